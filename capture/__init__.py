@@ -1,0 +1,1 @@
+"""Files in, aligned and split samples out; the simulated radio."""

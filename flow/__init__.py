@@ -1,0 +1,1 @@
+"""Self-interference cancellers for full-duplex radios, from a recording to verified Verilog."""

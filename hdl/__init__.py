@@ -1,0 +1,1 @@
+"""Amaranth generators, the emitted package and synthesis."""

@@ -1,0 +1,1 @@
+"""Float golden models: linear, polynomial and network cancellers."""

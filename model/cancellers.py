@@ -1,0 +1,91 @@
+"""The three trained float cancellers. Each maps aligned tx to an estimate of `Dataset.rx`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdsic.capture.recording import Samples
+
+Reals = NDArray[np.float64]
+Term = tuple[int, int]
+
+
+def tapped(columns: NDArray, taps: Sequence[int]) -> NDArray:
+    """Row n holds columns[n - tap] for each tap in turn, with zeros before the first sample."""
+    columns = columns.reshape(len(columns), -1)
+    count, width = columns.shape
+    rows = np.zeros((count, len(taps), width), columns.dtype)
+    for index, tap in enumerate(taps):
+        rows[tap:, index] = columns[: max(count - tap, 0)]
+    return rows.reshape(count, len(taps) * width)
+
+
+def as_pairs(samples: Samples) -> Reals:
+    return np.stack([samples.real, samples.imag], axis=1)
+
+
+def as_complex(pairs: NDArray) -> Samples:
+    return pairs[:, 0] + 1j * pairs[:, 1]
+
+
+def filtered(samples: Samples, fir: Samples) -> Samples:
+    return np.convolve(samples, fir)[: len(samples)]
+
+
+def basis_function(samples: Samples, term: Term) -> Samples:
+    """The paper's term (p, q): x^q conj(x)^(p-q)."""
+    order, plain = term
+    return samples**plain * np.conj(samples) ** (order - plain)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """estimate[n] = offset + sum of fir[k] tx[n-k]. `offset` is the DC left after `Dataset.dc`."""
+
+    fir: Samples
+    offset: complex
+
+    def nonlinear(self, tx: Samples) -> Samples:
+        return np.zeros_like(tx)
+
+    def estimate(self, tx: Samples) -> Samples:
+        return self.offset + filtered(tx, self.fir) + self.nonlinear(tx)
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial(Linear):
+    """Adds coefficients[t, k] times term t of tx[n-k] / tx_unit. The FIR stands for the term (1, 1)."""
+
+    terms: tuple[Term, ...]
+    coefficients: Samples
+    tx_unit: float
+
+    def nonlinear(self, tx: Samples) -> Samples:
+        total = np.zeros_like(tx)
+        for term, fir in zip(self.terms, self.coefficients, strict=True):
+            total += filtered(basis_function(tx / self.tx_unit, term), fir)
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Linear):
+    """Adds a ReLU network fed I and Q of each of `input_taps` in turn.
+
+    Weights are (outputs, inputs) and work in the capture's own units: normalisation is folded in.
+    """
+
+    input_taps: tuple[int, ...]
+    weights: tuple[Reals, ...]
+    biases: tuple[Reals, ...]
+
+    @property
+    def hidden(self) -> tuple[int, ...]:
+        return tuple(len(bias) for bias in self.biases[:-1])
+
+    def nonlinear(self, tx: Samples) -> Samples:
+        signal = tapped(as_pairs(tx), self.input_taps)
+        for weights, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
+            signal = np.maximum(signal @ weights.T + bias, 0)
+        return as_complex(signal @ self.weights[-1].T + self.biases[-1])

@@ -1,0 +1,1 @@
+"""Formats, the fixed-point design and bit-true inference."""
