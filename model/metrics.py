@@ -3,6 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fdsic.capture.dataset import Dataset
+from fdsic.model.cancellers import Linear
+
 # Keeps a perfect fit finite, so that it can be stored and compared.
 SMALLEST_RATIO = 1e-30
 
@@ -18,3 +21,11 @@ def decibels(ratio: float) -> float:
 def cancellation_db(rx: NDArray[np.number], residual: NDArray[np.number]) -> float:
     """The power of rx, taken without its DC offset, over the power of the residual."""
     return -decibels(power(residual) / power(rx))
+
+
+def measure(model: Linear, dataset: Dataset, part: slice) -> float:
+    """The cancellation, in dB, that any of the three cancellers achieves on one part of a dataset."""
+    start, stop, _ = part.indices(len(dataset.rx))
+    history = min(start, len(model.fir))
+    estimate = model.estimate(dataset.tx[start - history : stop])[history:]
+    return cancellation_db(dataset.rx[part], dataset.rx[part] - estimate)

@@ -1,0 +1,82 @@
+"""Removes the slow drift of gain and DC from the training part, leaving the state at its end."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+
+from fdsic.capture.dataset import VALIDATION_SHARE, Dataset
+from fdsic.capture.recording import Samples
+from fdsic.model.baselines import polynomial_fit
+from fdsic.model.options import polynomial_terms
+
+REFERENCE_ORDER = 7
+# Averaging over n samples adds 1/n to the residual, so no memory is shorter than this.
+SHORTEST_MEMORY = 128
+# Drift counts as real when following it at least halves the error of the forecasts.
+REQUIRED_ERROR_SHARE = 0.5
+ROUNDS = 2
+
+
+def steadied(dataset: Dataset, order: int = REFERENCE_ORDER) -> Dataset:
+    """The dataset as it would be had the radio always been as it is when training ends.
+
+    The test part is neither read nor changed. Where no drift is found, nothing is changed.
+    """
+    part, steady = dataset.training, dataset
+    terms = polynomial_terms(min(order, REFERENCE_ORDER), reduced=True)
+    gain, dc = np.zeros((2, part.stop - part.start), complex)
+    for _ in range(ROUNDS):
+        reference = polynomial_fit(steady, terms)
+        estimate = reference.estimate(dataset.tx[: part.stop])[part]
+        residual, interference = dataset.rx[part] - estimate, estimate - reference.offset
+        gain = _drift(residual - dc, interference)
+        dc = _drift(residual - gain * interference, np.ones_like(residual))
+        if not gain.any() and not dc.any():
+            return dataset
+        rx = dataset.rx.copy()
+        rx[part] -= gain * interference + dc
+        steady = replace(dataset, rx=rx)
+    return steady
+
+
+def _drift(residual: Samples, carrier: Samples) -> Samples:
+    """The slow c[n] in residual[n] = c[n] carrier[n] + noise, less its last value; zero if c is steady."""
+    products, weights = residual * carrier.conj(), np.abs(carrier) ** 2
+    memory = _best_memory(products, weights)
+    if memory is None:
+        return np.zeros_like(residual)
+    sums, totals = (_past(x, memory) + _past(x[::-1], memory)[::-1] - x for x in (products, weights))
+    course = _ratio(sums, totals)
+    return course - course[-1]
+
+
+def _best_memory(products: Samples, weights: NDArray) -> float | None:
+    """The memory that best forecasts the validation slice and its like, all through the later training part.
+
+    One slice alone would often favour a short memory by luck.
+    """
+    count = len(products)
+    horizon = int(VALIDATION_SHARE * count)
+    origins = np.arange(count // 3, count - horizon)
+    sums, totals = np.cumsum(products), np.cumsum(weights)
+    ahead = totals[origins + horizon] - totals[origins]
+    outcomes = _ratio(sums[origins + horizon] - sums[origins], ahead)
+
+    def error(memory: float) -> float:
+        forecasts = _ratio(_past(products, memory), _past(weights, memory))[origins]
+        return float(ahead @ np.abs(forecasts - outcomes) ** 2)
+
+    memories = [count / 2**halvings for halvings in range(1, 9) if count / 2**halvings >= SHORTEST_MEMORY]
+    best = min(memories, key=error, default=np.inf)
+    return best if error(best) < REQUIRED_ERROR_SHARE * error(np.inf) else None
+
+
+def _past(values: NDArray, memory: float) -> NDArray:
+    """Running sums that forget exponentially."""
+    return lfilter([1.0], [1.0, -np.exp(-1 / memory)], values)
+
+
+def _ratio(sums: Samples, totals: NDArray) -> Samples:
+    return np.divide(sums, totals, out=np.zeros_like(sums), where=totals > 0)

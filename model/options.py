@@ -1,0 +1,129 @@
+"""What a user may ask of training. The command line's help reads this, so it imports nothing heavy."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from fdsic.errors import FdsicError
+
+PRESETS = {
+    "default": "the paper's 17 hidden neurons on every tap, trained for the end of the radio's drift",
+    "paper": "the paper's network and recipe exactly, with plain least squares for the baselines",
+    "compact": "17 hidden neurons on only the three taps that matter most",
+    "deep": "several hidden layers, for hard-driven amplifiers",
+}
+PAPER_HIDDEN = (17,)
+DEEP_HIDDEN = (20, 16)
+COMPACT_TAPS = 3
+
+MAX_SEED = 2**32 - 1
+MAX_TAPS = 512
+MAX_ORDER = 15
+MAX_LAYERS = 8
+MAX_WIDTH = 256
+MAX_EPOCHS = 10_000
+MAX_MULTIPLICATIONS = 1_000_000
+MAX_POLYNOMIAL_COEFFICIENTS = 2560
+
+MULTIPLICATIONS_PER_COMPLEX_PRODUCT = 3
+
+
+def polynomial_terms(order: int, reduced: bool = False) -> tuple[tuple[int, int], ...]:
+    """The terms (p, q) beside the FIR's (1, 1): all of the paper's, or only x* and x|x|^2k."""
+    return tuple(
+        (power, plain)
+        for power in range(1, order + 1, 2)
+        for plain in range(power + 1)
+        if (power, plain) != (1, 1) and (not reduced or power == 1 or 2 * plain == power + 1)
+    )
+
+
+def layer_shapes(input_taps: int, hidden: tuple[int, ...]) -> list[tuple[int, int]]:
+    """(inputs, outputs) of each layer of a network, the output layer included."""
+    return list(pairwise((2 * input_taps, *hidden, 2)))
+
+
+def canceller_multiplications(taps: int, input_taps: int, hidden: tuple[int, ...]) -> int:
+    """Real multiplications for each sample in an FIR and a network of this shape."""
+    network = sum(inputs * outputs for inputs, outputs in layer_shapes(input_taps, hidden))
+    return MULTIPLICATIONS_PER_COMPLEX_PRODUCT * taps + network
+
+
+@dataclass(frozen=True)
+class TrainOptions:
+    """None leaves a choice to the preset, or to the search that `max_multiplications` starts."""
+
+    preset: str = "default"
+    seed: int = 0
+    taps: int = 13
+    hidden: tuple[int, ...] | None = None
+    network_taps: tuple[int, ...] | None = None
+    order: int = 7
+    epochs: int | None = None
+    max_multiplications: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.preset not in PRESETS:
+            raise FdsicError(f"--preset {self.preset} is unknown. Choose one of {', '.join(PRESETS)}.")
+        _check_range("--seed", self.seed, 0, MAX_SEED)
+        _check_range("--taps", self.taps, 1, MAX_TAPS)
+        if self.epochs is not None:
+            _check_range("--epochs", self.epochs, 1, MAX_EPOCHS)
+        self._check_polynomial()
+        self._check_network()
+        self._check_budget()
+
+    @property
+    def layers(self) -> tuple[int, ...]:
+        """The widths of the hidden layers, where no budget decides them."""
+        return self.hidden or (DEEP_HIDDEN if self.preset == "deep" else PAPER_HIDDEN)
+
+    @property
+    def network_tap_count(self) -> int:
+        """How many taps feed the network, where no budget decides it."""
+        if self.network_taps:
+            return len(self.network_taps)
+        return min(COMPACT_TAPS, self.taps) if self.preset == "compact" else self.taps
+
+    def _check_polynomial(self) -> None:
+        _check_range("--order", self.order, 1, MAX_ORDER)
+        if self.order % 2 == 0:
+            raise FdsicError(f"--order {self.order} is even. Use an odd order, such as {self.order + 1}.")
+        coefficients = self.taps * (1 + len(polynomial_terms(self.order)))
+        if coefficients > MAX_POLYNOMIAL_COEFFICIENTS:
+            raise FdsicError(
+                f"--taps {self.taps} with --order {self.order} makes a polynomial of {coefficients} "
+                f"coefficients, and the limit is {MAX_POLYNOMIAL_COEFFICIENTS}. Lower --order or --taps."
+            )
+
+    def _check_network(self) -> None:
+        if self.hidden is not None:
+            if not 1 <= len(self.hidden) <= MAX_LAYERS:
+                raise FdsicError(f"--hidden names {len(self.hidden)} layers. Give 1 to {MAX_LAYERS} widths.")
+            for width in self.hidden:
+                _check_range("--hidden", width, 1, MAX_WIDTH)
+        if self.network_taps is not None:
+            for tap in self.network_taps:
+                _check_range("--network-taps", tap, 0, self.taps - 1)
+            if not 0 < len(set(self.network_taps)) == len(self.network_taps):
+                raise FdsicError("--network-taps is empty or repeats a tap. Name each tap once.")
+
+    def _check_budget(self) -> None:
+        budget = self.max_multiplications
+        if budget is None:
+            return
+        _check_range("--max-multiplications", budget, 1, MAX_MULTIPLICATIONS)
+        if self.preset != "default":
+            raise FdsicError(
+                f"--max-multiplications and --preset {self.preset} both choose the network. Drop one of them."
+            )
+        least = canceller_multiplications(self.taps, len(self.network_taps or (0,)), self.hidden or (1,))
+        if budget < least:
+            raise FdsicError(
+                f"--max-multiplications {budget} is too few: the FIR and the smallest network allowed "
+                f"need {least}. Raise it, or lower --taps, --hidden or --network-taps."
+            )
+
+
+def _check_range(flag: str, value: int, lowest: int, highest: int) -> None:
+    if not hasattr(value, "__index__") or not lowest <= value <= highest:
+        raise FdsicError(f"{flag} {value} is not allowed. Give a whole number from {lowest} to {highest}.")
