@@ -1,5 +1,6 @@
 """A capture as recorded: neither aligned nor split."""
 
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,3 +23,17 @@ class Capture:
     simulated: bool = False
     tx_is_codes: bool = False  # converter codes that fit 16 bits, which the core must take unscaled
     rx_is_codes: bool = False
+    notes: tuple[str, ...] = ()  # what was done to the samples on loading, which the user must be told
+
+
+def digest(*signals: Samples) -> str:
+    """A sha256 of sample values, for a capture that is not one whole file."""
+    state = hashlib.sha256()
+    for signal in signals:
+        state.update(len(signal).to_bytes(8, "little"))
+        state.update(np.ascontiguousarray(signal, "<c16").data)
+    return state.hexdigest()
+
+
+def power(signal: Samples) -> float:
+    return float(np.vdot(signal, signal).real) / max(len(signal), 1)

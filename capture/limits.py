@@ -1,0 +1,26 @@
+"""The sizes past which input is refused, before any memory is taken for it."""
+
+from fdsic.errors import FdsicError
+
+MAX_SAMPLES = 2**24  # of one signal, in the window that is held in memory
+MAX_TAPS = 256
+MAX_DELAY = 2**16  # either way
+MAX_LOADED_BYTES = 2**30  # of a variable that cannot be read in parts
+MAX_TEXT_BYTES = 2**29
+MAX_HEADER_BYTES = 2**24  # of SigMF metadata
+MAX_VARIABLES = 4096  # in one file, struct fields and channels included
+
+
+def check_range(what: str, value: int, low: int, high: int) -> None:
+    if not low <= value <= high:
+        raise FdsicError(
+            f"{what} is {value:,}, which is out of range. Give a value from {low:,} to {high:,}."
+        )
+
+
+def check_loadable(what: str, size: int, limit: int = MAX_LOADED_BYTES) -> None:
+    if size > limit:
+        raise FdsicError(
+            f"{what} claims {size:,} bytes, and the limit for this format is {limit:,}. If the file is not "
+            "damaged, save a shorter part, or save it as raw samples or SigMF, which are read in parts."
+        )

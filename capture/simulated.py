@@ -1,0 +1,71 @@
+"""A seeded full-duplex radio, after equations 1 to 3 of the paper, at the levels of its capture."""
+
+import numpy as np
+
+from fdsic.capture.limits import MAX_DELAY, MAX_SAMPLES, check_range
+from fdsic.capture.recording import Capture, Samples, digest, power
+
+SAMPLE_RATE = 20e6
+CARRIERS = 1024
+OVERSAMPLING = 2  # 10 MHz of carriers at 20 MS/s
+IMAGE_GAIN = 0.006  # K2 / K1 of the IQ mixer
+AMPLIFIER = {  # the impulse response of each odd order
+    1: (1.0, 0.02 - 0.01j),
+    3: (-0.0085 + 0.004j, 0.0012j),
+    5: (2.4e-4 - 1e-4j, -4e-5),
+    7: (-4e-6, 1e-6j),
+}
+PATHS = (0.012j, -0.04 + 0.02j, 0.16 - 0.07j, 1.0, 0.22 + 0.15j, -0.07 + 0.03j, 0.025j, -0.008)
+RX_POWER = 0.029
+DC_OFFSET = -0.035 + 0.007j
+DC_WANDER = 0.04  # its amplitude, for each unit of drift
+NOISE_LIMIT_DB = 48.0
+NOISE_DBM = -90.8
+
+
+def simulate(seed: int = 0, samples: int = 20480, *, drift: float = 0.007, delay: int = 11) -> Capture:
+    """Record the radio.
+
+    `drift` is the relative rise in gain over the capture; the DC offset wanders in proportion to it.
+    `delay` is that of the strongest path, in samples.
+    """
+    check_range("the number of simulated samples", samples, 1, MAX_SAMPLES)
+    check_range("the seed", seed, 0, 2**64 - 1)
+    check_range("the simulated delay", delay, 0, MAX_DELAY)
+    random = np.random.default_rng(seed)
+    tx = _ofdm(random, samples)
+    heard = np.convolve(_amplify(tx + IMAGE_GAIN * tx.conj()), PATHS)
+    strongest = int(np.argmax(np.abs(PATHS)))
+    heard = np.concatenate([np.zeros(delay), heard])[strongest : strongest + samples]
+    heard *= np.sqrt(RX_POWER / (power(heard) or 1.0))
+
+    time = np.linspace(0, 1, samples)
+    gain = 1 + drift * (time - 0.5)
+    dc = DC_OFFSET + drift * DC_WANDER * np.exp(2j * np.pi * (1.3 * time + random.random()))
+    rx = gain * heard + dc + _noise(random, samples)
+    noise = _noise(random, samples)
+    return Capture(tx, rx, "simulated radio", digest(tx, rx), SAMPLE_RATE, noise, NOISE_DBM, simulated=True)
+
+
+def _ofdm(random: np.random.Generator, samples: int) -> Samples:
+    """QPSK on every carrier but the one at DC, at unit power."""
+    size = CARRIERS * OVERSAMPLING
+    symbols = -(-samples // size)
+    spectra = np.zeros((symbols, size), complex)
+    carriers = np.r_[-CARRIERS // 2 : 0, 1 : CARRIERS // 2 + 1]
+    spectra[:, carriers] = np.exp(0.5j * np.pi * (random.integers(4, size=(symbols, CARRIERS)) + 0.5))
+    return np.fft.ifft(spectra).ravel()[:samples] * (size / np.sqrt(CARRIERS))
+
+
+def _amplify(mixed: Samples) -> Samples:
+    """A parallel Hammerstein model: each odd power of the input has its own filter."""
+    envelope = np.abs(mixed)
+    amplified = np.zeros_like(mixed)
+    for order, response in AMPLIFIER.items():
+        amplified += np.convolve(mixed * envelope ** (order - 1), response)[: len(mixed)]
+    return amplified
+
+
+def _noise(random: np.random.Generator, samples: int) -> Samples:
+    deviation = np.sqrt(RX_POWER * 10 ** (-NOISE_LIMIT_DB / 10) / 2)
+    return deviation * (random.standard_normal(samples) + 1j * random.standard_normal(samples))
