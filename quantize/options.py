@@ -1,0 +1,74 @@
+"""What the user may ask of the conversion to fixed point. Light enough for `--help` to import."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+from fdsic.errors import FdsicError
+
+Kind = Literal["network", "polynomial", "linear"]
+Basis = Literal["full", "reduced"]
+Rounding = Literal["nearest", "truncate"]
+
+MIN_BITS = 2
+# Two 24-bit factors and the longest sum allowed still fit the model's 64-bit integers.
+MAX_BITS = 24
+DEFAULT_MAX_LOSS_DB = 0.05
+MAX_STEP = 31
+DEFAULT_GAIN_STEP = 13
+DEFAULT_DC_STEP = 12
+
+SIGNAL_NAME = re.compile(r"tx|fir|input|basis|(weights|activations)\d*")
+
+
+@dataclass(frozen=True)
+class QuantizeOptions:
+    """`bits` sets every width, `max_loss` searches for them, and `widths` pins single ones over either."""
+
+    canceller: Kind = "network"
+    basis: Basis = "full"
+    bits: int | None = None
+    max_loss: float | None = None
+    widths: Mapping[str, int] = field(default_factory=dict)
+    rounding: Rounding = "nearest"
+    fine_tune: bool = False
+    track: bool = False
+    gain_step: int = DEFAULT_GAIN_STEP
+    dc_step: int = DEFAULT_DC_STEP
+    tx_scale: float | None = None
+    rx_scale: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (("canceller", Kind), ("basis", Basis), ("rounding", Rounding)):
+            if getattr(self, name) not in get_args(choices):
+                raise FdsicError(f"--{name} takes one of {', '.join(get_args(choices))}.")
+        self._check_widths()
+        for name in ("max_loss", "tx_scale", "rx_scale"):
+            value = getattr(self, name)
+            if value is not None and not (math.isfinite(value) and value > 0):
+                raise FdsicError(f"--{name.replace('_', '-')} must be a number above 0, not {value}.")
+        for flag, step in (("--gain-step", self.gain_step), ("--dc-step", self.dc_step)):
+            if not 0 <= step <= MAX_STEP:
+                raise FdsicError(f"{flag} N gives a step of 2^-N and takes 0 to {MAX_STEP}, not {step}.")
+        if not self.track and (self.gain_step, self.dc_step) != (DEFAULT_GAIN_STEP, DEFAULT_DC_STEP):
+            raise FdsicError("--gain-step and --dc-step set the tracking loops. Add --track.")
+        if self.fine_tune and self.canceller != "network":
+            raise FdsicError(f"--fine-tune retrains a network, and the {self.canceller} canceller has none.")
+        if self.basis != "full" and self.canceller != "polynomial":
+            raise FdsicError("--basis chooses a polynomial's terms. Add --canceller polynomial.")
+
+    def _check_widths(self) -> None:
+        if self.bits is not None and self.max_loss is not None:
+            raise FdsicError("--bits fixes the widths and --max-loss searches for them. Give one of the two.")
+        for name in self.widths:
+            if not SIGNAL_NAME.fullmatch(name):
+                raise FdsicError(
+                    f"--width: no signal is called {name!r}. "
+                    "Use tx, fir, input, basis, weights, weightsN, activations or activationsN."
+                )
+        asked = {f"--width {name}": bits for name, bits in self.widths.items()} | {"--bits": self.bits}
+        for flag, bits in asked.items():
+            if bits is not None and not MIN_BITS <= bits <= MAX_BITS:
+                raise FdsicError(f"{flag} takes {MIN_BITS} to {MAX_BITS} bits, not {bits}.")
