@@ -8,7 +8,9 @@ MAX_DELAY = 2**16  # either way
 MAX_LOADED_BYTES = 2**30  # of a variable that cannot be read in parts
 MAX_TEXT_BYTES = 2**29
 MAX_HEADER_BYTES = 2**24  # of SigMF metadata
-MAX_VARIABLES = 4096  # in one file, struct fields and channels included
+MAX_VARIABLES = 4096  # in one file, struct fields included
+MAX_CHANNELS = 16  # a wider matrix is not taken for samples
+MAX_MAGNITUDE = 1e30
 
 
 def check_range(what: str, value: int, low: int, high: int) -> None:

@@ -24,6 +24,7 @@ class Capture:
     tx_is_codes: bool = False  # converter codes that fit 16 bits, which the core must take unscaled
     rx_is_codes: bool = False
     notes: tuple[str, ...] = ()  # what was done to the samples on loading, which the user must be told
+    start: int = 0  # where in the files the first sample is
 
 
 def digest(*signals: Samples) -> str:

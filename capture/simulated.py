@@ -5,6 +5,7 @@ import numpy as np
 from fdsic.capture.limits import MAX_DELAY, MAX_SAMPLES, check_range
 from fdsic.capture.recording import Capture, Samples, digest, power
 
+SIMULATED_NAME = "simulated radio"
 SAMPLE_RATE = 20e6
 CARRIERS = 1024
 OVERSAMPLING = 2  # 10 MHz of carriers at 20 MS/s
@@ -44,7 +45,7 @@ def simulate(seed: int = 0, samples: int = 20480, *, drift: float = 0.007, delay
     dc = DC_OFFSET + drift * DC_WANDER * np.exp(2j * np.pi * (1.3 * time + random.random()))
     rx = gain * heard + dc + _noise(random, samples)
     noise = _noise(random, samples)
-    return Capture(tx, rx, "simulated radio", digest(tx, rx), SAMPLE_RATE, noise, NOISE_DBM, simulated=True)
+    return Capture(tx, rx, SIMULATED_NAME, digest(tx, rx), SAMPLE_RATE, noise, NOISE_DBM, simulated=True)
 
 
 def _ofdm(random: np.random.Generator, samples: int) -> Samples:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 DEFAULT_WINDOW = 2**18
-FORMATS = ("mat", "npy", "npz", "sigmf", "cf32", "cf64", "sc16", "sc8", "csv", "tsv")
+FORMATS = ("mat", "npy", "npz", "sigmf", "cf32", "cf64", "sc16", "sc8", "cu8", "csv", "tsv")
 
 
 @dataclass(frozen=True)
