@@ -106,7 +106,9 @@ class LayerFit:
         if core:
             shift = min(shift, core.min_shift + SHIFT_CHOICES - 1)
         gains = np.full(len(self.weights), 2.0**shift)
-        return self.layer(gains, weight_bits, Narrowing(shift=shift, bits=ESTIMATE_BITS), biased, rounding, core)
+        return self.layer(
+            gains, weight_bits, Narrowing(shift=shift, bits=ESTIMATE_BITS), biased, rounding, core
+        )
 
     def _compensate(self, weights: NDArray, bits: int, rounding: Rounding) -> NDArray:
         """Move each column by what rounding the columns before it calls for; each then rounds plainly."""

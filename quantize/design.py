@@ -6,15 +6,13 @@ Sums are exact. Bits are lost only at a `Narrowing`, so no result depends on the
 """
 
 import enum
-import json
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from fdsic.capture.atomic import write_text
-from fdsic.errors import FdsicError
+from fdsic.capture.records import read_record, write_record
 from fdsic.quantize.formats import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Narrowing, limits
 from fdsic.quantize.options import MAX_BITS, MAX_STEP, MIN_BITS, Kind, Rounding
 
@@ -199,18 +197,11 @@ class Design(Frozen):
 
 
 def save_design(path: Path, design: Design) -> None:
-    write_text(path, design.model_dump_json() + "\n")
+    write_record(path, design)
 
 
 def load_design(path: Path) -> Design:
-    try:
-        stored = json.loads(path.read_bytes())
-        if stored["format_version"] > FORMAT_VERSION:
-            raise FdsicError(f"{path} was written by a newer fdsic. Upgrade fdsic to open it.")
-        return Design.model_validate(stored)
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
-        raise FdsicError(f"cannot read the design {path} ({cause}). Run `fdsic quantize` again.") from error
+    return read_record(path, Design, FORMAT_VERSION, "quantize")
 
 
 def _fit(values: tuple[int, ...], bits: int) -> bool:

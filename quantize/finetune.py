@@ -89,7 +89,10 @@ def tune_branch(
     absorbable = np.column_stack([data.rows(data.tx, range(fir_taps)), np.ones(len(inputs))])
     order = np.random.default_rng(0).permutation(len(inputs))
     batches = [
-        [torch.from_numpy(a) for a in (inputs[rows], as_complex(estimate[rows]), np.linalg.qr(absorbable[rows]).Q)]
+        [
+            torch.from_numpy(a)
+            for a in (inputs[rows], as_complex(estimate[rows]), np.linalg.qr(absorbable[rows]).Q)
+        ]
         for rows in np.array_split(order, max(len(order) // BATCH_ROWS, 1))
     ]
     layers = [TunableLayer(layer, rounding) for layer in branch.layers]
@@ -116,7 +119,10 @@ def tune_branch(
             layer.settle()
         if step % (STEPS // FIXING_ROUNDS) == 0:
             if (error := total_error()) < least:
-                best, least = branch.model_copy(update={"layers": tuple(la.rounded() for la in layers)}), error
+                best, least = (
+                    branch.model_copy(update={"layers": tuple(la.rounded() for la in layers)}),
+                    error,
+                )
             for layer in layers:
                 layer.fix(min(1.05 * step / STEPS, 1))
     return best

@@ -42,7 +42,9 @@ class Stimulus:
         span = self.span(part)
         # Tracking loops remember everything; a static design only needs its tap history.
         start = 0 if design.tracking else max(span.start - design.tx_delay - self.dataset.taps, 0)
-        output = BitTrueCanceller(design, mode).process(self.tx[start : span.stop], self.rx[start : span.stop])
+        output = BitTrueCanceller(design, mode).process(
+            self.tx[start : span.stop], self.rx[start : span.stop]
+        )
         return as_complex(output[span.start - start :]) / self.rx_scale
 
     def cancellation_db(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> float:

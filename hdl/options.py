@@ -1,0 +1,72 @@
+"""What the user may ask of the generator and of synthesis. Light enough for `--help` to import."""
+
+import re
+from dataclasses import dataclass
+
+from fdsic.capture.limits import MAX_DELAY
+from fdsic.errors import FdsicError
+
+DEFAULT_CYCLES = 8
+MAX_CYCLES = 1024
+DEFAULT_MAX_DELAY = 63
+
+TARGETS = ("xc7", "ecp5")
+DEFAULT_PART = "LFE5U-85F-8"
+ECP5_PART = re.compile(r"LFE5U-(12|25|45|85)F-[678]|LFE5UM-(25|45|85)F-[678]|LFE5UM5G-(25|45|85)F-8")
+
+
+@dataclass(frozen=True)
+class CoreOptions:
+    """`max_delay` is the longest tx delay that can be loaded; None leaves room for twice the trained one."""
+
+    cycles_per_sample: int = DEFAULT_CYCLES
+    max_delay: int | None = None
+    prefix: str = "fdsic"
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.cycles_per_sample <= MAX_CYCLES:
+            raise FdsicError(f"--cycles-per-sample takes 1 to {MAX_CYCLES}, not {self.cycles_per_sample}.")
+        if self.max_delay is not None and not 0 <= self.max_delay <= MAX_DELAY:
+            raise FdsicError(f"--max-delay takes 0 to {MAX_DELAY} samples, not {self.max_delay}.")
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", self.prefix):
+            raise FdsicError(
+                f"--prefix {self.prefix!r} cannot start a Verilog or C name. "
+                "Use a letter, then up to 39 letters, digits or underscores."
+            )
+
+    @property
+    def module(self) -> str:
+        return f"{self.prefix}_canceller"
+
+    def delay_bits(self, delay: int) -> int:
+        """The address width of the delay line, whose depth is rounded up to a power of two."""
+        if self.max_delay is None:
+            return max(DEFAULT_MAX_DELAY, 2 * delay).bit_length()
+        if self.max_delay < delay:
+            raise FdsicError(
+                f"--max-delay {self.max_delay} is less than the model's delay. Give {delay} or more."
+            )
+        return max(self.max_delay, 1).bit_length()
+
+
+@dataclass(frozen=True)
+class SynthOptions:
+    """`part`, `route` and `seed` (the placer's) are for ECP5, the target that is also placed and routed."""
+
+    target: str = "xc7"
+    part: str = DEFAULT_PART
+    route: bool = True
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        if self.target not in TARGETS:
+            raise FdsicError(f"--target takes {' or '.join(TARGETS)}, not {self.target!r}.")
+        if not ECP5_PART.fullmatch(self.part):
+            raise FdsicError(
+                f"--part {self.part!r} is no ECP5 part. Write family, size and speed grade as in {DEFAULT_PART}: "
+                "LFE5U-12F to -85F or LFE5UM-25F to -85F with -6 to -8, or LFE5UM5G-25F to -85F with -8."
+            )
+        if self.target != "ecp5" and self.part != DEFAULT_PART:
+            raise FdsicError("--part names an ECP5 part. Add --target ecp5.")
+        if not 0 <= self.seed < 2**31:
+            raise FdsicError(f"--seed takes 0 to {2**31 - 1}, not {self.seed}.")

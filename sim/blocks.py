@@ -1,0 +1,17 @@
+"""One branch alone between the core's stream ports, for its own testbench."""
+
+from fdsic.errors import FdsicError
+from fdsic.hdl.core import Loaded
+from fdsic.hdl.manifest import Manifest
+from fdsic.hdl.verilog import to_verilog
+from fdsic.quantize.formats import ESTIMATE_BITS
+
+
+def branch_verilog(core: Manifest, block: str) -> tuple[Manifest, str]:
+    """Verilog whose m_axis carries the branch's estimate, 18 bits each of I and Q, and its manifest."""
+    if block not in core.design.branches:
+        raise FdsicError(f"this core has no {block}. Use --block {' or '.join(core.design.branches)}.")
+    shell = Loaded(core.design, core.options, output_bits=2 * ESTIMATE_BITS)
+    shell.deliver(shell.branch(block)[0])
+    manifest = core.model_copy(update={"latency_cycles": shell.latency, "multipliers": shell.multipliers})
+    return manifest, to_verilog(shell, core.options.module)

@@ -1,0 +1,41 @@
+"""The folder through which the runner and the testbenches, in the simulator's process, talk."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fdsic.capture.records import write_record
+from fdsic.hdl.manifest import MANIFEST_NAME, Manifest, load_manifest
+from fdsic.quantize.formats import Codes
+
+JOB_VARIABLE = "FDSIC_SIM_JOB"
+
+
+@dataclass(frozen=True)
+class Job:
+    folder: Path
+
+    def prepare(self, manifest: Manifest, block: str, tx: Codes, rx: Codes) -> None:
+        write_record(self.folder / MANIFEST_NAME, manifest)
+        np.savez(self.folder / "stimulus.npz", block=block, tx=tx, rx=rx)
+        self._output.touch()
+
+    def load(self) -> tuple[Manifest, str, Codes, Codes]:
+        with np.load(self.folder / "stimulus.npz") as stimulus:
+            return load_manifest(self.folder), str(stimulus["block"]), stimulus["tx"], stimulus["rx"]
+
+    def append_output(self, words: list[int]) -> None:
+        """The file grows with the simulation, and so also shows its progress."""
+        with self._output.open("ab") as file:
+            file.write(np.array(words, np.uint64).tobytes())
+
+    def output_count(self) -> int:
+        return self._output.stat().st_size // np.dtype(np.uint64).itemsize
+
+    def output(self) -> np.ndarray:
+        return np.fromfile(self._output, np.uint64)
+
+    @property
+    def _output(self) -> Path:
+        return self.folder / "output.bin"

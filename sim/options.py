@@ -1,0 +1,26 @@
+"""What the user may ask of a simulation. Light enough for `--help` to import."""
+
+from dataclasses import dataclass
+
+from fdsic.errors import FdsicError
+
+SIMULATORS = ("verilator", "icarus")
+BLOCKS = ("core", "fir", "network", "polynomial")
+
+
+@dataclass(frozen=True)
+class SimOptions:
+    """`samples` cuts the capture short; `block` simulates one branch alone instead of the emitted core."""
+
+    simulator: str = "verilator"
+    waves: bool = False
+    samples: int | None = None
+    block: str = "core"
+
+    def __post_init__(self) -> None:
+        if self.simulator not in SIMULATORS:
+            raise FdsicError(f"--simulator takes {' or '.join(SIMULATORS)}, not {self.simulator!r}.")
+        if self.block not in BLOCKS:
+            raise FdsicError(f"--block takes one of {', '.join(BLOCKS)}, not {self.block!r}.")
+        if self.samples is not None and self.samples < 1:
+            raise FdsicError(f"--samples must be 1 or more, not {self.samples}.")

@@ -1,0 +1,132 @@
+"""Builds a core's Verilog in a simulator, runs the testbenches on it, and judges them."""
+
+import logging
+import shutil
+import tempfile
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+from cocotb_tools.runner import Runner, get_runner
+
+from fdsic.capture.progress import progress
+from fdsic.errors import FdsicError
+from fdsic.hdl.manifest import Manifest, load_manifest
+from fdsic.quantize.formats import Codes
+from fdsic.sim.blocks import branch_verilog
+from fdsic.sim.job import JOB_VARIABLE, Job
+from fdsic.sim.options import SimOptions
+from fdsic.sim.reference import differing_samples, expected_codes, output_codes
+from fdsic.sim.simulators import build_arguments, require_simulator, simulator_environment
+
+POLL_SECONDS = 0.2
+LOG_LINES_SHOWN = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`output` and `mismatches` are for the capture. `failures` has a line for each testbench that failed."""
+
+    output: Codes
+    mismatches: int
+    passed: list[str]
+    failures: list[str]
+
+
+def simulate(rtl: Path, tx: Codes, rx: Codes, options: SimOptions, logs: Path) -> Outcome:
+    """Simulate the package in the folder `rtl` as it is on disk. Logs and waves go to the new folder `logs`."""
+    require_simulator(options.simulator)
+    core = load_manifest(rtl)
+    tx, rx = tx[: options.samples], rx[: options.samples]
+    # Make cannot build under a path with spaces, which a run directory may have.
+    with tempfile.TemporaryDirectory(prefix="fdsic-sim-") as scratch:
+        job = Job(Path(scratch))
+        source = core.verilog_path(job.folder)
+        if options.block != "core":
+            core, verilog = branch_verilog(core, options.block)
+            source.write_text(verilog)
+        elif core.verilog_path(rtl).is_file():
+            shutil.copyfile(core.verilog_path(rtl), source)
+        else:
+            raise FdsicError(f"{core.verilog_path(rtl)} is missing. Run `fdsic verilog` again.")
+        job.prepare(core, options.block, tx, rx)
+        logs.mkdir()
+        with simulator_environment(job.folder):
+            runner = _build(source, job, options, logs)
+            _run(runner, core, job, options, logs, len(rx))
+        for trace in (*job.folder.glob("*.vcd"), *job.folder.glob("*.fst")):
+            shutil.move(trace, logs / f"waves{trace.suffix}")
+        passed, failures = read_verdicts(job.folder / "results.xml")
+        output = output_codes(job.output(), options.block)[: len(rx)]
+    expected = expected_codes(core.design, options.block, tx, rx)
+    mismatches = len(differing_samples(output, expected[: len(output)])) + len(rx) - len(output)
+    if mismatches and not failures:
+        failures.append(f"capture: only {len(output)} of {len(rx)} samples were simulated")
+    return Outcome(output, mismatches, passed, failures)
+
+
+def read_verdicts(results: Path) -> tuple[list[str], list[str]]:
+    """The testbenches that passed, and a line for each that did not. Running none is a failure too."""
+    passed, failures = [], []
+    with suppress(OSError, ElementTree.ParseError):
+        for case in ElementTree.parse(results).iter("testcase"):
+            fault = next((child for child in case if child.tag in ("failure", "error", "skipped")), None)
+            if fault is None:
+                passed.append(case.attrib["name"])
+            else:
+                reason = (fault.get("message") or fault.tag).splitlines()[0]
+                failures.append(f"{case.attrib['name']}: {reason}")
+    return passed, failures if passed or failures else ["the simulator ran no test"]
+
+
+def _build(source: Path, job: Job, options: SimOptions, logs: Path) -> Runner:
+    runner = get_runner(options.simulator)
+    runner.log.setLevel(logging.CRITICAL)
+    log = logs / "build.log"
+    try:
+        runner.build(
+            sources=[source],
+            hdl_toplevel=source.stem,
+            build_args=build_arguments(options.simulator, source.stem, job.folder),
+            build_dir=job.folder,
+            timescale=("1ns", "1ps"),
+            waves=options.waves,
+            log_file=log,
+        )
+    except (RuntimeError, SystemExit, OSError) as error:
+        lines = log.read_text(errors="replace").splitlines() if log.exists() else [str(error)]
+        shown = [line for line in lines if "error" in line.lower()][:LOG_LINES_SHOWN] or lines[
+            -LOG_LINES_SHOWN:
+        ]
+        raise FdsicError(
+            f"{options.simulator} could not build {source.name}. If the file was edited, run `fdsic verilog` "
+            "again; otherwise check the compiler. It said:\n" + "\n".join(shown)
+        ) from error
+    return runner
+
+
+def _run(runner: Runner, core: Manifest, job: Job, options: SimOptions, logs: Path, samples: int) -> None:
+    modules = ["stream_checks"]
+    if options.block == "core":
+        modules += ["bus_checks", "reload_checks", *["tracking_checks"] * bool(core.design.tracking)]
+
+    def test() -> None:
+        # A simulator that dies leaves no results, and is judged by that.
+        with suppress(RuntimeError, SystemExit):
+            runner.test(
+                test_module=[f"fdsic.sim.{module}" for module in modules],
+                hdl_toplevel=core.options.module,
+                extra_env={JOB_VARIABLE: str(job.folder)},
+                results_xml=str(job.folder / "results.xml"),
+                seed=0,
+                waves=options.waves,
+                log_file=logs / "sim.log",
+            )
+
+    with ThreadPoolExecutor(1) as pool, progress(options.simulator, total=samples, unit=" samples") as bar:
+        running = pool.submit(test)
+        while wait([running], POLL_SECONDS).not_done:
+            bar.update(job.output_count() - bar.n)
+        running.result()
