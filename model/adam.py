@@ -12,6 +12,7 @@ from fdsic.capture.progress import progress
 from fdsic.model.least_squares import blocks
 from fdsic.model.options import layer_shapes
 from fdsic.model.problem import Fit, Problem
+from fdsic.model.shapes import Shape
 
 WARM_UP_SHARE = 0.15
 KERAS_EPSILON = 1e-7
@@ -37,14 +38,13 @@ class Schedule:
 def descend(
     problem: Problem,
     part: slice,
-    input_taps: tuple[int, ...],
-    hidden: tuple[int, ...],
+    shape: Shape,
     schedule: Schedule,
     seed: int,
 ) -> list[list[Fit]]:
     """Train from Glorot-uniform weights and zero biases. Returns, for each restart, its fit by epoch."""
     random = np.random.default_rng(seed)
-    weights, biases = _initial(layer_shapes(len(input_taps), hidden), schedule.restarts, random)
+    weights, biases = _initial(layer_shapes(len(shape.taps), shape.hidden), schedule.restarts, random)
     optimiser = _Adam([*weights, *biases], schedule.decay)
     rows = np.arange(part.start, part.stop)
     batches = list(blocks(slice(0, len(rows)), schedule.batch))
@@ -54,14 +54,14 @@ def descend(
         for epoch in progress("training", range(schedule.epochs), unit="epoch"):
             random.shuffle(rows)
             for step, batch in enumerate(batches):
-                inputs = torch.from_numpy(problem.inputs(rows[batch], input_taps))
+                inputs = torch.from_numpy(problem.inputs(rows[batch], shape.taps))
                 target = torch.from_numpy(problem.target[rows[batch]])
                 error = _forward(weights, biases, inputs) - target.T
                 share_done = (epoch + (step + 0.5) / len(batches)) / schedule.epochs
                 optimiser.step(error.square().sum() / target.numel(), schedule.rate_at(share_done))
             layers = [torch.cat(pair, dim=2).detach().numpy() for pair in zip(weights, biases, strict=True)]
             for restart, course in enumerate(courses):
-                course.append(Fit(input_taps, tuple(layer[restart] for layer in layers), no_correction))
+                course.append(Fit(shape.taps, tuple(layer[restart] for layer in layers), no_correction))
     return courses
 
 

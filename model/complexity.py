@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fdsic.model.cancellers import Linear, Network, Polynomial
-from fdsic.model.options import MULTIPLICATIONS_PER_COMPLEX_PRODUCT
+from fdsic.model.options import MULTIPLICATIONS_PER_COMPLEX_PRODUCT, canceller_parameters, weight_count
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,9 @@ def operation_counts(model: Linear) -> Counts:
     """
     fir_parameters = 2 * len(model.fir)
     if isinstance(model, Network):
-        weights = sum(layer.size for layer in model.weights)
-        biases = sum(bias.size for bias in model.biases)
-        return Counts(fir_parameters + weights + biases, weights + sum(model.hidden), weights)
+        shape = len(model.input_taps), model.hidden
+        weights = weight_count(*shape)
+        return Counts(canceller_parameters(len(model.fir), *shape), weights + sum(model.hidden), weights)
     if isinstance(model, Polynomial):
         return _sum_of_products(model.coefficients.size, fir_parameters + 2 * model.coefficients.size)
     return _sum_of_products(len(model.fir), fir_parameters)

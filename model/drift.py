@@ -11,7 +11,7 @@ from fdsic.capture.recording import Samples
 from fdsic.model.baselines import polynomial_fit
 from fdsic.model.options import polynomial_terms
 
-REFERENCE_ORDER = 7
+REFERENCE_TERMS = polynomial_terms(7, reduced=True)
 # Averaging over n samples adds 1/n to the residual, so no memory is shorter than this.
 SHORTEST_MEMORY = 128
 # Drift counts as real when following it at least halves the error of the forecasts.
@@ -19,16 +19,15 @@ REQUIRED_ERROR_SHARE = 0.5
 ROUNDS = 2
 
 
-def steadied(dataset: Dataset, order: int = REFERENCE_ORDER) -> Dataset:
+def steadied(dataset: Dataset) -> Dataset:
     """The dataset as it would be had the radio always been as it is when training ends.
 
     The test part is neither read nor changed. Where no drift is found, nothing is changed.
     """
     part, steady = dataset.training, dataset
-    terms = polynomial_terms(min(order, REFERENCE_ORDER), reduced=True)
     gain, dc = np.zeros((2, part.stop - part.start), complex)
     for _ in range(ROUNDS):
-        reference = polynomial_fit(steady, terms)
+        reference = polynomial_fit(steady, REFERENCE_TERMS)
         estimate = reference.estimate(dataset.tx[: part.stop])[part]
         residual, interference = dataset.rx[part] - estimate, estimate - reference.offset
         gain = _drift(residual - dc, interference)

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
 from fdsic.model.cancellers import Linear
+from fdsic.model.least_squares import blocks
 
 # Keeps a perfect fit finite, so that it can be stored and compared.
 SMALLEST_RATIO = 1e-30
@@ -26,6 +27,9 @@ def cancellation_db(rx: NDArray[np.number], residual: NDArray[np.number]) -> flo
 def measure(model: Linear, dataset: Dataset, part: slice) -> float:
     """The cancellation, in dB, that any of the three cancellers achieves on one part of a dataset."""
     start, stop, _ = part.indices(len(dataset.rx))
-    history = min(start, len(model.fir))
-    estimate = model.estimate(dataset.tx[start - history : stop])[history:]
-    return cancellation_db(dataset.rx[part], dataset.rx[part] - estimate)
+    residuals = []
+    for block in blocks(slice(start, stop)):
+        history = min(block.start, len(model.fir))
+        estimate = model.estimate(dataset.tx[block.start - history : block.stop])[history:]
+        residuals.append(dataset.rx[block] - estimate)
+    return cancellation_db(dataset.rx[part], np.concatenate(residuals))

@@ -3,24 +3,25 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
+from fdsic.capture.limits import MAX_TAPS, check_range
 from fdsic.errors import FdsicError
 
 PRESETS = {
     "default": "the paper's 17 hidden neurons on every tap, trained for the end of the radio's drift",
     "paper": "the paper's network and recipe exactly, with plain least squares for the baselines",
     "compact": "17 hidden neurons on only the three taps that matter most",
-    "deep": "several hidden layers, for hard-driven amplifiers",
+    "deep": "two hidden layers on those three taps, for hard-driven amplifiers",
 }
 PAPER_HIDDEN = (17,)
 DEEP_HIDDEN = (20, 16)
-COMPACT_TAPS = 3
+FEW_TAPS = 3  # the strongest, and enough beside it to interpolate a fractional delay
 
 MAX_SEED = 2**32 - 1
-MAX_TAPS = 512
 MAX_ORDER = 15
 MAX_LAYERS = 8
 MAX_WIDTH = 256
-MAX_EPOCHS = 10_000
+MAX_WEIGHTS = 32_768
+MAX_EPOCHS = 2000
 MAX_MULTIPLICATIONS = 1_000_000
 MAX_POLYNOMIAL_COEFFICIENTS = 2560
 
@@ -42,10 +43,18 @@ def layer_shapes(input_taps: int, hidden: tuple[int, ...]) -> list[tuple[int, in
     return list(pairwise((2 * input_taps, *hidden, 2)))
 
 
+def weight_count(input_taps: int, hidden: tuple[int, ...]) -> int:
+    return sum(inputs * outputs for inputs, outputs in layer_shapes(input_taps, hidden))
+
+
 def canceller_multiplications(taps: int, input_taps: int, hidden: tuple[int, ...]) -> int:
     """Real multiplications for each sample in an FIR and a network of this shape."""
-    network = sum(inputs * outputs for inputs, outputs in layer_shapes(input_taps, hidden))
-    return MULTIPLICATIONS_PER_COMPLEX_PRODUCT * taps + network
+    return MULTIPLICATIONS_PER_COMPLEX_PRODUCT * taps + weight_count(input_taps, hidden)
+
+
+def canceller_parameters(taps: int, input_taps: int, hidden: tuple[int, ...]) -> int:
+    """Real parameters of an FIR and a network of this shape."""
+    return 2 * taps + weight_count(input_taps, hidden) + sum(hidden) + 2
 
 
 @dataclass(frozen=True)
@@ -64,10 +73,10 @@ class TrainOptions:
     def __post_init__(self) -> None:
         if self.preset not in PRESETS:
             raise FdsicError(f"--preset {self.preset} is unknown. Choose one of {', '.join(PRESETS)}.")
-        _check_range("--seed", self.seed, 0, MAX_SEED)
-        _check_range("--taps", self.taps, 1, MAX_TAPS)
+        check_range("--seed", self.seed, 0, MAX_SEED)
+        check_range("--taps", self.taps, 1, MAX_TAPS)
         if self.epochs is not None:
-            _check_range("--epochs", self.epochs, 1, MAX_EPOCHS)
+            check_range("--epochs", self.epochs, 1, MAX_EPOCHS)
         self._check_polynomial()
         self._check_network()
         self._check_budget()
@@ -82,10 +91,15 @@ class TrainOptions:
         """How many taps feed the network, where no budget decides it."""
         if self.network_taps:
             return len(self.network_taps)
-        return min(COMPACT_TAPS, self.taps) if self.preset == "compact" else self.taps
+        return min(FEW_TAPS, self.taps) if self.preset in ("compact", "deep") else self.taps
+
+    @property
+    def smallest_shape(self) -> tuple[int, tuple[int, ...]]:
+        """The fewest taps and neurons that a search under a budget may use."""
+        return len(self.network_taps or (0,)), self.hidden or (1,)
 
     def _check_polynomial(self) -> None:
-        _check_range("--order", self.order, 1, MAX_ORDER)
+        check_range("--order", self.order, 1, MAX_ORDER)
         if self.order % 2 == 0:
             raise FdsicError(f"--order {self.order} is even. Use an odd order, such as {self.order + 1}.")
         coefficients = self.taps * (1 + len(polynomial_terms(self.order)))
@@ -100,30 +114,31 @@ class TrainOptions:
             if not 1 <= len(self.hidden) <= MAX_LAYERS:
                 raise FdsicError(f"--hidden names {len(self.hidden)} layers. Give 1 to {MAX_LAYERS} widths.")
             for width in self.hidden:
-                _check_range("--hidden", width, 1, MAX_WIDTH)
+                check_range("--hidden", width, 1, MAX_WIDTH)
         if self.network_taps is not None:
             for tap in self.network_taps:
-                _check_range("--network-taps", tap, 0, self.taps - 1)
+                check_range("--network-taps", tap, 0, self.taps - 1)
             if not 0 < len(set(self.network_taps)) == len(self.network_taps):
                 raise FdsicError("--network-taps is empty or repeats a tap. Name each tap once.")
+        weights = weight_count(self.network_tap_count, self.layers)
+        if weights > MAX_WEIGHTS:
+            raise FdsicError(
+                f"--hidden makes a network of {weights:,} weights on {self.network_tap_count} taps, and the "
+                f"limit is {MAX_WEIGHTS:,}. Narrow the layers, or name fewer --network-taps."
+            )
 
     def _check_budget(self) -> None:
         budget = self.max_multiplications
         if budget is None:
             return
-        _check_range("--max-multiplications", budget, 1, MAX_MULTIPLICATIONS)
+        check_range("--max-multiplications", budget, 1, MAX_MULTIPLICATIONS)
         if self.preset != "default":
             raise FdsicError(
                 f"--max-multiplications and --preset {self.preset} both choose the network. Drop one of them."
             )
-        least = canceller_multiplications(self.taps, len(self.network_taps or (0,)), self.hidden or (1,))
+        least = canceller_multiplications(self.taps, *self.smallest_shape)
         if budget < least:
             raise FdsicError(
                 f"--max-multiplications {budget} is too few: the FIR and the smallest network allowed "
                 f"need {least}. Raise it, or lower --taps, --hidden or --network-taps."
             )
-
-
-def _check_range(flag: str, value: int, lowest: int, highest: int) -> None:
-    if not hasattr(value, "__index__") or not lowest <= value <= highest:
-        raise FdsicError(f"{flag} {value} is not allowed. Give a whole number from {lowest} to {highest}.")

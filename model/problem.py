@@ -25,6 +25,13 @@ class Fit:
     layers: tuple[Singles, ...]
     fir: Singles
 
+    def fed(self, taps: tuple[int, ...]) -> "Fit":
+        """The same function of tx, with zero weights on the taps that it lacked."""
+        first = np.zeros((len(self.layers[0]), 2 * len(taps) + 1), np.float32)
+        columns = [2 * taps.index(tap) + part for tap in self.input_taps for part in (0, 1)]
+        first[:, [*columns, -1]] = self.layers[0]
+        return Fit(taps, (first, *self.layers[1:]), self.fir)
+
 
 class Problem:
     """Unit-power tx in, the unit-power residual of a linear canceller out. It holds no test sample."""
@@ -32,11 +39,11 @@ class Problem:
     def __init__(self, dataset: Dataset, linear: Linear, turned: bool = True) -> None:
         """`turned` measures phase from the strongest tap's, so that rx's own phase makes no difference."""
         self.linear, self.taps = linear, dataset.taps
-        self.training, self.fitting, self.validation = dataset.training, dataset.fitting, dataset.validation
-        tx, rx = dataset.tx[: self.training.stop], dataset.rx[: self.training.stop]
+        training = dataset.training
+        tx, rx = dataset.tx[: training.stop], dataset.rx[: training.stop]
         residual = rx - linear.offset - filtered(tx, linear.fir)
-        self.mean = complex(residual[self.training].mean())
-        residual_power = max(power(residual[self.training] - self.mean), SMALLEST_RATIO * power(rx))
+        self.mean = complex(residual[training].mean())
+        residual_power = max(power(residual[training] - self.mean), SMALLEST_RATIO * power(rx))
         phase = np.angle(linear.fir[np.argmax(np.abs(linear.fir))]) if turned else 0
         self.tx_unit, self.rx_unit = tx_rms(dataset), complex(residual_power**0.5 * np.exp(1j * phase))
         self.tx = (tx / self.tx_unit).astype(np.complex64)

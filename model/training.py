@@ -1,59 +1,120 @@
-"""From a dataset to the four float cancellers."""
+"""From a dataset to the four float cancellers.
 
+Everything runs on one thread, because the order of a sum, and so the result, depends on the thread count.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fdsic.capture.dataset import Dataset
+from fdsic.capture.progress import progress
+from fdsic.errors import FdsicError
 from fdsic.model.baselines import linear_fit, polynomial_fit
-from fdsic.model.cancellers import Network, Polynomial
+from fdsic.model.cancellers import Linear, Network, Polynomial
 from fdsic.model.drift import steadied
 from fdsic.model.metrics import measure
-from fdsic.model.options import TrainOptions, canceller_multiplications, polynomial_terms
+from fdsic.model.options import TrainOptions, canceller_parameters, polynomial_terms
 from fdsic.model.problem import Problem
-from fdsic.model.shapes import PLOTTED_SHAPES, strongest_taps
+from fdsic.model.shapes import plotted_shapes
 from fdsic.model.trained import History, Trained
 
 
 def train(dataset: Dataset, options: TrainOptions) -> Trained:
+    """Fit every canceller. The test part is read only for `history`."""
     plain = options.preset == "paper"
-    with threadpool_limits(1):
-        steady = dataset if plain else steadied(dataset)
+    _check_polynomial(dataset, options.order, reduced=False)
+    _check_network(dataset, options)
+    with _prepared(dataset, plain) as steady:
         linear = linear_fit(steady, plain)
-    full, reduced = (fit_polynomial(dataset, options.order, flag, plain) for flag in (False, True))
-    return Trained(linear, full, reduced, *train_network(dataset, options))
-
-
-def fit_polynomial(dataset: Dataset, order: int, reduced: bool = False, plain: bool = False) -> Polynomial:
-    with threadpool_limits(1):
-        return polynomial_fit(
-            dataset if plain else steadied(dataset), polynomial_terms(order, reduced), plain
-        )
-
-
-def candidate_networks(dataset: Dataset, options: TrainOptions) -> list[TrainOptions]:
-    ranked = strongest_taps(dataset, 5)
-    base = replace(options, preset="default", max_multiplications=None)
-    return [replace(base, network_taps=tuple(sorted(ranked[:n])), hidden=(w,)) for n, w in PLOTTED_SHAPES]
+        full = polynomial_fit(steady, polynomial_terms(options.order), plain)
+        reduced = polynomial_fit(steady, polynomial_terms(options.order, reduced=True), plain)
+        return Trained(linear, full, reduced, *_network(steady, linear, options))
 
 
 def train_network(dataset: Dataset, options: TrainOptions) -> tuple[Network, History]:
-    from fdsic.model.adam import Schedule, descend
+    """The network and history that `train` gives, without the polynomials."""
+    plain = options.preset == "paper"
+    _check_network(dataset, options)
+    with _prepared(dataset, plain) as steady:
+        return _network(steady, linear_fit(steady, plain), options)
+
+
+def fit_polynomial(dataset: Dataset, order: int, reduced: bool = False, plain: bool = False) -> Polynomial:
+    """One polynomial as `train` fits it; with `plain`, as the paper preset does."""
+    TrainOptions(taps=dataset.taps, order=order)  # holds the order to its limits
+    _check_polynomial(dataset, order, reduced)
+    with _prepared(dataset, plain) as steady:
+        return polynomial_fit(steady, polynomial_terms(order, reduced), plain)
+
+
+def candidate_networks(dataset: Dataset, options: TrainOptions) -> list[TrainOptions]:
+    """Networks from small to large, for a plot of cancellation against multiplications.
+
+    They keep the seed and epochs of `options`, and use the default recipe.
+    """
+    with _prepared(dataset, plain=False) as steady:
+        shapes = plotted_shapes(steady)
+    base = replace(options, preset="default", max_multiplications=None)
+    return [
+        replace(base, network_taps=taps, hidden=hidden)
+        for taps, hidden in shapes
+        if canceller_parameters(dataset.taps, len(taps), hidden) <= _fitted_samples(dataset)
+    ]
+
+
+@contextmanager
+def _prepared(dataset: Dataset, plain: bool) -> Iterator[Dataset]:
+    """Pin the threads, and yield the dataset to fit."""
+    for name, samples in (("tx", dataset.tx[dataset.training]), ("rx", dataset.rx[dataset.training])):
+        if not np.isfinite(samples).all():
+            raise FdsicError(f"{name} holds NaN or infinite samples. Remove them, or record again.")
+        if (samples == samples[0]).all():
+            raise FdsicError(f"{name} is constant all through the training part. Record while transmitting.")
+    with threadpool_limits(1, user_api="blas"):
+        yield dataset if plain else steadied(dataset)
+
+
+def _network(dataset: Dataset, linear: Linear, options: TrainOptions) -> tuple[Network, History]:
+    from fdsic.model.recipes import default_recipe, paper_recipe  # torch takes seconds to import
 
     plain = options.preset == "paper"
-    with threadpool_limits(1):
-        steady = dataset if plain else steadied(dataset)
-        problem = Problem(steady, linear_fit(steady, plain), turned=not plain)
-        count, hidden = options.network_tap_count, options.layers
-        if options.max_multiplications:
-            count = 2
-            while canceller_multiplications(options.taps, count, hidden) > options.max_multiplications:
-                hidden = (hidden[0] - 1,)
-        taps = options.network_taps or tuple(sorted(strongest_taps(steady, count)))
-        schedule = Schedule(options.epochs or 100, 256, 0.02, True, 1e-4)
-        if plain:
-            schedule = Schedule(options.epochs or 20, 32, 0.004)
-        course = descend(problem, dataset.training, taps, hidden, schedule, options.seed)[0]
-        networks = [problem.network(fit) for fit in course]
-        parts = (dataset.training, dataset.test)
-        return networks[-1], History(*(tuple(measure(n, steady, part) for n in networks) for part in parts))
+    problem = Problem(dataset, linear, turned=not plain)
+    course = (paper_recipe if plain else default_recipe)(problem, dataset, options)
+    training_db, test_db = [], []
+    for fit in progress("measuring", course, unit="epoch"):
+        network = problem.network(fit)
+        training_db.append(measure(network, dataset, dataset.training))
+        test_db.append(measure(network, dataset, dataset.test))
+    return network, History(tuple(training_db), tuple(test_db))
+
+
+def _check_polynomial(dataset: Dataset, order: int, reduced: bool) -> None:
+    parameters = 2 * dataset.taps * (1 + len(polynomial_terms(order, reduced)))
+    _check_samples(dataset, parameters, "polynomial", "--order or --taps")
+
+
+def _check_network(dataset: Dataset, options: TrainOptions) -> None:
+    if options.taps != dataset.taps:
+        raise FdsicError(
+            f"--taps is {options.taps}, but the capture was split for {dataset.taps}. Make them equal."
+        )
+    shape = (
+        options.smallest_shape if options.max_multiplications else (options.network_tap_count, options.layers)
+    )
+    _check_samples(dataset, canceller_parameters(dataset.taps, *shape), "network", "--hidden or --taps")
+
+
+def _check_samples(dataset: Dataset, parameters: int, canceller: str, flags: str) -> None:
+    if _fitted_samples(dataset) < parameters:
+        raise FdsicError(
+            f"too few samples: the {canceller} has {parameters:,} parameters, and only "
+            f"{_fitted_samples(dataset):,} samples to fit them on. Record a longer capture, or lower {flags}."
+        )
+
+
+def _fitted_samples(dataset: Dataset) -> int:
+    return dataset.fitting.stop - dataset.fitting.start
