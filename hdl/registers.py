@@ -88,7 +88,6 @@ def shape_hash(design: Design, delay_bits: int) -> int:
     """A CRC of all that a reload cannot change. The folding is not part of it: it changes no address."""
     loadable = {"layers": {"__all__": {"weights": True, "bias": True, "output": {"shift"}}}}
     fixed = {
-        "scales": (design.tx_scale, design.rx_scale),
         "rounding": design.rounding,
         "delay_bits": delay_bits,
         "tracking": design.tracking and design.tracking.power_log2,

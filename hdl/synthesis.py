@@ -40,7 +40,7 @@ def synthesize(rtl: Path, options: SynthOptions, sample_rate: float | None, work
     routed = options.target == "ecp5" and options.route
     if routed:
         _require_multipliers(core.multipliers, options.part)
-    work.mkdir()
+    work.mkdir(parents=True)
     copy = Path(shutil.copy(verilog, work))
     figures: dict[str, Any] = measure_resources(
         [copy.name], core.options.module, options.target, work, routed

@@ -81,9 +81,11 @@ class Converter:
         left = self._estimate - (self._output(nonlinear, rounding) if nonlinear else 0)
         linear = self._linear(left, widths, rounding, core.linear if core else None)
         dc = to_integers((left - self._output(linear, rounding)).mean(axis=0), ESTIMATE_BITS)
+        capture = self.stimulus.capture
         return Design(
             kind=kind_of(self.model),
-            simulated=self.stimulus.simulated,
+            simulated=capture.simulated,
+            trained_on_codes=(capture.tx_is_codes, capture.rx_is_codes),
             tx_scale=self.stimulus.tx_scale,
             rx_scale=self.stimulus.rx_scale,
             delay=self.stimulus.dataset.delay,

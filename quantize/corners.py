@@ -12,7 +12,7 @@ RANDOM_SAMPLES = 97
 def corner_codes(design: Design, seed: int = 0) -> tuple[Codes, Codes]:
     """Tx and rx: full-scale runs, the signs that make each first layer's sums largest, and noise at all levels."""
     rng = np.random.default_rng(seed)
-    span = max(max(branch.taps) for branch in design.branches.values()) + 1
+    span = design.history + 1
     parts = [np.tile(pair, (span + 1, 1)) for pair in ((LOW, LOW), (HIGH, HIGH), (LOW, HIGH), (0, 0))]
     for branch in design.branches.values():
         if branch.features == (0, 1):

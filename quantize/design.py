@@ -153,6 +153,7 @@ class Design(Frozen):
     simulated: bool = False
     tx_scale: Scale
     rx_scale: Scale
+    trained_on_codes: tuple[bool, bool] = (False, False)
     delay: int
     dc: tuple[int, int]
     rounding: Rounding = "nearest"
@@ -169,6 +170,23 @@ class Design(Frozen):
     def rx_delay(self) -> int:
         """How far the user must delay rx ahead of the core, which cannot see future tx samples."""
         return max(-self.delay, 0)
+
+    def scales_for(self, tx_is_codes: bool, rx_is_codes: bool) -> tuple[float, float]:
+        """The scales for another recording. Integers, where training had floats, are port codes already."""
+        return (
+            1.0 if tx_is_codes and not self.trained_on_codes[0] else self.tx_scale,
+            1.0 if rx_is_codes and not self.trained_on_codes[1] else self.rx_scale,
+        )
+
+    @property
+    def multiplications(self) -> int:
+        """Real products for each sample, as the core makes them; the tracking loops' are not included."""
+        return sum(branch.multiplications for branch in self.branches.values())
+
+    @property
+    def history(self) -> int:
+        """How many earlier tx samples an output depends on, the delay aside."""
+        return max(max(branch.taps) for branch in self.branches.values())
 
     @property
     def branches(self) -> dict[str, Branch]:

@@ -19,6 +19,9 @@ DEFAULT_MAX_LOSS_DB = 0.05
 MAX_STEP = 31
 DEFAULT_GAIN_STEP = 13
 DEFAULT_DC_STEP = 12
+DEFAULT_RELOAD_LOSS_DB = 1.0
+DEFAULT_SEEDS = 5
+MAX_SWEEP_COUNT = 1000
 
 SIGNAL_NAME = re.compile(r"tx|fir|input|basis|(weights|activations)\d*")
 
@@ -72,3 +75,25 @@ class QuantizeOptions:
         for flag, bits in asked.items():
             if bits is not None and not MIN_BITS <= bits <= MAX_BITS:
                 raise FdsicError(f"{flag} takes {MIN_BITS} to {MAX_BITS} bits, not {bits}.")
+
+
+@dataclass(frozen=True)
+class SweepOptions:
+    """With none of `sizes`, `hidden` and `seeds`, the sweep is over word lengths. Otherwise it trains networks:
+    a ladder of sizes, those of `hidden`, or the run's own, each with `seeds` seeds.
+    """
+
+    sizes: bool = False
+    hidden: tuple[tuple[int, ...], ...] = ()
+    seeds: int | None = None
+    jobs: int | None = None
+    dask: str | None = None
+
+    def __post_init__(self) -> None:
+        for flag, count in (("--seeds", self.seeds), ("--jobs", self.jobs)):
+            if count is not None and not 1 <= count <= MAX_SWEEP_COUNT:
+                raise FdsicError(f"{flag} takes 1 to {MAX_SWEEP_COUNT}, not {count}.")
+
+    @property
+    def trains(self) -> bool:
+        return bool(self.sizes or self.hidden or self.seeds)

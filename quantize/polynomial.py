@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsic.model.cancellers import Polynomial, Term
+from fdsic.model.cancellers import Polynomial, Term, filtered
 from fdsic.quantize.bittrue import expand_basis
 from fdsic.quantize.calibration import Calibration
 from fdsic.quantize.coefficients import LayerFit
@@ -66,11 +66,14 @@ class BasisPlan:
         return tuple(range(2 + first, 2 + len(self.products))), value * 2.0**output.shift
 
 
-def plan_features(model: Polynomial, plan: BasisPlan) -> tuple[tuple[int, ...], NDArray]:
+def plan_features(
+    model: Polynomial, plan: BasisPlan, linear: NDArray | None = None
+) -> tuple[tuple[int, ...], NDArray]:
     """The signals that feed the layer, and its float weights per code: complex where three products do."""
     coefficients: dict[Function, NDArray] = {}
     present = set()
-    for term, fir in zip(model.terms, model.coefficients, strict=True):
+    firs = dict(zip(model.terms, model.coefficients, strict=True))
+    for term, fir in (firs if linear is None else firs | {(1, 1): linear}).items():
         function, conjugate = function_of(term)
         pair = coefficients.setdefault(function, np.zeros((2, len(fir)), complex))
         pair[int(conjugate)] = fir * plan.get(function)[1]
@@ -103,13 +106,27 @@ def polynomial_branch(
     plan = BasisPlan(2.0**narrowing.shift / unit, peak, widths.get("basis", narrowing.bits), core)
     features, weights = plan_features(model, plan)
     basis, taps = tuple(plan.products), tuple(range(model.coefficients.shape[1]))
+    nonlinear = model.nonlinear(data.tx)
+    if not np.iscomplexobj(weights) and (1, 0) in model.terms:
+        # x itself feeds this layer, so the layer can take its own linear part out at no cost. The FIR then
+        # comes out as a good linear canceller, for the linear-only mode.
+        linear_part = np.linalg.lstsq(data.rows(data.tx, taps), nonlinear[data.history :])[0]
+        nonlinear = nonlinear - filtered(data.tx, linear_part)
+        features, weights = plan_features(model, plan, -linear_part * model.tx_unit)
     signals = expand_basis(basis, narrowing.apply(data.codes, rounding)[0], rounding)[0]
     signal_bits = [narrowing.bits] * 2 + [product.output.bits for product in basis]
     fit = LayerFit(
         data.rows(signals[:, features], taps),
         max(signal_bits[feature] for feature in features),
-        data.targets(model.nonlinear(data.tx)),
+        data.targets(nonlinear),
         weights * data.estimate_scale,
     )
     layer = fit.output_layer(widths["weights1"], False, rounding, core.layers[0] if core else None)
     return Branch(input=narrowing, basis=basis, features=features, taps=taps, layers=(layer,))
+
+
+def has_same_terms(model: Polynomial, branch: Branch) -> bool:
+    """Whether the branch generates and uses just the functions that the model needs."""
+    plan = BasisPlan(1, 1, branch.input.bits, None)
+    features = plan_features(model, plan)[0]
+    return features == branch.features and [p.terms for p in plan.products] == [p.terms for p in branch.basis]

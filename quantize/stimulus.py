@@ -30,7 +30,7 @@ class Stimulus:
     tx_scale: float
     rx_scale: float
     dataset: Dataset
-    simulated: bool
+    capture: Capture
 
     def span(self, part: slice) -> slice:
         """Where a part of the dataset lies in the streams."""
@@ -41,7 +41,7 @@ class Stimulus:
         """The bit-true residual on one part, in the capture's units."""
         span = self.span(part)
         # Tracking loops remember everything; a static design only needs its tap history.
-        start = 0 if design.tracking else max(span.start - design.tx_delay - self.dataset.taps, 0)
+        start = 0 if design.tracking else max(span.start - design.tx_delay - design.history, 0)
         output = BitTrueCanceller(design, mode).process(
             self.tx[start : span.stop], self.rx[start : span.stop]
         )
@@ -72,7 +72,7 @@ def make_stimulus(
     rx = np.pad(capture.rx, (max(-dataset.delay, 0), 0))
     tx = np.pad(capture.tx, (0, max(len(rx) - len(capture.tx), 0)))[: len(rx)]
     return Stimulus(
-        to_codes(tx, tx_scale)[0], to_codes(rx, rx_scale)[0], tx_scale, rx_scale, dataset, capture.simulated
+        to_codes(tx, tx_scale)[0], to_codes(rx, rx_scale)[0], tx_scale, rx_scale, dataset, capture
     )
 
 

@@ -12,7 +12,8 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge, SimTimeoutError, with_timeout
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
-from fdsic.hdl.registers import WORD_BYTES, WORD_MASK
+from fdsic.hdl.registers import WORD_BYTES, WORD_MASK, RegisterMap
+from fdsic.quantize.design import Design
 from fdsic.quantize.formats import Codes, pack
 from fdsic.sim.job import JOB_VARIABLE, Job
 from fdsic.sim.reference import expected_codes, output_codes, require_equal
@@ -63,6 +64,9 @@ class Bench:
         """Enough of the capture for `count` samples to follow the delay, repeated if it is too short."""
         rows = np.arange(count + self.design.tx_delay) % len(self.capture_rx)
         return self.capture_tx[rows], self.capture_rx[rows]
+
+    def load_sequence(self, design: Design) -> list[tuple[int, int]]:
+        return RegisterMap(design, self.map.delay_bits).load_sequence()
 
     def stall(self, seed: int) -> None:
         """Independent gaps on both inputs and the bus, and back-pressure long enough to fill the core."""

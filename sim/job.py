@@ -7,6 +7,7 @@ import numpy as np
 
 from fdsic.capture.records import write_record
 from fdsic.hdl.manifest import MANIFEST_NAME, Manifest, load_manifest
+from fdsic.quantize.design import Design, load_design, save_design
 from fdsic.quantize.formats import Codes
 
 JOB_VARIABLE = "FDSIC_SIM_JOB"
@@ -20,6 +21,13 @@ class Job:
         write_record(self.folder / MANIFEST_NAME, manifest)
         np.savez(self.folder / "stimulus.npz", block=block, tx=tx, rx=rx)
         self._output.touch()
+
+    def prepare_reload(self, design: Design) -> None:
+        save_design(self._reloaded, design)
+
+    def reloaded(self) -> Design | None:
+        """The design to load over the bus before the capture is sent, if any."""
+        return load_design(self._reloaded) if self._reloaded.exists() else None
 
     def load(self) -> tuple[Manifest, str, Codes, Codes]:
         with np.load(self.folder / "stimulus.npz") as stimulus:
@@ -35,6 +43,10 @@ class Job:
 
     def output(self) -> np.ndarray:
         return np.fromfile(self._output, np.uint64)
+
+    @property
+    def _reloaded(self) -> Path:
+        return self.folder / "reloaded.json"
 
     @property
     def _output(self) -> Path:

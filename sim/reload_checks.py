@@ -6,7 +6,6 @@ from typing import Any
 import cocotb
 import numpy as np
 
-from fdsic.hdl.registers import RegisterMap
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import SHIFT_CHOICES, Branch, Design, Layer
 from fdsic.quantize.formats import Codes
@@ -66,10 +65,6 @@ def require_switches(output: Codes, designs: Sequence[Design], tx: Codes, rx: Co
     return starts
 
 
-def sequence(bench: Bench, design: Design) -> list[tuple[int, int]]:
-    return RegisterMap(design, bench.map.delay_bits).load_sequence()
-
-
 @cocotb.test()
 async def reload_in_mid_stream(dut: Any) -> None:
     """Three reloads back to back, under stalls: through both banks, and into the first again."""
@@ -86,7 +81,7 @@ async def reload_in_mid_stream(dut: Any) -> None:
 
     feed(bench.design.tx_delay + 16)
     for design in designs[1:]:
-        *loads, commit = sequence(bench, design)
+        *loads, commit = bench.load_sequence(design)
         # The last layer first: samples in flight at the commit before are the longest from done with it.
         for address, value in [*reversed(loads), commit]:
             if bench.rx.count() < 2:
@@ -106,7 +101,7 @@ async def commit_rules(dut: Any) -> None:
     bench = await Bench.start(dut)
     tx, rx = bench.excerpt(40)
     other = altered(bench.design, 1)
-    *loads, last_word, commit = sequence(bench, other)
+    *loads, last_word, commit = bench.load_sequence(other)
     for address, value in loads:
         await bench.write(address, value)
     await bench.write(*commit, refused=True)

@@ -14,6 +14,7 @@ from cocotb_tools.runner import Runner, get_runner
 from fdsic.capture.progress import progress
 from fdsic.errors import FdsicError
 from fdsic.hdl.manifest import Manifest, load_manifest
+from fdsic.quantize.design import Design
 from fdsic.quantize.formats import Codes
 from fdsic.sim.blocks import branch_verilog
 from fdsic.sim.job import JOB_VARIABLE, Job
@@ -34,9 +35,18 @@ class Outcome:
     passed: list[str]
     failures: list[str]
 
+    @property
+    def main_failure(self) -> str:
+        return next((line for line in self.failures if line.startswith("capture:")), self.failures[0])
 
-def simulate(rtl: Path, tx: Codes, rx: Codes, options: SimOptions, logs: Path) -> Outcome:
-    """Simulate the package in the folder `rtl` as it is on disk. Logs and waves go to the new folder `logs`."""
+
+def simulate(
+    rtl: Path, tx: Codes, rx: Codes, options: SimOptions, logs: Path, reloaded: Design | None = None
+) -> Outcome:
+    """Simulate the package in the folder `rtl` as it is on disk. Logs and waves go to the new folder `logs`.
+
+    The capture meets the built-in coefficients, or those of `reloaded`, written over the bus.
+    """
     require_simulator(options.simulator)
     core = load_manifest(rtl)
     tx, rx = tx[: options.samples], rx[: options.samples]
@@ -52,6 +62,8 @@ def simulate(rtl: Path, tx: Codes, rx: Codes, options: SimOptions, logs: Path) -
         else:
             raise FdsicError(f"{core.verilog_path(rtl)} is missing. Run `fdsic verilog` again.")
         job.prepare(core, options.block, tx, rx)
+        if reloaded:
+            job.prepare_reload(reloaded)
         logs.mkdir()
         with simulator_environment(job.folder):
             runner = _build(source, job, options, logs)
@@ -60,7 +72,7 @@ def simulate(rtl: Path, tx: Codes, rx: Codes, options: SimOptions, logs: Path) -
             shutil.move(trace, logs / f"waves{trace.suffix}")
         passed, failures = read_verdicts(job.folder / "results.xml")
         output = output_codes(job.output(), options.block)[: len(rx)]
-    expected = expected_codes(core.design, options.block, tx, rx)
+    expected = expected_codes(reloaded or core.design, options.block, tx, rx)
     mismatches = len(differing_samples(output, expected[: len(output)])) + len(rx) - len(output)
     if mismatches and not failures:
         failures.append(f"capture: only {len(output)} of {len(rx)} samples were simulated")

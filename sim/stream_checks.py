@@ -32,10 +32,12 @@ async def no_unknown_outputs(dut: Any) -> None:
 async def capture(dut: Any) -> None:
     bench = await Bench.start(dut)
     tx, rx = bench.capture_tx, bench.capture_rx
+    if reloaded := bench.job.reloaded():
+        for address, value in bench.load_sequence(reloaded):
+            await bench.write(address, value)
     bench.send(tx, rx)
-    require_equal(
-        await bench.receive(bench.job.append_output), expected_codes(bench.design, bench.block, tx, rx)
-    )
+    output = await bench.receive(bench.job.append_output)
+    require_equal(output, expected_codes(reloaded or bench.design, bench.block, tx, rx))
 
 
 @cocotb.test()

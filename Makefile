@@ -1,0 +1,119 @@
+# make [TARGET] [CAPTURE=FILE] [RUN=DIR] [TRAIN='--preset compact'] ...   `make help` lists the rest.
+
+RUN ?= runs/default
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+FDSIC := $(BIN)/fdsic
+PIP := $(BIN)/python -m pip install --quiet
+STAMPS := $(RUN)/.make
+
+# File names reach the shell through the environment, so that spaces, quotes and $ in them stay text.
+override CAPTURE := $(value CAPTURE)
+override RX := $(value RX)
+export CAPTURE RX
+
+ifneq ($(words $(RUN)),1)
+$(error RUN must be one path without spaces, which make cannot track)
+endif
+
+sources = $(sort $(wildcard $(foreach folder,$1,$(folder)/*.py $(folder)/py.typed $(folder)/templates/*)))
+PACKAGE_FILES := $(call sources,capture model quantize hdl sim flow)
+
+# Touch the target only if the standard input differs from it, so that unchanged settings redo nothing.
+remember = { mkdir -p $(@D) && cat >$@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }; }
+
+.PHONY: all train quantize verilog sim sweep synth report paper test lint bench setup clean help FORCE
+.NOTPARALLEL:
+
+all: sim report ## train, quantize, emit, simulate and report
+train: $(RUN)/model.json ## float models; takes CAPTURE=, RX= and TRAIN=flags
+quantize: $(RUN)/design.json ## the fixed-point design; takes QUANTIZE=flags
+verilog: $(RUN)/rtl/core.json ## the core and its package; takes VERILOG=flags
+sim: $(RUN)/sim/.passed ## co-simulation; takes SIM=flags
+sweep: $(RUN)/sweep/sweep.csv ## cancellation against word length; takes SWEEP=flags
+report: $(RUN)/report.html ## one HTML page about the stages that exist
+
+synth: $(RUN)/synth/.done ## size and speed estimates; takes SYNTH='--target ecp5'
+
+paper: setup ## the paper's recipe on the paper's capture (or CAPTURE=), into runs/paper
+	@capture=$${CAPTURE:-$$($(FDSIC) fetch)} && $(MAKE) --no-print-directory all CAPTURE="$$capture" \
+		RUN=$(if $(filter file,$(origin RUN)),runs/paper,$(RUN)) TRAIN="--preset paper --delay 7 $(TRAIN)"
+
+test: setup ## all tests; set FDSIC_DATA to include those on measured captures
+	$(BIN)/pytest -n auto --dist loadgroup $(PYTEST)
+
+lint: setup ## ruff on all code, mypy on the source, and the layering rules
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p fdsic
+	$(BIN)/mypy benchmarks
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench ## measure docs/results.md again; takes BENCH='section ...'
+	$(BIN)/python -m benchmarks $(BENCH)
+
+setup: $(VENV)/.linked ## create .venv
+
+clean: ## remove the runs of this Makefile and the caches, but not .venv
+	rm -rf runs .mypy_cache .pytest_cache .ruff_cache .hypothesis .import_linter_cache
+
+help:
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 10
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("fdsic needs Python 3.11 or later: set PYTHON=")'
+	@echo "Installing into $(VENV); the first time takes a few minutes"
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) -c constraints.txt setuptools -e '.[dev]'
+	@touch $@
+
+# A strict editable install links each file, which mypy and editors need to follow the folder mapping.
+$(VENV)/.linked: $(VENV)/.installed $(VENV)/.files
+	$(PIP) --no-deps --no-build-isolation -e . --config-settings editable_mode=strict
+	@touch $@
+
+$(VENV)/.files: FORCE
+	@{ echo $(PACKAGE_FILES); ls -d build/__editable__* 2>/dev/null || echo $$$$; } | $(remember)
+
+$(VENV)/.bench: $(VENV)/.installed | setup
+	$(PIP) -c constraints.txt alkaid
+	@touch $@
+
+$(STAMPS)/capture: FORCE
+	@for name in "$$CAPTURE" "$$RX"; do \
+		printf '%s\n' "$$name"; \
+		for file in "$$name" "$${name%:*}" "$${name%.*}.sigmf-data"; do [ ! -f "$$file" ] || cksum <"$$file"; done; \
+	done | $(remember)
+
+$(addprefix $(STAMPS)/,TRAIN QUANTIZE VERILOG SIM SWEEP SYNTH): FORCE
+	@printf '%s\n' - $($(@F)) | $(remember)
+
+$(RUN)/model.json: $(STAMPS)/capture $(STAMPS)/TRAIN $(call sources,capture model) | setup
+	$(FDSIC) train -o $(RUN) $${RX:+--rx="$$RX"} $(TRAIN) $${CAPTURE:+-- "$$CAPTURE"}
+
+$(RUN)/design.json: $(RUN)/model.json $(STAMPS)/QUANTIZE $(call sources,quantize) | setup
+	$(FDSIC) quantize $(RUN) $(QUANTIZE)
+
+$(RUN)/rtl/core.json: $(RUN)/design.json $(STAMPS)/VERILOG $(call sources,hdl) | setup
+	$(FDSIC) verilog $(RUN) $(VERILOG)
+
+$(RUN)/sim/.passed: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v) $(STAMPS)/SIM $(call sources,sim) | setup
+	$(FDSIC) sim $(RUN) $(SIM)
+	@touch $@
+
+$(RUN)/synth/.done: $(RUN)/rtl/core.json $(STAMPS)/SYNTH | setup
+	$(FDSIC) synth $(RUN) $(SYNTH)
+	@touch $@
+
+$(RUN)/sweep/sweep.csv: $(RUN)/model.json $(STAMPS)/SWEEP $(call sources,quantize) | setup
+	$(FDSIC) sweep $(RUN) $(SWEEP)
+
+$(RUN)/results.json: $(RUN)/model.json ;
+
+$(RUN)/report.html: $(RUN)/results.json $(call sources,flow) | setup
+	$(FDSIC) report $(RUN)
+	@touch $@
+
+# Files that an earlier stage of the same make has dropped.
+$(RUN)/rtl/%.v: ;

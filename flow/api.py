@@ -1,0 +1,150 @@
+"""The public API. Each method imports what it needs, so that a quick command does not wait for slow libraries."""
+
+from __future__ import annotations
+
+from os import PathLike, fspath
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fdsic.capture.source import Source
+from fdsic.errors import CheckFailed
+from fdsic.hdl.options import CoreOptions, SynthOptions
+from fdsic.model.options import TrainOptions
+from fdsic.quantize.options import DEFAULT_RELOAD_LOSS_DB, QuantizeOptions, SweepOptions
+from fdsic.sim.options import SimOptions
+
+if TYPE_CHECKING:
+    from fdsic.directory import RunDirectory
+    from fdsic.quantize.bittrue import BitTrueCanceller
+    from fdsic.stored import Stored
+
+Location = str | PathLike[str]
+Figures = dict[str, Any]
+
+
+class Run:
+    """A run directory. Each stage method does what the command of its name does, and returns its results."""
+
+    def __init__(self, path: Location) -> None:
+        self.path = Path(path)
+
+    @property
+    def results(self) -> Figures:
+        """The content of results.json."""
+        return self._directory.results()
+
+    def train(
+        self,
+        capture: Source | Location | None = None,
+        options: TrainOptions | None = None,
+        delay: int | None = None,
+    ) -> Figures:
+        from fdsic import stages
+
+        stages.train(self._directory, _source(capture), options or TrainOptions(), delay)
+        return self.results["train"]
+
+    def quantize(self, options: QuantizeOptions | None = None) -> Figures:
+        from fdsic import stages
+
+        stages.quantize(self._directory, options or QuantizeOptions())
+        return self.results["quantize"]
+
+    def verilog(self, options: CoreOptions | None = None) -> Figures:
+        from fdsic import stages
+
+        stages.verilog(self._directory, options or CoreOptions())
+        return self.results["verilog"]
+
+    def sim(self, options: SimOptions | None = None) -> Figures:
+        from fdsic import stages
+
+        stages.sim(self._directory, options or SimOptions())
+        return self.results["sim"]
+
+    def synth(self, options: SynthOptions | None = None) -> Figures:
+        from fdsic import stages
+
+        options = options or SynthOptions()
+        stages.synth(self._directory, options)
+        return self.results["synth"][options.target]
+
+    def sweep(self, options: SweepOptions | None = None) -> Figures:
+        from fdsic.sweep import sweep
+
+        stage = sweep(self._directory, options or SweepOptions())
+        return self.results[stage]
+
+    def report(self) -> Path:
+        from fdsic.directory import REPORT
+        from fdsic.report import report
+
+        report(self._directory)
+        return self.path / REPORT
+
+    def run(
+        self,
+        capture: Source | Location | None = None,
+        train: TrainOptions | None = None,
+        quantize: QuantizeOptions | None = None,
+        core: CoreOptions | None = None,
+        sim: SimOptions | None = None,
+        delay: int | None = None,
+    ) -> Figures:
+        """Train, quantize, verilog, sim and report. An earlier run here is kept until the new core is simulated."""
+        from fdsic.sim.simulators import require_simulator
+
+        require_simulator((sim or SimOptions()).simulator)
+        failure = None
+        with self._directory.rebuilding() as folder:
+            new = Run(folder)
+            new.train(capture, train, delay)
+            new.quantize(quantize)
+            new.verilog(core)
+            try:
+                new.sim(sim)
+            except CheckFailed as error:
+                failure = CheckFailed(str(error).replace(str(folder), str(self.path)))
+        self.report()
+        if failure:
+            raise failure
+        return self.results
+
+    def cancel(self, capture: Source | Location | None, output: Location) -> Figures:
+        from fdsic.cancel import cancel
+
+        return cancel(self._stored("quantize").design, _source(capture), Path(output))
+
+    def reload(
+        self,
+        core: Location,
+        output: Location,
+        max_loss: float = DEFAULT_RELOAD_LOSS_DB,
+        simulator: str | None = None,
+    ) -> Figures:
+        """Write the register sequence that loads this run's model into `core`; a `simulator` tries it first."""
+        from fdsic.reload import reload
+
+        check = SimOptions(simulator) if simulator else None
+        return reload(self._stored("train"), Path(core), Path(output), max_loss, check)
+
+    def canceller(self) -> BitTrueCanceller:
+        """The bit-true model, as after reset. `process(tx, rx)` maps (I, Q) rows of port codes to the output's."""
+        from fdsic.quantize.bittrue import BitTrueCanceller
+
+        return BitTrueCanceller(self._stored("quantize").design)
+
+    @property
+    def _directory(self) -> RunDirectory:
+        from fdsic.directory import RunDirectory
+
+        return RunDirectory(self.path)
+
+    def _stored(self, needs: str) -> Stored:
+        from fdsic.stored import Stored
+
+        return Stored(self._directory, needs)
+
+
+def _source(capture: Source | Location | None) -> Source:
+    return capture if isinstance(capture, Source) else Source(None if capture is None else fspath(capture))

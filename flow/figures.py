@@ -1,0 +1,77 @@
+"""The measured figures that the training and quantizing stages record."""
+
+from dataclasses import asdict
+from typing import Any
+
+from fdsic.capture.dataset import Dataset
+from fdsic.capture.recording import Capture
+from fdsic.model.cancellers import Linear
+from fdsic.model.complexity import operation_counts, total_multiplications
+from fdsic.model.metrics import cancellation_db, measure
+from fdsic.model.trained import Trained
+from fdsic.quantize import tracking
+from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.quantize.convert import Converter
+from fdsic.quantize.design import Design, Mode
+from fdsic.quantize.search import validation_loss_db
+
+
+def capture_figures(capture: Capture, dataset: Dataset) -> dict[str, Any]:
+    limit = None if capture.noise is None else cancellation_db(dataset.rx[dataset.test], capture.noise)
+    return {
+        "name": capture.name,
+        "simulated": capture.simulated,
+        "sha256": capture.sha256,
+        "samples": len(capture.rx),
+        "sample_rate": capture.sample_rate,
+        "delay": dataset.delay,
+        "taps": dataset.taps,
+        "noise_limit_db": limit,
+        "noise_dbm": capture.noise_dbm,
+        "rx_dbm": None if limit is None or capture.noise_dbm is None else capture.noise_dbm + limit,
+    }
+
+
+def float_models(trained: Trained) -> dict[str, Linear]:
+    return {name: model for name, model in vars(trained).items() if isinstance(model, Linear)}
+
+
+def training_figures(trained: Trained, dataset: Dataset) -> dict[str, Any]:
+    models = float_models(trained)
+    return {f"{name}_db": measure(model, dataset, dataset.test) for name, model in models.items()} | {
+        "multiplications": total_multiplications(trained.network),
+        "network_taps": trained.network.input_taps,
+        "hidden": trained.network.hidden,
+        "counts": {
+            name: asdict(operation_counts(model)) | {"multiplications_with_fir": total_multiplications(model)}
+            for name, model in models.items()
+        },
+    }
+
+
+def design_figures(design: Design, converter: Converter) -> dict[str, Any]:
+    """With tracking, `cancellation_db` and `float_db` are tracked figures and `static_db` is without."""
+    stimulus, model = converter.stimulus, converter.model
+    dataset, static = stimulus.dataset, design.model_copy(update={"tracking": None})
+    canceller = BitTrueCanceller(design)
+    output = canceller.process(stimulus.tx, stimulus.rx)
+    exact = dataset.rx - model.estimate(dataset.tx)
+    if design.tracking:
+        estimate = dataset.rx - exact - model.offset
+        exact = tracking.track_float(dataset.rx - model.offset, estimate, design.tracking, design.rx_scale)
+    return {
+        "canceller": design.kind,
+        "tracking": design.tracking is not None,
+        "cancellation_db": stimulus.output_cancellation_db(output),
+        "float_db": cancellation_db(dataset.rx[dataset.test], exact[dataset.test]),
+        "static_db": stimulus.cancellation_db(static, dataset.test),
+        "linear_mode_db": stimulus.cancellation_db(static, dataset.test, Mode.LINEAR),
+        "validation_loss_db": validation_loss_db(converter, static),
+        "tx_scale": design.tx_scale,
+        "rx_scale": design.rx_scale,
+        "widths": design.widths,
+        "multiplications": design.multiplications,
+        "tracking_multiplications": tracking.MULTIPLICATIONS if design.tracking else 0,
+        "saturated_samples": canceller.saturated_samples,
+        "saturations": dict(canceller.saturations),
+    }

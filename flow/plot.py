@@ -1,0 +1,49 @@
+"""The frame that every plot shares."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+SIZE_INCHES = (7.2, 4.2)
+DOTS_PER_INCH = 130
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
+COLOURS = {
+    "rx": PALETTE[6],
+    "linear": PALETTE[1],
+    "polynomial": PALETTE[2],
+    "full polynomial": PALETTE[2],
+    "reduced polynomial": PALETTE[4],
+    "network": PALETTE[0],
+    "core": PALETTE[3],
+}
+
+
+class Plot:
+    """One chart, titled with the capture that it comes from."""
+
+    def __init__(self, name: str, title: str, capture: dict[str, Any], x_label: str, y_label: str) -> None:
+        self.name, self.title = name, title
+        self._capture = capture
+        self._figure = Figure(figsize=SIZE_INCHES, layout="constrained")
+        self.axes = self._figure.subplots()
+        self.axes.set_prop_cycle(color=PALETTE)
+        self.axes.set(xlabel=x_label, ylabel=y_label)
+        self.axes.grid(alpha=0.3)
+        self._figure.suptitle(title)
+        origin = "Simulated data" if capture["simulated"] else capture["name"]
+        self.axes.set_title(origin[:90], fontsize="small", color="#555555", parse_math=False)
+
+    def level(self, decibels: float, label: str | None, colour: str = "black") -> None:
+        self.axes.axhline(decibels, color=colour, linestyle="--", linewidth=1, label=label)
+
+    def noise_limit(self) -> None:
+        if (limit := self._capture["noise_limit_db"]) is not None:
+            self.axes.axhline(limit, color="black", linestyle=":", label=f"noise limit, {limit:.1f} dB")
+
+    def save(self, folder: Path) -> Path:
+        self._figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
+        path = folder / f"{self.name}.png"
+        self._figure.savefig(path, dpi=DOTS_PER_INCH, metadata={"Software": None})
+        return path
