@@ -15,6 +15,7 @@ SEARCH_SAMPLES = 2**17 + MAX_DELAY
 PEAKS = 4
 SAME_WINDOW_DB = 0.02
 SAME_PERIOD_DB = 0.5
+PERFECT_DB = 70.0  # above this, fits differ only by effects at their edges
 
 
 class _Trial(NamedTuple):
@@ -73,7 +74,9 @@ def _try(capture: Capture, delay: int, taps: int, first: int) -> _Trial | None:
     except FdsicError:
         return None
     rows = probe_rows(dataset, first + min(delay, 0))
-    return _Trial(delay, fit_fir(dataset.tx, dataset.rx, taps, rows)[1], len(dataset.rx))
+    # Rx has lost its mean. Were tx to keep its own, that mismatch would blur the ranking.
+    tx = dataset.tx[: rows.stop] - dataset.tx[: dataset.training.stop].mean()
+    return _Trial(delay, min(fit_fir(tx, dataset.rx, taps, rows)[1], PERFECT_DB), len(dataset.rx))
 
 
 def _cancellation(trial: _Trial) -> float:

@@ -3,23 +3,23 @@
 A check undoes its fault, fits again, and speaks only if that helps. It gives the message, or None.
 """
 
+import cmath
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from fdsic.capture.clipping import clipped_share
-from fdsic.capture.dataset import MIN_TEST_SAMPLES
 from fdsic.capture.dropouts import delay_steps, zero_filled_gap
 from fdsic.capture.limits import MAX_TAPS
-from fdsic.capture.offset import PROBE_TAPS, describe_offset, estimate_offset, remove_offset
+from fdsic.capture.offset import describe_offset, estimate_offset, remove_offset
 from fdsic.capture.probe import PROBE_ROWS, centred, onset
-from fdsic.capture.recording import Capture, Samples
+from fdsic.capture.recording import Samples
 from fdsic.capture.survey import Survey, survey
 
 USEFUL_DB = 3.0  # less cancellation is next to nothing
 WORTHWHILE_DB = 2.0  # the least gain for which a remedy is named
-POOR_DB = 15.0  # I and Q cannot be swapped above this
+POOR_DB = 15.0  # above this, neither swapped I and Q nor a large offset is possible
 DIRTIER_DB = 6.0
 ROWS_PER_TAP = 24
 SPECTRUM_BINS = 128
@@ -27,9 +27,11 @@ SPECTRUM_BINS = 128
 
 def frequency_offset(seen: Survey) -> str | None:
     capture = seen.capture
-    if not _supports(capture, PROBE_TAPS):
+    if seen.training_db > POOR_DB and not _is_harmful(cmath.phase(seen.drift), seen):
         return None
     offset = estimate_offset(capture)
+    if not _is_harmful(2 * np.pi * offset * len(seen.dataset.rx), seen):
+        return None
     cured = survey(remove_offset(capture, offset), seen.dataset.taps)
     if not _helps(seen, cured):
         return None
@@ -67,7 +69,7 @@ def exchanged(seen: Survey) -> str | None:
     reverse = survey(replace(capture, tx=capture.rx, rx=capture.tx), seen.dataset.taps)
     advantage = reverse.nonlinear_db - seen.nonlinear_db
     if reverse.nonlinear_db < USEFUL_DB or advantage < (
-        -1.0 if is_early and is_dirtier else 2 * WORTHWHILE_DB
+        -3.0 if is_early and is_dirtier else 2 * WORTHWHILE_DB
     ):
         return None
     clues = ["rx does not lag tx"] * is_early + ["tx has the higher noise floor"] * is_dirtier
@@ -151,8 +153,9 @@ def _gain(seen: Survey, cured: Survey) -> str:
     return f"Linear cancellation is {seen.linear_db:z.1f} dB, and could be {cured.linear_db:z.1f} dB."
 
 
-def _supports(capture: Capture, taps: int) -> bool:
-    return min(len(capture.tx), len(capture.rx)) > 10 * (taps + MIN_TEST_SAMPLES)
+def _is_harmful(turn: float, seen: Survey) -> bool:
+    """Whether a phase that turns by so many radians over the capture could be a quarter of the residual."""
+    return bool(turn**2 / 12 > 10 ** (-seen.training_db / 10) / 4)
 
 
 def _floor_db(signal: Samples) -> float:

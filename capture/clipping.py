@@ -23,7 +23,8 @@ def clipped_share(signal: Samples, estimate: Samples | None) -> float:
         rail = (turn * signal).real
         pile = _pile(rail, HARD_BAND)
         if not pile.any() and estimate is not None and (blurred := _pile(rail, BLURRED_BAND)).any():
-            pile = blurred & ((turn * estimate[blurred]).real.std() > BLURRED_BAND * np.ptp(rail))
+            low, high = np.quantile((turn * estimate[blurred]).real, [0.25, 0.75])
+            pile = blurred & (high - low > BLURRED_BAND * np.ptp(rail))
         clipped |= pile
     return float(clipped.mean())
 

@@ -56,7 +56,7 @@ def array_columns(
     places = list(np.ndindex(shape[:time_axis] + shape[time_axis + 1 :]))
 
     def read(place: tuple[int, ...], start: int, stop: int) -> Numbers:
-        index = (*place[:time_axis], slice(start, stop), *place[time_axis:]) if shape else ()
+        index: Index = (*place[:time_axis], slice(start, stop), *place[time_axis:]) if shape else ()
         stored = np.atleast_1d(take(index))
         # A lone unsigned number is a setting, not a sample in offset binary.
         return stored.astype(float) if length == 1 and dtype.kind == "u" else as_numbers(stored)

@@ -32,7 +32,7 @@ class Contents:
         """What NAME picks: a signal, two real columns as `I,Q`, or all that a struct or matrix holds."""
         if not name:
             return self
-        known = self.columns + complex_signals(self.columns)
+        known = list(dict.fromkeys(self.columns + complex_signals(self.columns)))
         parts = [_named(self.columns, part.strip()) for part in name.split(",")]
         if len(parts) == 2 and all(len(part) == 1 and not part[0].is_complex for part in parts):
             return replace(self, columns=[pair(name, parts[0][0], parts[1][0])])

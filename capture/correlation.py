@@ -24,10 +24,11 @@ class Correlation:
     @property
     def evidence(self) -> Reals:
         """The log-likelihood gained by one tap. Unlike coherence, it does not favour a short overlap."""
-        return -self.overlaps * np.log1p(-np.minimum(self.coherence, 1 - 1e-9))
+        return -np.log1p(-np.minimum(self.coherence, 1 - 1e-9)) * self.overlaps.astype(float)
 
     def peaks(self, count: int, apart: int) -> list[int]:
-        evidence, found = self.evidence, []
+        evidence = self.evidence
+        found: list[int] = []
         while len(found) < count and evidence.max() > 0:
             at = int(evidence.argmax())
             found.append(int(self.delays[at]))

@@ -1,6 +1,7 @@
 """What a capture will give, and why not more."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from fdsic.capture.limits import MAX_DELAY, MAX_TAPS, check_range
 from fdsic.capture.recording import Capture
 from fdsic.capture.summary import summary
 from fdsic.capture.survey import Survey, survey
+from fdsic.errors import FdsicError
 
 UNRELATED_DB = 0.5
 
@@ -68,7 +70,7 @@ def _findings(used: Survey, found: Survey) -> Iterator[Finding]:
         return
 
     is_useless = used.linear_db < causes.USEFUL_DB
-    named = next(((kind, message) for kind, check in MISALIGNMENTS if (message := check(found))), None)
+    named = _misalignment(found)
     if named:
         yield Finding(*named, fatal=is_useless)
     if misplaced := causes.wrong_delay(used, found):
@@ -84,6 +86,14 @@ def _findings(used: Survey, found: Survey) -> Iterator[Finding]:
             f"Delay rx by {lead:,} samples ahead of the core."
         )
         yield Finding("negative_delay", message, fatal=False)
+
+
+def _misalignment(found: Survey) -> tuple[str, str] | None:
+    for kind, check in MISALIGNMENTS:
+        with suppress(FdsicError):  # the capture is too short for this check's trial fit
+            if message := check(found):
+                return kind, message
+    return None
 
 
 def _nothing_to_cancel(used: Survey, found: Survey) -> Finding:

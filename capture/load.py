@@ -84,7 +84,7 @@ def read_saved_capture(path: Path) -> Capture:
             )
         if not all(a.ndim == 1 and a.dtype == complex and np.isfinite(a).all() for a in arrays.values()):
             raise ValueError("its samples are damaged")
-        return Capture(**arrays, **{**values, "notes": tuple(values["notes"])})
+        return Capture(**(values | arrays | {"notes": tuple(values["notes"])}))
 
 
 def _name(source: Source) -> str:

@@ -29,7 +29,7 @@ COMPLEX_FLAG, LOGICAL_FLAG = 0x800, 0x200
 def read_mat5(path: Path) -> list[Column]:
     from scipy.io import loadmat
 
-    columns = []
+    columns: list[Column] = []
     for header, order, body in _variables(path):
         classes: set[int] = set()
         cleaned = _numbers_only(memoryview(body), order, classes)

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from fdsic.capture import names
-from fdsic.capture.columns import Column, as_complex
+from fdsic.capture.columns import Column, Numbers, as_complex
 from fdsic.errors import FdsicError
 
 AXIS_PROBE = 4096
@@ -45,7 +45,7 @@ def _pair_by_name(real: list[Column]) -> tuple[list[Column], list[Column]]:
             if partner is None or partner.length != column.length or used & {column, partner}:
                 continue
             used |= {column, partner}
-            if names.role(name) and _is_axis(column) and _is_axis(partner):
+            if _is_axis(column) and np.array_equal(_head(column), _head(partner)):
                 continue  # an instrument's time base for each part, as in T_I_Tx and T_Q_Tx
             signals.append(pair(name, column, partner))
     return signals, [column for column in real if column not in used]
@@ -63,7 +63,7 @@ def _pair_by_place(real: list[Column]) -> list[Column]:
         if len(parts) == 2 and _is_axis(parts[0]) and not _is_axis(parts[1]):
             continue  # one real signal against time
         if len(parts) == 2 and table:
-            signals.append(pair(table, *parts))
+            signals.append(pair(table, parts[0], parts[1]))
         elif len(parts) % 2 == 0:
             signals += [
                 pair(f"{i.name},{q.name}", i, q, table) for i, q in zip(parts[::2], parts[1::2], strict=True)
@@ -71,9 +71,13 @@ def _pair_by_place(real: list[Column]) -> list[Column]:
     return signals
 
 
+def _head(column: Column) -> Numbers:
+    return column.read(0, min(column.length, AXIS_PROBE))
+
+
 def _is_axis(column: Column) -> bool:
     """Whether it climbs evenly, as an index or a time does, allowing for rounding."""
-    values = column.read(0, min(column.length, AXIS_PROBE))
+    values = _head(column)
     span = values[-1] - values[0]
     line = np.linspace(values[0], values[-1], len(values))
     return bool(span > 0 and (np.diff(values) >= 0).all() and np.abs(values - line).max() <= span / 8)

@@ -53,7 +53,9 @@ def number(cell: str) -> complex | None:
         value = complex(re.sub(r"\*?[ij](?=\)?$)", "j", text))
     except ValueError:
         return None
-    return value if re.search(r"[ij]\)?$", text) else value.real
+    if re.search(r"[ij]\)?$", text):
+        return value
+    return None if text.startswith("(") else value.real  # a spreadsheet may mean a negative by (1.5)
 
 
 def _encoding(path: Path) -> str:

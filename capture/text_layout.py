@@ -44,23 +44,22 @@ def find_layout(head: list[Line]) -> Layout | None:
 def _share_of_text(lines: list[str], delimiter: str) -> float:
     if delimiter != SPACES and 2 * sum(delimiter in line for line in lines) <= len(lines):
         return 2.0
-    # The median line decides, so that a title or one damaged row does not.
+    # The worst quarter is left out, so that a title or a damaged row does not decide.
     rows = [[cell for cell in cells(line, delimiter) if cell] or [""] for line in lines]
-    return sorted(sum(number(cell) is None for cell in row) / len(row) for row in rows)[(len(rows) - 1) // 2]
+    shares = sorted(sum(number(cell) is None for cell in row) / len(row) for row in rows)
+    return sum(shares[: len(shares) - len(shares) // 4]) / len(shares)
 
 
 def _preamble(head: list[Line], delimiter: str, numeric: tuple[int, ...]) -> tuple[dict[int, str], int]:
     """The headings, and the number of the first row of samples, which may be a damaged one."""
     headings: dict[int, str] = {}
     damaged: int | None = None
-    for index, (row, line) in enumerate(head):
+    for row, line in head[_is_numbered_heading(head, delimiter) :]:
         comment = COMMENT.match(line.lstrip())
         texts = cells(line.lstrip()[comment.end() :] if comment else line, delimiter)
         present = {place: texts[place] for place in numeric if place < len(texts) and texts[place]}
         numbers = [text for text in present.values() if number(text) is not None]
         if len(numbers) == len(numeric) and not comment:
-            if index == 0 and texts == [str(place) for place in range(len(texts))] and len(texts) > 1:
-                continue  # how pandas heads columns that have no names
             return headings, damaged or row
         if not numbers and _is_heading(texts, numeric, is_doubtful=bool(comment) or delimiter == SPACES):
             known = sum(map(names.is_known, texts))
@@ -71,6 +70,16 @@ def _preamble(head: list[Line], delimiter: str, numeric: tuple[int, ...]) -> tup
         elif not comment and not damaged and _is_damaged(texts, numbers, present, bool(headings)):
             damaged = row
     return headings, damaged or head[-1][0]
+
+
+def _is_numbered_heading(head: list[Line], delimiter: str) -> bool:
+    """Whether the first line is the 0,1,2 with which pandas heads unnamed columns, and not whole samples."""
+    if len(head) < 2:
+        return False
+    first, second = (cells(line, delimiter) for _, line in head[:2])
+    has_index = first[:1] == [""]
+    counts_up = first[has_index:] == [str(place) for place in range(len(first) - has_index)]
+    return counts_up and (has_index or not all(cell.lstrip("-").isdigit() for cell in second))
 
 
 def _is_heading(texts: list[str], numeric: tuple[int, ...], is_doubtful: bool) -> bool:
