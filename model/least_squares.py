@@ -11,8 +11,8 @@ from fdsic.capture.progress import progress
 BLOCK = 4096
 # Noise on each column, as a share of its power, that the ridge may stand for.
 RIDGES = np.logspace(-12, -1, 23)
-# Smaller coefficients need shorter words, which is worth this share of the residual (0.005 dB).
-RIDGE_TOLERANCE = 0.0012
+# Smaller coefficients need shorter words, which is worth this share of the residual (0.001 dB).
+RIDGE_TOLERANCE = 2e-4
 
 Columns = Callable[[slice], NDArray]
 
@@ -23,11 +23,10 @@ def blocks(part: slice, size: int = BLOCK) -> Iterator[slice]:
 
 def triangle(columns: Columns, target: NDArray, part: slice) -> NDArray:
     """The R of [columns, target] over a part. Any fit leaves the same residual on R as on the samples."""
-    factor = None
+    factor = np.empty((0, columns(slice(part.start, part.start + 1)).shape[1] + 1))
     for block in progress("least squares", list(blocks(part)), unit="block"):
         rows = np.column_stack([columns(block), target[block]])
-        factor = np.linalg.qr(rows if factor is None else np.vstack([factor, rows]), mode="r")
-    assert factor is not None
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
     return factor
 
 

@@ -58,7 +58,7 @@ def default_recipe(problem: Problem, dataset: Dataset, options: TrainOptions) ->
     schedule = Schedule(epochs, batch, PEAK_RATE, annealed=True, decay=DECAY, restarts=effort.restarts)
 
     def steps(usual: int) -> int:
-        return max(usual * epochs // EPOCHS, FEWEST_STEPS)
+        return max(usual * min(epochs, 2 * EPOCHS) // EPOCHS, FEWEST_STEPS)
 
     def validation_error(course: list[Fit]) -> float:
         return mean_error(problem, course[-1], dataset.validation)

@@ -13,7 +13,9 @@ LEAST_DAMPING = 1e-5
 MOST_DAMPING = 1e3
 # A step costs the square of this.
 MAX_PARAMETERS = 2000
-WEIGHT_DECAY = 3e-4
+WEIGHT_DECAY = 1e-3
+# Twice the power of rounding unit-power tx to 8 bits that reach 12 dB above it.
+INPUT_NOISE = 2 * (4 / 128) ** 2 / 12
 LEAST_WEIGHT_VARIANCE = 1e-3
 # Holds the FIR near the linear canceller's. Left free, it and the network grow parts that cancel each other.
 FIR_TETHER = 0.03
@@ -34,13 +36,15 @@ def refine(problem: Problem, fit: Fit, part: slice, steps: int) -> list[Fit]:
     error = mean_error(problem, fit, part)
     for _ in progress("refining", range(steps), unit="step"):
         curvature, slope = _normal_equations(problem, fit, part)
-        values, penalties = _flatten(fit), error * _penalties(fit, part.stop - part.start)
-        cost = error + penalties @ values**2
+        values = _flatten(fit)
+        penalty = np.diag(error * _decays(fit, part.stop - part.start)) + _input_rounding(fit, curvature)
+        cost = error + values @ penalty @ values
         while damping < MOST_DAMPING:
-            step = np.linalg.solve(curvature + np.diag(penalties + damping), slope - penalties * values)
-            trial = _unflatten(values + step, fit)
+            system = curvature + penalty + damping * np.eye(len(values))
+            moved = values + np.linalg.solve(system, slope - penalty @ values)
+            trial = _unflatten(moved, fit)
             trial_error = mean_error(problem, trial, part)
-            if trial_error + penalties @ (values + step) ** 2 < cost:
+            if trial_error + moved @ penalty @ moved < cost:
                 break
             damping *= 4
         else:
@@ -50,7 +54,7 @@ def refine(problem: Problem, fit: Fit, part: slice, steps: int) -> list[Fit]:
     return course
 
 
-def _penalties(fit: Fit, samples: int) -> Reals:
+def _decays(fit: Fit, samples: int) -> Reals:
     """The cost of each parameter's square, as a share of the residual.
 
     Each input's weights have a Gaussian prior as wide as they now are, so an idle tap stays near zero.
@@ -60,6 +64,17 @@ def _penalties(fit: Fit, samples: int) -> Reals:
         variances = np.mean(layer[:, :-1] ** 2, axis=0) + LEAST_WEIGHT_VARIANCE
         penalty[:, :-1] = WEIGHT_DECAY + 1 / (2 * samples * variances)
     return _flatten(Fit(fit.input_taps, tuple(penalties), np.full_like(fit.fir, FIR_TETHER)))
+
+
+def _input_rounding(fit: Fit, curvature: Reals) -> Reals:
+    """The residual that rounding the network's inputs will add, as a quadratic form in the parameters.
+
+    An input's error moves each neuron as a change of its bias would, in proportion to the weight.
+    """
+    size, columns = fit.layers[0].size, fit.layers[0].shape[1]
+    biases = slice(columns - 1, size, columns)
+    noises = np.diag([INPUT_NOISE] * (columns - 1) + [0.0])
+    return np.pad(np.kron(curvature[biases, biases], noises), (0, len(curvature) - size))
 
 
 def _forward(problem: Problem, fit: Fit, block: slice) -> tuple[list[Singles], Singles]:
