@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from fdsic.model.baselines import linear_fit
+from fdsic.model.metrics import power
+from fdsic.model.options import layer_shapes
+from fdsic.model.problem import Fit, Problem
+from fdsic.model.refine import mean_error, refine
+
+
+@pytest.fixture(scope="module")
+def problem(short_dataset):
+    return Problem(short_dataset, linear_fit(short_dataset))
+
+
+def random_fit(taps, hidden):
+    random = np.random.default_rng(0)
+    shapes = [(outputs, inputs + 1) for inputs, outputs in layer_shapes(len(taps), hidden)]
+    *layers, fir = (0.4 * random.standard_normal(shape, np.float32) for shape in [*shapes, (13, 2)])
+    return Fit(taps, tuple(layers), fir)
+
+
+@pytest.mark.parametrize("hidden", [(5,), (6, 4, 3)])
+def test_the_exported_network_leaves_the_residual_that_training_sees(problem, short_dataset, hidden):
+    fit, part = random_fit((7, 2, 4), hidden), short_dataset.training
+    residual = short_dataset.rx - problem.network(fit).estimate(short_dataset.tx)
+    seen = mean_error(problem, fit, part) * abs(problem.rx_unit) ** 2
+    assert power(residual[part]) == pytest.approx(seen, rel=1e-5)
+
+
+def test_feeding_more_taps_changes_no_estimate(problem, short_dataset):
+    fit = random_fit((7, 2), (5,))
+    narrow, wide = (problem.network(each).estimate(short_dataset.tx) for each in (fit, fit.fed((2, 9, 7))))
+    np.testing.assert_allclose(wide, narrow, atol=1e-12)
+
+
+@pytest.mark.parametrize("hidden", [(12,), (10, 8)])
+def test_refining_alone_learns_the_amplifier(problem, short_dataset, hidden):
+    course = refine(problem, random_fit((3, 4), hidden), short_dataset.fitting, 25)
+    assert mean_error(problem, course[-1], short_dataset.fitting) < 0.4
+
+
+def test_too_large_a_network_is_not_refined(problem, short_dataset):
+    assert refine(problem, random_fit((4,), (64, 64)), short_dataset.fitting, 5) == []
