@@ -21,6 +21,8 @@ LARGEST_BATCH = 2048
 PEAK_RATE = 0.08
 DECAY = 5e-5
 FEWEST_STEPS = 2
+# Enough to tell contenders apart. Only the winner is refined on all of a longer capture.
+TRIAL_SAMPLES = 32_768
 
 
 @dataclass(frozen=True)
@@ -63,11 +65,12 @@ def default_recipe(problem: Problem, dataset: Dataset, options: TrainOptions) ->
     def validation_error(course: list[Fit]) -> float:
         return mean_error(problem, course[-1], dataset.validation)
 
+    trial = slice(max(fitting.start, fitting.stop - TRIAL_SAMPLES), fitting.stop)
     contenders = []
     for shape in progress("networks", shapes, unit="shape"):
         courses = sorted(descend(problem, fitting, shape, schedule, options.seed), key=validation_error)
         for course in courses[: effort.refined]:
-            contenders.append(course + refine(problem, course[-1], fitting, steps(effort.trial_steps)))
+            contenders.append(course + refine(problem, course[-1], trial, steps(effort.trial_steps)))
     best = min(contenders, key=validation_error)
     if wanted:
         best[-1] = best[-1].fed(wanted.taps)
