@@ -41,7 +41,7 @@ paper: setup ## the paper's recipe on the paper's capture (or CAPTURE=), into ru
 		RUN=$(if $(filter file,$(origin RUN)),runs/paper,$(RUN)) TRAIN="--preset paper --delay 7 $(TRAIN)"
 
 test: setup ## all tests; set FDSIC_DATA to include those on measured captures
-	$(BIN)/pytest -n auto --dist loadgroup $(PYTEST)
+	$(BIN)/pytest -n auto --dist worksteal $(PYTEST)
 
 lint: setup ## ruff on all code, mypy on the source, and the layering rules
 	$(BIN)/ruff check .

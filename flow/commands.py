@@ -18,9 +18,14 @@ REPEATED_FLAGS = {"widths": dict, "hidden": tuple}
 
 def run(given: Namespace) -> None:
     """train, quantize, verilog, sim and report"""
-    kinds = Source, TrainOptions, QuantizeOptions, CoreOptions, SimOptions
-    arguments: list[Any] = [_options(kind, given) for kind in kinds]
-    Run(given.directory).run(*arguments, getattr(given, "delay", None))
+    Run(given.directory).run(
+        _options(Source, given),
+        _options(TrainOptions, given),
+        _options(QuantizeOptions, given),
+        _options(CoreOptions, given),
+        _options(SimOptions, given),
+        getattr(given, "delay", None),
+    )
     _summarise(given, "rtl", "report.html")
 
 

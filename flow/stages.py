@@ -2,7 +2,7 @@
 
 import logging
 import platform
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
@@ -153,4 +153,4 @@ def _require_useful(what: str, achieved_db: float, remedy: str) -> None:
 def _portable(source: Source) -> Results:
     """The options that name files, without the folders of this machine."""
     names = {role: Path(path).name for role in ("path", "rx", "noise") if (path := getattr(source, role))}
-    return asdict(replace(source, **names))
+    return asdict(source) | names

@@ -6,23 +6,21 @@ from fdsic.hdl.branch import Loadable, build_branch
 from fdsic.hdl.delay import delay_line
 from fdsic.hdl.monitors import power_meters, saturation_counter
 from fdsic.hdl.narrow import narrow_pair
-from fdsic.hdl.options import CoreOptions
 from fdsic.hdl.pipeline import Block, Timed, equals
 from fdsic.hdl.registers import RegisterMap, named_layers
 from fdsic.hdl.shell import StreamShell
 from fdsic.hdl.tracker import Tracker
 from fdsic.hdl.weights import StoredWeights
-from fdsic.quantize.design import Design, Mode
+from fdsic.quantize.design import Mode
 from fdsic.quantize.formats import ESTIMATE, GUARD_BITS, RESIDUAL
 
 
 class Loaded(StreamShell):
     """A shell with the delay line and the design's branches. A sample keeps the settings of its launch."""
 
-    def __init__(self, design: Design, options: CoreOptions, output_bits: int) -> None:
-        self.design = design
-        register_map = RegisterMap(design, options.delay_bits(design.tx_delay))
-        super().__init__(register_map, options.cycles_per_sample, output_bits)
+    def __init__(self, register_map: RegisterMap, cycles: int, output_bits: int) -> None:
+        super().__init__(register_map, cycles, output_bits)
+        self.design = register_map.design
         self._bank = self.setting("COMMIT")
         self._delayed = delay_line(self.block.child("delay"), self.tx, self.setting("DELAY"))
 
@@ -42,13 +40,13 @@ class Loaded(StreamShell):
 class Core(Loaded):
     """m_axis = s_axis_rx less DC and the estimate made from s_axis_tx: `BitTrueCanceller`, bit for bit.
 
-    Samples are sc16. Rate: one pair every `cycles_per_sample` clocks. `latency` and `multipliers` are
+    Samples are sc16. Rate: one pair every `cycles` clocks. `latency` and `multipliers` are
     computed; the ports, formats and registers of one core stand in its emitted datasheet.
     """
 
-    def __init__(self, design: Design, options: CoreOptions) -> None:
-        super().__init__(design, options, output_bits=32)
-        block = self.block
+    def __init__(self, register_map: RegisterMap, cycles: int) -> None:
+        super().__init__(register_map, cycles, output_bits=32)
+        block, design = self.block, self.design
         bypass = equals(self.bus.value["MODE"], Mode.BYPASS)
         enables = [
             block.capture(~bypass, 0, "fir_on"),

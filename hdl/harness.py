@@ -12,12 +12,8 @@ from amaranth.lib.wiring import In, Out
 
 
 class Harness(wiring.Component):
-    clock: In(1)
-    serial_in: In(1)
-    serial_out: Out(1)
-
     def __init__(self, module: str, ports: Mapping[str, wiring.Member]) -> None:
-        super().__init__()
+        super().__init__({"clock": In(1), "serial_in": In(1), "serial_out": Out(1)})
         self._module = module
         self._ports = ports
 

@@ -10,7 +10,7 @@ from fdsic.capture.records import write_record
 from fdsic.hdl.core import Core
 from fdsic.hdl.manifest import MANIFEST_NAME, Manifest
 from fdsic.hdl.options import CoreOptions
-from fdsic.hdl.registers import Access
+from fdsic.hdl.registers import Access, RegisterMap
 from fdsic.hdl.verilog import to_verilog
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import corner_codes
@@ -35,12 +35,13 @@ def write_package(
     folder: Path, design: Design, options: CoreOptions, tx: Codes, rx: Codes, sample_rate: float | None = None
 ) -> Manifest:
     """Fill the new `folder`. The golden vectors start with the first of the port codes `tx` and `rx`."""
-    core = Core(design, options)
+    register_map = RegisterMap(design, options.delay_bits(design.tx_delay))
+    core = Core(register_map, options.cycles_per_sample)
     manifest = Manifest(
         options=options,
         latency_cycles=core.latency,
         multipliers=core.multipliers,
-        delay_bits=core.register_map.delay_bits,
+        delay_bits=register_map.delay_bits,
         design=design,
     )
     vectors = _golden_vectors(design, tx, rx)
@@ -55,7 +56,7 @@ def write_package(
         "core": manifest,
         "design": design,
         "module": options.module,
-        "map": core.register_map,
+        "map": register_map,
         "formats": signal_formats(design),
         "ports": {
             name: (port.flow.name == "In", port.shape) for name, port in core.signature.members.items()

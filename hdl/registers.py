@@ -86,7 +86,7 @@ def named_layers(design: Design) -> dict[str, Layer]:
 
 def shape_hash(design: Design, delay_bits: int) -> int:
     """A CRC of all that a reload cannot change. The folding is not part of it: it changes no address."""
-    loadable = {"layers": {"__all__": {"weights": True, "bias": True, "output": {"shift"}}}}
+    loadable: dict = {"layers": {"__all__": {"weights": True, "bias": True, "output": {"shift"}}}}
     fixed = {
         "rounding": design.rounding,
         "delay_bits": delay_bits,

@@ -33,7 +33,6 @@ class StreamShell(wiring.Component):
 
     def __init__(self, register_map: RegisterMap, cycles: int, output_bits: int) -> None:
         super().__init__(core_ports(register_map.address_bits, output_bits))
-        self.register_map = register_map
         self.m = m = Module()
         m.submodules.bus = self.bus = RegisterFile(register_map)
         for name, member in self.bus.signature.members.items():

@@ -22,16 +22,18 @@ class Intake(wiring.Component):
 
     LATENCY = 2
 
-    tx: In(stream.Signature(SAMPLE))
-    rx: In(stream.Signature(FRAMED))
-    room: In(1)
-    taking: Out(1)
-    launch: Out(1)
-    launched_tx: Out(SAMPLE)
-    launched_rx: Out(FRAMED)
-
     def __init__(self, cycles: int) -> None:
-        super().__init__()
+        super().__init__(
+            {
+                "tx": In(stream.Signature(SAMPLE)),
+                "rx": In(stream.Signature(FRAMED)),
+                "room": In(1),
+                "taking": Out(1),
+                "launch": Out(1),
+                "launched_tx": Out(SAMPLE),
+                "launched_rx": Out(FRAMED),
+            }
+        )
         self._cycles = cycles
 
     def elaborate(self, platform: object) -> Module:

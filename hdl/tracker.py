@@ -53,10 +53,8 @@ class Tracker:
         rotated = [[(1, g_i, e_i), (-1, g_q, e_q)], [(1, g_i, e_q), (1, g_q, e_i)]]
         products = sums_of_products(block.child("gain"), rotated)
         correction, flags = narrow_pair(block, products, CORRECTION, self._rounding, "correction")
-        left = [
-            block.subtract(block.subtract(*pair, "steady"), c, "left")
-            for *pair, c in zip(error, offset, correction, strict=True)
-        ]
+        steady = [block.subtract(part, dc, "steady") for part, dc in zip(error, offset, strict=True)]
+        left = [block.subtract(part, more, "left") for part, more in zip(steady, correction, strict=True)]
         (r_i, r_q), residual_flags = narrow_pair(block, left, RESIDUAL, self._rounding, "residual")
         correlated = [[(1, r_i, e_i), (1, r_q, e_q)], [(1, r_q, e_i), (-1, r_i, e_q)]]
         gradients = [*sums_of_products(block.child("gradient"), correlated), r_i, r_q]

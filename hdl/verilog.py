@@ -21,6 +21,7 @@ attrmap -remove generator -remove src -remove top -remove amaranth.hierarchy -re
 attrmap -modattr -remove generator -remove src -remove top -remove amaranth.hierarchy
 write_verilog -norename
 """
+CLOCKED = "  always @(posedge clk)"
 
 
 def to_verilog(component: wiring.Component, name: str) -> str:
@@ -35,4 +36,17 @@ def to_verilog(component: wiring.Component, name: str) -> str:
     )
     if done.returncode:
         raise FdsicError(f"Yosys could not write the Verilog: {done.stderr.strip()[-500:]}")
-    return done.stdout
+    return _tidied(done.stdout)
+
+
+def _tidied(verilog: str) -> str:
+    # The opening comment names a path of the machine that compiled Yosys.
+    verilog = verilog.partition("*/")[2].lstrip()
+    # Wires that only alias a register repeat its power-up value, which some Yosys flows take for a conflict.
+    verilog = re.sub(r"(?m)^ *\(\* init = .* \*\)\n", "", verilog)
+    # One clocked block for a module's registers, not one for each, reads better and simulates faster.
+    return re.sub(
+        rf"(?:{re.escape(CLOCKED)}\n    .*\n){{2,}}",
+        lambda run: f"{CLOCKED} begin\n" + run[0].replace(f"{CLOCKED}\n", "") + "  end\n",
+        verilog,
+    )

@@ -8,7 +8,7 @@ pipeline, so every layer switches at the same sample.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from amaranth import Cat, Const, Signal, Value, signed
+from amaranth import Cat, Const, Value, signed
 from amaranth.lib.memory import Memory
 
 from fdsic.hdl.folding import Chain
@@ -103,8 +103,7 @@ def _chain_write(block: Block, stored: StoredTable, chain: Chain) -> _ChainWrite
     row_slot = _lookup(
         write.row, [(row - chain.rows.start) % len(chain.rows) * chain.steps for row in range(rows)]
     )
-    slot = Signal(chain.slot_bits, name="write_slot")
-    block.m.d.comb += slot.eq(row_slot + _lookup(write.column, [c % chain.steps for c in range(columns)]))
+    slot = (row_slot + _lookup(write.column, [c % chain.steps for c in range(columns)]))[: chain.slot_bits]
     return _ChainWrite(
         block.register(write.strobe & in_chain, "write_strobe"),
         block.register(_lookup(write.column, [c // chain.steps for c in range(columns)]), "write_lane"),

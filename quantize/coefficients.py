@@ -115,10 +115,10 @@ class LayerFit:
         peaks = np.abs(weights).max(axis=0)
         # Large weights go first: they may clip, and the rest can still answer for that.
         order = np.argsort(-peaks * np.sqrt(self.input_power), kind="stable")
-        gram = self._gram[np.ix_(order, order)].conj()
+        gram = self._gram[np.ix_(order, order)]
         scale = np.sqrt(gram.diagonal().real)
         inverse = np.linalg.inv(gram / np.outer(scale, scale))
-        spread = np.linalg.cholesky((inverse + inverse.conj().T) / 2).conj().T / scale
+        spread = np.linalg.cholesky((inverse + inverse.conj().T) / 2).T / scale
         weights = np.ascontiguousarray(weights[:, order])
         half = 0.5 if rounding == "nearest" else 0.0
         for index in range(weights.shape[1]):

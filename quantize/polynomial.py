@@ -80,7 +80,7 @@ def plan_features(
         present.add((function, conjugate))
     paired = len(present) > len(coefficients)
     features: list[int] = []
-    columns = []
+    columns: list[NDArray] = []
     for function, (plain, conjugated) in coefficients.items():
         i, q = plan.get(function)[0]
         if paired:
@@ -110,7 +110,7 @@ def polynomial_branch(
     if not np.iscomplexobj(weights) and (1, 0) in model.terms:
         # x itself feeds this layer, so the layer can take its own linear part out at no cost. The FIR then
         # comes out as a good linear canceller, for the linear-only mode.
-        linear_part = np.linalg.lstsq(data.rows(data.tx, taps), nonlinear[data.history :])[0]
+        linear_part: NDArray = np.linalg.lstsq(data.rows(data.tx, taps), nonlinear[data.history :])[0]
         nonlinear = nonlinear - filtered(data.tx, linear_part)
         features, weights = plan_features(model, plan, -linear_part * model.tx_unit)
     signals = expand_basis(basis, narrowing.apply(data.codes, rounding)[0], rounding)[0]

@@ -23,7 +23,7 @@ FLOOR_SHARE = 0.8
 def pinned_widths(model: Linear, pins: Mapping[str, int]) -> dict[str, int]:
     """Expand `weights` and `activations` to each layer's; a numbered name wins over them."""
     names = signal_names(model)
-    widths = {}
+    widths: dict[str, int] = {}
     for pin, bits in sorted(pins.items()):
         matches = [name for name in names if re.fullmatch(pin if pin[-1].isdigit() else pin + r"\d*", name)]
         if not matches:

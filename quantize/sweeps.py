@@ -41,7 +41,7 @@ def word_length_points(trained: Trained) -> list[QuantizeOptions]:
 def measure_word_lengths(shared: tuple[Trained, Stimulus], point: QuantizeOptions) -> Row:
     trained, stimulus = shared
     model, test = pick_model(trained, point.canceller), stimulus.dataset.test
-    ((signal, bits),) = (point.widths or {ALL_SIGNALS: point.bits}).items()
+    signal, bits = next(iter(point.widths.items()), (ALL_SIGNALS, point.bits))
     try:
         achieved = stimulus.cancellation_db(make_design(Converter(model, stimulus), point), test)
     except FdsicError:
@@ -83,6 +83,7 @@ def size_points(stimulus: Stimulus, trained_with: TrainOptions, options: SweepOp
 def measure_size(stimulus: Stimulus, point: SizePoint) -> Row:
     dataset, options = stimulus.dataset, point.options
     model: Linear
+    names: Row
     if point.basis:
         model = fit_polynomial(dataset, options.order, point.basis == "reduced", options.preset == "paper")
         names = {"canceller": f"{point.basis} polynomial", "shape": f"order {options.order}", "seed": None}

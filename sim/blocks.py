@@ -11,7 +11,7 @@ def branch_verilog(core: Manifest, block: str) -> tuple[Manifest, str]:
     """Verilog whose m_axis carries the branch's estimate, 18 bits each of I and Q, and its manifest."""
     if block not in core.design.branches:
         raise FdsicError(f"this core has no {block}. Use --block {' or '.join(core.design.branches)}.")
-    shell = Loaded(core.design, core.options, output_bits=2 * ESTIMATE_BITS)
+    shell = Loaded(core.register_map, core.options.cycles_per_sample, output_bits=2 * ESTIMATE_BITS)
     shell.deliver(shell.branch(block)[0])
     manifest = core.model_copy(update={"latency_cycles": shell.latency, "multipliers": shell.multipliers})
     return manifest, to_verilog(shell, core.options.module)

@@ -65,7 +65,7 @@ def simulate(
         if reloaded:
             job.prepare_reload(reloaded)
         logs.mkdir()
-        with simulator_environment(job.folder):
+        with simulator_environment(options, job.folder):
             runner = _build(source, job, options, logs)
             _run(runner, core, job, options, logs, len(rx))
         for trace in (*job.folder.glob("*.vcd"), *job.folder.glob("*.fst")):

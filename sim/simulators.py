@@ -9,6 +9,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from fdsic.errors import FdsicError
+from fdsic.sim.options import SimOptions
+from fdsic.sim.runtime_cache import RuntimeCache
 
 PROGRAMS = {
     "verilator": {"c++": "a C++ compiler (Debian: g++)", "make": "GNU make", "perl": "Perl"},
@@ -50,22 +52,25 @@ def build_arguments(simulator: str, module: str, folder: Path) -> list[str]:
 
 
 @contextmanager
-def simulator_environment(folder: Path) -> Iterator[None]:
+def simulator_environment(options: SimOptions, build: Path) -> Iterator[None]:
     """cocotb's runner takes its settings from this process's environment, so set them there for a while."""
     root, python = verilator_root(), Path(sys.executable)
+    cache = RuntimeCache(options.waves) if options.simulator == "verilator" else None
     # Python drives every clock, so the model's speed hardly matters, and its compile time does.
-    make_flags = f"OPT_FAST=-O0 OPT_GLOBAL=-O0 PYTHON3={python.name}"
+    make_variables = {"OPT_FAST": "-O0", "OPT_GLOBAL": "-O0", "PYTHON3": python.name}
+    make_variables |= cache.restore(build) if cache else {}
     before = dict(os.environ)
     os.environ.pop("PYTEST_CURRENT_TEST", None)
     os.environ.update(
         PATH=os.pathsep.join([str(root / "bin"), str(python.parent), before.get("PATH", "")]),
         VERILATOR_ROOT=str(root),
-        MAKEFLAGS=make_flags + (" OBJCACHE=ccache" if shutil.which("ccache") else ""),
-        CCACHE_BASEDIR=str(folder),
+        MAKEFLAGS=" ".join(f"{name}={value}" for name, value in make_variables.items()),
         OMP_NUM_THREADS="1",
     )
     try:
         yield
+        if cache:
+            cache.keep(build)
     finally:
         os.environ.clear()
         os.environ.update(before)

@@ -1,8 +1,13 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
+
+from fdsic import CoreOptions, Run, Source, TrainOptions
+from fdsic.cli import main
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
@@ -27,3 +32,75 @@ def measured():
 @pytest.fixture(scope="session")
 def paper_file(measured):
     return measured("fdTestbedData20MHz10dBm.mat")
+
+
+@pytest.fixture(params=["verilator", "icarus"])
+def each_simulator(request):
+    if request.param == "icarus":
+        request.getfixturevalue("icarus")
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def icarus():
+    if not shutil.which("iverilog"):
+        pytest.skip("needs Icarus Verilog")
+
+
+@pytest.fixture(scope="session")
+def built_once(tmp_path_factory):
+    """A run directory made once for all test processes. Tests that change it work on a copy."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def get(name, build):
+        with FileLock(root / f"{name}.lock"):
+            if not (root / name).exists():
+                build(Run(root / f"{name}-draft"))
+                (root / f"{name}-draft").rename(root / name)
+        return Run(root / name)
+
+    return get
+
+
+@pytest.fixture(scope="session")
+def small_run(built_once):
+    """A briefly trained network on a short stretch of the simulated radio, as far as its Verilog."""
+
+    def build(run):
+        run.train(
+            Source(window=4000), TrainOptions(hidden=(4,), network_taps=(3, 4, 5), order=3, epochs=3), delay=7
+        )
+        run.quantize()
+        run.verilog(CoreOptions(cycles_per_sample=3))
+
+    return built_once("small", build)
+
+
+@pytest.fixture(scope="session")
+def paper_run(built_once, paper_file):
+    """The paper's capture with every default, as far as its Verilog."""
+
+    def build(run):
+        run.train(paper_file)
+        run.quantize()
+        run.verilog()
+
+    return built_once("paper", build)
+
+
+@pytest.fixture
+def copy_of(tmp_path):
+    return lambda run, name="run": Run(shutil.copytree(run.path, tmp_path / name))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process. Returns its exit status, output and errors."""
+
+    def call(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call

@@ -1,0 +1,63 @@
+"""A design computed with fxpmath alone: the tests' independent oracle, and the speed benchmark's baseline.
+
+It shares no arithmetic with the bit-true model: a shift is a binary point, and fxpmath rounds and saturates.
+"""
+
+import numpy as np
+from fxpmath import Fxp
+
+from fdsic.quantize.design import Branch, Design, Layer
+from fdsic.quantize.formats import Codes, Narrowing
+
+
+def fxp_residual(design: Design, tx: Codes, rx: Codes) -> Codes:
+    """The output of a design without tracking, from reset."""
+    rounding = {"nearest": "nearest_posinf", "truncate": "floor"}[design.rounding]
+    delayed = _word(_earlier(tx, max(design.delay, 0)), 16)
+    first, *others = (_branch(branch, delayed, rounding) for branch in design.branches.values())
+    estimate = _narrow(first + others[0] if others else first, Narrowing(shift=0, bits=18), rounding)
+    error = _word(rx, 16) - _word(np.array(design.dc), 18, 2) - _word(estimate.val, 18, 2)
+    return _narrow(error, Narrowing(shift=0, bits=16), rounding).val.astype(np.int64)
+
+
+def _word(raw: np.ndarray, bits: int, fraction: int = 0) -> Fxp:
+    return Fxp(np.asarray(raw, np.int64), signed=True, n_word=bits, n_frac=fraction, raw=True)
+
+
+def _narrow(value: Fxp, narrowing: Narrowing, rounding: str) -> Fxp:
+    pointed = _word(value.val, value.n_word + 1, value.n_frac + narrowing.shift)
+    options = {"n_word": narrowing.bits, "n_frac": 0, "rounding": rounding, "overflow": "saturate"}
+    narrowed = Fxp(pointed.get_val(), signed=not narrowing.relu, **options)
+    return _word(narrowed.val, narrowing.bits + narrowing.relu)
+
+
+def _earlier(rows: np.ndarray, samples: int) -> np.ndarray:
+    return np.concatenate([np.zeros((samples, *rows.shape[1:]), rows.dtype), rows])[: len(rows)]
+
+
+def _branch(branch: Branch, tx: Fxp, rounding: str) -> Fxp:
+    narrowed = _narrow(tx, branch.input, rounding)
+    signals = [narrowed[:, 0], narrowed[:, 1]]
+    for product in branch.basis:
+        (_, a, b), *more = product.terms
+        total = signals[a] * signals[b]
+        for sign, a, b in more:
+            total = total + signals[a] * signals[b] if sign > 0 else total - signals[a] * signals[b]
+        signals.append(_narrow(total, product.output, rounding))
+    columns = [_earlier(signals[feature].val, tap) for tap in branch.taps for feature in branch.features]
+    values = _word(np.stack(columns, axis=1), branch.layers[0].input_bits)
+    for layer in branch.layers:
+        values = _narrow(_sums(layer, values), layer.output, rounding)
+    return values
+
+
+def _sums(layer: Layer, inputs: Fxp) -> Fxp:
+    weights = _word(np.array(layer.weights).T, layer.weight_bits)
+    if layer.is_complex:
+        of_i, of_q = inputs[:, 0::2].dot(weights), inputs[:, 1::2].dot(weights)
+        real, imag = of_i[:, 0] - of_q[:, 1], of_i[:, 1] + of_q[:, 0]
+        return _word(np.stack([real.val, imag.val], axis=1), real.n_word)
+    sums = inputs.dot(weights)
+    if not layer.bias:
+        return sums
+    return sums + _word(np.array(layer.bias) << layer.bias_shift, layer.bias_bits + layer.bias_shift)

@@ -1,0 +1,92 @@
+"""Seeded random designs, with most-negative coefficients and shifts that make some samples saturate."""
+
+import numpy as np
+
+from fdsic.model.options import polynomial_terms
+from fdsic.quantize.design import SHIFT_CHOICES, Branch, Design, Layer, Tracking, bias_format
+from fdsic.quantize.formats import ESTIMATE_BITS, Narrowing, limits
+from fdsic.quantize.polynomial import BasisPlan, function_of
+
+
+def words(rng, bits, shape):
+    low, high = limits(bits)
+    drawn = rng.integers(low, high + 1, shape)
+    return np.where(rng.random(shape) < 0.15, rng.choice([low, high], shape), drawn)
+
+
+def codes(seed, count):
+    rng = np.random.default_rng(seed)
+    return words(rng, 16, (count, 2)) >> rng.integers(0, 4, (count, 1))
+
+
+def layer(
+    rng, inputs, input_bits, outputs, weight_bits, output_bits, relu=False, biased=False, is_complex=False
+):
+    shift = input_bits + weight_bits - output_bits + int(rng.integers(-1, 2)) - 2 * relu
+    bias_bits = bias_format(input_bits, weight_bits)[0]
+    return Layer(
+        weights=words(rng, weight_bits, (outputs, inputs // (1 + is_complex))).tolist(),
+        bias=(words(rng, bias_bits, outputs) >> rng.integers(0, 8, outputs)).tolist() if biased else (),
+        is_complex=is_complex,
+        input_bits=input_bits,
+        weight_bits=weight_bits,
+        output=Narrowing(shift=shift, bits=output_bits, relu=relu),
+        min_shift=shift - int(rng.integers(SHIFT_CHOICES)),
+    )
+
+
+def tx_narrowing(rng, bits):
+    bits = min(bits, 16)
+    return Narrowing(shift=max(16 - bits - int(rng.integers(2)), 0), bits=bits)
+
+
+def network(rng, taps, hidden, bits):
+    narrowing = tx_narrowing(rng, bits)
+    layers, inputs, input_bits = [], 2 * len(taps), narrowing.bits
+    for width in hidden:
+        layers.append(layer(rng, inputs, input_bits, width, bits, bits, relu=True, biased=True))
+        inputs, input_bits = width, bits
+    layers.append(layer(rng, inputs, input_bits, 2, bits, ESTIMATE_BITS, biased=True))
+    return Branch(input=narrowing, taps=taps, layers=layers)
+
+
+def polynomial(rng, taps, order, bits, reduced):
+    narrowing = tx_narrowing(rng, bits)
+    plan = BasisPlan(2.0 ** (1 - narrowing.bits), 0.9, bits, None)
+    functions = dict.fromkeys(function_of(term)[0] for term in polynomial_terms(order, reduced))
+    features = [signal for function in functions for signal in plan.get(function)[0]]
+    last = layer(rng, len(features) * len(taps), bits, 2, bits, ESTIMATE_BITS, is_complex=reduced)
+    return Branch(input=narrowing, basis=plan.products, features=features, taps=taps, layers=[last])
+
+
+def random_design(
+    kind="network",
+    seed=0,
+    taps=3,
+    hidden=(3,),
+    order=5,
+    bits=7,
+    reduced=False,
+    track=False,
+    delay=2,
+    **fields,
+):
+    rng = np.random.default_rng(seed)
+    narrowing, every_tap = tx_narrowing(rng, bits + 4), tuple(range(taps))
+    fir = layer(rng, 2 * taps, narrowing.bits, 2, min(bits + 3, 24), ESTIMATE_BITS, is_complex=True)
+    nonlinear = None
+    if kind == "network":
+        nonlinear = network(rng, fields.pop("network_taps", every_tap), hidden, bits)
+    elif kind == "polynomial":
+        nonlinear = polynomial(rng, every_tap, order, bits, reduced)
+    return Design(
+        kind=kind,
+        tx_scale=1,
+        rx_scale=1,
+        delay=delay,
+        dc=words(rng, 14, 2).tolist(),
+        linear=Branch(input=narrowing, taps=every_tap, layers=[fir]),
+        nonlinear=nonlinear,
+        tracking=Tracking(gain_step=9, dc_step=7, power_log2=31) if track else None,
+        **fields,
+    )

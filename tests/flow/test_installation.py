@@ -1,0 +1,84 @@
+"""The package as users get it: from a wheel or a git URL, outside the checkout, and through make."""
+
+import json
+import os
+import shutil
+import site
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fdsic.capture.simulated import simulate
+
+ROOT = Path(__file__).parents[2]
+SOURCES = ("capture", "model", "quantize", "hdl", "sim", "flow", "pyproject.toml", "README.md")
+QUICK = ["--window", "2000", "--hidden", "2", "--network-taps", "4", "--order", "1", "--epochs", "1"]
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_an_installed_copy_runs_outside_the_checkout(tmp_path, origin):
+    source, environment, work = tmp_path / "source", tmp_path / "venv", tmp_path / "work"
+    source.mkdir()
+    for name in SOURCES:
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
+    call(sys.executable, "-m", "venv", "--without-pip", environment)
+    # The dependencies are borrowed; a path in a .pth file does not bring this checkout's editable link along.
+    (next(environment.glob("lib/*/site-packages")) / "dependencies.pth").write_text(site.getsitepackages()[0])
+    pip = [environment / "bin" / "python", "-m", "pip"]
+    offline = ["--no-deps", "--no-build-isolation", "--no-index"]
+    if origin == "wheel":
+        call(*pip, "wheel", *offline, "-w", tmp_path, source)
+        wanted = next(tmp_path.glob("fdsic-*.whl"))
+    else:
+        identity = [
+            "-c",
+            "user.name=test",
+            "-c",
+            "user.email=test@example.invalid",
+            "-c",
+            "commit.gpgsign=false",
+        ]
+        for step in (["init"], ["add", "."], [*identity, "commit", "-m", "Copy"]):
+            call("git", *step, cwd=source)
+        wanted = f"git+{source.as_uri()}"
+    call(*pip, "install", *offline, "--ignore-installed", wanted)
+    shutil.rmtree(source)
+    work.mkdir()
+    (work / "model.py").write_text("raise SystemExit('the user has a model.py too')")
+    where = call(environment / "bin" / "python", "-c", "import fdsic.model as m; print(m.__file__)", cwd=work)
+    assert where.startswith(str(environment))
+    call(environment / "bin" / "fdsic", "run", "-o", "out", *QUICK, cwd=work)
+    assert json.loads((work / "out" / "results.json").read_text())["sim"]["mismatches"] == 0
+
+
+def test_make_redoes_only_what_changed(tmp_path):
+    capture = tmp_path / "it's $HOME; a (capture).npz"
+    outside_make = {
+        name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "MFLAGS"))
+    }
+
+    def make(*settings):
+        fixed = [
+            f"RUN={tmp_path / 'run'}",
+            f"CAPTURE={capture}",
+            f"TRAIN={' '.join(QUICK)}",
+            f"BIN={Path(sys.executable).parent}",
+        ]
+        output = call("make", "--old-file", "setup", "verilog", *fixed, *settings, cwd=ROOT, env=outside_make)
+        return [line.split()[1] for line in output.splitlines() if "bin/fdsic " in line]
+
+    for seed in (0, 1):
+        radio = simulate(seed, samples=2000)
+        np.savez(capture, tx=radio.tx, rx=radio.rx)
+        assert make() == ["train", "quantize", "verilog"]
+    assert make() == []
+    assert make("VERILOG=--cycles-per-sample 2") == ["verilog"]

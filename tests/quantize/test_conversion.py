@@ -1,0 +1,134 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from fdsic import CheckFailed, FdsicError, QuantizeOptions
+from fdsic.capture.dataset import split
+from fdsic.directory import RunDirectory
+from fdsic.model.cancellers import as_complex, as_pairs, tapped
+from fdsic.model.metrics import measure
+from fdsic.quantize.bittrue import LayerModel
+from fdsic.quantize.coefficients import LayerFit
+from fdsic.quantize.convert import Converter
+from fdsic.quantize.design import Mode
+from fdsic.quantize.designer import make_design, pick_model
+from fdsic.quantize.finetune import TunableLayer
+from fdsic.quantize.search import bit_products, validation_loss_db
+from fdsic.quantize.stimulus import make_stimulus
+from fdsic.stored import Stored
+from tests.designs import random_design, words
+
+CANCELLERS = [("linear", "full"), ("network", "full"), ("polynomial", "full"), ("polynomial", "reduced")]
+
+
+def converter_of(run, kind="network", basis="full"):
+    stored = Stored(RunDirectory(run.path), "train")
+    return Converter(pick_model(stored.trained, kind, basis), make_stimulus(stored.capture, stored.dataset))
+
+
+def loss_on_test(converter, design):
+    dataset = converter.stimulus.dataset
+    return measure(converter.model, dataset, dataset.test) - converter.stimulus.cancellation_db(
+        design, dataset.test
+    )
+
+
+@pytest.mark.parametrize(("kind", "basis"), CANCELLERS)
+@pytest.mark.parametrize("bits", [17, 24])
+def test_wide_words_reproduce_the_float_model(small_run, kind, basis, bits):
+    converter = converter_of(small_run, kind, basis)
+    assert abs(loss_on_test(converter, make_design(converter, QuantizeOptions(kind, basis, bits)))) < 0.03
+
+
+@pytest.mark.parametrize(("kind", "basis"), CANCELLERS)
+def test_the_search_meets_its_loss_and_no_signal_could_lose_a_bit(small_run, kind, basis):
+    converter = converter_of(small_run, kind, basis)
+    design = make_design(converter, QuantizeOptions(kind, basis, max_loss=0.2))
+    assert validation_loss_db(converter, design) <= 0.2
+    for name, bits in design.widths.items():
+        assert (
+            bits == 2
+            or validation_loss_db(converter, converter.convert(design.widths | {name: bits - 1})) > 0.2
+        )
+    assert bit_products(design) < bit_products(
+        make_design(converter, QuantizeOptions(kind, basis, max_loss=0.02))
+    )
+
+
+def test_pins_hold_and_a_numbered_one_wins(small_run):
+    converter = converter_of(small_run)
+    widths = make_design(converter, QuantizeOptions(widths={"weights2": 9, "weights": 6, "fir": 15})).widths
+    assert (widths["weights1"], widths["weights2"], widths["fir"]) == (6, 9, 15)
+    with pytest.raises(FdsicError, match="has no basis"):
+        make_design(converter, QuantizeOptions(widths={"basis": 9}))
+    with pytest.raises(CheckFailed, match="pinned widths"):
+        make_design(converter, QuantizeOptions(widths={"fir": 4}, max_loss=0.1))
+
+
+def test_the_test_part_has_no_say_in_the_design(small_run):
+    converter = converter_of(small_run)
+    capture, dataset = converter.stimulus.capture, converter.stimulus.dataset
+    tx, rx = capture.tx.copy(), capture.rx.copy()
+    tx[dataset.training.stop :] *= 3
+    rx[dataset.training.stop + dataset.delay :] = 1
+    spoiled = replace(capture, tx=tx, rx=rx)
+    other = Converter(converter.model, make_stimulus(spoiled, split(spoiled, dataset.delay, dataset.taps)))
+    assert make_design(other, QuantizeOptions(track=True)) == make_design(
+        converter, QuantizeOptions(track=True)
+    )
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_compensated_rounding_beats_plain_rounding_on_correlated_inputs(is_complex):
+    rng = np.random.default_rng(0)
+    band = np.fft.fftfreq(4096) * 4 // 1 == 0
+    narrowband = np.fft.ifft(band * as_complex(rng.normal(size=(4096, 2)))) * 3e4
+    inputs = tapped(np.rint(as_pairs(narrowband)).astype(np.int64), range(24))
+    columns = inputs.astype(float).view(complex) if is_complex else inputs
+    weights = rng.uniform(-6, 6, (2, columns.shape[1]))
+    weights = (weights[0] + 1j * weights[1])[None] if is_complex else weights
+    exact = np.ascontiguousarray(columns @ weights.T).view(float)
+    output = random_design().linear.layers[0].output
+    layer = LayerFit(inputs, 16, exact, weights).layer(
+        np.ones(len(weights)), 4, output, False, "nearest", None
+    )
+    plain = np.ascontiguousarray(columns @ np.round(weights).T).view(float)
+    assert np.var(inputs @ layer.matrix().T - exact) < 0.5 * np.var(plain - exact)
+
+
+@pytest.mark.parametrize("rounding", ["nearest", "truncate"])
+def test_fine_tuning_runs_the_bit_true_forward_pass(rounding):
+    rng = np.random.default_rng(0)
+    for layer in random_design(hidden=(6, 5), bits=5).nonlinear.layers:
+        tunable, inputs = TunableLayer(layer, rounding), words(rng, layer.input_bits, (400, layer.inputs))
+        with torch.no_grad():
+            for parameter in tunable.parameters():
+                parameter += torch.from_numpy(rng.normal(size=parameter.shape))
+        tunable.settle()
+        forward = tunable(torch.from_numpy(inputs).double()).detach().numpy()
+        assert tunable.rounded() != layer
+        assert np.array_equal(forward, LayerModel(tunable.rounded())(inputs, rounding)[0])
+
+
+def test_a_full_polynomial_is_a_good_linear_canceller_in_linear_mode(small_run):
+    converter = converter_of(small_run, "polynomial")
+    design = make_design(converter, QuantizeOptions("polynomial", bits=16))
+    achieved = converter.stimulus.cancellation_db(design, converter.stimulus.dataset.test, Mode.LINEAR)
+    assert achieved > small_run.results["train"]["linear_db"] - 0.3
+
+
+def test_automatic_widths_on_the_papers_capture(paper_run):
+    figures = paper_run.results["quantize"]
+    assert figures["float_db"] - figures["cancellation_db"] <= 0.1
+    assert figures["cancellation_db"] >= 45.0
+    assert max(figures["widths"][name] for name in ("weights1", "activations1", "weights2")) <= 8
+
+
+@pytest.mark.parametrize(("bits", "allowed"), [(5, 0.2), (4, 0.5)])
+def test_fine_tuned_narrow_weights_on_the_papers_capture(paper_run, bits, allowed):
+    converter = converter_of(paper_run)
+    design = make_design(converter, QuantizeOptions(widths={"weights": bits}, fine_tune=True))
+    assert design.widths["weights1"] == design.widths["weights2"] == bits
+    assert loss_on_test(converter, design) <= allowed

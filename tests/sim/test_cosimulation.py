@@ -1,0 +1,60 @@
+"""Every testbench on cores of many shapes. `simulate` compares exactly; these tests see that it ran and passed."""
+
+import pytest
+
+from fdsic import CoreOptions, SimOptions
+from fdsic.hdl.package import write_package
+from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.sim.runner import read_verdicts, simulate
+from tests.designs import codes, random_design
+
+STREAM_CHECKS = 7
+CORE_CHECKS = 13
+TX, RX = codes(1, 150), codes(2, 150)
+
+
+def check(tmp_path, design, cycles, simulator="verilator", block="core", **options):
+    write_package(tmp_path / "rtl", design, CoreOptions(cycles, **options), TX, RX)
+    outcome = simulate(tmp_path / "rtl", TX, RX, SimOptions(simulator, block=block), tmp_path / "logs")
+    assert (outcome.failures, outcome.mismatches) == ([], 0)
+    assert len(outcome.passed) == (CORE_CHECKS + bool(design.tracking) if block == "core" else STREAM_CHECKS)
+    return outcome.output
+
+
+@pytest.mark.parametrize("cycles", [1, 3, 8, 64])
+def test_every_folding_gives_the_same_bits(tmp_path, cycles):
+    design = random_design(hidden=(5,), track=cycles < 64)
+    assert (check(tmp_path, design, cycles) == BitTrueCanceller(design).process(TX, RX)).all()
+
+
+SHAPES = {
+    "one tap": (random_design("linear", taps=1, delay=0), 2),
+    "one neuron, 2 bits": (random_design(taps=2, hidden=(1,), bits=2), 5),
+    "deep, sparse taps": (random_design(taps=5, hidden=(4, 3, 5), network_taps=(1, 4)), 7),
+    "truncating": (random_design(rounding="truncate", track=True), 2),
+    "24 bits": (random_design(bits=24, taps=2, hidden=(2,)), 3),
+    "full polynomial": (random_design("polynomial", order=7, taps=2, bits=9), 5),
+    "reduced polynomial": (random_design("polynomial", reduced=True, track=True), 1),
+    "tracked linear": (random_design("linear", track=True), 4),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_odd_shapes(tmp_path, shape):
+    check(tmp_path, *SHAPES[shape])
+
+
+def test_the_deepest_delay_and_a_prefix(tmp_path, each_simulator):
+    check(tmp_path, random_design(delay=15, track=True), 1, each_simulator, max_delay=15, prefix="radio2")
+
+
+@pytest.mark.parametrize("block", ["fir", "network"])
+def test_a_branch_alone(tmp_path, each_simulator, block):
+    check(tmp_path, random_design(taps=5, hidden=(7,)), 3, each_simulator, block)
+
+
+@pytest.mark.parametrize("content", [None, "", "<testsuites><testsuite/></testsuites>"])
+def test_a_simulator_that_ran_no_test_has_failed(tmp_path, content):
+    if content is not None:
+        (tmp_path / "results.xml").write_text(content)
+    assert read_verdicts(tmp_path / "results.xml") == ([], ["the simulator ran no test"])

@@ -1,0 +1,71 @@
+import re
+
+import pytest
+
+from fdsic import CoreOptions, QuantizeOptions, SimOptions
+
+
+def edit_verilog(run, pattern, replacement):
+    path = run.path / "rtl" / "fdsic_canceller.v"
+    text, count = re.subn(pattern, replacement, path.read_text(), count=1)
+    assert count == 1
+    path.write_text(text)
+
+
+def test_a_corrupted_coefficient_fails_and_names_the_first_sample(small_run, copy_of, cli, each_simulator):
+    run = copy_of(small_run)
+    edit_verilog(run, r"(lane0_weight_memory\[0\] = \d+'h)(\w+)", lambda m: f"{m[1]}{int(m[2], 16) ^ 8:x}")
+    status, _, errors = cli("sim", run.path, "--simulator", each_simulator, "--samples", 200, "--waves")
+    assert status == 1
+    assert re.search(r"capture: \d+ of 200 samples differ, first at sample [789]: the RTL gave", errors)
+    assert run.results["sim"]["mismatches"] > 0
+    assert next((run.path / "sim").glob("waves.*")).stat().st_size > 10_000
+
+
+def test_a_core_that_never_answers_fails_and_does_not_hang(small_run, copy_of, cli):
+    run = copy_of(small_run)
+    edit_verilog(run, r"( launch <= )[^;]+", r"\g<1>1'b0")
+    status, _, errors = cli("sim", run.path, "--samples", 20)
+    assert status == 1 and "the output hung" in errors
+    assert (run.results["sim"]["mismatches"], run.results["sim"]["cancellation_db"]) == (20, None)
+
+
+def test_verilog_that_does_not_build_is_an_error(small_run, copy_of, cli):
+    run = copy_of(small_run)
+    edit_verilog(run, "endmodule", "endmodul")
+    status, _, errors = cli("sim", run.path)
+    assert status == 2 and "could not build" in errors and "sim" not in run.results
+
+
+def test_the_papers_capture_in_rtl(paper_run, copy_of):
+    run = copy_of(paper_run)
+    figures = run.sim()
+    assert (figures["samples"], figures["mismatches"]) == (20480, 0)
+    assert figures["cancellation_db"] == run.results["quantize"]["cancellation_db"]
+    assert figures["cancellation_db"] > run.results["train"]["network_db"] - 0.1
+
+
+def test_the_order_7_core_on_the_papers_capture(paper_run, copy_of, each_simulator):
+    """The start of the capture and every other testbench; `make bench` simulates all of the capture."""
+    run = copy_of(paper_run)
+    widths = {"tx": 15, "fir": 14, "input": 11, "basis": 12, "weights": 12}
+    fixed = run.quantize(QuantizeOptions("polynomial", widths=widths))
+    assert fixed["cancellation_db"] > run.results["train"]["polynomial_db"] - 0.15
+    run.verilog(CoreOptions())
+    assert run.sim(SimOptions(each_simulator, samples=500))["mismatches"] == 0
+
+
+@pytest.mark.parametrize(("signal", "bits"), [("all", 4), ("all", 24), ("weights1", 2)])
+def test_sweep_points_of_the_papers_capture_in_rtl(paper_run, built_once, copy_of, signal, bits):
+    swept = built_once(
+        "paper-swept", lambda draft: type(draft)(copy_of(paper_run).path.rename(draft.path)).sweep()
+    )
+    wanted = {"canceller": "network", "signal": signal, "rounding": "nearest", "bits": bits}
+    (point,) = [row for row in swept.results["sweep"]["points"] if wanted.items() <= row.items()]
+    run = copy_of(paper_run, "point")
+    run.quantize(
+        QuantizeOptions(bits=bits) if signal == "all" else QuantizeOptions(bits=16, widths={signal: bits})
+    )
+    run.verilog(CoreOptions(cycles_per_sample=4))
+    figures = run.sim()
+    assert (figures["mismatches"], figures["cancellation_db"]) == (0, point["cancellation_db"])
