@@ -36,7 +36,7 @@ class Effort:
 
 
 ONE_SHAPE = Effort(restarts=8, refined=4, trial_steps=15, final_steps=25)
-FEW_SHAPES = Effort(restarts=3, refined=1, trial_steps=10, final_steps=15)
+FEW_SHAPES = Effort(restarts=3, refined=1, trial_steps=8, final_steps=10)
 SEARCH = Effort(restarts=3, refined=1, trial_steps=10, final_steps=30)
 DEEP = Effort(restarts=8, refined=4, trial_steps=30, final_steps=60)
 
