@@ -99,9 +99,7 @@ def _choose_window(trials: list[_Trial]) -> int:
     """The middle of the equally good windows leaves the non-linear terms room on both sides."""
     scores = np.array([trial.cancellation_db for trial in trials])
     equals = [
-        trial.delay
-        for trial, score in zip(trials, scores, strict=True)
-        if score >= scores.max() - SAME_WINDOW_DB
+        trial.delay for trial, score in zip(trials, scores, strict=True) if score >= scores.max() - SAME_WINDOW_DB
     ]
     middle = equals[(len(equals) - 1) // 2]
     return middle if middle >= 0 else next((delay for delay in equals if delay >= 0), middle)

@@ -68,9 +68,7 @@ def exchanged(seen: Survey) -> str | None:
         return None
     reverse = survey(replace(capture, tx=capture.rx, rx=capture.tx), seen.dataset.taps)
     advantage = reverse.nonlinear_db - seen.nonlinear_db
-    if reverse.nonlinear_db < USEFUL_DB or advantage < (
-        -3.0 if is_early and is_dirtier else 2 * WORTHWHILE_DB
-    ):
+    if reverse.nonlinear_db < USEFUL_DB or advantage < (-3.0 if is_early and is_dirtier else 2 * WORTHWHILE_DB):
         return None
     clues = ["rx does not lag tx"] * is_early + ["tx has the higher noise floor"] * is_dirtier
     return (

@@ -37,7 +37,5 @@ def _pile(values: NDArray[np.float64], band: float) -> NDArray[np.bool_]:
     depth = np.floor((values.max() - values) / (band * np.ptp(values) or 1.0)).astype(int)
     counts = np.bincount(depth)
     top, *below = counts[counts > 0][: NEIGHBOURS + 1]
-    is_pile = len(below) == NEIGHBOURS and top >= max(
-        FEWEST_CLIPPED, PILE_UP * np.median(below), 2 * max(below)
-    )
+    is_pile = len(below) == NEIGHBOURS and top >= max(FEWEST_CLIPPED, PILE_UP * np.median(below), 2 * max(below))
     return (depth == 0) & is_pile

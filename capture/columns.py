@@ -45,9 +45,7 @@ def array_columns(
         return [
             column
             for field in dtype.names
-            for column in array_columns(
-                join_names(name, field), shape, dtype[field], partial(_take_field, take, field)
-            )
+            for column in array_columns(join_names(name, field), shape, dtype[field], partial(_take_field, take, field))
         ]
     length = max(shape, default=1)
     if dtype.kind not in "iufc" or min(shape, default=1) < 1 or math.prod(shape) > MAX_CHANNELS * length:

@@ -46,9 +46,7 @@ class Contents:
     def by_role(self, wanted: names.Role) -> list[Column]:
         """The signals whose names most surely give them this role."""
         sureness = {
-            signal: found[1]
-            for signal in self.signals
-            if (found := names.role(signal.name)) and found[0] == wanted
+            signal: found[1] for signal in self.signals if (found := names.role(signal.name)) and found[0] == wanted
         }
         surest = min(sureness.values(), default=None)
         return [signal for signal, level in sureness.items() if level == surest]
@@ -85,9 +83,7 @@ class Contents:
     def setting(self, is_wanted: Callable[[str], bool]) -> float | None:
         """The value of the scalars with a matching name, if there are any and they agree."""
         values = {
-            float(column.read(0, 1)[0].real)
-            for column in self.columns
-            if column.length == 1 and is_wanted(column.name)
+            float(column.read(0, 1)[0].real) for column in self.columns if column.length == 1 and is_wanted(column.name)
         }
         return values.pop() if len(values) == 1 and np.isfinite(list(values)).all() else None
 
@@ -102,9 +98,7 @@ class Contents:
 
     def _how_to_pick(self) -> str:
         vectors = self.signals + [c for c in self.columns if c.length > 1 and not c.is_complex]
-        listed = [
-            f"{v.name} ({v.length:,} {'complex' if v.is_complex else 'real'})" for v in vectors[:LISTED]
-        ]
+        listed = [f"{v.name} ({v.length:,} {'complex' if v.is_complex else 'real'})" for v in vectors[:LISTED]]
         if len(vectors) > LISTED:
             listed.append(f"{len(vectors) - LISTED} more")
         return (

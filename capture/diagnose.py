@@ -64,9 +64,7 @@ def _findings(used: Survey, found: Survey) -> Iterator[Finding]:
             yield Finding("constant", f"{name} is constant, so there is nothing to cancel. {remedy}", True)
             return
     if np.array_equal(capture.tx, capture.rx):
-        yield Finding(
-            "identical", "tx and rx are the same samples. Give the received signal with --rx.", True
-        )
+        yield Finding("identical", "tx and rx are the same samples. Give the received signal with --rx.", True)
         return
 
     is_useless = used.linear_db < causes.USEFUL_DB
@@ -107,9 +105,7 @@ def _nothing_to_cancel(used: Survey, found: Survey) -> Finding:
     if found.training_db >= 2 * causes.USEFUL_DB:
         cause = "The end of the capture differs from the rest: leave it out with --window."
     else:
-        cause = (
-            "Most of rx is noise or another signal: record with the far end silent and more transmit power."
-        )
+        cause = "Most of rx is noise or another signal: record with the far end silent and more transmit power."
     message = (
         f"a canceller would achieve next to nothing: {used.linear_db:z.1f} dB on the test part, and "
         f"{used.training_db:z.1f} dB on the training part. {cause}"

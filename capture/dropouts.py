@@ -53,9 +53,7 @@ def delay_steps(capture: Capture, dataset: Dataset) -> list[Step]:
             explained[delay] = trial
             open_blocks &= ~gained
         else:
-            open_blocks[max(start, middle - (stop - start) // 4 - 1) : middle + (stop - start) // 4 + 1] = (
-                False
-            )
+            open_blocks[max(start, middle - (stop - start) // 4 - 1) : middle + (stop - start) // 4 + 1] = False
     if len(explained) == 1:
         return []
 

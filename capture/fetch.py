@@ -9,8 +9,7 @@ from fdsic.errors import FdsicError
 
 PAPER_FILE = "fdTestbedData20MHz10dBm.mat"
 PAPER_URL = (
-    "https://raw.githubusercontent.com/abalatsoukas/fdnn/7b880c27faa781d551025f31a3a61f42c8048b15/"
-    f"data/{PAPER_FILE}"
+    f"https://raw.githubusercontent.com/abalatsoukas/fdnn/7b880c27faa781d551025f31a3a61f42c8048b15/data/{PAPER_FILE}"
 )
 PAPER_SHA256 = "9cd04822753a332bf6ed3fe1ccc268e1d29b961b4914648b1eadfdca5d5c93ec"
 PAPER_SAMPLE_RATE = 20e6  # stated in the paper, not in the file

@@ -66,9 +66,7 @@ def _format(path: Path, given: str | None) -> str:
 def _read(path: Path, format_name: str) -> list[Column]:
     if format_name in PART_TYPES:
         return read_raw(path, format_name)
-    if format_name == "mat" and _HDF5_SIGNATURE in (
-        read_bytes(path, 0, at, 4) for at in (0, _MAT_USER_BLOCK)
-    ):
+    if format_name == "mat" and _HDF5_SIGNATURE in (read_bytes(path, 0, at, 4) for at in (0, _MAT_USER_BLOCK)):
         from fdsic.capture.read_hdf5 import read_hdf5
 
         return read_hdf5(path)

@@ -15,9 +15,7 @@ MAX_MAGNITUDE = 1e30
 
 def check_range(what: str, value: int, low: int, high: int) -> None:
     if not low <= value <= high:
-        raise FdsicError(
-            f"{what} is {value:,}, which is out of range. Give a value from {low:,} to {high:,}."
-        )
+        raise FdsicError(f"{what} is {value:,}, which is out of range. Give a value from {low:,} to {high:,}.")
 
 
 def check_loadable(what: str, size: int, limit: int = MAX_LOADED_BYTES) -> None:

@@ -38,9 +38,7 @@ def load_capture(source: Source) -> Capture:
             f"samples, from sample {source.start:,}. --start and --window choose another."
         )
     if source.swap_iq:
-        notes.append(
-            "I and Q of rx were exchanged on loading. The core will not do that: cross them ahead of it."
-        )
+        notes.append("I and Q of rx were exchanged on loading. The core will not do that: cross them ahead of it.")
     if noise is not None and not noise.any():
         notes.append("The noise recording is all zeros, and is not used.")
         noise = None
@@ -79,9 +77,7 @@ def read_saved_capture(path: Path) -> Capture:
             arrays = {Path(member.filename).stem: load_member(path, member) for member in archive.infolist()}
         values = json.loads(str(arrays.pop("description")))
         if (version := values.pop("format_version")) != SAVED_VERSION:
-            raise FdsicError(
-                f"{path} has format version {version}, and this fdsic reads {SAVED_VERSION}. {remedy}"
-            )
+            raise FdsicError(f"{path} has format version {version}, and this fdsic reads {SAVED_VERSION}. {remedy}")
         if not all(a.ndim == 1 and a.dtype == complex and np.isfinite(a).all() for a in arrays.values()):
             raise ValueError("its samples are damaged")
         return Capture(**(values | arrays | {"notes": tuple(values["notes"])}))

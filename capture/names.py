@@ -41,9 +41,7 @@ def role(name: str) -> tuple[Role, int] | None:
             if re.search(stems, letters):
                 return found, 0 if _is_only(stems, letters) else 2
         for found, synonyms in _ROLE_WORDS.items():
-            if _is_only(synonyms, letters) and not any(
-                re.search(s, name.lower()) for s in _ROLE_STEMS.values()
-            ):
+            if _is_only(synonyms, letters) and not any(re.search(s, name.lower()) for s in _ROLE_STEMS.values()):
                 return found, 1
     for found, synonyms in _ROLE_WORDS.items():
         if any(re.fullmatch(synonyms, word) for word in words):

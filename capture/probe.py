@@ -54,9 +54,7 @@ def fit_fir(tx: Samples, rx: Samples, taps: int, rows: slice, ridge: float = RID
     entering, leaving = columns[1:, 0], columns[:-1, -1]
     for row in range(1, taps):
         gram[row, 0] = gram[0, row].conjugate()
-        gram[row, 1:] = (
-            gram[row - 1, :-1] + entering[row - 1].conj() * entering - leaving[row - 1].conj() * leaving
-        )
+        gram[row, 1:] = gram[row - 1, :-1] + entering[row - 1].conj() * entering - leaving[row - 1].conj() * leaving
 
     fir = _solve(gram, cross, ridge)
     energy = count * power(target)
@@ -80,8 +78,7 @@ def nonlinear_residual(dataset: Dataset, strongest_tap: int) -> Samples:
     span = min(dataset.taps, NONLINEAR_TAPS, spare_taps)
     first = min(max(strongest_tap - span // 2, 0), dataset.taps - span)
     terms = [(tx, range(dataset.taps))] + [
-        (basis, range(first, first + span))
-        for basis in (tx.conj(), *(tx * np.abs(tx) ** p for p in (2, 4, 6)))
+        (basis, range(first, first + span)) for basis in (tx.conj(), *(tx * np.abs(tx) ** p for p in (2, 4, 6)))
     ]
     matrix = np.array([basis[rows.start - tap : rows.stop - tap] for basis, taps in terms for tap in taps])
     conjugate = matrix.conj()

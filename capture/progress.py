@@ -9,5 +9,6 @@ from tqdm import tqdm
 
 def progress(label: str, items: Iterable[Any] | None = None, **options: Any) -> "tqdm[Any]":
     """A bar on standard error. Quick work shows none, and a log file gets an update every ten seconds."""
-    wait, interval = (0.5, 0.1) if sys.stderr.isatty() else (10, 10)
-    return tqdm(items, desc=label, delay=wait, mininterval=interval, leave=False, **options)
+    in_log = not sys.stderr.isatty()
+    wait, interval = (10, 10) if in_log else (0.5, 0.1)
+    return tqdm(items, desc=label, delay=wait, mininterval=interval, leave=in_log, **options)

@@ -55,9 +55,7 @@ def _columns(path: Path, name: str, dataset: Any) -> list[Column]:
 
     def take(index: Index) -> Numbers:
         if claimed > BEST_COMPRESSION * stored:
-            raise FdsicError(
-                f"{name} in {path} claims {claimed:,} bytes and stores {stored:,}. Save it again."
-            )
+            raise FdsicError(f"{name} in {path} claims {claimed:,} bytes and stores {stored:,}. Save it again.")
         check_loadable(f"a chunk of {name} in {path}", chunk_bytes)
         with h5py.File(path, "r") as file:
             values = np.asarray(file[location][index])

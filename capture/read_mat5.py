@@ -47,9 +47,7 @@ def _columns(name: str, value: Any, has_unsigned: bool) -> Iterator[Column]:
         for number, item in enumerate(value.ravel() if value.size <= MAX_CHANNELS else (), 1):
             item_name = name if value.size == 1 else join_names(name, str(number))
             for field in value.dtype.names or [""]:
-                yield from _columns(
-                    join_names(item_name, field), item[field] if field else item, has_unsigned
-                )
+                yield from _columns(join_names(item_name, field), item[field] if field else item, has_unsigned)
     elif value.squeeze().ndim <= 2:
         # MATLAB stores small whole doubles as unsigned integers; those are not offset binary.
         array = value.astype(float) if value.dtype.kind == "u" and not has_unsigned else value
@@ -97,9 +95,7 @@ def _numbers_only(body: memoryview, order: str, classes: set[int]) -> bytes:
     count = math.prod(np.frombuffer(parts[0][1], f"{order}u4").tolist())
     if matlab_class in NUMBER_CLASSES:
         values = parts[2:]
-        if len(values) != 1 + bool(flags & COMPLEX_FLAG) or any(
-            kind not in NUMBER_TYPES for kind, _ in values
-        ):
+        if len(values) != 1 + bool(flags & COMPLEX_FLAG) or any(kind not in NUMBER_TYPES for kind, _ in values):
             raise ValueError("a numeric array is damaged")
         if count > len(values[0][1]):
             raise ValueError(f"an array claims {count:,} values, more than it holds")

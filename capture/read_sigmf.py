@@ -40,15 +40,11 @@ def read_sigmf(path: Path) -> list[Column]:
     return [
         column
         for name in recordings
-        for column in _recording(
-            path, name, members.get, name.removesuffix(META) if len(recordings) > 1 else ""
-        )
+        for column in _recording(path, name, members.get, name.removesuffix(META) if len(recordings) > 1 else "")
     ]
 
 
-def _recording(
-    path: Path, meta_name: str, find: Callable[[str], _Member | None], name: str = ""
-) -> list[Column]:
+def _recording(path: Path, meta_name: str, find: Callable[[str], _Member | None], name: str = "") -> list[Column]:
     from sigmf.sigmffile import dtype_info
 
     def require(member_name: str) -> _Member:
@@ -99,8 +95,7 @@ def _check_extent(path: Path, metadata: dict[str, Any], length: int) -> None:
     starts = [int(part.get("core:sample_start", 0)) for part in metadata.get("captures") or [{}]]
     if max(starts) - int(metadata["global"].get("core:offset", 0)) > length:
         raise FdsicError(
-            f"{path} claims a capture at sample {max(starts):,}, and its data holds {length:,}. "
-            "Copy it again."
+            f"{path} claims a capture at sample {max(starts):,}, and its data holds {length:,}. Copy it again."
         )
 
 
@@ -147,9 +142,7 @@ def _zip_members(path: Path) -> dict[str, _Member]:
 
     with zipfile.ZipFile(path) as archive:
         return {
-            PurePosixPath(member.filename).name: _packed(
-                path, member.file_size, partial(unpack, member.filename)
-            )
+            PurePosixPath(member.filename).name: _packed(path, member.file_size, partial(unpack, member.filename))
             for member in archive.infolist()
         }
 

@@ -49,18 +49,14 @@ def _rows(path: Path, layout: Layout) -> Iterator[list[complex]]:
                 raise footer
         elif footer:
             raise footer
-        elif any(
-            number(text) is not None for at, text in enumerate(texts) if at > max([last, *layout.headings])
-        ):
+        elif any(number(text) is not None for at, text in enumerate(texts) if at > max([last, *layout.headings])):
             raise FdsicError(f"{path}, row {row}, has more numbers than the other rows. Mend that row.")
         else:
             yield finite
 
 
 def _bad_cell(path: Path, row: int, texts: list[str], layout: Layout) -> FdsicError:
-    place = next(
-        p for p in layout.numeric if (value := number(texts[p])) is None or not cmath.isfinite(value)
-    )
+    place = next(p for p in layout.numeric if (value := number(texts[p])) is None or not cmath.isfinite(value))
     problem = f"{texts[place][:40]!r} is not a finite number" if texts[place] else "the cell is empty"
     return FdsicError(
         f"{path}, row {row}, column {layout.headings.get(place) or place + 1}: {problem}. "
@@ -75,11 +71,7 @@ def _refuse_thousands(path: Path, head: list[Line], layout: Layout) -> None:
         column = [(row, texts[place]) for row, texts in rows if place < len(texts)]
         grouped = [(row, text) for row, text in column if _GROUPED.fullmatch(text)]
         whole = [text for _, text in column if _UNGROUPED.fullmatch(text)]
-        if (
-            grouped
-            and len(grouped) + len(whole) == len(column)
-            and any(abs(int(text)) > 99 for text in whole)
-        ):
+        if grouped and len(grouped) + len(whole) == len(column) and any(abs(int(text)) > 99 for text in whole):
             row, text = grouped[0]
             raise FdsicError(
                 f"{path}, row {row}: {text!r} may be a decimal or have a thousands separator. "
@@ -94,8 +86,7 @@ def _columns(table: Numbers, layout: Layout) -> list[Column]:
         headings = [""] * len(headings)
     of_samples = [heading for heading in headings if heading and not names.is_axis(heading)]
     by_place = len(of_samples) <= 2 and not any(
-        names.is_polar(heading) or (names.role(heading) and heading.lower() not in ("x", "y"))
-        for heading in of_samples
+        names.is_polar(heading) or (names.role(heading) and heading.lower() not in ("x", "y")) for heading in of_samples
     )
     return [
         _column(heading or str(place + 1), values, by_place)
@@ -106,6 +97,4 @@ def _columns(table: Numbers, layout: Layout) -> list[Column]:
 def _column(name: str, values: Numbers, by_place: bool) -> Column:
     is_complex = bool(values.imag.any())
     kept = values if is_complex else values.real
-    return Column(
-        name, len(kept), is_complex, lambda start, stop: kept[start:stop].copy(), "" if by_place else None
-    )
+    return Column(name, len(kept), is_complex, lambda start, stop: kept[start:stop].copy(), "" if by_place else None)

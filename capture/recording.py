@@ -36,5 +36,6 @@ def digest(*signals: Samples) -> str:
     return state.hexdigest()
 
 
-def power(signal: Samples) -> float:
-    return float(np.vdot(signal, signal).real) / max(len(signal), 1)
+def power(signal: NDArray[np.number]) -> float:
+    # Not through BLAS, whose sums depend on the thread count.
+    return float(np.sum(np.abs(signal) ** 2)) / max(len(signal), 1)

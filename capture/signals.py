@@ -65,9 +65,7 @@ def _pair_by_place(real: list[Column]) -> list[Column]:
         if len(parts) == 2 and table:
             signals.append(pair(table, parts[0], parts[1]))
         elif len(parts) % 2 == 0:
-            signals += [
-                pair(f"{i.name},{q.name}", i, q, table) for i, q in zip(parts[::2], parts[1::2], strict=True)
-            ]
+            signals += [pair(f"{i.name},{q.name}", i, q, table) for i, q in zip(parts[::2], parts[1::2], strict=True)]
     return signals
 
 

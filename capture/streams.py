@@ -116,9 +116,7 @@ def open_streams(source: Source) -> Streams:
 
     noise_dbm = source.noise_dbm
     if noise is None and noise_dbm is not None:
-        raise FdsicError(
-            "--noise-dbm is the power of a noise recording, and there is none. Add --noise FILE."
-        )
+        raise FdsicError("--noise-dbm is the power of a noise recording, and there is none. Add --noise FILE.")
     if noise is not None and noise_dbm is None:
         with reading(noise_file.path):
             noise_dbm = noise_file.setting(names.is_noise_dbm)

@@ -30,9 +30,7 @@ def cells(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         line = " ".join(_IMAGINARY_PART.sub(r"\1", line).split())
     parts = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        if '"' in line
-        else line.split(delimiter)
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
     )
     stripped = [part.strip() for part in parts]
     while stripped and not stripped[-1]:

@@ -30,9 +30,7 @@ def sample_writer(
     """
     ending = path.suffix.lower()
     if ending not in OUTPUT_ENDINGS:
-        raise FdsicError(
-            f"cannot tell what to write to {path}. End it in one of {', '.join(OUTPUT_ENDINGS)}."
-        )
+        raise FdsicError(f"cannot tell what to write to {path}. End it in one of {', '.join(OUTPUT_ENDINGS)}.")
     written = 0
     try:
         with _container(path, ending, samples, sample_rate) as file:
@@ -47,9 +45,7 @@ def sample_writer(
             if written != samples:
                 raise ValueError(f"{samples} samples were announced for {path}, and {written} written")
     except OSError as error:
-        raise FdsicError(
-            f"cannot write {path}: {error.strerror}. Free space, or choose another place."
-        ) from error
+        raise FdsicError(f"cannot write {path}: {error.strerror}. Free space, or choose another place.") from error
 
 
 def _container(path: Path, ending: str, samples: int, rate: float | None) -> AbstractContextManager[BinaryIO]:
@@ -69,9 +65,7 @@ def _bare(path: Path) -> Iterator[BinaryIO]:
 @contextmanager
 def _npy(path: Path, samples: int) -> Iterator[BinaryIO]:
     with _bare(path) as file:
-        npy.write_array_header_1_0(
-            file, {"descr": FLOAT_SAMPLE.str, "fortran_order": False, "shape": (samples,)}
-        )
+        npy.write_array_header_1_0(file, {"descr": FLOAT_SAMPLE.str, "fortran_order": False, "shape": (samples,)})
         yield file
 
 

@@ -31,9 +31,7 @@ def run(given: Namespace) -> None:
 
 def train(given: Namespace) -> None:
     """train the linear, polynomial and network cancellers in float"""
-    Run(given.directory).train(
-        _options(Source, given), _options(TrainOptions, given), getattr(given, "delay", None)
-    )
+    Run(given.directory).train(_options(Source, given), _options(TrainOptions, given), getattr(given, "delay", None))
     from fdsic import tables
 
     print(tables.complexity_table(Run(given.directory).results), end="\n\n")
@@ -64,9 +62,7 @@ def sweep(given: Namespace) -> None:
     target.sweep(options)
     from fdsic import tables
 
-    shown = (
-        [tables.size_table(target.results)] if options.trains else tables.word_length_tables(target.results)
-    )
+    shown = [tables.size_table(target.results)] if options.trains else tables.word_length_tables(target.results)
     print(
         *shown,
         f"Wrote the CSV and plots to {target.path / ('sizes' if options.trains else 'sweep')}",
@@ -101,9 +97,7 @@ def cancel(given: Namespace) -> None:
 def reload(given: Namespace) -> None:
     """list the register writes that load DIR's model into an existing core"""
     figures = Run(given.directory).reload(given.core, given.output, given.max_loss, given.simulator)
-    print(
-        f"Wrote {figures['writes']} writes to {given.output}, for a core whose SHAPE is 0x{figures['shape_hash']}."
-    )
+    print(f"Wrote {figures['writes']} writes to {given.output}, for a core whose SHAPE is 0x{figures['shape_hash']}.")
     for key, name in (
         ("float_db", "float"),
         ("cancellation_db", "reloaded core"),
@@ -140,16 +134,12 @@ def _options(kind: type[Options], given: Namespace) -> Options:
     """Flags that were not given are absent from `given`, so each option's default stands in one place."""
     names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     values = {name: value for name, value in vars(given).items() if name in names and value is not None}
-    return kind(
-        **{name: REPEATED_FLAGS.get(name, lambda same: same)(value) for name, value in values.items()}
-    )
+    return kind(**{name: REPEATED_FLAGS.get(name, lambda same: same)(value) for name, value in values.items()})
 
 
 def _labelled(figures: dict[str, Any], key: str) -> str:
     return (
-        f"{figures[key]:.2f} dB"
-        + " with tracking" * figures["tracking"]
-        + " (simulated radio)" * figures["simulated"]
+        f"{figures[key]:.2f} dB" + " with tracking" * figures["tracking"] + " (simulated radio)" * figures["simulated"]
     )
 
 

@@ -31,9 +31,7 @@ def epoch_plot(history: History, capture: dict[str, Any], linear_db: float) -> P
 def _word_length_plots(rows: list[Row], capture: dict[str, Any]) -> list[Plot]:
     uniform = Plot("precision", "One word length for everything", capture, "bits", CANCELLATION)
     single = Plot("signals", "Each signal of the network canceller alone", capture, "bits", CANCELLATION)
-    rounding = Plot(
-        "rounding", "Rounding against truncation, network canceller", capture, "bits", CANCELLATION
-    )
+    rounding = Plot("rounding", "Rounding against truncation, network canceller", capture, "bits", CANCELLATION)
     for (canceller, signal, mode), points in word_length_curves(rows).items():
         curve = [point["bits"] for point in points], np.array([p["cancellation_db"] for p in points], float)
         exact = points[0]["float_db"]
@@ -60,16 +58,12 @@ def _size_plot(rows: list[Row], capture: dict[str, Any]) -> Plot:
     plot = Plot("sizes", "Bit-true cancellation against size", capture, x_label, CANCELLATION)
     groups = size_groups(rows)
     for canceller in dict.fromkeys(name for name, _, _ in groups):
-        members = [
-            (count, shape, values) for (name, shape, count), values in groups.items() if name == canceller
-        ]
+        members = [(count, shape, values) for (name, shape, count), values in groups.items() if name == canceller]
         counts = [count for count, _, _ in members]
         low, middle, high = np.array([np.percentile(values, (0, 50, 100)) for _, _, values in members]).T
         label = "network: median and range of seeds" if canceller == "network" else canceller
         spread = middle - low, high - middle
-        plot.axes.errorbar(
-            counts, middle, spread, marker="o", markersize=4, color=COLOURS[canceller], label=label
-        )
+        plot.axes.errorbar(counts, middle, spread, marker="o", markersize=4, color=COLOURS[canceller], label=label)
         for (count, shape, _), value in zip(members, middle, strict=True):
             offset = (4, -10) if canceller == "network" else (-4, 5)
             style = {"fontsize": 6.5, "color": COLOURS[canceller], "ha": "left" if offset[0] > 0 else "right"}

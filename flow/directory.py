@@ -131,9 +131,7 @@ class RunDirectory:
         self._write(kept | ({stage: others | {part: draft.results[stage]}} if part else draft.results))
 
     def _write(self, results: dict[str, Any]) -> None:
-        write_text(
-            self.path / RESULTS, json.dumps({"format_version": FORMAT_VERSION} | results, indent=2) + "\n"
-        )
+        write_text(self.path / RESULTS, json.dumps({"format_version": FORMAT_VERSION} | results, indent=2) + "\n")
 
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
@@ -142,9 +140,7 @@ class RunDirectory:
             self.path.mkdir(parents=True, exist_ok=True)
             folder = Path(tempfile.mkdtemp(prefix=".partial-", dir=self.path))
         except OSError as error:
-            raise FdsicError(
-                f"cannot write to {self.path}: {error.strerror}. Choose another folder."
-            ) from error
+            raise FdsicError(f"cannot write to {self.path}: {error.strerror}. Choose another folder.") from error
         try:
             yield folder
         finally:

@@ -33,9 +33,7 @@ def directory(parser: ArgumentParser) -> None:
 
 
 def new_directory(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "-o", "--output", dest="directory", metavar="DIR", required=True, help="the run directory"
-    )
+    parser.add_argument("-o", "--output", dest="directory", metavar="DIR", required=True, help="the run directory")
 
 
 def recording(parser: ArgumentParser) -> None:
@@ -73,12 +71,8 @@ def training(parser: ArgumentParser) -> None:
     add("--preset", choices=PRESETS, help="; ".join(f"{name}: {text}" for name, text in PRESETS.items()))
     add("--seed", type=int, metavar="N", help="the same seed gives the same model (default: 0)")
     add("--hidden", type=whole_numbers, metavar="N[,N..]", help="neurons in each hidden layer")
-    add(
-        "--network-taps", type=whole_numbers, metavar="N[,N..]", help="the taps that feed the network, from 0"
-    )
-    add(
-        "--max-multiplications", type=int, metavar="N", help="pick the best network within this many a sample"
-    )
+    add("--network-taps", type=whole_numbers, metavar="N[,N..]", help="the taps that feed the network, from 0")
+    add("--max-multiplications", type=int, metavar="N", help="pick the best network within this many a sample")
     add("--order", type=int, metavar="N", help=f"the polynomial's odd order (default: {TrainOptions.order})")
     add("--epochs", type=int, metavar="N", help="passes over the training part (default: the preset's)")
 
@@ -102,9 +96,7 @@ def fixed_point(parser: ArgumentParser) -> None:
         metavar="SIGNAL=BITS",
         help="pin tx, fir, input, basis, weights[N] or activations[N]; may be repeated",
     )
-    add(
-        "--fine-tune", action="store_true", help="retrain the network at its word lengths, for narrow weights"
-    )
+    add("--fine-tune", action="store_true", help="retrain the network at its word lengths, for narrow weights")
     add("--rounding", choices=get_args(fixed.Rounding), help="how bits are dropped (default: nearest)")
     add(
         "--tx-scale",
@@ -153,9 +145,7 @@ def simulation(parser: ArgumentParser) -> None:
 
 
 def block(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--block", choices=BLOCKS, help="simulate one branch alone (default: the emitted core)"
-    )
+    parser.add_argument("--block", choices=BLOCKS, help="simulate one branch alone (default: the emitted core)")
 
 
 def synthesis(parser: ArgumentParser) -> None:

@@ -41,9 +41,7 @@ def reload(
             design.history,
         )
     if design.rx_delay != core.design.rx_delay:
-        log.warning(
-            "Delay rx by %d samples ahead of the core, not by %d.", design.rx_delay, core.design.rx_delay
-        )
+        log.warning("Delay rx by %d samples ahead of the core, not by %d.", design.rx_delay, core.design.rx_delay)
     register_map = RegisterMap(design, core.delay_bits)
     writes = register_map.load_sequence()
     figures = design_figures(design, converter) | {

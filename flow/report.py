@@ -28,9 +28,7 @@ def report(directory: RunDirectory) -> None:
                 plots += curves.sweep_plots(stage, results[stage]["points"], capture)
         folder = draft.folder / PLOTS
         folder.mkdir()
-        images = {
-            plot.name: (plot.title, b64encode(plot.save(folder).read_bytes()).decode()) for plot in plots
-        }
+        images = {plot.name: (plot.title, b64encode(plot.save(folder).read_bytes()).decode()) for plot in plots}
         templates = Environment(
             loader=FileSystemLoader(Path(__file__).parent / "templates"),
             undefined=StrictUndefined,

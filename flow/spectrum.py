@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.signal import welch
 
-from fdsic.model.metrics import decibels, power
+from fdsic.capture.recording import power
+from fdsic.model.metrics import decibels
 from fdsic.plot import COLOURS, Plot
 from fdsic.stored import Stored
 

@@ -48,23 +48,17 @@ def train(directory: RunDirectory, source: Source, options: TrainOptions, delay:
         warnings = [*capture.notes, *(finding.message for finding in diagnosis.findings)]
         for warning in warnings:
             log.warning(warning)
-        log.info(
-            "Training on %s: %s samples, delay %d", capture.name, f"{len(capture.rx):,}", diagnosis.delay
-        )
+        log.info("Training on %s: %s samples, delay %d", capture.name, f"{len(capture.rx):,}", diagnosis.delay)
         dataset = split(capture, diagnosis.delay, options.taps)
         trained = training.train(dataset, options)
         figures = training_figures(trained, dataset)
-        _require_useful(
-            "the trained network", figures["network_db"], "Check the capture with `fdsic inspect`."
-        )
+        _require_useful("the trained network", figures["network_db"], "Check the capture with `fdsic inspect`.")
         save_capture(draft.folder / CAPTURE, capture)
         save_trained(draft.folder / MODEL, trained)
         draft.results = {
-            "capture": capture_figures(capture, dataset)
-            | {"warnings": warnings, "options": _portable(source)},
+            "capture": capture_figures(capture, dataset) | {"warnings": warnings, "options": _portable(source)},
             "train": figures | {"options": asdict(options)},
-            "versions": {"python": platform.python_version()}
-            | {name: version(name) for name in VERSIONED_PACKAGES},
+            "versions": {"python": platform.python_version()} | {name: version(name) for name in VERSIONED_PACKAGES},
         }
 
 
@@ -132,9 +126,7 @@ def synth(directory: RunDirectory, options: SynthOptions) -> None:
     with directory.redo("synth", options.target) as draft:
         results = directory.results("verilog")
         rate = results["capture"]["sample_rate"]
-        log.info(
-            "Synthesising for %s; this takes minutes", options.part if options.target == "ecp5" else "xc7"
-        )
+        log.info("Synthesising for %s; this takes minutes", options.part if options.target == "ecp5" else "xc7")
         figures = synthesize(directory.path / RTL, options, rate, draft.folder / "synth" / options.target)
         draft.results["synth"] = figures
     if figures.get("rate_met") is False:

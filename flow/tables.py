@@ -21,10 +21,7 @@ class Table:
     def __str__(self) -> str:
         lines = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        text = [
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
-            for line in lines
-        ]
+        text = ["  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines]
         return "\n".join([self.title, *(f"  {line}" for line in text)])
 
 
@@ -45,9 +42,7 @@ def cancellation_table(results: Results) -> Table:
     }
     stages: list[tuple[str, float | None, int | str]] = [("rx", 0.0, "")]
     for key, name in names.items():
-        stages.append(
-            (f"{name}, float", train[f"{key}_db"], train["counts"][key]["multiplications_with_fir"])
-        )
+        stages.append((f"{name}, float", train[f"{key}_db"], train["counts"][key]["multiplications_with_fir"]))
     if fixed := results.get("quantize"):
         stages.append((f"{fixed['canceller']}, bit-true", fixed["static_db"], fixed["multiplications"]))
         count = fixed["multiplications"] + fixed["tracking_multiplications"]
@@ -55,9 +50,7 @@ def cancellation_table(results: Results) -> Table:
         if tracked:
             stages.append((f"{fixed['canceller']}, bit-true{tracked}", fixed["cancellation_db"], count))
         if sim := results.get("sim"):
-            stages.append(
-                (f"{fixed['canceller']}, RTL in {sim['simulator']}{tracked}", sim["cancellation_db"], count)
-            )
+            stages.append((f"{fixed['canceller']}, RTL in {sim['simulator']}{tracked}", sim["cancellation_db"], count))
     stages.append(("noise limit", capture["noise_limit_db"], ""))
     rx_dbm = capture["rx_dbm"]
     rows = [
@@ -72,12 +65,8 @@ def cancellation_table(results: Results) -> Table:
 def complexity_table(results: Results) -> Table:
     keys = ["parameters", "additions", "multiplications"]
     counts = results["train"]["counts"]
-    rows = [
-        [name.replace("_", " "), *(str(c[k]) for k in keys)] for name, c in counts.items() if name != "linear"
-    ]
-    return Table(
-        "Real operations as the paper counts them: no FIR, no basis functions", ["canceller", *keys], rows
-    )
+    rows = [[name.replace("_", " "), *(str(c[k]) for k in keys)] for name, c in counts.items() if name != "linear"]
+    return Table("Real operations as the paper counts them: no FIR, no basis functions", ["canceller", *keys], rows)
 
 
 def synthesis_table(results: Results) -> Table:
@@ -122,9 +111,7 @@ def word_length_tables(results: Results) -> list[Table]:
         rows.append(["float", *(_decibels(points[0]["float_db"]) for points in curves.values())])
         if (limit := results["capture"]["noise_limit_db"]) is not None:
             rows.append(["noise limit", *[_decibels(limit)] * len(curves)])
-        tables.append(
-            Table(f"Bit-true cancellation (dB) of {origin(results)}: {title}", ["bits", *curves], rows)
-        )
+        tables.append(Table(f"Bit-true cancellation (dB) of {origin(results)}: {title}", ["bits", *curves], rows))
     return tables
 
 
@@ -154,13 +141,9 @@ def hardware_lines(results: Results) -> list[str]:
     """One sentence for each stage that has run, from the word lengths to the simulation."""
     lines = []
     if fixed := results.get("quantize"):
-        lines.append(
-            "Word lengths: " + ", ".join(f"{name} {bits}" for name, bits in fixed["widths"].items()) + "."
-        )
+        lines.append("Word lengths: " + ", ".join(f"{name} {bits}" for name, bits in fixed["widths"].items()) + ".")
         places = ", ".join(f"{name}: {count:,}" for name, count in fixed["saturations"].items())
-        lines.append(
-            f"Saturated samples: {fixed['saturated_samples']:,}" + (f" ({places})." if places else ".")
-        )
+        lines.append(f"Saturated samples: {fixed['saturated_samples']:,}" + (f" ({places})." if places else "."))
     if (delay := results["capture"]["delay"]) < 0:
         lines.append(f"Delay rx by {-delay:,} samples ahead of the core.")
     if core := results.get("verilog"):

@@ -72,8 +72,7 @@ class RegisterFile(wiring.Component):
 
     def _write_channel(self, m: Module) -> None:
         have_address, have_data, whole_word, started, execute, refused = (
-            Signal(name=name)
-            for name in ("have_address", "have_data", "whole_word", "started", "execute", "refused")
+            Signal(name=name) for name in ("have_address", "have_data", "whole_word", "started", "execute", "refused")
         )
         m.d.comb += [self.awready.eq(~have_address), self.wready.eq(~have_data)]
         with m.If(self.awready):
@@ -83,11 +82,7 @@ class RegisterFile(wiring.Component):
         m.d.sync += [started.eq(have_address & have_data), execute.eq(have_address & have_data & ~started)]
 
         read_only = [n for n, r in self.map.registers.items() if r.access in (Access.CONSTANT, Access.STATUS)]
-        hits = {
-            name: hit
-            for name, hit in self._decode(m, self._address, "write").items()
-            if name not in read_only
-        }
+        hits = {name: hit for name, hit in self._decode(m, self._address, "write").items() if name not in read_only}
         for name, hit in hits.items():
             m.d.sync += self.written[name].eq(execute & whole_word & hit)
         with m.If(execute):

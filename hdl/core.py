@@ -91,6 +91,4 @@ class Core(Loaded):
 
 
 def _gated(block: Block, enable: Timed, timed: Timed, name: str) -> Timed:
-    return block.step(
-        Mux(block.at(enable, timed.time), timed.value, 0), timed.time, name, timed.value.shape()
-    )
+    return block.step(Mux(block.at(enable, timed.time), timed.value, 0), timed.time, name, timed.value.shape())

@@ -21,9 +21,7 @@ class Harness(wiring.Component):
         m = Module()
         m.domains.sync = ClockDomain(reset_less=True)
         m.d.comb += ClockSignal().eq(self.clock)
-        signals = {
-            name: Signal(port.shape, name=name) for name, port in self._ports.items() if name != "aclk"
-        }
+        signals = {name: Signal(port.shape, name=name) for name, port in self._ports.items() if name != "aclk"}
         inputs = {name: signal for name, signal in signals.items() if self._ports[name].flow == In}
         outputs = {name: signal for name, signal in signals.items() if name not in inputs}
         connections = {f"i_{name}": signal for name, signal in inputs.items()}

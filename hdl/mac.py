@@ -147,9 +147,7 @@ def _chain_sum(block: Block, slots: Slots, chain: Chain, operands: Factors, fact
         partials.append(partial)
     time = slots.start + 3 + length
     while len(partials) > 1:
-        partials = [
-            _add(block, partials[i : i + 2], f"tree{time}_{i // 2}") for i in range(0, len(partials), 2)
-        ]
+        partials = [_add(block, partials[i : i + 2], f"tree{time}_{i // 2}") for i in range(0, len(partials), 2)]
         time += 1
     total, bound = partials[0]
     if chain.steps == 1:

@@ -53,7 +53,5 @@ def narrow_pair(
     extra: Timed | None = None,
 ) -> tuple[list[Timed], list[Timed]]:
     """`narrow` for I and Q: their values, then their flags."""
-    i, q = (
-        narrow(block, t, narrowing, rounding, f"{name}_{p}", extra) for p, t in zip("iq", pair, strict=True)
-    )
+    i, q = (narrow(block, t, narrowing, rounding, f"{name}_{p}", extra) for p, t in zip("iq", pair, strict=True))
     return [i[0], q[0]], [i[1], q[1]]

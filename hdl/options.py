@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from fdsic.capture.limits import MAX_DELAY
 from fdsic.errors import FdsicError
 
-DEFAULT_CYCLES = 8
+# The deepest folding at which an ECP5 keeps up with 20 MS/s: its multipliers route at about 150 MHz.
+DEFAULT_CYCLES = 7
 MAX_CYCLES = 1024
 DEFAULT_MAX_DELAY = 63
 
@@ -43,9 +44,7 @@ class CoreOptions:
         if self.max_delay is None:
             return max(DEFAULT_MAX_DELAY, 2 * delay).bit_length()
         if self.max_delay < delay:
-            raise FdsicError(
-                f"--max-delay {self.max_delay} is less than the model's delay. Give {delay} or more."
-            )
+            raise FdsicError(f"--max-delay {self.max_delay} is less than the model's delay. Give {delay} or more.")
         return max(self.max_delay, 1).bit_length()
 
 

@@ -58,9 +58,7 @@ def write_package(
         "module": options.module,
         "map": register_map,
         "formats": signal_formats(design),
-        "ports": {
-            name: (port.flow.name == "In", port.shape) for name, port in core.signature.members.items()
-        },
+        "ports": {name: (port.flow.name == "In", port.shape) for name, port in core.signature.members.items()},
         "verilog": to_verilog(core, options.module),
         "vectors": len(vectors),
         "sample_rate": sample_rate,
@@ -80,9 +78,6 @@ def write_package(
 def _golden_vectors(design: Design, tx: Codes, rx: Codes) -> np.ndarray:
     """Rows of tlast, tx, rx and output words."""
     count = design.tx_delay + GOLDEN_CAPTURE_SAMPLES
-    tx, rx = (
-        np.concatenate([real[:count], edge])
-        for real, edge in zip((tx, rx), corner_codes(design), strict=True)
-    )
+    tx, rx = (np.concatenate([real[:count], edge]) for real, edge in zip((tx, rx), corner_codes(design), strict=True))
     last = np.arange(1, len(rx) + 1) % GOLDEN_FRAME_SAMPLES == 0
     return np.column_stack([last, pack(tx), pack(rx), pack(BitTrueCanceller(design).process(tx, rx))])

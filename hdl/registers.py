@@ -196,9 +196,7 @@ def _layer_tables(layer: Layer) -> list[tuple]:
         words = tuple(zip(*((real, imag - real, imag + real) for real, imag in pairs), strict=True))
         layout = "A column for each complex coefficient a + jb; the rows hold a, b - a and b + a."
         return [("WEIGHTS", layer.weight_bits + 1, layout, words)]
-    tables = [
-        ("WEIGHTS", layer.weight_bits, "A row for each output, a column for each input.", layer.weights)
-    ]
+    tables = [("WEIGHTS", layer.weight_bits, "A row for each output, a column for each input.", layer.weights)]
     if layer.bias:
         layout = f"A row for each output; shifted left by {layer.bias_shift} and added to its sum."
         tables.append(("BIASES", layer.bias_bits, layout, tuple((bias,) for bias in layer.bias)))

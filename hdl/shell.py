@@ -92,9 +92,7 @@ class StreamShell(wiring.Component):
                 info = f"xilinx.com:interface:{BUS_TYPES[bus]}:1.0 {bus} {signal.upper()}"
                 getattr(self, port).attrs["X_INTERFACE_INFO"] = info
         self.aclk.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:clock:1.0 aclk CLK"
-        self.aclk.attrs["X_INTERFACE_PARAMETER"] = (
-            f"ASSOCIATED_BUSIF {':'.join(buses)}, ASSOCIATED_RESET aresetn"
-        )
+        self.aclk.attrs["X_INTERFACE_PARAMETER"] = f"ASSOCIATED_BUSIF {':'.join(buses)}, ASSOCIATED_RESET aresetn"
         self.s_axil_awaddr.attrs["X_INTERFACE_PARAMETER"] = "PROTOCOL AXI4LITE"
         self.aresetn.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:reset:1.0 aresetn RST"
         self.aresetn.attrs["X_INTERFACE_PARAMETER"] = "POLARITY ACTIVE_LOW"

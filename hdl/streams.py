@@ -82,9 +82,7 @@ class Outlet(wiring.Component):
                 "output": Out(stream.Signature(payload)),
             }
         )
-        self._depth = (
-            ceil((flight_cycles + self.LATENCY + self.RETURN_CYCLES) / cycles) + self.SPARE_PLACES + 1
-        )
+        self._depth = ceil((flight_cycles + self.LATENCY + self.RETURN_CYCLES) / cycles) + self.SPARE_PLACES + 1
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -42,9 +42,7 @@ def synthesize(rtl: Path, options: SynthOptions, sample_rate: float | None, work
         _require_multipliers(core.multipliers, options.part)
     work.mkdir(parents=True)
     copy = Path(shutil.copy(verilog, work))
-    figures: dict[str, Any] = measure_resources(
-        [copy.name], core.options.module, options.target, work, routed
-    )
+    figures: dict[str, Any] = measure_resources([copy.name], core.options.module, options.target, work, routed)
     if routed:
         _require_multipliers(figures["dsps"], options.part)
         figures |= _route(core, options, sample_rate, work)
@@ -124,7 +122,5 @@ def _run(tool: str, arguments: list[str], log: Path) -> None:
         text = log.read_text(errors="replace")
         reason = next(iter(re.findall(r"ERROR: (.*)", text)), text.strip()[-300:])
         if tool == "nextpnr":
-            raise CheckFailed(
-                f"the core does not place and route: {reason} Try a larger --part or more folding."
-            )
+            raise CheckFailed(f"the core does not place and route: {reason} Try a larger --part or more folding.")
         raise FdsicError(f"Yosys failed: {reason} If the Verilog was edited, run `fdsic verilog` again.")

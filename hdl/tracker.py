@@ -30,14 +30,10 @@ class Tracker:
     or late in the block between, the same samples use it.
     """
 
-    def __init__(
-        self, block: Block, bus: RegisterFile, tracking: Tracking, rounding: Rounding, bypass: Value
-    ) -> None:
+    def __init__(self, block: Block, bus: RegisterFile, tracking: Tracking, rounding: Rounding, bypass: Value) -> None:
         self._block, self._bus, self._tracking = block, bus, tracking
         self._rounding: Rounding = rounding
-        self._updates = {
-            loop: [Signal(signed(GAIN_BITS), name=f"{loop.lower()}{p}") for p in (0, 1)] for loop in LOOPS
-        }
+        self._updates = {loop: [Signal(signed(GAIN_BITS), name=f"{loop.lower()}{p}") for p in (0, 1)] for loop in LOOPS}
         pending = bus.value["TRACK_CLEAR"]
         with block.m.If(block.pulse(0)):
             block.m.d.sync += pending.eq(bypass)

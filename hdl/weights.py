@@ -49,9 +49,7 @@ class _ChainWrite:
 class StoredWeights:
     """The MAC engine's factors for a layer: its weights, and its biases if it has any."""
 
-    def __init__(
-        self, weights: StoredTable, biases: StoredTable | None, bias_shift: int, bank: Timed
-    ) -> None:
+    def __init__(self, weights: StoredTable, biases: StoredTable | None, bias_shift: int, bank: Timed) -> None:
         self._weights, self._biases, self._bias_shift, self._bank = weights, biases, bias_shift, bank
         self._writes: dict[tuple[Chain, StoredTable], _ChainWrite] = {}
         self._addresses: dict[Chain, list[Value]] = {}
@@ -76,9 +74,7 @@ class StoredWeights:
             line.append(block.register(line[-1], f"read_address{len(line)}"))
         return line[skew]
 
-    def _memory(
-        self, block: Block, stored: StoredTable, chain: Chain, lane: int, address: Value, name: str
-    ) -> Value:
+    def _memory(self, block: Block, stored: StoredTable, chain: Chain, lane: int, address: Value, name: str) -> Value:
         words = stored.table.words
         trained = [words[r][c] if c < len(words[r]) else 0 for r in chain.rows for c in chain.columns(lane)]
         memory = Memory(shape=signed(stored.table.bits), depth=BANKS << chain.slot_bits, init=trained)
@@ -99,19 +95,18 @@ class StoredWeights:
 def _chain_write(block: Block, stored: StoredTable, chain: Chain) -> _ChainWrite:
     """Map a table's row and column to a lane and slot, so that the register map ignores the folding."""
     write, (rows, columns) = stored.write, stored.table.shape
-    in_chain = _lookup(write.row, [row in chain.rows for row in range(rows)])
-    row_slot = _lookup(
-        write.row, [(row - chain.rows.start) % len(chain.rows) * chain.steps for row in range(rows)]
-    )
-    slot = (row_slot + _lookup(write.column, [c % chain.steps for c in range(columns)]))[: chain.slot_bits]
+    in_chain = _lookup(write.row, [row in chain.rows for row in range(rows)], 1)
+    first_slots = [(row - chain.rows.start) % len(chain.rows) * chain.steps for row in range(rows)]
+    lanes, steps = zip(*(divmod(column, chain.steps) for column in range(columns)), strict=True)
+    slot = _lookup(write.row, first_slots, chain.slot_bits) + _lookup(write.column, steps, chain.slot_bits)
     return _ChainWrite(
         block.register(write.strobe & in_chain, "write_strobe"),
-        block.register(_lookup(write.column, [c // chain.steps for c in range(columns)]), "write_lane"),
-        block.register(Cat(slot, write.bank), "write_address"),
+        block.register(_lookup(write.column, lanes, max(lanes).bit_length()), "write_lane"),
+        block.register(Cat(slot[: chain.slot_bits], write.bank), "write_address"),
         block.register(write.data, "write_data"),
     )
 
 
-def _lookup(index: Value, table: Sequence[int]) -> Value:
-    constants = {entry: Const(int(entry), range(max(*table, 1) + 1)) for entry in table}
+def _lookup(index: Value, table: Sequence[int], bits: int) -> Value:
+    constants = {entry: Const(int(entry), max(bits, 1)) for entry in table}
     return select(index, [constants[entry] for entry in table])

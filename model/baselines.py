@@ -3,10 +3,9 @@
 import numpy as np
 
 from fdsic.capture.dataset import Dataset
-from fdsic.capture.recording import Samples
+from fdsic.capture.recording import Samples, power
 from fdsic.model.cancellers import Linear, Polynomial, Term, basis_function, tapped
 from fdsic.model.least_squares import Columns, fit_plain, fit_ridge
-from fdsic.model.metrics import power
 
 
 def tx_rms(dataset: Dataset) -> float:

@@ -1,18 +1,15 @@
-"""Power and cancellation, as every figure in the project defines them."""
+"""Cancellation, as every figure in the project defines it."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
+from fdsic.capture.recording import power
 from fdsic.model.cancellers import Linear
 from fdsic.model.least_squares import blocks
 
 # Keeps a perfect fit finite, so that it can be stored and compared.
 SMALLEST_RATIO = 1e-30
-
-
-def power(samples: NDArray[np.number]) -> float:
-    return float(np.mean(np.abs(samples) ** 2))
 
 
 def decibels(ratio: float) -> float:

@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, model_validator
 
-from fdsic.capture.atomic import write_text
-from fdsic.errors import FdsicError
+from fdsic.capture.records import read_record, write_record
 from fdsic.model.cancellers import Linear, Network, Polynomial, as_complex, as_pairs
 from fdsic.model.options import MAX_ORDER, layer_shapes, polynomial_terms
 from fdsic.model.trained import History, Trained
@@ -69,11 +68,8 @@ class _Network(_Linear):
         return Network(linear.fir, linear.offset, self.input_taps, weights, biases)
 
 
-class _Versioned(_Record):
+class _File(_Record):
     format_version: int
-
-
-class _File(_Versioned):
     linear: _Linear
     polynomial: _Polynomial
     reduced_polynomial: _Polynomial
@@ -84,23 +80,11 @@ class _File(_Versioned):
 def save_trained(path: Path, trained: Trained) -> None:
     models = {name: _fields(model) for name, model in vars(trained).items() if isinstance(model, Linear)}
     record = _File.model_validate({"format_version": FORMAT_VERSION, "history": trained.history, **models})
-    write_text(path, record.model_dump_json() + "\n")
+    write_record(path, record)
 
 
 def load_trained(path: Path) -> Trained:
-    try:
-        content = path.read_bytes()
-        version = _Versioned.model_validate_json(content).format_version
-        if version != FORMAT_VERSION:
-            raise FdsicError(
-                f"{path} has model format {version}, and this fdsic reads format {FORMAT_VERSION}. "
-                "Upgrade fdsic, or run `fdsic train` again."
-            )
-        record = _File.model_validate_json(content)
-    except OSError as error:
-        raise FdsicError(f"cannot read {path}: {error.strerror}. Run `fdsic train` first.") from error
-    except ValueError as error:
-        raise FdsicError(f"{path} is damaged, or holds no trained model. Run `fdsic train` again.") from error
+    record = read_record(path, _File, FORMAT_VERSION, "train")
     return Trained(
         record.linear.linear(),
         record.polynomial.polynomial(),

@@ -43,6 +43,12 @@ def train_network(dataset: Dataset, options: TrainOptions) -> tuple[Network, His
         return _network(steady, linear_fit(steady, plain), options)
 
 
+def fit_linear(dataset: Dataset) -> Linear:
+    """The linear canceller as the default recipe fits it."""
+    with _prepared(dataset, plain=False) as steady:
+        return linear_fit(steady, plain=False)
+
+
 def fit_polynomial(dataset: Dataset, order: int, reduced: bool = False, plain: bool = False) -> Polynomial:
     """One polynomial as `train` fits it; with `plain`, as the paper preset does."""
     TrainOptions(taps=dataset.taps, order=order)  # holds the order to its limits
@@ -99,12 +105,8 @@ def _check_polynomial(dataset: Dataset, order: int, reduced: bool) -> None:
 
 def _check_network(dataset: Dataset, options: TrainOptions) -> None:
     if options.taps != dataset.taps:
-        raise FdsicError(
-            f"--taps is {options.taps}, but the capture was split for {dataset.taps}. Make them equal."
-        )
-    shape = (
-        options.smallest_shape if options.max_multiplications else (options.network_tap_count, options.layers)
-    )
+        raise FdsicError(f"--taps is {options.taps}, but the capture was split for {dataset.taps}. Make them equal.")
+    shape = options.smallest_shape if options.max_multiplications else (options.network_tap_count, options.layers)
     _check_samples(dataset, canceller_parameters(dataset.taps, *shape), "network", "--hidden or --taps")
 
 

@@ -22,9 +22,7 @@ SHIFT_ROOM = 3
 
 
 def to_integers(values: NDArray, bits: int, rounding: Rounding = "nearest") -> Codes:
-    converted = Fxp(
-        values, signed=True, n_word=bits, n_frac=0, rounding=FXP_ROUNDING[rounding], overflow="saturate"
-    )
+    converted = Fxp(values, signed=True, n_word=bits, n_frac=0, rounding=FXP_ROUNDING[rounding], overflow="saturate")
     return np.asarray(converted.val, np.int64)
 
 
@@ -77,9 +75,7 @@ class LayerFit:
     ) -> Layer:
         """The layer whose sums are `gains` times the targets."""
         compensated = self._compensate(self.weights * gains[:, None], weight_bits, rounding)
-        weights = to_integers(
-            as_pairs(compensated[0]).T if self.is_complex else compensated, weight_bits, rounding
-        )
+        weights = to_integers(as_pairs(compensated[0]).T if self.is_complex else compensated, weight_bits, rounding)
         bias: tuple[int, ...] = ()
         if biased:
             bias_bits, bias_shift = bias_format(self.input_bits, weight_bits)
@@ -106,9 +102,7 @@ class LayerFit:
         if core:
             shift = min(shift, core.min_shift + SHIFT_CHOICES - 1)
         gains = np.full(len(self.weights), 2.0**shift)
-        return self.layer(
-            gains, weight_bits, Narrowing(shift=shift, bits=ESTIMATE_BITS), biased, rounding, core
-        )
+        return self.layer(gains, weight_bits, Narrowing(shift=shift, bits=ESTIMATE_BITS), biased, rounding, core)
 
     def _compensate(self, weights: NDArray, bits: int, rounding: Rounding) -> NDArray:
         """Move each column by what rounding the columns before it calls for; each then rounds plainly."""

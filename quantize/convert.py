@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import ValidationError
 
+from fdsic.capture.recording import power
 from fdsic.errors import FdsicError
 from fdsic.model.cancellers import Linear, Network, Polynomial, as_complex
-from fdsic.model.metrics import power
 from fdsic.quantize.bittrue import BranchModel
 from fdsic.quantize.calibration import Calibration
 from fdsic.quantize.coefficients import LayerFit, to_integers
@@ -70,9 +70,7 @@ class Converter:
         level = power(as_complex(self._estimate - self._estimate.mean(axis=0)))
         return Tracking(gain_step=gain_step, dc_step=dc_step, power_log2=round(np.log2(max(level, 1))))
 
-    def _convert(
-        self, widths: Mapping[str, int], rounding: Rounding, fine_tune: bool, core: Design | None
-    ) -> Design:
+    def _convert(self, widths: Mapping[str, int], rounding: Rounding, fine_tune: bool, core: Design | None) -> Design:
         nonlinear = self._nonlinear(widths, rounding, core.nonlinear if core else None)
         if nonlinear and fine_tune:
             from fdsic.quantize.finetune import tune_branch

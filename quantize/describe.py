@@ -27,11 +27,7 @@ def signal_formats(design: Design) -> list[SignalFormat]:
             rows.append(SignalFormat(f"{name} basis", branch.basis[0].output.bits, True, scaling))
         for number, layer in enumerate(branch.layers, 1):
             label = name if len(branch.layers) == 1 else f"{name} layer {number}"
-            count = (
-                f"{len(layer.weights[0])} complex"
-                if layer.is_complex
-                else f"{len(layer.weights)} x {layer.inputs}"
-            )
+            count = f"{len(layer.weights[0])} complex" if layer.is_complex else f"{len(layer.weights)} x {layer.inputs}"
             rows.append(SignalFormat(f"{label} weights", layer.weight_bits, True, f"{count} integers"))
             if layer.bias:
                 scaling = f"in the sum's LSB, << {layer.bias_shift}"

@@ -117,9 +117,7 @@ class Branch(Frozen):
 
     @property
     def multiplications(self) -> int:
-        return sum(len(product.terms) for product in self.basis) + sum(
-            layer.multiplications for layer in self.layers
-        )
+        return sum(len(product.terms) for product in self.basis) + sum(layer.multiplications for layer in self.layers)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -89,10 +89,7 @@ def tune_branch(
     absorbable = np.column_stack([data.rows(data.tx, range(fir_taps)), np.ones(len(inputs))])
     order = np.random.default_rng(0).permutation(len(inputs))
     batches = [
-        [
-            torch.from_numpy(a)
-            for a in (inputs[rows], as_complex(estimate[rows]), np.linalg.qr(absorbable[rows]).Q)
-        ]
+        [torch.from_numpy(a) for a in (inputs[rows], as_complex(estimate[rows]), np.linalg.qr(absorbable[rows]).Q)]
         for rows in np.array_split(order, max(len(order) // BATCH_ROWS, 1))
     ]
     layers = [TunableLayer(layer, rounding) for layer in branch.layers]

@@ -52,9 +52,7 @@ def _backend(options: SweepOptions) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise FdsicError(
-            "--dask needs the optional extra: install fdsic with `pip install '.[dask]'`."
-        ) from error
+        raise FdsicError("--dask needs the optional extra: install fdsic with `pip install '.[dask]'`.") from error
     try:
         client = Client(options.dask, timeout=CONNECT_SECONDS)
     except (OSError, ValueError) as error:

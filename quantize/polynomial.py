@@ -66,9 +66,7 @@ class BasisPlan:
         return tuple(range(2 + first, 2 + len(self.products))), value * 2.0**output.shift
 
 
-def plan_features(
-    model: Polynomial, plan: BasisPlan, linear: NDArray | None = None
-) -> tuple[tuple[int, ...], NDArray]:
+def plan_features(model: Polynomial, plan: BasisPlan, linear: NDArray | None = None) -> tuple[tuple[int, ...], NDArray]:
     """The signals that feed the layer, and its float weights per code: complex where three products do."""
     coefficients: dict[Function, NDArray] = {}
     present = set()

@@ -31,9 +31,7 @@ def refit(
         probe, part = BitTrueCanceller(design), converter.stimulus.span(dataset.validation)
         probe.process(converter.stimulus.tx[part], converter.stimulus.rx[part])
         worst = probe.saturations.most_common(1)
-        cause = (
-            f"its {worst[0][0]} saturates" if worst else "its words are too narrow for these signal levels"
-        )
+        cause = f"its {worst[0][0]} saturates" if worst else "its words are too narrow for these signal levels"
         raise FdsicError(
             f"in this core the model would lose {loss:.2f} dB against float: {cause}. "
             "Build a new core from this model, or accept the loss with --max-loss."
@@ -44,9 +42,7 @@ def refit(
 def _shaped_like(trained: Trained, core: Design) -> Linear:
     taps = len(core.linear.taps)
     if len(trained.linear.fir) > taps:
-        raise FdsicError(
-            f"the model has {len(trained.linear.fir)} taps and the core {taps}. Train with --taps {taps}."
-        )
+        raise FdsicError(f"the model has {len(trained.linear.fir)} taps and the core {taps}. Train with --taps {taps}.")
     model = trained.linear
     if core.nonlinear and core.kind == "network":
         model = _padded_network(trained.network, core.nonlinear)
@@ -73,12 +69,8 @@ def _padded_network(model: Network, core: Branch) -> Network:
     return replace(
         model,
         input_taps=core.taps,
-        weights=tuple(
-            _padded(m, len(la.weights), la.inputs) for m, la in zip(matrices, core.layers, strict=True)
-        ),
-        biases=tuple(
-            _padded(b, len(layer.weights)) for b, layer in zip(model.biases, core.layers, strict=True)
-        ),
+        weights=tuple(_padded(m, len(la.weights), la.inputs) for m, la in zip(matrices, core.layers, strict=True)),
+        biases=tuple(_padded(b, len(layer.weights)) for b, layer in zip(model.biases, core.layers, strict=True)),
     )
 
 
@@ -89,9 +81,7 @@ def _padded_polynomial(trained: Trained, core: Branch) -> Polynomial:
     orders = [1, 1]
     for product in core.basis:
         orders.append(sum(orders[signal] for signal in product.terms[0][1:]))
-    raise FdsicError(
-        f"the core's polynomial has another order than the model's. Train with --order {max(orders)}."
-    )
+    raise FdsicError(f"the core's polynomial has another order than the model's. Train with --order {max(orders)}.")
 
 
 def _padded(array: np.ndarray, *shape: int) -> np.ndarray:

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from functools import cache
 
 from fdsic.capture.progress import progress
+from fdsic.capture.recording import power
 from fdsic.errors import FdsicError
 from fdsic.model.cancellers import Linear, Network
-from fdsic.model.metrics import decibels, power
+from fdsic.model.metrics import decibels
 from fdsic.quantize.convert import Converter, signal_names
 from fdsic.quantize.design import Design
 from fdsic.quantize.formats import PORT_BITS
@@ -53,9 +54,7 @@ def bit_products(design: Design) -> int:
     ) + sum(len(product.terms) * product.output.bits * b.input.bits for b in branches for product in b.basis)
 
 
-def search_widths(
-    converter: Converter, max_loss: float, pins: Mapping[str, int], rounding: Rounding
-) -> dict[str, int]:
+def search_widths(converter: Converter, max_loss: float, pins: Mapping[str, int], rounding: Rounding) -> dict[str, int]:
     """Where the pins or the 16-bit ports already cost about `max_loss`, it is allowed on top of their loss."""
     names = signal_names(converter.model)
     free = [name for name in names if name not in pins]

@@ -42,9 +42,7 @@ class Stimulus:
         span = self.span(part)
         # Tracking loops remember everything; a static design only needs its tap history.
         start = 0 if design.tracking else max(span.start - design.tx_delay - design.history, 0)
-        output = BitTrueCanceller(design, mode).process(
-            self.tx[start : span.stop], self.rx[start : span.stop]
-        )
+        output = BitTrueCanceller(design, mode).process(self.tx[start : span.stop], self.rx[start : span.stop])
         return as_complex(output[span.start - start :]) / self.rx_scale
 
     def cancellation_db(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> float:
@@ -71,9 +69,7 @@ def make_stimulus(
     _check_level("rx", rx_seen + dataset.dc, rx_scale)
     rx = np.pad(capture.rx, (max(-dataset.delay, 0), 0))
     tx = np.pad(capture.tx, (0, max(len(rx) - len(capture.tx), 0)))[: len(rx)]
-    return Stimulus(
-        to_codes(tx, tx_scale)[0], to_codes(rx, rx_scale)[0], tx_scale, rx_scale, dataset, capture
-    )
+    return Stimulus(to_codes(tx, tx_scale)[0], to_codes(rx, rx_scale)[0], tx_scale, rx_scale, dataset, capture)
 
 
 def _scale(peak: float) -> float:

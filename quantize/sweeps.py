@@ -71,13 +71,9 @@ def size_points(stimulus: Stimulus, trained_with: TrainOptions, options: SweepOp
     if options.sizes:
         shapes = shapes or candidate_networks(stimulus.dataset, trained_with)
         orders = range(3, trained_with.order + 1, 2)
-        polynomials = [
-            SizePoint(replace(trained_with, order=order), basis) for basis in BASES for order in orders
-        ]
+        polynomials = [SizePoint(replace(trained_with, order=order), basis) for basis in BASES for order in orders]
     seeds = range(options.seeds or DEFAULT_SEEDS)
-    return [
-        SizePoint(replace(shape, seed=seed)) for shape in shapes or [trained_with] for seed in seeds
-    ] + polynomials
+    return [SizePoint(replace(shape, seed=seed)) for shape in shapes or [trained_with] for seed in seeds] + polynomials
 
 
 def measure_size(stimulus: Stimulus, point: SizePoint) -> Row:

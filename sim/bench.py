@@ -93,13 +93,9 @@ class Bench:
         while self._frames_due:
             due = self._frames_due.pop(0)
             clocks = due * self.cycles + self.core.latency_cycles
-            frame = list(
-                (await self._within(clocks, self.sink.recv(), f"after sample {len(words)}, the output")).tdata
-            )
+            frame = list((await self._within(clocks, self.sink.recv(), f"after sample {len(words)}, the output")).tdata)
             on_frame(frame)
-            assert len(frame) == due, (
-                f"tlast came at sample {len(words) + len(frame) - 1}, not {len(words) + due - 1}"
-            )
+            assert len(frame) == due, f"tlast came at sample {len(words) + len(frame) - 1}, not {len(words) + due - 1}"
             words += frame
         return output_codes(words, self.block)
 
@@ -117,16 +113,12 @@ class Bench:
         """Wait until the meters and loops behind the output have seen the last sample."""
         await ClockCycles(self.dut.aclk, self.core.latency_cycles + 4 * self.cycles)
 
-    async def write(
-        self, target: str | int, value: int, size: int = WORD_BYTES, refused: bool = False
-    ) -> None:
+    async def write(self, target: str | int, value: int, size: int = WORD_BYTES, refused: bool = False) -> None:
         data = (value & WORD_MASK).to_bytes(WORD_BYTES, "little")[:size]
         await self._access(self.bus.write(self._address(target), data), f"a write to {target}", refused)
 
     async def read(self, target: str | int, refused: bool = False) -> int:
-        reply = await self._access(
-            self.bus.read(self._address(target), WORD_BYTES), f"a read of {target}", refused
-        )
+        reply = await self._access(self.bus.read(self._address(target), WORD_BYTES), f"a read of {target}", refused)
         signed = isinstance(target, str) and self.map.registers[target].signed
         return int.from_bytes(reply.data, "little", signed=signed)
 

@@ -36,9 +36,7 @@ async def register_access(dut: Any) -> None:
             for pattern in (0x5555_5555, 0xAAAA_AAAA):
                 await bench.write(name, pattern)
                 kept = pattern & (1 << register.bits) - 1
-                await bench.expect(
-                    name, kept - register.signed * (kept >> register.bits - 1 << register.bits)
-                )
+                await bench.expect(name, kept - register.signed * (kept >> register.bits - 1 << register.bits))
             await bench.write(name, register.reset)
             await bench.write(name, ~register.reset, size=2, refused=True)
     for name, register in registers.items():

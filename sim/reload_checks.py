@@ -1,6 +1,7 @@
 """cocotb testbenches of reloading."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import cocotb
@@ -32,9 +33,7 @@ def altered(design: Design, number: int) -> Design:
         return old and old.model_copy(update={"layers": tuple(map(layer, old.layers))})
 
     dc = tuple(part ^ 64 * number for part in design.dc)
-    return design.model_copy(
-        update={"dc": dc, "linear": branch(design.linear), "nonlinear": branch(design.nonlinear)}
-    )
+    return design.model_copy(update={"dc": dc, "linear": branch(design.linear), "nonlinear": branch(design.nonlinear)})
 
 
 def output_from(design: Design, start: int, tx: Codes, rx: Codes) -> Codes:
@@ -54,11 +53,11 @@ def require_switches(output: Codes, designs: Sequence[Design], tx: Codes, rx: Co
         return int(differing[0]) if len(differing) else len(output) - start
 
     starts = [0]
-    for old, new in zip(designs, designs[1:], strict=False):
+    for old, new in pairwise(designs):
         end = starts[-1] + run_length(old, starts[-1])
         assert end < len(output), f"commit {len(starts)} never took effect"
         candidates = range(end, max(end - CHANCE_SAMPLES, starts[-1]) - 1, -1)
-        starts.append(max(candidates, key=lambda start, new=new: start + run_length(new, start)))  # type: ignore[misc]
+        starts.append(candidates[np.argmax([start + run_length(new, start) for start in candidates])])
     stops = [*starts[1:], len(output)]
     pieces = [output_from(d, a, tx, rx)[: b - a] for d, a, b in zip(designs, starts, stops, strict=True)]
     require_equal(output, np.concatenate(pieces))
@@ -124,9 +123,7 @@ async def commit_rules(dut: Any) -> None:
         await bench.expect("COMMIT", 1)
         history.append((tx, rx))
         all_tx, all_rx = np.concatenate(history, axis=1)
-        expected = output_from(
-            other.model_copy(update={"delay": delay}), len(all_tx) - len(tx), all_tx, all_rx
-        )
+        expected = output_from(other.model_copy(update={"delay": delay}), len(all_tx) - len(tx), all_tx, all_rx)
         require_equal(await bench.stream(tx, rx), expected)
 
     await bench.reset()

@@ -109,9 +109,7 @@ def _build(source: Path, job: Job, options: SimOptions, logs: Path) -> Runner:
         )
     except (RuntimeError, SystemExit, OSError) as error:
         lines = log.read_text(errors="replace").splitlines() if log.exists() else [str(error)]
-        shown = [line for line in lines if "error" in line.lower()][:LOG_LINES_SHOWN] or lines[
-            -LOG_LINES_SHOWN:
-        ]
+        shown = [line for line in lines if "error" in line.lower()][:LOG_LINES_SHOWN] or lines[-LOG_LINES_SHOWN:]
         raise FdsicError(
             f"{options.simulator} could not build {source.name}. If the file was edited, run `fdsic verilog` "
             "again; otherwise check the compiler. It said:\n" + "\n".join(shown)

@@ -68,9 +68,7 @@ def small_run(built_once):
     """A briefly trained network on a short stretch of the simulated radio, as far as its Verilog."""
 
     def build(run):
-        run.train(
-            Source(window=4000), TrainOptions(hidden=(4,), network_taps=(3, 4, 5), order=3, epochs=3), delay=7
-        )
+        run.train(Source(window=4000), TrainOptions(hidden=(4,), network_taps=(3, 4, 5), order=3, epochs=3), delay=7)
         run.quantize()
         run.verilog(CoreOptions(cycles_per_sample=3))
 

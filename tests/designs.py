@@ -19,9 +19,7 @@ def codes(seed, count):
     return words(rng, 16, (count, 2)) >> rng.integers(0, 4, (count, 1))
 
 
-def layer(
-    rng, inputs, input_bits, outputs, weight_bits, output_bits, relu=False, biased=False, is_complex=False
-):
+def layer(rng, inputs, input_bits, outputs, weight_bits, output_bits, relu=False, biased=False, is_complex=False):
     shift = input_bits + weight_bits - output_bits + int(rng.integers(-1, 2)) - 2 * relu
     bias_bits = bias_format(input_bits, weight_bits)[0]
     return Layer(

@@ -145,9 +145,7 @@ def write_as(tmp_path, write_v73, write_sigmf):
             "npy pair": lambda name, x: saved(f"{name}.npy", lambda p: np.save(p, x)),
             "cf32": lambda name, x: saved(f"{name}.cf32", x.astype("<c8").tofile),
             "cf64": lambda name, x: saved(f"{name}.cf64", x.tofile),
-            "sc16": lambda name, x: saved(
-                f"{name}.sc16", np.rint(parts(x) * 3e4 / abs(x).max()).astype("<i2").tofile
-            ),
+            "sc16": lambda name, x: saved(f"{name}.sc16", np.rint(parts(x) * 3e4 / abs(x).max()).astype("<i2").tofile),
             "sigmf pair": lambda name, x: write_sigmf(tmp_path / name, x.astype(">c8"), "cf32_be"),
             "sigmf archive": lambda name, x: sigmf_archive(name, x, "w", ".sigmf"),
             "sigmf gzip": lambda name, x: sigmf_archive(name, x, "w:gz", ".sigmf.gz"),

@@ -117,9 +117,7 @@ def test_the_suggested_taps_cure_a_short_window(radio, least_squares_db):
 
 def test_a_given_delay_is_kept_and_a_wrong_one_is_named(radio):
     assert (diagnose(radio, 13, 7).delay, kinds(diagnose(radio, 13, 7))) == (7, [])
-    assert [(finding.kind, finding.fatal) for finding in diagnose(radio, 13, 500).findings] == [
-        ("delay", True)
-    ]
+    assert [(finding.kind, finding.fatal) for finding in diagnose(radio, 13, 500).findings] == [("delay", True)]
 
 
 def test_the_summary_measures_what_was_put_in():

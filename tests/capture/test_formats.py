@@ -45,9 +45,7 @@ def test_every_layout_gives_the_samples_back(layout, write_as, load, tx, rx):
 
 
 @pytest.mark.parametrize("layout", ["mat struct", "v7.3", "npz", "npy pair", "cf64", "csv", *ROUNDED])
-def test_the_papers_capture_cancels_alike_in_every_format(
-    layout, write_as, load, named_capture, least_squares_db
-):
+def test_the_papers_capture_cancels_alike_in_every_format(layout, write_as, load, named_capture, least_squares_db):
     paper = named_capture("paper")
     capture = load(*write_as(layout, paper.tx, paper.rx))
     assert find_delay(capture, 13) == 7
@@ -64,9 +62,7 @@ def test_every_complex_sigmf_type(kind, order, tmp_path, write_sigmf, load):
     bits, codes = int(kind[1:]), np.array([-128, 127, 0, -1, 5, 6])
     stored = codes + (2 ** (bits - 1) if kind[0] == "u" else 0)
     stored = stored.astype(f"{'<' if order == 'le' else '>'}{kind[0]}{bits // 8}")
-    meta = write_sigmf(
-        tmp_path / "a", stored, f"c{kind}_{order}" if bits > 8 else f"c{kind}", sample_rate=1e6
-    )
+    meta = write_sigmf(tmp_path / "a", stored, f"c{kind}_{order}" if bits > 8 else f"c{kind}", sample_rate=1e6)
     capture = load(meta, meta.with_suffix(".sigmf-data"))
     assert_array_equal(capture.rx, [-128 + 127j, -1j, 5 + 6j])
     assert (capture.rx_is_codes, capture.sample_rate) == (True, 1e6)
@@ -144,9 +140,7 @@ def test_sizes_that_only_a_header_claims_are_refused(tmp_path, load, write_sigmf
     with h5py.File(tmp_path / "new.mat", "w") as file:
         file.create_dataset("c", (2, 10**12), complex, chunks=(1, 1024))
     packed = zlib.compress(struct.pack("<II", 14, 2**32 - 8))
-    (tmp_path / "old.mat").write_bytes(
-        b"MATLAB".ljust(124) + b"\0\1IM" + struct.pack("<II", 15, len(packed)) + packed
-    )
+    (tmp_path / "old.mat").write_bytes(b"MATLAB".ljust(124) + b"\0\1IM" + struct.pack("<II", 15, len(packed)) + packed)
     write_sigmf(tmp_path / "c", np.ones(8), "cf64_le", num_channels=10**9)
     for name in ("c.npy", "c.npz", "new.mat", "old.mat", "c.sigmf-meta"):
         with pytest.raises(FdsicError, match=r"claims|out of range"):
@@ -164,13 +158,9 @@ def test_sigmf_faults_are_named(tmp_path, load, write_sigmf, tx):
         load(slow, fast)
 
 
-@pytest.mark.parametrize(
-    "layout", ["mat struct", "mat split", "npz", "npy rows", "sigmf channels", "sigmf archive"]
-)
+@pytest.mark.parametrize("layout", ["mat struct", "mat split", "npz", "npy rows", "sigmf channels", "sigmf archive"])
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=30)
-@given(
-    damage=st.lists(st.tuples(st.integers(0, 700), st.integers(0, 255)), max_size=4), cut=st.integers(0, 3)
-)
+@given(damage=st.lists(st.tuples(st.integers(0, 700), st.integers(0, 255)), max_size=4), cut=st.integers(0, 3))
 def test_a_damaged_file_is_read_or_refused(layout, write_as, load, radio, damage, cut):
     paths = write_as(layout, radio.tx[:8], radio.rx[:8])
     content = bytearray(paths[0].read_bytes())

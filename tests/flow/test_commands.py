@@ -43,9 +43,7 @@ def test_run_replaces_an_earlier_run_and_says_that_it_is_simulated(small_run, co
 def test_help_loads_no_heavy_library():
     script = "import sys, fdsic.cli; fdsic.cli.build_parser().format_help(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert not {"numpy", "scipy", "torch", "amaranth", "cocotb", "pydantic", "matplotlib"} & set(
-        loaded.split()
-    )
+    assert not {"numpy", "scipy", "torch", "amaranth", "cocotb", "pydantic", "matplotlib"} & set(loaded.split())
 
 
 def test_the_bit_true_stages_load_no_torch(small_run, copy_of):
@@ -149,9 +147,7 @@ def test_a_users_own_folder_is_not_taken_over(tmp_path, cli):
 
 
 @pytest.mark.parametrize("name", ["results.json", "capture.npz", "model.json", "design.json"])
-@pytest.mark.parametrize(
-    "content", [None, b"", b'{"format_version": 1, "train": 3}', b'{"format_version": 99}']
-)
+@pytest.mark.parametrize("content", [None, b"", b'{"format_version": 1, "train": 3}', b'{"format_version": 99}'])
 def test_a_damaged_run_is_named(small_run, copy_of, name, content):
     run = copy_of(small_run)
     (run.path / name).unlink()

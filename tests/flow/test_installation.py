@@ -62,9 +62,7 @@ def test_an_installed_copy_runs_outside_the_checkout(tmp_path, origin):
 
 def test_make_redoes_only_what_changed(tmp_path):
     capture = tmp_path / "it's $HOME; a (capture).npz"
-    outside_make = {
-        name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "MFLAGS"))
-    }
+    outside_make = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "MFLAGS"))}
 
     def make(*settings):
         fixed = [

@@ -19,9 +19,7 @@ WIDE_BAND = "signal-20MHz_sampled-80MHz_txAmp-8_circulator_passive-50dB_iq-0.mat
 )
 def test_from_training_to_rtl(measured, tmp_path, files, offset, least_squares_db):
     run, source = Run(tmp_path), Source(*(str(measured(name)) for name in files), frequency_offset=offset)
-    assert (
-        run.train(source, TrainOptions(hidden=(4,), order=3, epochs=3))["linear_db"] > least_squares_db - 0.3
-    )
+    assert run.train(source, TrainOptions(hidden=(4,), order=3, epochs=3))["linear_db"] > least_squares_db - 0.3
     fixed = run.quantize()
     assert fixed["cancellation_db"] > fixed["float_db"] - 0.15
     run.verilog(CoreOptions(cycles_per_sample=2))

@@ -24,9 +24,7 @@ def retrained(folder, change=lambda tx, rx: (tx, rx), options=SMALL, source=None
 
 @pytest.mark.parametrize("gain", [2 * np.exp(0.8j), -0.5j])
 def test_six_decibels_either_way_at_any_phase_fit(small_run, tmp_path, gain):
-    figures = retrained(tmp_path, lambda tx, rx: (tx, gain * rx)).reload(
-        small_run.path, tmp_path / "writes.txt"
-    )
+    figures = retrained(tmp_path, lambda tx, rx: (tx, gain * rx)).reload(small_run.path, tmp_path / "writes.txt")
     assert figures["cancellation_db"] > figures["float_db"] - 0.2
     assert figures["saturated_samples"] <= 2
     assert figures["shape_hash"] == small_run.results["verilog"]["shape_hash"]
@@ -38,9 +36,7 @@ def test_a_smaller_model_from_the_radios_own_codes_runs_in_the_rtl(small_run, tm
     def as_the_ports_saw_it(tx, rx):
         return [as_complex(to_codes(s, scales[k])[0]) for s, k in ((tx, "tx_scale"), (rx * TURN, "rx_scale"))]
 
-    run = retrained(
-        tmp_path, as_the_ports_saw_it, replace(SMALL, taps=9, hidden=(3,), network_taps=(3,)), delay=8
-    )
+    run = retrained(tmp_path, as_the_ports_saw_it, replace(SMALL, taps=9, hidden=(3,), network_taps=(3,)), delay=8)
     writes = tmp_path / "writes.txt"
     status, output, errors = cli(
         "reload", run.path, "--core", small_run.path / "rtl", "-o", writes, "--simulator", "verilator"
@@ -51,9 +47,7 @@ def test_a_smaller_model_from_the_radios_own_codes_runs_in_the_rtl(small_run, tm
     assert writes.read_text().endswith("0000000c 00000001\n")
 
 
-@pytest.mark.parametrize(
-    ("kind", "basis"), [("linear", "full"), ("polynomial", "full"), ("polynomial", "reduced")]
-)
+@pytest.mark.parametrize(("kind", "basis"), [("linear", "full"), ("polynomial", "full"), ("polynomial", "reduced")])
 def test_the_other_cancellers_reload_and_track_too(small_run, copy_of, tmp_path, kind, basis):
     core = copy_of(small_run)
     core.quantize(QuantizeOptions(kind, basis, track=True))
@@ -86,8 +80,6 @@ def test_a_model_that_does_not_fit_is_refused_with_the_reason(small_run, tmp_pat
 
 
 def test_the_papers_core_reloaded_for_a_turned_and_weaker_channel(paper_run, paper_file, tmp_path):
-    run = retrained(
-        tmp_path, lambda tx, rx: (tx, 0.7 * TURN * rx), TrainOptions(), Source(str(paper_file)), None
-    )
+    run = retrained(tmp_path, lambda tx, rx: (tx, 0.7 * TURN * rx), TrainOptions(), Source(str(paper_file)), None)
     reloaded = run.reload(paper_run.path, tmp_path / "writes.txt")
     assert reloaded["cancellation_db"] > run.quantize()["cancellation_db"] - 0.2

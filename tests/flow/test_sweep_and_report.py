@@ -27,9 +27,7 @@ def test_the_sweep_has_every_curve_and_a_point_is_what_quantize_gives(swept, cop
         rows = {(r["canceller"], r["signal"], r["rounding"], int(r["bits"])): r for r in csv.DictReader(file)}
     for kind in ("linear", "polynomial", "network"):
         curve = [float(rows[kind, "all", "nearest", bits]["cancellation_db"]) for bits in range(4, 25)]
-        assert (
-            curve[0] < curve[4] < curve[-1] == pytest.approx(swept.results["train"][f"{kind}_db"], abs=0.03)
-        )
+        assert curve[0] < curve[4] < curve[-1] == pytest.approx(swept.results["train"][f"{kind}_db"], abs=0.03)
     assert {key[1] for key in rows} == {"all", *swept.results["quantize"]["widths"]}
     assert {row["data"] for row in rows.values()} == {"simulated"}
     run = copy_of(swept)
@@ -71,9 +69,7 @@ def test_joblib_and_a_dask_cluster_agree(small_run, copy_of, cli):
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**settings) as cluster:
         address = cluster.scheduler_address
-        status, output, _ = cli(
-            "sweep", run.path, "--hidden", 2, "--hidden", "3,2", "--seeds", 2, "--dask", address
-        )
+        status, output, _ = cli("sweep", run.path, "--hidden", 2, "--hidden", "3,2", "--seeds", 2, "--dask", address)
         assert cluster.scheduler.n_tasks > 0
     assert status == 0 and "network 6-3-2-2" in output and run.results["sizes"]["points"] == local
     with pytest.raises(FdsicError, match="no Dask scheduler"):
@@ -105,9 +101,7 @@ def test_the_report_renders_alone_in_chromium(swept, copy_of, tmp_path):
         pytest.skip("needs Chromium")
     page = copy_of(swept).report().read_text()
     assert set(re.findall(r'(?:src|href)="(\w+):?', page)) == {"data"}
-    probe = (
-        "<script>onload = () => document.title = [...document.images].map(i => i.naturalWidth) + ''</script>"
-    )
+    probe = "<script>onload = () => document.title = [...document.images].map(i => i.naturalWidth) + ''</script>"
     (tmp_path / "alone.html").write_text(page + probe)
     flags = [
         "--headless",

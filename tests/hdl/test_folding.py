@@ -14,12 +14,8 @@ from tests.designs import random_design
 @given(st.integers(1, 40), st.integers(1, 70), st.integers(1, 100))
 def test_every_product_gets_one_slot_within_the_period(rows, columns, cycles):
     chains = fold(rows, columns, cycles)
-    products = [
-        (r, c) for ch in chains for r in ch.rows for lane in range(ch.lanes) for c in ch.columns(lane)
-    ]
-    assert sorted(p for p in products if p[1] < columns) == [
-        (r, c) for r in range(rows) for c in range(columns)
-    ]
+    products = [(r, c) for ch in chains for r in ch.rows for lane in range(ch.lanes) for c in ch.columns(lane)]
+    assert sorted(p for p in products if p[1] < columns) == [(r, c) for r in range(rows) for c in range(columns)]
     assert all(chain.slots <= cycles for chain in chains)
     assert sum(chain.lanes for chain in chains) <= rows * ceil(columns / cycles)
 

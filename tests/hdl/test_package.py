@@ -16,9 +16,7 @@ from tests.designs import codes, random_design
 
 
 def emit(folder, design=None, **options):
-    return write_package(
-        folder, design or random_design(), CoreOptions(**options), codes(1, 200), codes(2, 200)
-    )
+    return write_package(folder, design or random_design(), CoreOptions(**options), codes(1, 200), codes(2, 200))
 
 
 def run(folder, *command):
@@ -97,9 +95,7 @@ def test_the_header_compiles_and_its_loader_checks_the_shape(package, tmp_path):
             return 0;
         }"""
     )
-    built = run(
-        tmp_path, "cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", f"-I{folder}", "main.c"
-    )
+    built = run(tmp_path, "cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", f"-I{folder}", "main.c")
     assert built.returncode == 0, built.stderr
     expected = [
         -1,
@@ -143,9 +139,7 @@ def test_fusesoc_runs_the_testbench(package, tmp_path, icarus):
 
 def test_two_cores_share_a_design_and_a_program(package, tmp_path, icarus):
     emit(tmp_path / "left", random_design(seed=1), prefix="left")
-    assert (
-        run(tmp_path, "iverilog", *package[0].glob("*.v"), *(tmp_path / "left").glob("*.v")).returncode == 0
-    )
+    assert run(tmp_path, "iverilog", *package[0].glob("*.v"), *(tmp_path / "left").glob("*.v")).returncode == 0
     (tmp_path / "both.c").write_text('#include "fdsic_canceller.h"\n#include "left/left_canceller.h"\n')
     assert run(tmp_path, "cc", "-c", "-Werror", f"-I{package[0]}", "both.c").returncode == 0
 

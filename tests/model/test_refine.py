@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from fdsic.capture.recording import power
 from fdsic.model.baselines import linear_fit
-from fdsic.model.metrics import power
 from fdsic.model.options import layer_shapes
 from fdsic.model.problem import Fit, Problem
 from fdsic.model.refine import mean_error, refine

@@ -65,9 +65,7 @@ def test_threads_change_nothing_and_are_restored(short_dataset, quickly_trained,
 
 
 def test_another_seed_gives_another_network(short_dataset, quickly_trained):
-    assert not np.allclose(
-        quick_network(short_dataset, seed=1).weights[0], quickly_trained.network.weights[0]
-    )
+    assert not np.allclose(quick_network(short_dataset, seed=1).weights[0], quickly_trained.network.weights[0])
 
 
 def test_the_pieces_give_what_train_gives(short_dataset, quickly_trained):
@@ -108,11 +106,7 @@ def test_small_presets_find_the_strongest_path(short_dataset, preset, multiplica
 
 @pytest.mark.parametrize("budget", [43, 110, 200])
 def test_a_budget_is_kept_and_mostly_spent(short_dataset, budget):
-    assert (
-        0.8 * budget
-        < total_multiplications(quick_network(short_dataset, max_multiplications=budget))
-        <= budget
-    )
+    assert 0.8 * budget < total_multiplications(quick_network(short_dataset, max_multiplications=budget)) <= budget
 
 
 def test_a_budget_keeps_what_the_user_fixed(short_dataset):

@@ -30,9 +30,7 @@ def converter_of(run, kind="network", basis="full"):
 
 def loss_on_test(converter, design):
     dataset = converter.stimulus.dataset
-    return measure(converter.model, dataset, dataset.test) - converter.stimulus.cancellation_db(
-        design, dataset.test
-    )
+    return measure(converter.model, dataset, dataset.test) - converter.stimulus.cancellation_db(design, dataset.test)
 
 
 @pytest.mark.parametrize(("kind", "basis"), CANCELLERS)
@@ -48,13 +46,8 @@ def test_the_search_meets_its_loss_and_no_signal_could_lose_a_bit(small_run, kin
     design = make_design(converter, QuantizeOptions(kind, basis, max_loss=0.2))
     assert validation_loss_db(converter, design) <= 0.2
     for name, bits in design.widths.items():
-        assert (
-            bits == 2
-            or validation_loss_db(converter, converter.convert(design.widths | {name: bits - 1})) > 0.2
-        )
-    assert bit_products(design) < bit_products(
-        make_design(converter, QuantizeOptions(kind, basis, max_loss=0.02))
-    )
+        assert bits == 2 or validation_loss_db(converter, converter.convert(design.widths | {name: bits - 1})) > 0.2
+    assert bit_products(design) < bit_products(make_design(converter, QuantizeOptions(kind, basis, max_loss=0.02)))
 
 
 def test_pins_hold_and_a_numbered_one_wins(small_run):
@@ -75,9 +68,7 @@ def test_the_test_part_has_no_say_in_the_design(small_run):
     rx[dataset.training.stop + dataset.delay :] = 1
     spoiled = replace(capture, tx=tx, rx=rx)
     other = Converter(converter.model, make_stimulus(spoiled, split(spoiled, dataset.delay, dataset.taps)))
-    assert make_design(other, QuantizeOptions(track=True)) == make_design(
-        converter, QuantizeOptions(track=True)
-    )
+    assert make_design(other, QuantizeOptions(track=True)) == make_design(converter, QuantizeOptions(track=True))
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
@@ -91,9 +82,7 @@ def test_compensated_rounding_beats_plain_rounding_on_correlated_inputs(is_compl
     weights = (weights[0] + 1j * weights[1])[None] if is_complex else weights
     exact = np.ascontiguousarray(columns @ weights.T).view(float)
     output = random_design().linear.layers[0].output
-    layer = LayerFit(inputs, 16, exact, weights).layer(
-        np.ones(len(weights)), 4, output, False, "nearest", None
-    )
+    layer = LayerFit(inputs, 16, exact, weights).layer(np.ones(len(weights)), 4, output, False, "nearest", None)
     plain = np.ascontiguousarray(columns @ np.round(weights).T).view(float)
     assert np.var(inputs @ layer.matrix().T - exact) < 0.5 * np.var(plain - exact)
 

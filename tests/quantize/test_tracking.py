@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from fdsic.capture.recording import power
 from fdsic.model.cancellers import as_complex, as_pairs
-from fdsic.model.metrics import decibels, power
+from fdsic.model.metrics import decibels
 from fdsic.quantize.design import Tracking
 from fdsic.quantize.options import DEFAULT_DC_STEP, DEFAULT_GAIN_STEP
 from fdsic.quantize.tracking import BLOCK, BitTrueTracker, track_float
@@ -36,9 +37,7 @@ def test_the_loops_find_a_changed_gain_and_offset():
 
 
 def test_an_update_takes_effect_one_whole_block_after_its_own():
-    residual = tracked(
-        BitTrueTracker(FAST, "nearest"), np.full(4 * BLOCK, 800 + 0j), np.zeros(4 * BLOCK, complex)
-    )
+    residual = tracked(BitTrueTracker(FAST, "nearest"), np.full(4 * BLOCK, 800 + 0j), np.zeros(4 * BLOCK, complex))
     assert residual.real.tolist() == [800] * 2 * BLOCK + [700] * BLOCK + [600] * BLOCK
 
 

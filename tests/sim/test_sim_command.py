@@ -57,15 +57,11 @@ def test_the_order_7_core_on_the_papers_capture(paper_run, copy_of, each_simulat
 
 @pytest.mark.parametrize(("signal", "bits"), [("all", 4), ("all", 24), ("weights1", 2)])
 def test_sweep_points_of_the_papers_capture_in_rtl(paper_run, built_once, copy_of, signal, bits):
-    swept = built_once(
-        "paper-swept", lambda draft: type(draft)(copy_of(paper_run).path.rename(draft.path)).sweep()
-    )
+    swept = built_once("paper-swept", lambda draft: type(draft)(copy_of(paper_run).path.rename(draft.path)).sweep())
     wanted = {"canceller": "network", "signal": signal, "rounding": "nearest", "bits": bits}
     (point,) = [row for row in swept.results["sweep"]["points"] if wanted.items() <= row.items()]
     run = copy_of(paper_run, "point")
-    run.quantize(
-        QuantizeOptions(bits=bits) if signal == "all" else QuantizeOptions(bits=16, widths={signal: bits})
-    )
+    run.quantize(QuantizeOptions(bits=bits) if signal == "all" else QuantizeOptions(bits=16, widths={signal: bits}))
     run.verilog(CoreOptions(cycles_per_sample=4))
     figures = run.sim()
     assert (figures["mismatches"], figures["cancellation_db"]) == (0, point["cancellation_db"])

@@ -1,0 +1,50 @@
+"""Runs the benchmarks, prints their tables and writes them into the docs."""
+
+import shutil
+import sys
+from argparse import ArgumentParser
+
+from benchmarks import cancellation, hardware, precision, speed, tracking
+from benchmarks.pages import publish
+from benchmarks.runs import WORK
+from fdsic import FdsicError
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        speed.speed,
+        cancellation.paper,
+        cancellation.presets,
+        cancellation.captures,
+        precision.word_lengths,
+        precision.reloading,
+        precision.pictures,
+        tracking.tracking,
+        hardware.foldings,
+        hardware.comparison,
+        hardware.both_simulators,
+        hardware.headline,
+    )
+}
+
+
+def main() -> int:
+    parser = ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("--resume", action="store_true", help="reuse the runs that an earlier call left")
+    given = parser.parse_args()
+    if unknown := set(given.sections) - set(SECTIONS):
+        parser.error(f"no section is called {unknown.pop()}")
+    if not given.resume:
+        shutil.rmtree(WORK, ignore_errors=True)
+    try:
+        for name in given.sections or SECTIONS:
+            publish(SECTIONS[name]())
+    except FdsicError as error:
+        print(f"benchmarks: {error}", file=sys.stderr)
+        return error.exit_status
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,148 @@
+"""Size and speed by folding, and the cancellers side by side. All synthesis figures are estimates."""
+
+import json
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from benchmarks.cancellation import TRACKED, over_seeds, shape
+from benchmarks.pages import Blocks, spread, table
+from benchmarks.runs import PAPER, WIDE_BAND, WORK, Case, each
+from fdsic.directory import RunDirectory
+from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_PART
+from fdsic.model.training import fit_linear, fit_polynomial
+from fdsic.stored import Stored
+
+FOLDINGS = sorted({1, DEFAULT_CYCLES, 8, 16, 64})
+COMPACT = Case(recipe="--preset compact")
+SMALL_PART = "LFE5U-25F-8"
+COMPARED = [
+    Case(capture, recipe, formats=formats)
+    for capture, other in ((PAPER, "--preset compact"), (WIDE_BAND, "--preset deep"))
+    for recipe, formats in (
+        ("default", "linear"),
+        ("default", "reduced polynomial"),
+        ("default", "full polynomial"),
+        ("default", "network"),
+        (other, "network"),
+    )
+]
+
+
+def _call(task: Callable[[], Any]) -> Any:
+    return task()
+
+
+def _measure(label: str, cases: list[Case], simulate: bool = False, *more: Callable[[], Any]) -> None:
+    """Fill the cases' run directories, place and route first because it is the slowest."""
+    tasks: list[Callable[[], Any]] = [partial(_routed, case) for case in cases]
+    tasks += [*more, *(partial(case.synthesised, "xc7") for case in cases)]
+    each(label, _call, tasks + [case.simulated for case in cases if simulate])
+
+
+def _routed(case: Case) -> dict[str, Any]:
+    return case.synthesised("ecp5", SMALL_PART if case == COMPACT else DEFAULT_PART)
+
+
+def _rate(case: Case) -> list[str]:
+    figures = _routed(case)
+    return [f"{figures['fmax_mhz']:.1f}", f"{figures['msps']:.1f}"] if figures else ["does not fit", ""]
+
+
+def _peer() -> dict[str, Any]:
+    from benchmarks.peer import alkaid_figures
+
+    kept = WORK / "alkaid.json"
+    if not kept.exists():
+        stored = Stored(RunDirectory(Case().quantized().path), "quantize")
+        kept.write_text(json.dumps(alkaid_figures(stored.design, stored.stimulus.tx, WORK / "alkaid")))
+    return json.loads(kept.read_text())
+
+
+def foldings() -> Blocks:
+    cases = [Case(cycles=cycles) for cycles in FOLDINGS]
+    _measure("foldings", cases, False, _peer)
+    rows = []
+    for case in cases:
+        xc7, ecp5 = case.synthesised("xc7"), _routed(case)
+        name = f"{case.cycles}" + " (default)" * (case.cycles == DEFAULT_CYCLES)
+        size = [f"{xc7[key]:,}" for key in ("dsps", "luts", "ffs", "brams")]
+        routed = [f"{ecp5[key]:,}" if ecp5 else "" for key in ("dsps", "luts")]
+        rows.append([name, case.emitted().results["verilog"]["latency_cycles"], *size, *routed, *_rate(case)])
+    peer = _peer()
+    rows.append(
+        [
+            "alkaid, 1",
+            peer["latency_cycles"],
+            *(f"{peer[k]:,}" for k in ("dsps", "luts", "ffs", "brams")),
+            *[""] * 4,
+        ]
+    )
+    header = ["cycles per sample", "latency (cycles)", "xc7 DSPs", "LUTs", "FFs", "BRAMs"]
+    return {"foldings": table([*header, "ECP5 multipliers", "LUTs", "Fmax (MHz)", "MS/s"], rows)}
+
+
+def _training_seconds(case: Case) -> float:
+    if case.formats == "network":
+        return case.training_seconds()
+    dataset, started = case.stored().dataset, time.process_time()
+    if case.formats == "linear":
+        fit_linear(dataset)
+    else:
+        fit_polynomial(dataset, order=7, reduced=case.formats == "reduced polynomial")
+    return time.process_time() - started
+
+
+def comparison() -> Blocks:
+    _measure("comparison", sorted(COMPARED, key=lambda case: case.formats != "full polynomial"), True)
+    blocks = {}
+    for capture, name in ((PAPER, "paper"), (WIDE_BAND, "wide-band")):
+        rows = []
+        for case in (case for case in COMPARED if case.capture == capture):
+            results, xc7 = case.emitted().results, case.synthesised("xc7")
+            fixed = results["quantize"]
+            label = f"network {shape(results)}" if case.formats == "network" else case.formats
+            rows.append(
+                [
+                    label + f" (`{case.recipe}`)" * (case.recipe != "default"),
+                    f"{case.simulated()['cancellation_db']:.2f}",
+                    f"{fixed['float_db']:.2f}",
+                    " ".join(map(str, fixed["widths"].values())),
+                    fixed["multiplications"],
+                    xc7["dsps"],
+                    f"{xc7['luts']:,}",
+                    (_rate(case)[1] or "does not fit") + " (25F)" * (case == COMPACT),
+                    f"{_training_seconds(case):.1f}",
+                ]
+            )
+        header = ["canceller", "RTL (dB)", "float (dB)", "word lengths", "multiplications", "DSPs", "LUTs"]
+        blocks[f"comparison-{name}"] = table([*header, "routed MS/s", "training (s)"], rows)
+    return blocks
+
+
+def both_simulators() -> Blocks:
+    case = Case(formats="full polynomial")
+    runs = [case.simulated(simulator) for simulator in ("icarus", "verilator")]
+    rows = [
+        [run["simulator"], f"{run['samples']:,}", run["mismatches"], f"{run['cancellation_db']:.2f}"] for run in runs
+    ]
+    return {"both-simulators": table(["simulator", "samples", "mismatches", "cancellation (dB)"], rows)}
+
+
+def headline() -> Blocks:
+    """The README's table, from the very runs behind the other pages."""
+    named = {"network 26-17-2, the default": Case(), "compact network": COMPACT}
+    named |= {name: Case(formats=name) for name in ("reduced polynomial", "linear")}
+    _measure("headline", list(named.values()))
+    rows = []
+    for name, case in named.items():
+        seeds = over_seeds(case) if case.formats == "network" else [case]
+        figures = [seeded.quantized().results["quantize"] for seeded in seeds]
+        decibels, xc7 = [each["cancellation_db"] for each in figures], case.synthesised("xc7")
+        shown = spread(decibels) if len(seeds) > 1 else f"{decibels[0]:.2f}"
+        rate = f"{_rate(case)[1]} on {_routed(case)['part']}"
+        rows.append([name, shown, figures[0]["multiplications"], f"{xc7['dsps']} DSPs, {xc7['luts']:,} LUTs", rate])
+    tracked = [seeded.quantized().results["quantize"]["cancellation_db"] for seeded in over_seeds(TRACKED)]
+    rows.append(["best within 515 multiplications, **with tracking**", spread(tracked), "", "", ""])
+    return {"headline": table(["canceller", "bit-true (dB)", "multiplications", "xc7", "routed MS/s"], rows)}
