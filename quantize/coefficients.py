@@ -19,6 +19,7 @@ FXP_ROUNDING = {"nearest": "nearest_posinf", "truncate": "floor"}
 DAMPING = 1e-4
 # A new core's shift sits this far into its range: 18 dB of room above, 24 dB below.
 SHIFT_ROOM = 3
+GAIN_TRIALS = np.geomspace(0.75, 1.25, 32)
 
 
 def to_integers(values: NDArray, bits: int, rounding: Rounding = "nearest") -> Codes:
@@ -63,6 +64,16 @@ class LayerFit:
             # Half the word is kept free for what rounding the weights will add to the bias.
             filled = np.maximum(filled, np.abs(bias) / (1 << bias_bits + bias_shift - 2))
         return 1 / np.maximum(filled, max(filled.max() * 1e-6, 1e-12))
+
+    def luckiest_gains(
+        self, gains: NDArray[np.float64], ceilings: NDArray[np.float64], bits: int, rounding: Rounding
+    ) -> NDArray[np.float64]:
+        """Near `gains` and within `ceilings`, the gain at which each row's weights fall closest to integers."""
+        trials = np.minimum(np.outer(GAIN_TRIALS, gains), ceilings)
+        wanted = (trials[..., None] * self.weights).reshape(trials.size, -1)
+        errors = _rounded(self._compensate(wanted, bits, rounding), bits, rounding) - wanted
+        costs = np.sum(errors @ self._gram * errors, axis=1).reshape(trials.shape) / trials**2
+        return trials[costs.argmin(axis=0), np.arange(len(gains))]
 
     def layer(
         self,
@@ -114,10 +125,14 @@ class LayerFit:
         inverse = np.linalg.inv(gram / np.outer(scale, scale))
         spread = np.linalg.cholesky((inverse + inverse.conj().T) / 2).T / scale
         weights = np.ascontiguousarray(weights[:, order])
-        half = 0.5 if rounding == "nearest" else 0.0
         for index in range(weights.shape[1]):
             column = weights[:, index].copy()
-            rounded = np.clip(np.floor(column.view(np.float64) + half), *limits(bits)).view(column.dtype)
-            error = (column - rounded) / spread[index, index]
+            error = (column - _rounded(column, bits, rounding)) / spread[index, index]
             weights[:, index + 1 :] -= np.outer(error, spread[index, index + 1 :])
-        return weights[:, np.argsort(order)]
+        return np.ascontiguousarray(weights[:, np.argsort(order)])
+
+
+def _rounded(values: NDArray, bits: int, rounding: Rounding) -> NDArray:
+    """What `to_integers` will make of real or complex values, at a small part of its cost."""
+    half = 0.5 if rounding == "nearest" else 0.0
+    return np.clip(np.floor(values.view(np.float64) + half), *limits(bits)).view(values.dtype)

@@ -1,8 +1,8 @@
 """Quantization-aware fine-tuning of a network branch.
 
-The forward pass is the bit-true model's, in float64 tensors that hold whole numbers; gradients pass straight
-through each rounding. Weights are fixed a share at a time, so that the rest settle around the fixed ones
-and do not flicker between two codes.
+The forward pass is the bit-true model's arithmetic, in float64 tensors; gradients pass straight through each
+rounding. Weights are fixed to integers a share at a time, and until then stay real, so that they can settle
+around the fixed ones. Rounding them all from the start makes them flicker between codes, and ends worse.
 """
 
 import numpy as np
@@ -22,11 +22,13 @@ from fdsic.quantize.options import Rounding
 STEPS = 3000
 BATCH_ROWS = 2048
 # In units of a weight's LSB.
-FIRST_RATE = 0.05
+FIRST_RATE = 0.07
 LAST_RATE = 0.003
 FIXING_ROUNDS = 30
-# A latent weight's distance from its code counts this much less with each step, when fixing the steadiest.
-MEMORY = 0.95
+# The output layer has few weights and no slack of its own, so it is fixed while the others can still answer.
+OUTPUT_LAYER_PACE = 2
+# The last steps train only the biases, on the finished integers.
+FIXING_SHARE = 0.95
 
 
 def _straight_through(exact: torch.Tensor, stepped: torch.Tensor) -> torch.Tensor:
@@ -34,7 +36,7 @@ def _straight_through(exact: torch.Tensor, stepped: torch.Tensor) -> torch.Tenso
 
 
 class TunableLayer(torch.nn.Module):
-    """A `Layer` with latent float weights. Its output equals `LayerModel`'s for `self.rounded()`."""
+    """A `Layer` being trained. Once all its weights are fixed, it computes just what `self.rounded()` does."""
 
     def __init__(self, layer: Layer, rounding: Rounding) -> None:
         super().__init__()
@@ -47,37 +49,34 @@ class TunableLayer(torch.nn.Module):
         self.weights = torch.nn.Parameter(torch.tensor(layer.weights, dtype=torch.float64))
         self.bias = torch.nn.Parameter(torch.tensor(layer.bias, dtype=torch.float64) / self._bias_unit)
         self._free = torch.ones_like(self.weights, dtype=torch.bool)
-        self._average = self.weights.detach().clone()
-        self._fixed = self._average.clone()
+        self._fixed = self.weights.detach().clone()
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
-        weights, bias = self._integers()
-        scaled = (inputs @ weights.T + bias * 2.0**self.layer.bias_shift) * 2.0**-self.layer.output.shift
+        sums = inputs @ self.weights.T + self._whole_bias() * 2.0**self.layer.bias_shift
+        scaled = sums * 2.0**-self.layer.output.shift
         clamped = scaled.clamp(*self.layer.output.limits)
         return _straight_through(clamped, torch.floor(clamped + self._half))
 
     def rounded(self) -> Layer:
-        weights, bias = (tensor.detach().long().numpy() for tensor in self._integers())
+        weights, bias = (tensor.detach().round().long().numpy() for tensor in (self.weights, self._whole_bias()))
         return self.layer.model_copy(update={"weights": as_rows(weights), "bias": tuple(bias.tolist())})
 
     @torch.no_grad()
     def settle(self) -> None:
         """After an optimiser step: keep the weights in range, and the fixed ones in place."""
-        low, high = limits(self.layer.weight_bits)
-        self.weights.copy_(torch.where(self._free, self.weights.clamp(low - 0.49, high + 0.49), self._fixed))
-        self._average.lerp_(self.weights.round(), 1 - MEMORY)
+        self.weights.copy_(torch.where(self._free, self.weights.clamp(*limits(self.layer.weight_bits)), self._fixed))
 
     @torch.no_grad()
     def fix(self, share: float) -> None:
-        """Fix that share of the weights, those first that have kept closest to one code."""
-        unrest = torch.where(self._free, (self._average - self._average.round()).abs(), -1)
-        chosen = unrest.flatten().argsort(stable=True)[: round(share * unrest.numel())]
-        self._fixed = torch.where(self._free, self._average.round(), self._fixed)
-        self._free.view(-1)[chosen] = False
+        """Fix that share of the weights, those nearest to an integer first."""
+        self._fixed = torch.where(self._free, self.weights.round(), self._fixed)
+        distance = torch.where(self._free, (self.weights - self._fixed).abs(), -1)
+        self._free.view(-1)[distance.flatten().argsort(stable=True)[: round(share * distance.numel())]] = False
+        self.settle()
 
-    def _integers(self) -> tuple[torch.Tensor, torch.Tensor]:
+    def _whole_bias(self) -> torch.Tensor:
         bias = (self.bias * self._bias_unit).clamp(*limits(self.layer.bias_bits))
-        return _straight_through(self.weights, self.weights.round()), _straight_through(bias, bias.round())
+        return _straight_through(bias, bias.round())
 
 
 def tune_branch(
@@ -104,7 +103,7 @@ def tune_branch(
     def total_error() -> float:
         return sum(float(error_power(batch)) for batch in batches)
 
-    best, least = branch, total_error()
+    untuned_error = total_error()
     optimiser = torch.optim.Adam(network.parameters(), lr=FIRST_RATE, fused=True)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, STEPS, LAST_RATE)
     for step in progress("fine-tuning", range(1, STEPS + 1)):
@@ -115,11 +114,10 @@ def tune_branch(
         for layer in layers:
             layer.settle()
         if step % (STEPS // FIXING_ROUNDS) == 0:
-            if (error := total_error()) < least:
-                best, least = (
-                    branch.model_copy(update={"layers": tuple(la.rounded() for la in layers)}),
-                    error,
-                )
             for layer in layers:
-                layer.fix(min(1.05 * step / STEPS, 1))
-    return best
+                done = min(step / STEPS / FIXING_SHARE * (OUTPUT_LAYER_PACE if layer is layers[-1] else 1), 1)
+                # Most weights round easily; the last few need the time.
+                layer.fix(1 - (1 - done) ** 3)
+    if total_error() >= untuned_error:
+        return branch
+    return branch.model_copy(update={"layers": tuple(layer.rounded() for layer in layers)})

@@ -36,7 +36,7 @@ def network_branch(
         exact = np.maximum(sums, 0)
         weight_bits, bits = widths[f"weights{index + 1}"], widths[f"activations{index + 1}"]
         influence = np.sum(model.weights[index + 1] ** 2, axis=0)
-        shift, gains = _neuron_gains(fit, exact.max(axis=0), influence, weight_bits, bits, core_layer)
+        shift, gains = _neuron_gains(fit, exact.max(axis=0), influence, weight_bits, bits, rounding, core_layer)
         output = Narrowing(shift=shift, bits=bits, relu=True)
         layers.append(fit.layer(gains, weight_bits, output, True, rounding, core_layer))
         codes = LayerModel(layers[-1])(codes, rounding)[0]
@@ -57,6 +57,7 @@ def _neuron_gains(
     influence: NDArray[np.float64],
     weight_bits: int,
     activation_bits: int,
+    rounding: Rounding,
     core: Layer | None,
 ) -> tuple[int, NDArray[np.float64]]:
     """The layer's shift and each neuron's gain that send the least rounding noise to the next layer."""
@@ -73,4 +74,5 @@ def _neuron_gains(
         return float(np.sum(influence * (fit.input_power.sum() / 4 + 4.0**shift) / gains(shift) ** 2))
 
     shift = min(range(first, first + SHIFT_CHOICES), key=noise)
-    return shift, gains(shift)
+    ceilings = largest * 2.0**shift / np.maximum(peaks, np.finfo(float).tiny ** 0.5)
+    return shift, fit.luckiest_gains(gains(shift), ceilings, weight_bits, rounding)

@@ -96,6 +96,7 @@ def test_fine_tuning_runs_the_bit_true_forward_pass(rounding):
             for parameter in tunable.parameters():
                 parameter += torch.from_numpy(rng.normal(size=parameter.shape))
         tunable.settle()
+        tunable.fix(1)
         forward = tunable(torch.from_numpy(inputs).double()).detach().numpy()
         assert tunable.rounded() != layer
         assert np.array_equal(forward, LayerModel(tunable.rounded())(inputs, rounding)[0])
