@@ -1,17 +1,20 @@
 # make [TARGET] [CAPTURE=FILE] [RUN=DIR] [TRAIN='--preset compact'] ...   `make help` lists the rest.
 
-RUN ?= runs/default
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 FDSIC := $(BIN)/fdsic
 PIP := $(BIN)/python -m pip install --quiet
-STAMPS := $(RUN)/.make
 
 # File names reach the shell through the environment, so that spaces, quotes and $ in them stay text.
 override CAPTURE := $(value CAPTURE)
 override RX := $(value RX)
 export CAPTURE RX
+
+# Each capture gets a run directory of its own, named after its file.
+capture_name = $(shell basename -- '$(subst ','\'',$(CAPTURE))' | sed 's/\.[^.]*$$//; s/[^A-Za-z0-9_-]/_/g')
+RUN := runs/$(if $(CAPTURE),$(or $(capture_name),capture),simulated)
+STAMPS := $(RUN)/.make
 
 ifneq ($(words $(RUN)),1)
 $(error RUN must be one path without spaces, which make cannot track)
@@ -53,7 +56,7 @@ lint: setup ## ruff on all code, mypy on the source, and the layering rules
 bench: $(VENV)/.bench ## measure docs/results.md again; takes BENCH='section ...'
 	$(BIN)/python -m benchmarks $(BENCH)
 
-setup: $(VENV)/.linked ## create .venv
+setup: build/.linked ## create .venv
 
 clean: ## remove the runs of this Makefile and the caches, but not .venv
 	rm -rf runs .mypy_cache .pytest_cache .ruff_cache .hypothesis .import_linter_cache
@@ -69,12 +72,12 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	@touch $@
 
 # A strict editable install links each file, which mypy and editors need to follow the folder mapping.
-$(VENV)/.linked: $(VENV)/.installed $(VENV)/.files
+build/.linked: $(VENV)/.installed $(VENV)/.files
 	$(PIP) --no-deps --no-build-isolation -e . --config-settings editable_mode=strict
 	@touch $@
 
 $(VENV)/.files: FORCE
-	@{ echo $(PACKAGE_FILES); ls -d build/__editable__* 2>/dev/null || echo $$$$; } | $(remember)
+	@echo $(PACKAGE_FILES) | $(remember)
 
 $(VENV)/.bench: $(VENV)/.installed | setup
 	$(PIP) -c constraints.txt alkaid

@@ -1,9 +1,12 @@
-"""Bit-true inference: the core's output codes, computed with numpy."""
+"""Bit-true inference: the core's output codes, computed with numpy.
+
+Arrays have a row for each sample, but are stored column by column, so that every loop runs along time.
+"""
 
 from collections import Counter
+from functools import reduce
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from fdsic.errors import FdsicError
 from fdsic.quantize.design import Branch, Design, Layer, Mode, Product
@@ -22,11 +25,13 @@ class LayerModel:
     def __init__(self, layer: Layer) -> None:
         self.layer = layer
         self.dtype = np.float64 if layer.largest_sum.bit_length() <= FLOAT_EXACT_BITS else np.int64
-        self._columns = layer.matrix().T.astype(self.dtype)
-        self._bias = np.array(layer.bias or [0], np.int64) << layer.bias_shift
+        self._matrix = layer.matrix().astype(self.dtype)
+        self._bias = np.array(layer.bias, np.int64) << layer.bias_shift
 
     def __call__(self, inputs: np.ndarray, rounding: Rounding) -> tuple[Codes, Flags]:
-        sums = (inputs.astype(self.dtype, copy=False) @ self._columns).astype(np.int64) + self._bias
+        sums = (self._matrix @ inputs.astype(self.dtype, copy=False).T).T.astype(np.int64)
+        if self.layer.bias:
+            sums += self._bias
         return self.layer.output.apply(sums, rounding)
 
 
@@ -41,7 +46,7 @@ def expand_basis(basis: tuple[Product, ...], tx: Codes, rounding: Rounding) -> t
         signal, saturated = product.output.apply(product_sum(product.terms, signals), rounding)
         signals.append(signal)
         flags.append(saturated)
-    return np.stack(signals, axis=1), np.array(flags, bool).reshape(len(basis), len(tx)).T
+    return np.array(signals).T, np.array(flags, bool).reshape(len(basis), len(tx)).T
 
 
 class BranchModel:
@@ -53,7 +58,7 @@ class BranchModel:
         self._rounding: Rounding = rounding
         self._layers = [LayerModel(layer) for layer in branch.layers]
         self._depth = max(branch.taps)
-        self._history = np.zeros((self._depth, len(branch.features)), self._layers[0].dtype)
+        self._history = np.zeros((len(branch.features), self._depth), self._layers[0].dtype)
 
     def __call__(self, tx: Codes) -> tuple[Codes, dict[str, Flags]]:
         branch, name = self._branch, self._name
@@ -61,10 +66,9 @@ class BranchModel:
         signal, flags[f"{name} input"] = branch.input.apply(tx, self._rounding)
         if branch.basis:
             signal, flags[f"{name} basis"] = expand_basis(branch.basis, signal, self._rounding)
-        line = np.concatenate([self._history, signal[:, branch.features]])
-        self._history = line[len(tx) :]
-        windows = sliding_window_view(line, self._depth + 1, axis=0).transpose(0, 2, 1)
-        signal = windows[:, self._depth - np.array(branch.taps)].reshape(len(tx), -1)
+        line = np.concatenate([self._history, signal.T[list(branch.features)]], axis=1)
+        self._history = line[:, len(tx) :]
+        signal = np.concatenate([line[:, self._depth - tap :][:, : len(tx)] for tap in branch.taps]).T
         for number, layer in enumerate(self._layers, 1):
             signal, flags[f"{name} layer {number}"] = layer(signal, self._rounding)
         return signal, flags
@@ -96,7 +100,7 @@ class BitTrueCanceller:
         residual = np.empty_like(rx)
         for start in range(0, len(rx), BLOCK_SAMPLES):
             block = slice(start, min(start + BLOCK_SAMPLES, len(rx)))
-            residual[block] = self._process_block(line[block], rx[block])
+            residual[block] = self._process_block(np.asfortranarray(line[block]), np.asfortranarray(rx[block]))
         return residual
 
     def _process_block(self, tx: Codes, rx: Codes) -> Codes:
@@ -108,7 +112,7 @@ class BitTrueCanceller:
             return rx
         used = results[:1] if self.mode == Mode.LINEAR else results
         flags = {name: saturated for _, named in used for name, saturated in named.items()}
-        total = np.sum([part for part, _ in used], axis=0)
+        total = reduce(np.add, (part for part, _ in used))
         estimate, flags["estimate"] = ESTIMATE.apply(total, self.design.rounding)
         error = (rx << GUARD_BITS) - self.design.dc - estimate
         if self.tracker:

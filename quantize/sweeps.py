@@ -14,7 +14,6 @@ from fdsic.quantize.formats import PORT_BITS
 from fdsic.quantize.options import (
     DEFAULT_SEEDS,
     MAX_BITS,
-    MIN_BITS,
     Basis,
     Kind,
     QuantizeOptions,
@@ -24,7 +23,7 @@ from fdsic.quantize.parallel import Row
 from fdsic.quantize.stimulus import Stimulus
 
 UNIFORM_BITS = range(4, MAX_BITS + 1)
-SINGLE_BITS = range(MIN_BITS, PORT_BITS + 1)
+SINGLE_BITS = range(3, PORT_BITS + 1)
 ALL_SIGNALS = "all"
 KINDS: tuple[Kind, ...] = ("polynomial", "network", "linear")
 BASES: tuple[Basis, ...] = ("full", "reduced")
