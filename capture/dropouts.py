@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fdsic.capture.correlation import Reals, correlate
 from fdsic.capture.dataset import Dataset
 from fdsic.capture.limits import MAX_DELAY
-from fdsic.capture.probe import filtered, fit_fir
-from fdsic.capture.recording import Capture, Samples
+from fdsic.capture.probe import fit_fir
+from fdsic.capture.recording import Capture, Samples, filtered
 
 BLOCK = 128
 REFERENCE_STRETCHES = 24

@@ -14,8 +14,8 @@ MAX_MAGNITUDE = 1e30
 
 
 def check_range(what: str, value: int, low: int, high: int) -> None:
-    if not low <= value <= high:
-        raise FdsicError(f"{what} is {value:,}, which is out of range. Give a value from {low:,} to {high:,}.")
+    if not hasattr(value, "__index__") or not low <= value <= high:
+        raise FdsicError(f"{what} is {value}, which is out of range. Give a whole number from {low:,} to {high:,}.")
 
 
 def check_loadable(what: str, size: int, limit: int = MAX_LOADED_BYTES) -> None:

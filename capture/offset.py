@@ -8,8 +8,8 @@ import numpy as np
 from fdsic.capture.align import find_delay, search_excerpt
 from fdsic.capture.correlation import correlate
 from fdsic.capture.dataset import Dataset, split
-from fdsic.capture.probe import centred, filtered, training_fit
-from fdsic.capture.recording import Capture, Samples, power
+from fdsic.capture.probe import centred, training_fit
+from fdsic.capture.recording import Capture, Samples, filtered, power
 from fdsic.errors import FdsicError
 
 PROBE_TAPS = 13

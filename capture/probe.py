@@ -66,10 +66,6 @@ def training_fit(dataset: Dataset) -> tuple[Samples, float]:
     return fit_fir(dataset.tx, dataset.rx, dataset.taps, dataset.training)
 
 
-def filtered(signal: Samples, fir: Samples) -> Samples:
-    return np.convolve(signal, fir)[: len(signal)]
-
-
 def nonlinear_residual(dataset: Dataset, strongest_tap: int) -> Samples:
     """What is left of rx by an FIR and, around its strongest tap, an image and odd powers up to 7."""
     tx = dataset.tx / (np.abs(dataset.tx).max() or 1.0)

@@ -39,3 +39,7 @@ def digest(*signals: Samples) -> str:
 def power(signal: NDArray[np.number]) -> float:
     # Not through BLAS, whose sums depend on the thread count.
     return float(np.sum(np.abs(signal) ** 2)) / max(len(signal), 1)
+
+
+def filtered(signal: Samples, fir: Samples) -> Samples:
+    return np.convolve(signal, fir)[: len(signal)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from fdsic.capture.align import find_delay
 from fdsic.capture.dataset import Dataset, split
-from fdsic.capture.probe import filtered, nonlinear_residual, ratio_db, training_fit
-from fdsic.capture.recording import Capture, Samples, power
+from fdsic.capture.probe import nonlinear_residual, ratio_db, training_fit
+from fdsic.capture.recording import Capture, Samples, filtered, power
 
 FRACTIONS = 100
 SINC_REACH = 24

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,7 +10,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from fdsic.capture.atomic import write_text
+from fdsic.capture.atomic import scratch_folder, write_text
 from fdsic.errors import FdsicError
 from fdsic.results import FORMAT_VERSION, Results, read_results
 
@@ -137,15 +136,10 @@ class RunDirectory:
     def _scratch(self) -> Iterator[Path]:
         is_new = not self.path.exists()
         try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            folder = Path(tempfile.mkdtemp(prefix=".partial-", dir=self.path))
-        except OSError as error:
-            raise FdsicError(f"cannot write to {self.path}: {error.strerror}. Choose another folder.") from error
-        try:
-            yield folder
+            with scratch_folder(self.path) as folder:
+                yield folder
         finally:
-            shutil.rmtree(folder, ignore_errors=True)
-            if is_new and not any(self.path.iterdir()):
+            if is_new and self.path.is_dir() and not any(self.path.iterdir()):
                 self.path.rmdir()
 
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from fdsic.capture.limits import MAX_DELAY
+from fdsic.capture.limits import MAX_DELAY, check_range
 from fdsic.errors import FdsicError
 
 # The deepest folding at which an ECP5 keeps up with 20 MS/s: its multipliers route at about 150 MHz.
@@ -25,10 +25,9 @@ class CoreOptions:
     prefix: str = "fdsic"
 
     def __post_init__(self) -> None:
-        if not 1 <= self.cycles_per_sample <= MAX_CYCLES:
-            raise FdsicError(f"--cycles-per-sample takes 1 to {MAX_CYCLES}, not {self.cycles_per_sample}.")
-        if self.max_delay is not None and not 0 <= self.max_delay <= MAX_DELAY:
-            raise FdsicError(f"--max-delay takes 0 to {MAX_DELAY} samples, not {self.max_delay}.")
+        check_range("--cycles-per-sample", self.cycles_per_sample, 1, MAX_CYCLES)
+        if self.max_delay is not None:
+            check_range("--max-delay", self.max_delay, 0, MAX_DELAY)
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", self.prefix):
             raise FdsicError(
                 f"--prefix {self.prefix!r} cannot start a Verilog or C name. "
@@ -67,5 +66,4 @@ class SynthOptions:
             )
         if self.target != "ecp5" and self.part != DEFAULT_PART:
             raise FdsicError("--part names an ECP5 part. Add --target ecp5.")
-        if not 0 <= self.seed < 2**31:
-            raise FdsicError(f"--seed takes 0 to {2**31 - 1}, not {self.seed}.")
+        check_range("--seed", self.seed, 0, 2**31 - 1)

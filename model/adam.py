@@ -50,7 +50,7 @@ def descend(
     batches = list(blocks(slice(0, len(rows)), schedule.batch))
     no_correction = np.zeros((problem.taps, 2), np.float32)
     courses: list[list[Fit]] = [[] for _ in range(schedule.restarts)]
-    with _one_thread(), torch.enable_grad():
+    with one_thread(), torch.enable_grad():
         for epoch in progress("training", range(schedule.epochs), unit="epoch"):
             random.shuffle(rows)
             for step, batch in enumerate(batches):
@@ -115,7 +115,7 @@ class _Adam:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsic.capture.recording import Samples
+from fdsic.capture.recording import Samples, filtered
 
 Reals = NDArray[np.float64]
 Term = tuple[int, int]
@@ -28,10 +28,6 @@ def as_pairs(samples: Samples) -> Reals:
 
 def as_complex(pairs: NDArray) -> Samples:
     return pairs[:, 0] + 1j * pairs[:, 1]
-
-
-def filtered(samples: Samples, fir: Samples) -> Samples:
-    return np.convolve(samples, fir)[: len(samples)]
 
 
 def basis_function(samples: Samples, term: Term) -> Samples:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
-from fdsic.capture.recording import power
+from fdsic.capture.recording import filtered, power
 from fdsic.model.baselines import tx_rms
-from fdsic.model.cancellers import Linear, Network, Reals, as_complex, as_pairs, filtered
+from fdsic.model.cancellers import Linear, Network, Reals, as_complex, as_pairs
 from fdsic.model.metrics import SMALLEST_RATIO
 
 Singles = NDArray[np.float32]

@@ -66,7 +66,7 @@ class BranchModel:
         signal, flags[f"{name} input"] = branch.input.apply(tx, self._rounding)
         if branch.basis:
             signal, flags[f"{name} basis"] = expand_basis(branch.basis, signal, self._rounding)
-        line = np.concatenate([self._history, signal.T[list(branch.features)]], axis=1)
+        line: np.ndarray = np.concatenate([self._history, signal.T[list(branch.features)]], axis=1)
         self._history = line[:, len(tx) :]
         signal = np.concatenate([line[:, self._depth - tap :][:, : len(tx)] for tap in branch.taps]).T
         for number, layer in enumerate(self._layers, 1):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fdsic.capture.progress import progress
 from fdsic.errors import FdsicError
+from fdsic.model.adam import one_thread
 from fdsic.model.cancellers import as_complex
 from fdsic.quantize.bittrue import FLOAT_EXACT_BITS
 from fdsic.quantize.calibration import Calibration
@@ -79,6 +80,7 @@ class TunableLayer(torch.nn.Module):
         return _straight_through(bias, bias.round())
 
 
+@one_thread()
 def tune_branch(
     branch: Branch, data: Calibration, estimate: NDArray[np.float64], fir_taps: int, rounding: Rounding
 ) -> Branch:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
+from fdsic.capture.limits import check_range
 from fdsic.errors import FdsicError
 
 Kind = Literal["network", "polynomial", "linear"]
@@ -53,8 +54,7 @@ class QuantizeOptions:
             if value is not None and not (math.isfinite(value) and value > 0):
                 raise FdsicError(f"--{name.replace('_', '-')} must be a number above 0, not {value}.")
         for flag, step in (("--gain-step", self.gain_step), ("--dc-step", self.dc_step)):
-            if not 0 <= step <= MAX_STEP:
-                raise FdsicError(f"{flag} N gives a step of 2^-N and takes 0 to {MAX_STEP}, not {step}.")
+            check_range(flag, step, 0, MAX_STEP)
         if not self.track and (self.gain_step, self.dc_step) != (DEFAULT_GAIN_STEP, DEFAULT_DC_STEP):
             raise FdsicError("--gain-step and --dc-step set the tracking loops. Add --track.")
         if self.fine_tune and self.canceller != "network":
@@ -73,8 +73,8 @@ class QuantizeOptions:
                 )
         asked = {f"--width {name}": bits for name, bits in self.widths.items()} | {"--bits": self.bits}
         for flag, bits in asked.items():
-            if bits is not None and not MIN_BITS <= bits <= MAX_BITS:
-                raise FdsicError(f"{flag} takes {MIN_BITS} to {MAX_BITS} bits, not {bits}.")
+            if bits is not None:
+                check_range(flag, bits, MIN_BITS, MAX_BITS)
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,8 @@ class SweepOptions:
 
     def __post_init__(self) -> None:
         for flag, count in (("--seeds", self.seeds), ("--jobs", self.jobs)):
-            if count is not None and not 1 <= count <= MAX_SWEEP_COUNT:
-                raise FdsicError(f"{flag} takes 1 to {MAX_SWEEP_COUNT}, not {count}.")
+            if count is not None:
+                check_range(flag, count, 1, MAX_SWEEP_COUNT)
 
     @property
     def trains(self) -> bool:

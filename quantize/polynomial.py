@@ -9,7 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsic.model.cancellers import Polynomial, Term, filtered
+from fdsic.capture.recording import filtered
+from fdsic.model.cancellers import Polynomial, Term
 from fdsic.quantize.bittrue import expand_basis
 from fdsic.quantize.calibration import Calibration
 from fdsic.quantize.coefficients import LayerFit

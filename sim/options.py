@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from fdsic.capture.limits import MAX_SAMPLES, check_range
 from fdsic.errors import FdsicError
 
 SIMULATORS = ("verilator", "icarus")
@@ -22,5 +23,5 @@ class SimOptions:
             raise FdsicError(f"--simulator takes {' or '.join(SIMULATORS)}, not {self.simulator!r}.")
         if self.block not in BLOCKS:
             raise FdsicError(f"--block takes one of {', '.join(BLOCKS)}, not {self.block!r}.")
-        if self.samples is not None and self.samples < 1:
-            raise FdsicError(f"--samples must be 1 or more, not {self.samples}.")
+        if self.samples is not None:
+            check_range("--samples", self.samples, 1, MAX_SAMPLES)
