@@ -144,5 +144,5 @@ def headline() -> Blocks:
         rate = f"{_rate(case)[1]} on {_routed(case)['part']}"
         rows.append([name, shown, figures[0]["multiplications"], f"{xc7['dsps']} DSPs, {xc7['luts']:,} LUTs", rate])
     tracked = [seeded.quantized().results["quantize"]["cancellation_db"] for seeded in over_seeds(TRACKED)]
-    rows.append(["best within 515 multiplications, **with tracking**", spread(tracked), "", "", ""])
+    rows.append(["`--max-multiplications 515`, **with tracking**", spread(tracked), "", "", ""])
     return {"headline": table(["canceller", "bit-true (dB)", "multiplications", "xc7", "routed MS/s"], rows)}
