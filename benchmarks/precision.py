@@ -62,7 +62,7 @@ def pictures() -> Blocks:
     run = Run(shutil.copytree(Case().quantized().path, WORK / "pictures", dirs_exist_ok=True))
     run.sweep()
     if "sizes" not in run.results:
-        run.sweep(SweepOptions(sizes=True))
+        run.sweep(SweepOptions(sizes=True, seeds=1))
     run.report()
     (ROOT / "docs" / "images").mkdir(exist_ok=True)
     for name in ("spectrum", "precision", "sizes"):

@@ -11,6 +11,7 @@ from typing import Any
 
 from fdsic.capture.progress import progress
 from fdsic.errors import CheckFailed, FdsicError
+from fdsic.hdl import floorplan
 from fdsic.hdl.cells import count_resources
 from fdsic.hdl.harness import Harness
 from fdsic.hdl.manifest import Manifest, load_manifest
@@ -26,9 +27,8 @@ ENTRY_POINTS = {
 # Every ECP5 size comes in this package; the harness needs three of its pins.
 PACKAGE = "CABGA381"
 ECP5_MULTIPLIERS = {"12F": 28, "25F": 28, "45F": 72, "85F": 156}
-# Timing-driven placement needs a goal even when the capture names no sample rate.
-FALLBACK_MHZ = 160.0
-HIGHEST_GOAL_MHZ = 250.0
+# About what a multiplier allows. A higher goal only slows the tools, and some goal is needed with no sample rate.
+HIGHEST_GOAL_MHZ = 170.0
 
 
 def synthesize(rtl: Path, options: SynthOptions, sample_rate: float | None, work: Path) -> dict[str, Any]:
@@ -80,10 +80,11 @@ def _route(core: Manifest, options: SynthOptions, sample_rate: float | None, wor
     _run("yosys", ["-p", script], work / "harness.log")
     family, size, speed = options.part.split("-")
     device = {"LFE5U": "", "LFE5UM": "um-", "LFE5UM5G": "um5g-"}[family] + size.replace("F", "k")
-    goal_mhz = min(sample_rate * cycles / 1e6, HIGHEST_GOAL_MHZ) if sample_rate else FALLBACK_MHZ
-    arguments = [f"--{device}", "--package", PACKAGE, "--speed", speed, "--json", "harness.netlist.json"]
-    arguments += ["--freq", f"{goal_mhz:g}", "--seed", str(options.seed), "--timing-allow-fail"]
-    _run("nextpnr", [*arguments, "--report", "timing.json"], work / "nextpnr.log")
+    goal_mhz = min(sample_rate * cycles / 1e6, HIGHEST_GOAL_MHZ) if sample_rate else HIGHEST_GOAL_MHZ
+    chip = [f"--{device}", "--package", PACKAGE, "--speed", speed]
+    _floorplan(work / "harness.netlist.json", chip, ECP5_MULTIPLIERS[size])
+    goal = ["--freq", f"{goal_mhz:g}", "--seed", str(options.seed), "--timing-allow-fail"]
+    _run("nextpnr", [*chip, *goal, "--json", "harness.netlist.json", "--report", "timing.json"], work / "nextpnr.log")
     (clock,) = json.loads((work / "timing.json").read_text())["fmax"].values()
     msps = clock["achieved"] / cycles
     rate_met = None if sample_rate is None else msps * 1e6 >= sample_rate
@@ -94,6 +95,15 @@ def _route(core: Manifest, options: SynthOptions, sample_rate: float | None, wor
         "msps": msps,
         "rate_met": rate_met,
     }
+
+
+def _floorplan(path: Path, chip: list[str], site_count: int) -> None:
+    probe, placed = path.with_name("probe.netlist.json"), path.with_name("placed.netlist.json")
+    probe.write_text(json.dumps(floorplan.site_probe(site_count)))
+    _run("nextpnr", [*chip, "--json", probe.name, "--no-route", "--write", placed.name], path.with_name("sites.log"))
+    netlist = json.loads(path.read_text())
+    floorplan.pin_multipliers(netlist, floorplan.placed_sites(json.loads(placed.read_text())))
+    path.write_text(json.dumps(netlist))
 
 
 def _require_multipliers(needed: int, part: str) -> None:

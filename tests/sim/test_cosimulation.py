@@ -28,14 +28,12 @@ def test_every_folding_gives_the_same_bits(tmp_path, cycles):
 
 
 SHAPES = {
-    "one tap": (random_design("linear", taps=1, delay=0), 2),
+    "one tap": (random_design("linear", taps=1, delay=0, track=True), 2),
     "one neuron, 2 bits": (random_design(taps=2, hidden=(1,), bits=2), 5),
     "deep, sparse taps": (random_design(taps=5, hidden=(4, 3, 5), network_taps=(1, 4)), 7),
     "truncating": (random_design(rounding="truncate", track=True), 2),
     "24 bits": (random_design(bits=24, taps=2, hidden=(2,)), 3),
-    "full polynomial": (random_design("polynomial", order=7, taps=2, bits=9), 5),
     "reduced polynomial": (random_design("polynomial", reduced=True, track=True), 1),
-    "tracked linear": (random_design("linear", track=True), 4),
 }
 
 
@@ -44,8 +42,9 @@ def test_odd_shapes(tmp_path, shape):
     check(tmp_path, *SHAPES[shape])
 
 
-def test_the_deepest_delay_and_a_prefix(tmp_path, each_simulator):
-    check(tmp_path, random_design(delay=15, track=True), 1, each_simulator, max_delay=15, prefix="radio2")
+def test_a_full_polynomial_with_the_deepest_delay_and_a_prefix(tmp_path, each_simulator):
+    design = random_design("polynomial", order=7, taps=2, bits=9, delay=15)
+    check(tmp_path, design, 5, each_simulator, max_delay=15, prefix="radio2")
 
 
 @pytest.mark.parametrize("block", ["fir", "network"])

@@ -45,14 +45,14 @@ def test_the_papers_capture_in_rtl(paper_run, copy_of):
     assert figures["cancellation_db"] > run.results["train"]["network_db"] - 0.1
 
 
-def test_the_order_7_core_on_the_papers_capture(paper_run, copy_of, each_simulator):
-    """The start of the capture and every other testbench; `make bench` simulates all of the capture."""
+def test_the_order_7_core_on_the_papers_capture(paper_run, copy_of):
+    """The start of the capture and every other testbench; `make bench` runs all of it in both simulators."""
     run = copy_of(paper_run)
     widths = {"tx": 15, "fir": 14, "input": 11, "basis": 12, "weights": 12}
     fixed = run.quantize(QuantizeOptions("polynomial", widths=widths))
     assert fixed["cancellation_db"] > run.results["train"]["polynomial_db"] - 0.15
     run.verilog(CoreOptions())
-    assert run.sim(SimOptions(each_simulator, samples=500))["mismatches"] == 0
+    assert run.sim(SimOptions(samples=2000))["mismatches"] == 0
 
 
 @pytest.mark.parametrize(("signal", "bits"), [("all", 4), ("all", 24), ("weights1", 3)])
