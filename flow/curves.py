@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import MaxNLocator, MultipleLocator, NullFormatter, ScalarFormatter
 
 from fdsic.model.trained import History
 from fdsic.plot import COLOURS, Plot
@@ -48,7 +48,7 @@ def _word_length_plots(rows: list[Row], capture: dict[str, Any]) -> list[Plot]:
         plot.level(network_db, f"float, {network_db:.1f} dB")
     for plot in (uniform, single, rounding):
         plot.noise_limit()
-        plot.axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2]))
+        plot.axes.xaxis.set_major_locator(MultipleLocator(2))
     single.axes.set_ylim(network_db - SHOWN_LOSS_DB, max(network_db, capture["noise_limit_db"] or 0) + 1)
     return [uniform, single, rounding]
 

@@ -5,6 +5,7 @@ third of Fmax. With the multipliers fixed, it gathers the logic around them.
 """
 
 import re
+from itertools import groupby
 from math import ceil
 from typing import Any
 
@@ -38,8 +39,18 @@ def pin_multipliers(netlist: Netlist, sites: list[str]) -> None:
     for number, line in enumerate(used):
         middle = line[(len(line) - length) // 2 :][:length]
         path += middle[:: -1 if number % 2 else 1]
-    for name, site in zip(sorted(cells, key=_natural), path, strict=False):
+    for name, site in zip(_in_datapath_order(list(cells)), path, strict=False):
         cells[name]["attributes"]["BEL"] = site
+
+
+def _in_datapath_order(names: list[str]) -> list[str]:
+    """Layer by layer and lane by lane. A layer's chains are interleaved, because they share their operands."""
+    places: dict[str, tuple[str, float]] = {}
+    for chain, members in groupby(sorted(names, key=_natural), lambda name: name.partition("$")[0]):
+        lanes = list(members)
+        layer = _natural(re.sub(r"chain\d+", "", chain))
+        places |= {name: (layer, (lane + 0.5) / len(lanes)) for lane, name in enumerate(lanes)}
+    return sorted(places, key=places.__getitem__)
 
 
 def _multipliers(netlist: Netlist) -> dict[str, Any]:

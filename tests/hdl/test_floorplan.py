@@ -25,3 +25,9 @@ def test_a_chain_runs_along_the_middle_of_one_row_and_back_along_the_next():
 
 def test_the_probe_holds_only_multipliers():
     assert [cell["type"] for cell in site_probe(3)["modules"]["probe"]["cells"].values()] == ["MULT18X18D"] * 3
+
+
+def test_lanes_that_share_an_operand_sit_side_by_side():
+    cells = {f"layer1.chain{c}.${n}": {"type": "MULT18X18D", "attributes": {}} for c in (0, 1) for n in (9, 10)}
+    pin_multipliers({"modules": {"top": {"cells": cells}}}, SITES)
+    assert [cell["attributes"]["BEL"][:3] for cell in cells.values()] == ["X28", "X30", "X29", "X31"]
