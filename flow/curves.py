@@ -65,10 +65,14 @@ def _size_plot(rows: list[Row], capture: dict[str, Any]) -> Plot:
         spread = middle - low, high - middle
         plot.axes.errorbar(counts, middle, spread, marker="o", markersize=4, color=COLOURS[canceller], label=label)
         for (count, shape, _), value in zip(members, middle, strict=True):
-            offset = (4, -10) if canceller == "network" else (-4, 5)
-            style = {"fontsize": 6.5, "color": COLOURS[canceller], "ha": "left" if offset[0] > 0 else "right"}
-            plot.axes.annotate(shape, (count, value), offset, textcoords="offset points", **style)  # type: ignore[arg-type]
+            # Networks are named above their points, deeper ones higher, and polynomials below.
+            offset = (-3, 9 * shape.count("-") - 14) if canceller == "network" else (3, -10)
+            side = "right" if canceller == "network" else "left"
+            plot.axes.annotate(
+                shape, (count, value), offset, textcoords="offset points", ha=side, size=6.5, color=COLOURS[canceller]
+            )
     plot.noise_limit()
     plot.axes.set_xscale("log", base=2)
+    plot.axes.margins(x=0.09)
     plot.axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     return plot
