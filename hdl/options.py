@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fdsic.capture.limits import MAX_DELAY, check_range
 from fdsic.errors import FdsicError
 
-# The deepest folding at which an ECP5 keeps up with 20 MS/s: its multipliers route at about 150 MHz.
+# The deepest folding at which an ECP5 keeps up with 20 MS/s with a margin: 8 would need 160 MHz.
 DEFAULT_CYCLES = 7
 MAX_CYCLES = 1024
 DEFAULT_MAX_DELAY = 63
