@@ -30,7 +30,7 @@ from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_PART
 from fdsic.stored import Stored
 
 ROOT = Path(__file__).parents[1]
-WORK = ROOT / "runs" / "bench"
+WORK = ROOT / "build" / "bench"
 SEEDS = range(5)
 
 PAPER, WIDE_BAND, SIMULATED = "the paper's", "80 MS/s", "simulated radio"
