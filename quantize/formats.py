@@ -73,7 +73,3 @@ def to_codes(samples: Samples, scale: float) -> tuple[Codes, int]:
 def pack(codes: Codes) -> NDArray[np.uint32]:
     """Stream words: I in bits 15:0, Q in 31:16."""
     return np.ascontiguousarray(codes, "<i2").view("<u4").ravel()
-
-
-def unpack(words: NDArray[np.uint32]) -> Codes:
-    return np.ascontiguousarray(words, "<u4").view("<i2").reshape(-1, 2).astype(np.int64)
