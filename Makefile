@@ -20,8 +20,8 @@ ifneq ($(words $(RUN)),1)
 $(error RUN must be one path without spaces, which make cannot track)
 endif
 
-sources = $(sort $(wildcard $(foreach folder,$1,$(folder)/*.py $(folder)/py.typed $(folder)/templates/*)))
-PACKAGE_FILES := $(call sources,capture model quantize hdl sim flow)
+sources = $(sort $(shell find $1 -name '*.py' -o -name '*.jinja' -o -name py.typed))
+PACKAGE_FILES := $(call sources,common capture model quantize hdl sim flow)
 
 # Touch the target only if the standard input differs from it, so that unchanged settings redo nothing.
 remember = { mkdir -p $(@D) && cat >$@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }; }
@@ -92,7 +92,7 @@ $(STAMPS)/capture: FORCE
 $(addprefix $(STAMPS)/,TRAIN QUANTIZE VERILOG SIM SWEEP SYNTH): FORCE
 	@printf '%s\n' - $($(@F)) | $(remember)
 
-$(RUN)/model.json: $(STAMPS)/capture $(STAMPS)/TRAIN $(call sources,capture model) | setup
+$(RUN)/model.json: $(STAMPS)/capture $(STAMPS)/TRAIN $(call sources,common capture model) | setup
 	$(FDSIC) train -o $(RUN) $${RX:+--rx="$$RX"} $(TRAIN) $${CAPTURE:+-- "$$CAPTURE"}
 
 $(RUN)/design.json: $(RUN)/model.json $(STAMPS)/QUANTIZE $(call sources,quantize) | setup
@@ -109,7 +109,7 @@ $(RUN)/synth/.done: $(RUN)/rtl/core.json $(STAMPS)/SYNTH | setup
 	$(FDSIC) synth $(RUN) $(SYNTH)
 	@touch $@
 
-$(RUN)/sweep/sweep.csv: $(RUN)/model.json $(STAMPS)/SWEEP $(call sources,quantize) | setup
+$(RUN)/sweep/sweep.csv: $(RUN)/model.json $(STAMPS)/SWEEP $(call sources,quantize flow/sweep) | setup
 	$(FDSIC) sweep $(RUN) $(SWEEP)
 
 $(RUN)/results.json: $(RUN)/model.json ;

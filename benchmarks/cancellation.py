@@ -5,7 +5,7 @@ from statistics import median
 
 from benchmarks.pages import Blocks, spread, table
 from benchmarks.runs import FILES, PAPER, SEEDS, SIMULATED, WIDE_BAND, Case, each
-from fdsic.results import Results
+from fdsic.store.results import Results
 
 TRACKED = Case(recipe="--max-multiplications 515", formats="tracked")
 PRESETS = [

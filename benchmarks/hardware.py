@@ -9,10 +9,10 @@ from typing import Any
 from benchmarks.cancellation import TRACKED, over_seeds, shape
 from benchmarks.pages import Blocks, spread, table
 from benchmarks.runs import PAPER, WIDE_BAND, WORK, Case, each
-from fdsic.directory import RunDirectory
 from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_PART
 from fdsic.model.training import fit_linear, fit_polynomial
-from fdsic.stored import Stored
+from fdsic.store.directory import RunDirectory
+from fdsic.store.stored import Stored
 
 FOLDINGS = sorted({1, DEFAULT_CYCLES, 8, 16, 64})
 COMPACT = Case(recipe="--preset compact")

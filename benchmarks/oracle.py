@@ -6,8 +6,8 @@ It shares no arithmetic with the bit-true model: a shift is a binary point, and 
 import numpy as np
 from fxpmath import Fxp
 
+from fdsic.quantize.arithmetic import Codes, Resize
 from fdsic.quantize.design import Branch, Design, Layer
-from fdsic.quantize.formats import Codes, Narrowing
 
 
 def fxp_residual(design: Design, tx: Codes, rx: Codes) -> Codes:
@@ -15,20 +15,20 @@ def fxp_residual(design: Design, tx: Codes, rx: Codes) -> Codes:
     rounding = {"nearest": "nearest_posinf", "truncate": "floor"}[design.rounding]
     delayed = _word(_earlier(tx, max(design.delay, 0)), 16)
     first, *others = (_branch(branch, delayed, rounding) for branch in design.branches.values())
-    estimate = _narrow(first + others[0] if others else first, Narrowing(shift=0, bits=18), rounding)
+    estimate = _resized(first + others[0] if others else first, Resize(shift=0, bits=18), rounding)
     error = _word(rx, 16) - _word(np.array(design.dc), 18, 2) - _word(estimate.val, 18, 2)
-    return _narrow(error, Narrowing(shift=0, bits=16), rounding).val.astype(np.int64)
+    return _resized(error, Resize(shift=0, bits=16), rounding).val.astype(np.int64)
 
 
 def _word(raw: np.ndarray, bits: int, fraction: int = 0) -> Fxp:
     return Fxp(np.asarray(raw, np.int64), signed=True, n_word=bits, n_frac=fraction, raw=True)
 
 
-def _narrow(value: Fxp, narrowing: Narrowing, rounding: str) -> Fxp:
-    pointed = _word(value.val, value.n_word + 1, value.n_frac + narrowing.shift)
-    options = {"n_word": narrowing.bits, "n_frac": 0, "rounding": rounding, "overflow": "saturate"}
-    narrowed = Fxp(pointed.get_val(), signed=not narrowing.relu, **options)
-    return _word(narrowed.val, narrowing.bits + narrowing.relu)
+def _resized(value: Fxp, resize: Resize, rounding: str) -> Fxp:
+    pointed = _word(value.val, value.n_word + 1, value.n_frac + resize.shift)
+    options = {"n_word": resize.bits, "n_frac": 0, "rounding": rounding, "overflow": "saturate"}
+    resized = Fxp(pointed.get_val(), signed=not resize.relu, **options)
+    return _word(resized.val, resize.bits + resize.relu)
 
 
 def _earlier(rows: np.ndarray, samples: int) -> np.ndarray:
@@ -36,18 +36,18 @@ def _earlier(rows: np.ndarray, samples: int) -> np.ndarray:
 
 
 def _branch(branch: Branch, tx: Fxp, rounding: str) -> Fxp:
-    narrowed = _narrow(tx, branch.input, rounding)
-    signals = [narrowed[:, 0], narrowed[:, 1]]
+    resized = _resized(tx, branch.input, rounding)
+    signals = [resized[:, 0], resized[:, 1]]
     for product in branch.basis:
         (_, a, b), *more = product.terms
         total = signals[a] * signals[b]
         for sign, a, b in more:
             total = total + signals[a] * signals[b] if sign > 0 else total - signals[a] * signals[b]
-        signals.append(_narrow(total, product.output, rounding))
+        signals.append(_resized(total, product.output, rounding))
     columns = [_earlier(signals[feature].val, tap) for tap in branch.taps for feature in branch.features]
     values = _word(np.stack(columns, axis=1), branch.layers[0].input_bits)
     for layer in branch.layers:
-        values = _narrow(_sums(layer, values), layer.output, rounding)
+        values = _resized(_sums(layer, values), layer.output, rounding)
     return values
 
 

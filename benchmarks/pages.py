@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from statistics import median
 
 from benchmarks.runs import ROOT
-from fdsic.capture.atomic import write_text
+from fdsic.common.atomic import write_text
 
 Blocks = dict[str, str]
 

@@ -9,11 +9,11 @@ from alkaid.codegen import RTLModel
 from alkaid.trace import FVArrayInput, HWConfig, trace
 from alkaid.trace.ops import quantize
 
-from fdsic.hdl.synthesis import measure_resources
-from fdsic.model.cancellers import tapped
+from fdsic.common.dsp import tapped
+from fdsic.hdl.synth.run import measure_resources
+from fdsic.quantize.arithmetic import Codes
 from fdsic.quantize.bittrue import BranchModel
 from fdsic.quantize.design import Branch, Design
-from fdsic.quantize.formats import Codes
 
 LATENCY_CUTOFF = 2
 CHECKED_SAMPLES = 500

@@ -11,8 +11,8 @@ from benchmarks.pages import Blocks, spread, table
 from benchmarks.runs import ROOT, WORK, Case, each
 from fdsic import QuantizeOptions, Run, SweepOptions
 from fdsic.figures import design_figures
-from fdsic.quantize.convert import Converter
-from fdsic.quantize.designer import make_design
+from fdsic.quantize.fit.convert import Converter
+from fdsic.quantize.fit.designer import make_design
 from fdsic.quantize.stimulus import make_stimulus
 
 SETTINGS = {

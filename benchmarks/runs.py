@@ -23,11 +23,11 @@ from fdsic import (
     SynthOptions,
     TrainOptions,
 )
-from fdsic.capture.fetch import fetch_paper_capture
-from fdsic.capture.progress import progress
-from fdsic.directory import RunDirectory
+from fdsic.capture.paper import fetch_paper_capture
+from fdsic.common.progress import progress
 from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_PART
-from fdsic.stored import Stored
+from fdsic.store.directory import RunDirectory
+from fdsic.store.stored import Stored
 
 ROOT = Path(__file__).parents[1]
 WORK = ROOT / "build" / "bench"

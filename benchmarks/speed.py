@@ -16,7 +16,7 @@ from benchmarks.pages import Blocks, table
 from benchmarks.runs import PAPER, source
 from fdsic import Run
 from fdsic.capture.simulated import simulate
-from fdsic.quantize.formats import to_codes
+from fdsic.quantize.arithmetic import to_codes
 
 PAPER_SAMPLES = 20_480
 STREAMED_SAMPLES = 50_000_000

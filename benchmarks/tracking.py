@@ -8,14 +8,13 @@ from scipy.signal import periodogram
 from benchmarks.cancellation import TRACKED, over_seeds
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import Case, each
-from fdsic.capture.recording import power
-from fdsic.directory import RunDirectory
-from fdsic.model.cancellers import as_complex
-from fdsic.model.metrics import cancellation_db, decibels
+from fdsic.common.dsp import as_complex, decibels, power
+from fdsic.model.metrics import cancellation_db
+from fdsic.quantize.arithmetic import to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
-from fdsic.quantize.formats import to_codes
 from fdsic.quantize.options import DEFAULT_DC_STEP, DEFAULT_GAIN_STEP
-from fdsic.stored import Stored
+from fdsic.store.directory import RunDirectory
+from fdsic.store.stored import Stored
 
 STEPS = [None, (10, 7), (11, 9), (DEFAULT_GAIN_STEP, DEFAULT_DC_STEP), (13, 12)]
 WANTED_DB = [None, 0, 10, 20, 30]

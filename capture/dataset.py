@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from fdsic.capture.recording import Capture, Samples
-from fdsic.errors import FdsicError
+from fdsic.capture.capture import Capture
+from fdsic.common.dsp import Samples
+from fdsic.common.errors import FdsicError
 
 TRAINING_SHARE = 0.9
 VALIDATION_SHARE = 0.1

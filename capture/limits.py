@@ -1,6 +1,6 @@
 """The sizes past which input is refused, before any memory is taken for it."""
 
-from fdsic.errors import FdsicError
+from fdsic.common.errors import FdsicError
 
 MAX_SAMPLES = 2**24  # of one signal, in the window that is held in memory
 MAX_TAPS = 256
@@ -11,11 +11,6 @@ MAX_HEADER_BYTES = 2**24  # of SigMF metadata
 MAX_VARIABLES = 4096  # in one file, struct fields included
 MAX_CHANNELS = 16  # a wider matrix is not taken for samples
 MAX_MAGNITUDE = 1e30
-
-
-def check_range(what: str, value: int, low: int, high: int) -> None:
-    if not hasattr(value, "__index__") or not low <= value <= high:
-        raise FdsicError(f"{what} is {value}, which is out of range. Give a whole number from {low:,} to {high:,}.")
 
 
 def check_loadable(what: str, size: int, limit: int = MAX_LOADED_BYTES) -> None:

@@ -7,18 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from fdsic.capture.atomic import replacing
-from fdsic.capture.columns import reading
-from fdsic.capture.fetch import file_sha256
-from fdsic.capture.limits import MAX_SAMPLES, check_range
-from fdsic.capture.offset import remove_requested_offset
-from fdsic.capture.read_numpy import load_member
-from fdsic.capture.read_sigmf import META
-from fdsic.capture.recording import Capture, digest
+from fdsic.capture.analysis.frequency_offset import remove_requested_offset
+from fdsic.capture.capture import Capture, digest
+from fdsic.capture.io.columns import reading
+from fdsic.capture.io.readers.npy import load_member
+from fdsic.capture.io.readers.sigmf import META
+from fdsic.capture.io.streams import Streams, open_streams
+from fdsic.capture.limits import MAX_SAMPLES
+from fdsic.capture.paper import file_sha256
 from fdsic.capture.simulated import SIMULATED_NAME
 from fdsic.capture.source import Source
-from fdsic.capture.streams import Streams, open_streams
-from fdsic.errors import FdsicError
+from fdsic.common.atomic import replacing
+from fdsic.common.checks import check_range
+from fdsic.common.errors import FdsicError
 
 SAVED_VERSION = 1
 SIGNALS = ("tx", "rx", "noise")

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from fdsic.capture.limits import MAX_DELAY, MAX_SAMPLES, check_range
-from fdsic.capture.recording import Capture, Samples, digest, power
+from fdsic.capture.capture import Capture, digest
+from fdsic.capture.limits import MAX_DELAY, MAX_SAMPLES
+from fdsic.common.checks import check_range
+from fdsic.common.dsp import Samples, power
 
 SIMULATED_NAME = "simulated radio"
 SAMPLE_RATE = 20e6

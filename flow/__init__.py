@@ -2,7 +2,7 @@
 
 from fdsic.api import Run
 from fdsic.capture.source import Source
-from fdsic.errors import CheckFailed, FdsicError
+from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.hdl.options import CoreOptions, SynthOptions
 from fdsic.model.options import TrainOptions
 from fdsic.quantize.options import QuantizeOptions, SweepOptions

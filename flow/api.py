@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fdsic.capture.source import Source
-from fdsic.errors import CheckFailed
+from fdsic.common.errors import CheckFailed
 from fdsic.hdl.options import CoreOptions, SynthOptions
 from fdsic.model.options import TrainOptions
 from fdsic.quantize.options import DEFAULT_RELOAD_LOSS_DB, QuantizeOptions, SweepOptions
 from fdsic.sim.options import SimOptions
 
 if TYPE_CHECKING:
-    from fdsic.directory import RunDirectory
     from fdsic.quantize.bittrue import BitTrueCanceller
-    from fdsic.stored import Stored
+    from fdsic.store.directory import RunDirectory
+    from fdsic.store.stored import Stored
 
 Location = str | PathLike[str]
 Figures = dict[str, Any]
@@ -70,14 +70,14 @@ class Run:
         return self.results["synth"][options.target]
 
     def sweep(self, options: SweepOptions | None = None) -> Figures:
-        from fdsic.sweep import sweep
+        from fdsic.sweep.stage import sweep
 
         stage = sweep(self._directory, options or SweepOptions())
         return self.results[stage]
 
     def report(self) -> Path:
-        from fdsic.directory import REPORT
-        from fdsic.report import report
+        from fdsic.report.page import report
+        from fdsic.store.directory import REPORT
 
         report(self._directory)
         return self.path / REPORT
@@ -136,12 +136,12 @@ class Run:
 
     @property
     def _directory(self) -> RunDirectory:
-        from fdsic.directory import RunDirectory
+        from fdsic.store.directory import RunDirectory
 
         return RunDirectory(self.path)
 
     def _stored(self, needs: str) -> Stored:
-        from fdsic.stored import Stored
+        from fdsic.store.stored import Stored
 
         return Stored(self._directory, needs)
 

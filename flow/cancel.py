@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fdsic.capture.causes import USEFUL_DB
-from fdsic.capture.progress import progress
+from fdsic.capture.analysis.faults import USEFUL_DB
+from fdsic.capture.io.streams import SampleStream, open_pair
+from fdsic.capture.io.write import sample_writer
 from fdsic.capture.source import Source
-from fdsic.capture.streams import SampleStream, open_pair
-from fdsic.capture.writers import sample_writer
-from fdsic.errors import FdsicError
-from fdsic.model.metrics import decibels
+from fdsic.common.dsp import decibels
+from fdsic.common.errors import FdsicError
+from fdsic.common.progress import progress
+from fdsic.quantize.arithmetic import Codes, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design
-from fdsic.quantize.formats import Codes, to_codes
 
 log = logging.getLogger("fdsic")
 

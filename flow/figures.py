@@ -3,17 +3,17 @@
 from dataclasses import asdict
 from typing import Any
 
+from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset
-from fdsic.capture.recording import Capture
 from fdsic.model.cancellers import Linear
 from fdsic.model.complexity import operation_counts, total_multiplications
 from fdsic.model.metrics import cancellation_db, measure
 from fdsic.model.trained import Trained
 from fdsic.quantize import tracking
 from fdsic.quantize.bittrue import BitTrueCanceller
-from fdsic.quantize.convert import Converter
 from fdsic.quantize.design import Design, Mode
-from fdsic.quantize.search import validation_loss_db
+from fdsic.quantize.fit.convert import Converter
+from fdsic.quantize.fit.word_lengths import validation_loss_db
 
 
 def capture_figures(capture: Capture, dataset: Dataset) -> dict[str, Any]:

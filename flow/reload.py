@@ -5,16 +5,16 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from fdsic.capture.atomic import write_text
-from fdsic.directory import RTL
-from fdsic.errors import CheckFailed, FdsicError
+from fdsic.common.atomic import write_text
+from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.figures import design_figures
-from fdsic.hdl.manifest import MANIFEST_NAME, load_manifest
-from fdsic.hdl.registers import RegisterMap
-from fdsic.quantize.refit import refit
+from fdsic.hdl.axi.registers import RegisterMap
+from fdsic.hdl.emit.manifest import MANIFEST_NAME, load_manifest
+from fdsic.quantize.fit.refit import refit
 from fdsic.sim.options import SimOptions
 from fdsic.sim.runner import simulate
-from fdsic.stored import Stored
+from fdsic.store.directory import RTL
+from fdsic.store.stored import Stored
 
 log = logging.getLogger("fdsic")
 

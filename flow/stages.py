@@ -6,29 +6,29 @@ from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
-from fdsic.capture.causes import USEFUL_DB
+from fdsic.capture.analysis.diagnose import diagnose
+from fdsic.capture.analysis.faults import USEFUL_DB
 from fdsic.capture.dataset import split
-from fdsic.capture.diagnose import diagnose
 from fdsic.capture.load import load_capture, save_capture
 from fdsic.capture.source import Source
-from fdsic.directory import CAPTURE, DESIGN, MODEL, RTL, RunDirectory
-from fdsic.errors import CheckFailed
+from fdsic.common.errors import CheckFailed
 from fdsic.figures import capture_figures, design_figures, training_figures
+from fdsic.hdl.emit.package import write_package
 from fdsic.hdl.options import CoreOptions, SynthOptions
-from fdsic.hdl.package import write_package
-from fdsic.hdl.synthesis import synthesize
+from fdsic.hdl.synth.run import synthesize
 from fdsic.model import training
 from fdsic.model.options import TrainOptions
 from fdsic.model.storage import save_trained
-from fdsic.quantize.convert import Converter
 from fdsic.quantize.design import save_design
-from fdsic.quantize.designer import make_design, pick_model
+from fdsic.quantize.fit.convert import Converter
+from fdsic.quantize.fit.designer import make_design, pick_model
 from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, QuantizeOptions
 from fdsic.quantize.stimulus import make_stimulus
-from fdsic.results import Results
 from fdsic.sim.options import SimOptions
 from fdsic.sim.runner import simulate
-from fdsic.stored import Stored
+from fdsic.store.directory import CAPTURE, DESIGN, MODEL, RTL, RunDirectory
+from fdsic.store.results import Results
+from fdsic.store.stored import Stored
 
 log = logging.getLogger("fdsic")
 

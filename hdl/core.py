@@ -2,17 +2,17 @@
 
 from amaranth import Mux
 
-from fdsic.hdl.branch import Loadable, build_branch
-from fdsic.hdl.delay import delay_line
-from fdsic.hdl.monitors import power_meters, saturation_counter
-from fdsic.hdl.narrow import narrow_pair
-from fdsic.hdl.pipeline import Block, Timed, equals
-from fdsic.hdl.registers import RegisterMap, named_layers
-from fdsic.hdl.shell import StreamShell
-from fdsic.hdl.tracker import Tracker
-from fdsic.hdl.weights import StoredWeights
+from fdsic.hdl.axi.registers import RegisterMap, named_layers
+from fdsic.hdl.datapath.branch import Loadable, build_branch
+from fdsic.hdl.datapath.delay import delay_line
+from fdsic.hdl.datapath.monitors import power_meters, saturation_counter
+from fdsic.hdl.datapath.pipeline import Block, Timed, equals
+from fdsic.hdl.datapath.resize import resize_pair
+from fdsic.hdl.datapath.tracker import Tracker
+from fdsic.hdl.datapath.weights import StoredWeights
+from fdsic.hdl.top import StreamShell
+from fdsic.quantize.arithmetic import ESTIMATE, GUARD_BITS, RESIDUAL
 from fdsic.quantize.design import Mode
-from fdsic.quantize.formats import ESTIMATE, GUARD_BITS, RESIDUAL
 
 
 class Loaded(StreamShell):
@@ -64,7 +64,7 @@ class Core(Loaded):
             tracker = Tracker(block.child("tracker"), self.bus, design.tracking, design.rounding, bypass)
             residual, output_flags = tracker.correct(error, estimate)
         else:
-            residual, output_flags = narrow_pair(block, error, RESIDUAL, design.rounding, "residual")
+            residual, output_flags = resize_pair(block, error, RESIDUAL, design.rounding, "residual")
         self.deliver(residual)
 
         whole_codes = [Timed(part.value.shift_right(GUARD_BITS), part.time) for part in rx]
@@ -86,7 +86,7 @@ class Core(Loaded):
             block.step(linear_i + other_i, time, "total_i"),
             block.step(linear_q + other_q, time, "total_q"),
         ]
-        estimate, estimate_flags = narrow_pair(block, totals, ESTIMATE, self.design.rounding, "estimate")
+        estimate, estimate_flags = resize_pair(block, totals, ESTIMATE, self.design.rounding, "estimate")
         return estimate, flags + estimate_flags
 
 

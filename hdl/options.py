@@ -3,8 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from fdsic.capture.limits import MAX_DELAY, check_range
-from fdsic.errors import FdsicError
+from fdsic.capture.limits import MAX_DELAY
+from fdsic.common.checks import check_range
+from fdsic.common.errors import FdsicError
 
 # The deepest folding at which an ECP5 keeps up with 20 MS/s with a margin: 8 would need 160 MHz.
 DEFAULT_CYCLES = 7

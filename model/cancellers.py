@@ -1,33 +1,12 @@
 """The three trained float cancellers. Each maps aligned tx to an estimate of `Dataset.rx`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fdsic.capture.recording import Samples, filtered
+from fdsic.common.dsp import Reals, Samples, as_complex, as_pairs, filtered, tapped
 
-Reals = NDArray[np.float64]
 Term = tuple[int, int]
-
-
-def tapped(columns: NDArray, taps: Sequence[int]) -> NDArray:
-    """Row n holds columns[n - tap] for each tap in turn, with zeros before the first sample."""
-    columns = columns.reshape(len(columns), -1)
-    count, width = columns.shape
-    rows = np.zeros((count, len(taps), width), columns.dtype)
-    for index, tap in enumerate(taps):
-        rows[tap:, index] = columns[: max(count - tap, 0)]
-    return rows.reshape(count, len(taps) * width)
-
-
-def as_pairs(samples: Samples) -> Reals:
-    return np.stack([samples.real, samples.imag], axis=1)
-
-
-def as_complex(pairs: NDArray) -> Samples:
-    return pairs[:, 0] + 1j * pairs[:, 1]
 
 
 def basis_function(samples: Samples, term: Term) -> Samples:

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from fdsic.capture.dataset import VALIDATION_SHARE, Dataset
-from fdsic.capture.recording import Samples
-from fdsic.model.baselines import polynomial_fit
+from fdsic.common.dsp import Samples
+from fdsic.model.fit.polynomial import polynomial_fit
 from fdsic.model.options import polynomial_terms
 
 REFERENCE_TERMS = polynomial_terms(7, reduced=True)
@@ -19,7 +19,7 @@ REQUIRED_ERROR_SHARE = 0.5
 ROUNDS = 2
 
 
-def steadied(dataset: Dataset) -> Dataset:
+def without_drift(dataset: Dataset) -> Dataset:
     """The dataset as it would be had the radio always been as it is when training ends.
 
     The test part is neither read nor changed. Where no drift is found, nothing is changed.
@@ -47,8 +47,8 @@ def _drift(residual: Samples, carrier: Samples) -> Samples:
     if memory is None:
         return np.zeros_like(residual)
     sums, totals = (_past(x, memory) + _past(x[::-1], memory)[::-1] - x for x in (products, weights))
-    course = _ratio(sums, totals)
-    return course - course[-1]
+    smoothed = _ratio(sums, totals)
+    return smoothed - smoothed[-1]
 
 
 def _best_memory(products: Samples, weights: NDArray) -> float | None:

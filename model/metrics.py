@@ -4,16 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
-from fdsic.capture.recording import power
+from fdsic.common.dsp import decibels, power
 from fdsic.model.cancellers import Linear
-from fdsic.model.least_squares import blocks
-
-# Keeps a perfect fit finite, so that it can be stored and compared.
-SMALLEST_RATIO = 1e-30
-
-
-def decibels(ratio: float) -> float:
-    return float(10 * np.log10(max(ratio, SMALLEST_RATIO)))
+from fdsic.model.fit.least_squares import blocks
 
 
 def cancellation_db(rx: NDArray[np.number], residual: NDArray[np.number]) -> float:

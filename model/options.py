@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from fdsic.capture.limits import MAX_TAPS, check_range
-from fdsic.errors import FdsicError
+from fdsic.capture.limits import MAX_TAPS
+from fdsic.common.checks import check_range
+from fdsic.common.errors import FdsicError
 
 PRESETS = {
     "default": "the paper's 17 hidden neurons on every tap, trained for the end of the radio's drift",

@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, model_validator
 
-from fdsic.capture.records import read_record, write_record
-from fdsic.model.cancellers import Linear, Network, Polynomial, as_complex, as_pairs
+from fdsic.common.dsp import as_complex, as_pairs
+from fdsic.common.records import read_record, write_record
+from fdsic.model.cancellers import Linear, Network, Polynomial
 from fdsic.model.options import MAX_ORDER, layer_shapes, polynomial_terms
 from fdsic.model.trained import History, Trained
 

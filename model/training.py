@@ -11,15 +11,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fdsic.capture.dataset import Dataset
-from fdsic.capture.progress import progress
-from fdsic.errors import FdsicError
-from fdsic.model.baselines import linear_fit, polynomial_fit
+from fdsic.common.errors import FdsicError
+from fdsic.common.progress import progress
 from fdsic.model.cancellers import Linear, Network, Polynomial
-from fdsic.model.drift import steadied
+from fdsic.model.drift import without_drift
+from fdsic.model.fit.polynomial import linear_fit, polynomial_fit
+from fdsic.model.fit.problem import Problem
+from fdsic.model.fit.shapes import plotted_shapes
 from fdsic.model.metrics import measure
 from fdsic.model.options import TrainOptions, canceller_parameters, polynomial_terms
-from fdsic.model.problem import Problem
-from fdsic.model.shapes import plotted_shapes
 from fdsic.model.trained import History, Trained
 
 
@@ -81,17 +81,17 @@ def _prepared(dataset: Dataset, plain: bool) -> Iterator[Dataset]:
         if (samples == samples[0]).all():
             raise FdsicError(f"{name} is constant all through the training part. Record while transmitting.")
     with threadpool_limits(1, user_api="blas"):
-        yield dataset if plain else steadied(dataset)
+        yield dataset if plain else without_drift(dataset)
 
 
 def _network(dataset: Dataset, linear: Linear, options: TrainOptions) -> tuple[Network, History]:
-    from fdsic.model.recipes import default_recipe, paper_recipe  # torch takes seconds to import
+    from fdsic.model.fit.recipes import default_recipe, paper_recipe  # torch takes seconds to import
 
     plain = options.preset == "paper"
     problem = Problem(dataset, linear, turned=not plain)
-    course = (paper_recipe if plain else default_recipe)(problem, dataset, options)
+    fits = (paper_recipe if plain else default_recipe)(problem, dataset, options)
     training_db, test_db = [], []
-    for fit in progress("measuring", course, unit="epoch"):
+    for fit in progress("measuring", fits, unit="epoch"):
         network = problem.network(fit)
         training_db.append(measure(network, dataset, dataset.training))
         test_db.append(measure(network, dataset, dataset.test))

@@ -8,9 +8,9 @@ from functools import reduce
 
 import numpy as np
 
-from fdsic.errors import FdsicError
+from fdsic.common.errors import FdsicError
+from fdsic.quantize.arithmetic import ESTIMATE, GUARD_BITS, PORT_BITS, RESIDUAL, Codes, Flags, limits
 from fdsic.quantize.design import Branch, Design, Layer, Mode, Product
-from fdsic.quantize.formats import ESTIMATE, GUARD_BITS, PORT_BITS, RESIDUAL, Codes, Flags, limits
 from fdsic.quantize.options import Rounding
 from fdsic.quantize.tracking import BitTrueTracker
 
@@ -77,7 +77,7 @@ class BranchModel:
 class BitTrueCanceller:
     """The core from reset. Feed it whole or block by block: the bits are the same.
 
-    `saturations` counts, for each narrowing, the samples at which it saturated. `saturated_samples` counts
+    `saturations` counts, for each resize, the samples at which it saturated. `saturated_samples` counts
     those at which any did, as the core's register does.
     """
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fdsic.quantize.arithmetic import PORT_BITS, Codes, limits
 from fdsic.quantize.design import Design
-from fdsic.quantize.formats import PORT_BITS, Codes, limits
 
 LOW, HIGH = limits(PORT_BITS)
 RANDOM_SAMPLES = 97

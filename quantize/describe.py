@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Resize
 from fdsic.quantize.design import Design
-from fdsic.quantize.formats import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Narrowing
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ def signal_formats(design: Design) -> list[SignalFormat]:
         SignalFormat("rx and output ports", PORT_BITS, True, f"round(sample x {design.rx_scale:g})"),
     ]
     for name, branch in design.branches.items():
-        rows.append(_narrowed(f"{name} input", "tx port", branch.input))
+        rows.append(_resized(f"{name} input", "tx port", branch.input))
         if branch.basis:
             scaling = f"{len(branch.basis)} real signals, each shifted to fill its word"
             rows.append(SignalFormat(f"{name} basis", branch.basis[0].output.bits, True, scaling))
@@ -32,12 +32,12 @@ def signal_formats(design: Design) -> list[SignalFormat]:
             if layer.bias:
                 scaling = f"in the sum's LSB, << {layer.bias_shift}"
                 rows.append(SignalFormat(f"{label} biases", layer.bias_bits, True, scaling))
-            rows.append(_narrowed(f"{label} output", "exact sum", layer.output))
+            rows.append(_resized(f"{label} output", "exact sum", layer.output))
     rows.append(SignalFormat("estimate and DC", ESTIMATE_BITS, True, f"rx codes x {2**GUARD_BITS}"))
     return rows
 
 
-def _narrowed(name: str, source: str, narrowing: Narrowing) -> SignalFormat:
-    shift = f">> {narrowing.shift}" if narrowing.shift >= 0 else f"<< {-narrowing.shift}"
-    scaling = f"{source} {shift}" + (", then ReLU" if narrowing.relu else "")
-    return SignalFormat(name, narrowing.bits, not narrowing.relu, scaling)
+def _resized(name: str, source: str, resize: Resize) -> SignalFormat:
+    shift = f">> {resize.shift}" if resize.shift >= 0 else f"<< {-resize.shift}"
+    scaling = f"{source} {shift}" + (", then ReLU" if resize.relu else "")
+    return SignalFormat(name, resize.bits, not resize.relu, scaling)

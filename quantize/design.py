@@ -2,7 +2,7 @@
 
     residual = RESIDUAL((rx << GUARD_BITS) - dc - ESTIMATE(linear(tx) + nonlinear(tx)) - tracking)
 
-Sums are exact. Bits are lost only at a `Narrowing`, so no result depends on the order of the additions.
+Sums are exact. Bits are lost only at a `Resize`, so no result depends on the order of the additions.
 """
 
 import enum
@@ -12,8 +12,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fdsic.capture.records import read_record, write_record
-from fdsic.quantize.formats import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Narrowing, limits
+from fdsic.common.records import read_record, write_record
+from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Resize, limits
 from fdsic.quantize.options import MAX_BITS, MAX_STEP, MIN_BITS, Kind, Rounding
 
 FORMAT_VERSION = 1
@@ -51,7 +51,7 @@ class Layer(Frozen):
     is_complex: bool = False
     input_bits: Bits
     weight_bits: Bits
-    output: Narrowing
+    output: Resize
     min_shift: int
 
     @property
@@ -99,7 +99,7 @@ class Product(Frozen):
     """One basis signal: output(sum of sign * signals[a] * signals[b]), over signals made before it."""
 
     terms: Annotated[tuple[tuple[Literal[1, -1], Index, Index], ...], Field(min_length=1, max_length=2)]
-    output: Narrowing
+    output: Resize
 
 
 class Branch(Frozen):
@@ -109,7 +109,7 @@ class Branch(Frozen):
     layer takes the signals listed in `features`, at each of `taps` in turn.
     """
 
-    input: Narrowing
+    input: Resize
     basis: tuple[Product, ...] = ()
     features: tuple[Index, ...] = (0, 1)
     taps: Annotated[tuple[Index, ...], Field(min_length=1)]

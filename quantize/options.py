@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
-from fdsic.capture.limits import check_range
-from fdsic.errors import FdsicError
+from fdsic.common.checks import check_range
+from fdsic.common.errors import FdsicError
 
 Kind = Literal["network", "polynomial", "linear"]
 Basis = Literal["full", "reduced"]

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset
-from fdsic.capture.recording import Capture, Samples
-from fdsic.errors import FdsicError
-from fdsic.model.cancellers import as_complex, as_pairs
+from fdsic.common.dsp import Samples, as_complex, as_pairs
+from fdsic.common.errors import FdsicError
 from fdsic.model.metrics import cancellation_db
+from fdsic.quantize.arithmetic import PORT_BITS, Codes, limits, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design, Mode
-from fdsic.quantize.formats import PORT_BITS, Codes, limits, to_codes
 
 FULL_SCALE = limits(PORT_BITS)[1]
 # Another recording of the same signal can peak higher than the training part did.

@@ -8,9 +8,9 @@ block covers the hardware's pipeline at any folding, so the bits depend on neith
 
 import numpy as np
 
-from fdsic.capture.recording import Samples
+from fdsic.common.dsp import Samples
+from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, RESIDUAL, Codes, Flags, Resize, limits
 from fdsic.quantize.design import Tracking
-from fdsic.quantize.formats import ESTIMATE_BITS, GUARD_BITS, RESIDUAL, Codes, Flags, Narrowing, limits
 from fdsic.quantize.options import Rounding
 
 BLOCK = 32
@@ -19,18 +19,18 @@ GAIN_BITS = 18
 # Each loop integrates in 32 bits and applies the top 18, so that small steps still add up.
 STATE_BITS = 32
 HIDDEN_BITS = STATE_BITS - GAIN_BITS
-CORRECTION = Narrowing(shift=GAIN_BITS, bits=ESTIMATE_BITS)
+CORRECTION = Resize(shift=GAIN_BITS, bits=ESTIMATE_BITS)
 MULTIPLICATIONS = 8
 
 
-def gain_update(tracking: Tracking, step: int) -> Narrowing:
+def gain_update(tracking: Tracking, step: int) -> Resize:
     """From a block's sum of residual * conj(estimate) to a change of the gain's state."""
-    return Narrowing(shift=tracking.power_log2 + step - GUARD_BITS - STATE_BITS, bits=STATE_BITS)
+    return Resize(shift=tracking.power_log2 + step - GUARD_BITS - STATE_BITS, bits=STATE_BITS)
 
 
-def dc_update(step: int) -> Narrowing:
+def dc_update(step: int) -> Resize:
     """From a block's sum of residuals to a change of the offset's state."""
-    return Narrowing(shift=step - GUARD_BITS - HIDDEN_BITS, bits=STATE_BITS)
+    return Resize(shift=step - GUARD_BITS - HIDDEN_BITS, bits=STATE_BITS)
 
 
 def track_float(rx: Samples, estimate: Samples, tracking: Tracking, rx_scale: float) -> Samples:
@@ -87,7 +87,7 @@ class BitTrueTracker:
             start = part.stop
         return residual, flags
 
-    def _end_block(self, updates: tuple[Narrowing, Narrowing]) -> None:
+    def _end_block(self, updates: tuple[Resize, Resize]) -> None:
         self.applied = self.state >> HIDDEN_BITS
         if not self.frozen:
             changes = [u.apply(sums, self._rounding)[0] for u, sums in zip(updates, self._sums, strict=True)]

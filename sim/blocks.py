@@ -1,10 +1,10 @@
 """One branch alone between the core's stream ports, for its own testbench."""
 
-from fdsic.errors import FdsicError
+from fdsic.common.errors import FdsicError
 from fdsic.hdl.core import Loaded
-from fdsic.hdl.manifest import Manifest
-from fdsic.hdl.verilog import to_verilog
-from fdsic.quantize.formats import ESTIMATE_BITS
+from fdsic.hdl.emit.manifest import Manifest
+from fdsic.hdl.verilog.writer import to_verilog
+from fdsic.quantize.arithmetic import ESTIMATE_BITS
 
 
 def branch_verilog(core: Manifest, block: str) -> tuple[Manifest, str]:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fdsic.capture.records import write_record
-from fdsic.hdl.manifest import MANIFEST_NAME, Manifest, load_manifest
+from fdsic.common.records import write_record
+from fdsic.hdl.emit.manifest import MANIFEST_NAME, Manifest, load_manifest
+from fdsic.quantize.arithmetic import Codes
 from fdsic.quantize.design import Design, load_design, save_design
-from fdsic.quantize.formats import Codes
 
 JOB_VARIABLE = "FDSIC_SIM_JOB"
 

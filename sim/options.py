@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from fdsic.capture.limits import MAX_SAMPLES, check_range
-from fdsic.errors import FdsicError
+from fdsic.capture.limits import MAX_SAMPLES
+from fdsic.common.checks import check_range
+from fdsic.common.errors import FdsicError
 
 SIMULATORS = ("verilator", "icarus")
 BLOCKS = ("core", "fir", "network", "polynomial")

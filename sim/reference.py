@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes
 from fdsic.quantize.bittrue import BitTrueCanceller, BranchModel
 from fdsic.quantize.design import Design
-from fdsic.quantize.formats import ESTIMATE_BITS, PORT_BITS, Codes
 
 
 def expected_codes(design: Design, block: str, tx: Codes, rx: Codes) -> Codes:

@@ -11,11 +11,11 @@ from xml.etree import ElementTree
 
 from cocotb_tools.runner import Runner, get_runner
 
-from fdsic.capture.progress import progress
-from fdsic.errors import FdsicError
-from fdsic.hdl.manifest import Manifest, load_manifest
+from fdsic.common.errors import FdsicError
+from fdsic.common.progress import progress
+from fdsic.hdl.emit.manifest import Manifest, load_manifest
+from fdsic.quantize.arithmetic import Codes
 from fdsic.quantize.design import Design
-from fdsic.quantize.formats import Codes
 from fdsic.sim.blocks import branch_verilog
 from fdsic.sim.job import JOB_VARIABLE, Job
 from fdsic.sim.options import SimOptions
@@ -126,7 +126,7 @@ def _run(runner: Runner, core: Manifest, job: Job, options: SimOptions, logs: Pa
         # A simulator that dies leaves no results, and is judged by that.
         with suppress(RuntimeError, SystemExit):
             runner.test(
-                test_module=[f"fdsic.sim.{module}" for module in modules],
+                test_module=[f"fdsic.sim.benches.{module}" for module in modules],
                 hdl_toplevel=core.options.module,
                 extra_env={JOB_VARIABLE: str(job.folder)},
                 results_xml=str(job.folder / "results.xml"),

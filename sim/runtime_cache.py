@@ -9,8 +9,8 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from fdsic.capture.atomic import replacing
-from fdsic.errors import FdsicError
+from fdsic.common.atomic import replacing
+from fdsic.common.errors import FdsicError
 
 OBJECTS = "verilated*.o"
 

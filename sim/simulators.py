@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
-from fdsic.errors import FdsicError
+from fdsic.common.errors import FdsicError
 from fdsic.sim.options import SimOptions
 from fdsic.sim.runtime_cache import RuntimeCache
 

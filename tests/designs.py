@@ -3,9 +3,9 @@
 import numpy as np
 
 from fdsic.model.options import polynomial_terms
+from fdsic.quantize.arithmetic import ESTIMATE_BITS, Resize, limits
 from fdsic.quantize.design import SHIFT_CHOICES, Branch, Design, Layer, Tracking, bias_format
-from fdsic.quantize.formats import ESTIMATE_BITS, Narrowing, limits
-from fdsic.quantize.polynomial import BasisPlan, function_of
+from fdsic.quantize.fit.polynomial import BasisPlan, function_of
 
 
 def words(rng, bits, shape):
@@ -28,33 +28,33 @@ def layer(rng, inputs, input_bits, outputs, weight_bits, output_bits, relu=False
         is_complex=is_complex,
         input_bits=input_bits,
         weight_bits=weight_bits,
-        output=Narrowing(shift=shift, bits=output_bits, relu=relu),
+        output=Resize(shift=shift, bits=output_bits, relu=relu),
         min_shift=shift - int(rng.integers(SHIFT_CHOICES)),
     )
 
 
-def tx_narrowing(rng, bits):
+def tx_resize(rng, bits):
     bits = min(bits, 16)
-    return Narrowing(shift=max(16 - bits - int(rng.integers(2)), 0), bits=bits)
+    return Resize(shift=max(16 - bits - int(rng.integers(2)), 0), bits=bits)
 
 
 def network(rng, taps, hidden, bits):
-    narrowing = tx_narrowing(rng, bits)
-    layers, inputs, input_bits = [], 2 * len(taps), narrowing.bits
+    resize = tx_resize(rng, bits)
+    layers, inputs, input_bits = [], 2 * len(taps), resize.bits
     for width in hidden:
         layers.append(layer(rng, inputs, input_bits, width, bits, bits, relu=True, biased=True))
         inputs, input_bits = width, bits
     layers.append(layer(rng, inputs, input_bits, 2, bits, ESTIMATE_BITS, biased=True))
-    return Branch(input=narrowing, taps=taps, layers=layers)
+    return Branch(input=resize, taps=taps, layers=layers)
 
 
 def polynomial(rng, taps, order, bits, reduced):
-    narrowing = tx_narrowing(rng, bits)
-    plan = BasisPlan(2.0 ** (1 - narrowing.bits), 0.9, bits, None)
+    resize = tx_resize(rng, bits)
+    plan = BasisPlan(2.0 ** (1 - resize.bits), 0.9, bits, None)
     functions = dict.fromkeys(function_of(term)[0] for term in polynomial_terms(order, reduced))
     features = [signal for function in functions for signal in plan.get(function)[0]]
     last = layer(rng, len(features) * len(taps), bits, 2, bits, ESTIMATE_BITS, is_complex=reduced)
-    return Branch(input=narrowing, basis=plan.products, features=features, taps=taps, layers=[last])
+    return Branch(input=resize, basis=plan.products, features=features, taps=taps, layers=[last])
 
 
 def random_design(
@@ -70,8 +70,8 @@ def random_design(
     **fields,
 ):
     rng = np.random.default_rng(seed)
-    narrowing, every_tap = tx_narrowing(rng, bits + 4), tuple(range(taps))
-    fir = layer(rng, 2 * taps, narrowing.bits, 2, min(bits + 3, 24), ESTIMATE_BITS, is_complex=True)
+    resize, every_tap = tx_resize(rng, bits + 4), tuple(range(taps))
+    fir = layer(rng, 2 * taps, resize.bits, 2, min(bits + 3, 24), ESTIMATE_BITS, is_complex=True)
     nonlinear = None
     if kind == "network":
         nonlinear = network(rng, fields.pop("network_taps", every_tap), hidden, bits)
@@ -83,7 +83,7 @@ def random_design(
         rx_scale=1,
         delay=delay,
         dc=words(rng, 14, 2).tolist(),
-        linear=Branch(input=narrowing, taps=every_tap, layers=[fir]),
+        linear=Branch(input=resize, taps=every_tap, layers=[fir]),
         nonlinear=nonlinear,
         tracking=Tracking(gain_step=9, dc_step=7, power_log2=31) if track else None,
         **fields,

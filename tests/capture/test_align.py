@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fdsic.capture.align import find_delay
+from fdsic.capture.analysis.delay import find_delay
 from fdsic.capture.dataset import split
 from fdsic.capture.limits import MAX_TAPS
 from fdsic.capture.simulated import simulate
-from fdsic.errors import FdsicError
+from fdsic.common.errors import FdsicError
 
 LISTED_LINEAR_DB = {"paper": 37.86, "80 MS/s": 19.15, "OpenDPD": 27.32, "LabVIEW": 38.13, "ZTE": 17.16}
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fdsic.capture.diagnose import diagnose
-from fdsic.capture.offset import remove_requested_offset
+from fdsic.capture.analysis.diagnose import diagnose
+from fdsic.capture.analysis.frequency_offset import remove_requested_offset
 from fdsic.capture.simulated import simulate
 
 pytestmark = pytest.mark.filterwarnings("error")

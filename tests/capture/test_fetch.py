@@ -5,8 +5,8 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 
-from fdsic.capture.fetch import PAPER_FILE, fetch_paper_capture
-from fdsic.errors import FdsicError
+from fdsic.capture.paper import PAPER_FILE, fetch_paper_capture
+from fdsic.common.errors import FdsicError
 
 CONTENT = b"stands in for the capture"
 

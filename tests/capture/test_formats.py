@@ -14,8 +14,8 @@ from scipy.io import savemat
 from scipy.io.matlab import MatlabObject
 from scipy.sparse import eye
 
-from fdsic.capture.align import find_delay
-from fdsic.errors import FdsicError
+from fdsic.capture.analysis.delay import find_delay
+from fdsic.common.errors import FdsicError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

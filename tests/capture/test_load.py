@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
 
-from fdsic.capture.fetch import PAPER_SHA256
+from fdsic.capture.io.streams import open_pair
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.capture.load import read_saved_capture, save_capture
+from fdsic.capture.paper import PAPER_SHA256
 from fdsic.capture.simulated import simulate
 from fdsic.capture.source import Source
-from fdsic.capture.streams import open_pair
-from fdsic.errors import FdsicError
+from fdsic.common.errors import FdsicError
 
 
 def test_the_default_is_the_seeded_simulated_radio(load):

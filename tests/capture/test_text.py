@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from fdsic.errors import FdsicError
+from fdsic.common.errors import FdsicError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

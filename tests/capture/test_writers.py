@@ -3,8 +3,8 @@ import pytest
 import sigmf
 from numpy.testing import assert_array_equal
 
-from fdsic.capture.writers import OUTPUT_ENDINGS, sample_writer
-from fdsic.errors import FdsicError
+from fdsic.capture.io.write import OUTPUT_ENDINGS, sample_writer
+from fdsic.common.errors import FdsicError
 
 CODES = np.array([[-32768, 32767], [1, -2], [0, 300]])
 SAMPLES = CODES @ [1, 1j]

@@ -4,8 +4,8 @@ import sigmf
 
 from fdsic import FdsicError, Run, SimOptions, Source, TrainOptions, cancel
 from fdsic.capture.simulated import simulate
-from fdsic.model.cancellers import as_complex
-from fdsic.quantize.formats import to_codes
+from fdsic.common.dsp import as_complex
+from fdsic.quantize.arithmetic import to_codes
 
 TINY = TrainOptions(hidden=(2,), network_taps=(4,), order=1, epochs=1)
 

@@ -6,8 +6,8 @@ import pytest
 
 from fdsic import FdsicError, QuantizeOptions, Run, Source, TrainOptions
 from fdsic.capture.load import load_capture
-from fdsic.model.cancellers import as_complex
-from fdsic.quantize.formats import to_codes
+from fdsic.common.dsp import as_complex
+from fdsic.quantize.arithmetic import to_codes
 
 SMALL = TrainOptions(hidden=(4,), network_taps=(3, 4, 5), order=3, epochs=3)
 TURN = np.exp(1j * np.radians(50))

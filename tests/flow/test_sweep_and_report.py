@@ -9,7 +9,7 @@ import pytest
 
 from fdsic import FdsicError, QuantizeOptions, Run, SweepOptions, TrainOptions
 from fdsic.capture.simulated import simulate
-from fdsic.quantize import sweeps
+from fdsic.sweep import points as sweeps
 
 SEEDS = {"hidden": ((2,), (3, 2)), "seeds": 2}
 

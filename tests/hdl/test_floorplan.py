@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fdsic.hdl.floorplan import pin_multipliers, site_probe
+from fdsic.hdl.synth.floorplan import pin_multipliers, site_probe
 
 SITES = [f"X{x}/Y{y}/MULT18_{x % 2}" for y in (10, 34, 58) for x in range(4, 56)]
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from fdsic import CoreOptions, FdsicError, SynthOptions
-from fdsic.hdl.package import write_package
-from fdsic.hdl.registers import shape_hash
-from fdsic.hdl.synthesis import synthesize
-from fdsic.sim.reload_checks import altered
+from fdsic.hdl.axi.registers import shape_hash
+from fdsic.hdl.emit.package import write_package
+from fdsic.hdl.synth.run import synthesize
+from fdsic.sim.benches.reload_checks import altered
 from fdsic.sim.simulators import verilator_root
 from tests.designs import codes, random_design
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fdsic.model.drift import steadied
+from fdsic.model.drift import without_drift
 from fdsic.model.metrics import measure
 from fdsic.model.training import fit_polynomial
 
@@ -16,7 +16,7 @@ def gain_over_plain_db(dataset):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_steady_radio_is_left_alone(radio, seed):
     dataset = radio(12_000, drift=0, seed=seed)
-    np.testing.assert_array_equal(steadied(dataset).rx, dataset.rx)
+    np.testing.assert_array_equal(without_drift(dataset).rx, dataset.rx)
     assert gain_over_plain_db(dataset) > -0.02
 
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fdsic.model.baselines import linear_fit, polynomial_fit
 from fdsic.model.cancellers import Polynomial
-from fdsic.model.least_squares import BLOCK, residual_energy, solve, triangle
+from fdsic.model.fit.least_squares import BLOCK, r_factor, residual_energy, solve
+from fdsic.model.fit.polynomial import linear_fit, polynomial_fit
 from fdsic.model.metrics import cancellation_db, measure
 from fdsic.model.options import polynomial_terms
 
@@ -18,14 +18,14 @@ def complex_noise(random, *shape):
 
 
 @given(st.integers(0, 2**32), st.integers(10, 3 * BLOCK), st.integers(1, 6), st.floats(1e-9, 1))
-def test_the_triangle_gives_the_ridge_solution_of_the_whole_matrix(seed, rows, width, ridge):
+def test_the_r_factor_gives_the_ridge_solution_of_the_whole_matrix(seed, rows, width, ridge):
     random = np.random.default_rng(seed)
     matrix = complex_noise(random, rows, width) * 10.0 ** random.integers(-2, 3, width)
     target = complex_noise(random, rows)
     gram = matrix.conj().T @ matrix
     expected = np.linalg.solve(gram + ridge * np.diag(np.diag(gram)), matrix.conj().T @ target)
 
-    factor = triangle(lambda block: matrix[block], target, slice(0, rows))
+    factor = r_factor(lambda block: matrix[block], target, slice(0, rows))
 
     np.testing.assert_allclose(solve(factor, np.array([ridge]))[0], expected, rtol=1e-6)
     assert residual_energy(factor, expected) == pytest.approx(np.sum(abs(target - matrix @ expected) ** 2))

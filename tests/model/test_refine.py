@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from fdsic.capture.recording import power
-from fdsic.model.baselines import linear_fit
+from fdsic.common.dsp import power
+from fdsic.model.fit.levenberg_marquardt import mean_error, refine
+from fdsic.model.fit.polynomial import linear_fit
+from fdsic.model.fit.problem import Fit, Problem
 from fdsic.model.options import layer_shapes
-from fdsic.model.problem import Fit, Problem
-from fdsic.model.refine import mean_error, refine
 
 
 @pytest.fixture(scope="module")
@@ -36,8 +36,8 @@ def test_feeding_more_taps_changes_no_estimate(problem, short_dataset):
 
 @pytest.mark.parametrize("hidden", [(12,), (10, 8)])
 def test_refining_alone_learns_the_amplifier(problem, short_dataset, hidden):
-    course = refine(problem, random_fit((3, 4), hidden), short_dataset.fitting, 25)
-    assert mean_error(problem, course[-1], short_dataset.fitting) < 0.4
+    fits = refine(problem, random_fit((3, 4), hidden), short_dataset.fitting, 25)
+    assert mean_error(problem, fits[-1], short_dataset.fitting) < 0.4
 
 
 def test_too_large_a_network_is_not_refined(problem, short_dataset):

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from fdsic.errors import FdsicError
+from fdsic.common.errors import FdsicError
 from fdsic.model.storage import FORMAT_VERSION, load_trained, save_trained
 
 

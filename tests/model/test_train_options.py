@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from fdsic.errors import FdsicError
+from fdsic.common.errors import FdsicError
 from fdsic.model.options import TrainOptions, polynomial_terms
 
 

@@ -5,7 +5,7 @@ import pytest
 import torch
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from fdsic.errors import FdsicError
+from fdsic.common.errors import FdsicError
 from fdsic.model.cancellers import Linear
 from fdsic.model.complexity import Counts, operation_counts, total_multiplications
 from fdsic.model.metrics import measure

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from benchmarks.oracle import fxp_residual
 from fdsic import FdsicError
+from fdsic.quantize.arithmetic import Resize
 from fdsic.quantize.bittrue import BitTrueCanceller, LayerModel
 from fdsic.quantize.corners import corner_codes
 from fdsic.quantize.design import Design, Layer, Mode, load_design, save_design
-from fdsic.quantize.formats import Narrowing
 from tests.designs import codes, random_design
 
 shapes = {
@@ -48,7 +48,7 @@ def test_blocks_give_the_same_bits_and_counts_as_the_whole(design, cuts):
 
 def wide_layer(inputs):
     weights = [[2**23 - 1] * (inputs // 2) + [-(2**23 - 1)] * (inputs // 2)]
-    return Layer(weights=weights, input_bits=24, weight_bits=24, output=Narrowing(shift=0, bits=32), min_shift=0)
+    return Layer(weights=weights, input_bits=24, weight_bits=24, output=Resize(shift=0, bits=32), min_shift=0)
 
 
 def test_sums_past_53_bits_stay_exact():

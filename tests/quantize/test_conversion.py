@@ -6,18 +6,18 @@ import torch
 
 from fdsic import CheckFailed, FdsicError, QuantizeOptions
 from fdsic.capture.dataset import split
-from fdsic.directory import RunDirectory
-from fdsic.model.cancellers import as_complex, as_pairs, tapped
+from fdsic.common.dsp import as_complex, as_pairs, tapped
 from fdsic.model.metrics import measure
 from fdsic.quantize.bittrue import LayerModel
-from fdsic.quantize.coefficients import LayerFit
-from fdsic.quantize.convert import Converter
 from fdsic.quantize.design import Mode
-from fdsic.quantize.designer import make_design, pick_model
-from fdsic.quantize.finetune import TunableLayer
-from fdsic.quantize.search import bit_products, validation_loss_db
+from fdsic.quantize.fit.convert import Converter
+from fdsic.quantize.fit.designer import make_design, pick_model
+from fdsic.quantize.fit.finetune import TunableLayer
+from fdsic.quantize.fit.layer import LayerFit
+from fdsic.quantize.fit.word_lengths import bit_products, validation_loss_db
 from fdsic.quantize.stimulus import make_stimulus
-from fdsic.stored import Stored
+from fdsic.store.directory import RunDirectory
+from fdsic.store.stored import Stored
 from tests.designs import random_design, words
 
 CANCELLERS = [("linear", "full"), ("network", "full"), ("polynomial", "full"), ("polynomial", "reduced")]

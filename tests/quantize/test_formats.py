@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fdsic.quantize.coefficients import to_integers
-from fdsic.quantize.formats import Narrowing, pack, to_codes
+from fdsic.quantize.arithmetic import Resize, pack, to_codes
+from fdsic.quantize.fit.layer import to_integers
 from fdsic.sim.reference import output_codes
 
 
@@ -19,7 +19,7 @@ from fdsic.sim.reference import output_codes
     ],
 )
 def test_ties_go_upward_and_the_ends_saturate(rounding, expected, saturated):
-    values, flags = Narrowing(shift=2, bits=4).apply(np.array([-35, -34, -6, -2, 1, 2, 6, 29, 30]), rounding)
+    values, flags = Resize(shift=2, bits=4).apply(np.array([-35, -34, -6, -2, 1, 2, 6, 29, 30]), rounding)
     assert (values.tolist(), flags.tolist()) == (expected, saturated)
 
 
@@ -30,10 +30,10 @@ def test_ties_go_upward_and_the_ends_saturate(rounding, expected, saturated):
     relu=st.booleans(),
     rounding=st.sampled_from(["nearest", "truncate"]),
 )
-def test_narrowing_matches_exact_arithmetic(value, shift, bits, relu, rounding):
+def test_resizing_matches_exact_arithmetic(value, shift, bits, relu, rounding):
     exact = math.floor(value * Fraction(2) ** -shift + (Fraction(1, 2) if rounding == "nearest" else 0))
     low, high = (0, 2**bits - 1) if relu else (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
-    got, saturated = Narrowing(shift=shift, bits=bits, relu=relu).apply(np.array([value]), rounding)
+    got, saturated = Resize(shift=shift, bits=bits, relu=relu).apply(np.array([value]), rounding)
     assert got[0] == min(max(exact, low), high)
     assert saturated[0] == (exact > high or (exact < low and not relu))
 

@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from fdsic.capture.recording import power
-from fdsic.model.cancellers import as_complex, as_pairs
-from fdsic.model.metrics import decibels
+from fdsic.common.dsp import as_complex, as_pairs, decibels, power
 from fdsic.quantize.design import Tracking
 from fdsic.quantize.options import DEFAULT_DC_STEP, DEFAULT_GAIN_STEP
 from fdsic.quantize.tracking import BLOCK, BitTrueTracker, track_float

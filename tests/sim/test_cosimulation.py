@@ -3,7 +3,7 @@
 import pytest
 
 from fdsic import CoreOptions, SimOptions
-from fdsic.hdl.package import write_package
+from fdsic.hdl.emit.package import write_package
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.sim.runner import read_verdicts, simulate
 from tests.designs import codes, random_design

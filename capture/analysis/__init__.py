@@ -1,0 +1,1 @@
+"""What a capture holds: its delay, its frequency offset and its faults."""

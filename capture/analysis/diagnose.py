@@ -1,0 +1,114 @@
+"""What a capture will give, and why not more."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdsic.capture.analysis import faults
+from fdsic.capture.analysis.summary import summary
+from fdsic.capture.analysis.survey import Survey, survey
+from fdsic.capture.capture import Capture
+from fdsic.capture.limits import MAX_DELAY, MAX_TAPS
+from fdsic.common.checks import check_range
+from fdsic.common.errors import FdsicError
+
+UNRELATED_DB = 0.5
+
+# Each of these spoils the evidence for those after it, so only the first that is found is named.
+MISALIGNMENTS = (
+    ("swapped_iq", faults.swapped_iq),
+    ("dropped_samples", faults.dropped_samples),
+    ("frequency_offset", faults.frequency_offset),
+    ("exchanged", faults.exchanged),
+    ("too_few_taps", faults.too_few_taps),
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str
+    message: str  # the cause and the remedy
+    fatal: bool  # no canceller is worth training
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    survey: Survey
+    findings: tuple[Finding, ...]  # the fatal ones first
+
+    @property
+    def delay(self) -> int:
+        return self.survey.dataset.delay
+
+    def lines(self) -> list[tuple[str, str]]:
+        """The capture's figures, as labels and texts."""
+        return summary(self.survey)
+
+
+def diagnose(capture: Capture, taps: int, delay: int | None = None) -> Diagnosis:
+    check_range("--taps", taps, 1, MAX_TAPS)
+    if delay is not None:
+        check_range("--delay", delay, -MAX_DELAY, MAX_DELAY)
+    found = survey(capture, taps)
+    used = found if delay is None else survey(capture, taps, delay)
+    findings = sorted(_findings(used, found), key=lambda finding: not finding.fatal)
+    return Diagnosis(used, tuple(findings))
+
+
+def _findings(used: Survey, found: Survey) -> Iterator[Finding]:
+    capture = used.capture
+    for name, signal in (("tx", capture.tx), ("rx", capture.rx)):
+        if (signal == signal[0]).all():
+            remedy = "Check that the radio was running, or choose another part with --start."
+            yield Finding("constant", f"{name} is constant, so there is nothing to cancel. {remedy}", True)
+            return
+    if np.array_equal(capture.tx, capture.rx):
+        yield Finding("identical", "tx and rx are the same samples. Give the received signal with --rx.", True)
+        return
+
+    is_useless = used.linear_db < faults.USEFUL_DB
+    named = _misalignment(found)
+    if named:
+        yield Finding(*named, fatal=is_useless)
+    if misplaced := faults.wrong_delay(used, found):
+        yield Finding("delay", misplaced, fatal=is_useless)
+    if is_useless and not named and not misplaced:
+        yield _nothing_to_cancel(used, found)
+    if clipped := faults.clipping(used):
+        yield Finding("clipping", clipped, fatal=False)
+    if used.dataset.delay < 0 and not is_useless and not (named and named[0] == "exchanged"):
+        lead = -used.dataset.delay
+        message = (
+            f"the delay is negative: rx is recorded {lead:,} samples ahead of the first tap. "
+            f"Delay rx by {lead:,} samples ahead of the core."
+        )
+        yield Finding("negative_delay", message, fatal=False)
+
+
+def _misalignment(found: Survey) -> tuple[str, str] | None:
+    for kind, check in MISALIGNMENTS:
+        with suppress(FdsicError):  # the capture is too short for this check's trial fit
+            if message := check(found):
+                return kind, message
+    return None
+
+
+def _nothing_to_cancel(used: Survey, found: Survey) -> Finding:
+    if found.training_db < UNRELATED_DB:
+        message = (
+            f"rx is unrelated to tx: no delay within {MAX_DELAY:,} samples, frequency offset or swap of "
+            "I and Q explains it. Check that both come from one recording at one sample rate, that --format "
+            "is right, and that FILE:NAME and --rx pick the right signals."
+        )
+        return Finding("unrelated", message, fatal=True)
+    if found.training_db >= 2 * faults.USEFUL_DB:
+        cause = "The end of the capture differs from the rest: leave it out with --window."
+    else:
+        cause = "Most of rx is noise or another signal: record with the far end silent and more transmit power."
+    message = (
+        f"a canceller would achieve next to nothing: {used.linear_db:z.1f} dB on the test part, and "
+        f"{used.training_db:z.1f} dB on the training part. {cause}"
+    )
+    return Finding("weak", message, fatal=True)

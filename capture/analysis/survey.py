@@ -1,0 +1,75 @@
+"""The measurements of a capture at one delay, which the diagnoses and the summary share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fdsic.capture.analysis.delay import find_delay
+from fdsic.capture.analysis.quick_fit import nonlinear_residual, ratio_db, training_fit
+from fdsic.capture.capture import Capture
+from fdsic.capture.dataset import Dataset, split
+from fdsic.common.dsp import Samples, filtered, power
+
+FRACTIONS = 100
+SINC_REACH = 24
+DRIFT_PARTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    capture: Capture
+    dataset: Dataset
+    fir: Samples
+    training_db: float
+
+    @cached_property
+    def estimate(self) -> Samples:
+        return filtered(self.dataset.tx, self.fir)
+
+    @cached_property
+    def linear_db(self) -> float:
+        return self._test_db(self.dataset.rx - self.estimate)
+
+    @cached_property
+    def nonlinear_db(self) -> float:
+        return self._test_db(nonlinear_residual(self.dataset, round(self.path_delay) - self.dataset.delay))
+
+    @cached_property
+    def path_delay(self) -> float:
+        """The delay of the strongest path: the peak of the interpolated correlation within the taps."""
+        tx, rx, taps = self.dataset.tx, self.dataset.rx, self.dataset.taps
+        lags = np.arange(-SINC_REACH, taps + SINC_REACH)
+        padded = np.pad(tx, taps + SINC_REACH)
+        correlation = np.array([np.vdot(padded[taps + SINC_REACH - lag :][: len(rx)], rx) for lag in lags])
+        grid = np.arange(-FRACTIONS, taps * FRACTIONS + 1) / FRACTIONS
+        distance = grid[:, None] - lags
+        kernel = np.sinc(distance) * np.cos(np.pi / 2 * np.clip(distance / SINC_REACH, -1, 1)) ** 2
+        return self.dataset.delay + float(grid[np.abs(kernel @ correlation).argmax()])
+
+    @property
+    def drift(self) -> complex:
+        """The gain at the end of the capture over that at its start, from a line through its parts."""
+        parts = np.array_split(np.arange(self.dataset.taps, len(self.estimate)), DRIFT_PARTS)
+        energies = np.array([power(self.estimate[part]) * len(part) for part in parts])
+        heard = energies > energies.max() / 100
+        if heard.sum() < 2:
+            return 1.0
+        gains = np.array([np.vdot(self.estimate[part], self.dataset.rx[part]) for part in parts])[heard]
+        gains /= energies[heard]
+        time = np.flatnonzero(heard) / DRIFT_PARTS
+        logs = np.log(np.abs(gains) + 1e-12) + 1j * np.unwrap(np.angle(gains))
+        return complex(np.exp(np.polyfit(time, logs, 1)[0]))
+
+    @property
+    def noise_limit_db(self) -> float | None:
+        noise = self.capture.noise
+        return None if noise is None else ratio_db(power(self.dataset.rx[self.dataset.test]), power(noise))
+
+    def _test_db(self, residual: Samples) -> float:
+        return ratio_db(power(self.dataset.rx[self.dataset.test]), power(residual[self.dataset.test]))
+
+
+def survey(capture: Capture, taps: int, delay: int | None = None) -> Survey:
+    dataset = split(capture, find_delay(capture, taps) if delay is None else delay, taps)
+    return Survey(capture, dataset, *training_fit(dataset))

@@ -1,0 +1,1 @@
+"""Finding tx, rx and the noise recording in files, and writing samples."""

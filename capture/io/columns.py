@@ -1,0 +1,108 @@
+"""What every reader gives: named columns of numbers that can be read in parts."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdsic.capture.limits import MAX_CHANNELS
+from fdsic.common.errors import FdsicError
+
+Numbers = NDArray[Any]
+Index = tuple[int | slice, ...]
+
+CHECK_THE_FILE = "Check that it is whole, and that its ending or --format is right."
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One vector of a file. A scalar, such as a sample rate, is a column of length 1."""
+
+    name: str
+    length: int
+    is_complex: bool
+    read: Callable[[int, int], Numbers]
+    table: str | None = None  # the matrix that it is part of, when only its place there says what it is
+    is_integer: bool = False  # by its type
+
+
+def join_names(*names: str) -> str:
+    return ".".join(name for name in names if name)
+
+
+def array_columns(
+    name: str, shape: tuple[int, ...], dtype: np.dtype[Any], take: Callable[[Index], Numbers]
+) -> list[Column]:
+    """The columns of an array whose longest axis is time, or none if it cannot hold samples."""
+    if dtype.names:
+        return [
+            column
+            for field in dtype.names
+            for column in array_columns(join_names(name, field), shape, dtype[field], partial(_take_field, take, field))
+        ]
+    length = max(shape, default=1)
+    if dtype.kind not in "iufc" or min(shape, default=1) < 1 or math.prod(shape) > MAX_CHANNELS * length:
+        return []
+    time_axis = shape.index(length) if shape else 0
+    places = list(np.ndindex(shape[:time_axis] + shape[time_axis + 1 :]))
+
+    def read(place: tuple[int, ...], start: int, stop: int) -> Numbers:
+        index: Index = (*place[:time_axis], slice(start, stop), *place[time_axis:]) if shape else ()
+        stored = np.atleast_1d(take(index))
+        # A lone unsigned number is a setting, not a sample in offset binary.
+        return stored.astype(float) if length == 1 and dtype.kind == "u" else as_numbers(stored)
+
+    single = len(places) == 1
+    return [
+        Column(
+            (name or "1") if single else join_names(name, str(number)),
+            length,
+            dtype.kind == "c",
+            partial(read, place),
+            table=None if single else name,
+            is_integer=dtype.kind in "iu",
+        )
+        for number, place in enumerate(places, 1)
+    ]
+
+
+def scalar_column(name: str, value: float) -> Column:
+    return Column(name, 1, False, lambda start, stop: np.array([value], float)[start:stop])
+
+
+def as_numbers(stored: Numbers) -> Numbers:
+    """Widen to double precision. Unsigned integers are offset binary."""
+    numbers = stored.astype(complex if stored.dtype.kind == "c" else float)
+    if stored.dtype.kind == "u":
+        numbers -= 2.0 ** (8 * stored.dtype.itemsize - 1)
+    return numbers
+
+
+def from_parts(real: Numbers, imaginary: Numbers) -> Numbers:
+    samples = real.astype(complex)
+    samples.imag = imaginary
+    return samples
+
+
+def _take_field(take: Callable[[Index], Numbers], field: str, index: Index) -> Numbers:
+    return take(index)[field]
+
+
+@contextmanager
+def reading(path: Path, remedy: str = CHECK_THE_FILE) -> Iterator[None]:
+    """Report whatever a library raises on a damaged file as bad input, and silence its warnings."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except FdsicError:
+        raise
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0] or type(error).__name__
+        raise FdsicError(f"cannot read {path}: {cause[:200].rstrip('.')}. {remedy}") from error

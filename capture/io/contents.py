@@ -1,0 +1,112 @@
+"""Choosing tx, rx and the noise recording among what a file holds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from fdsic.capture.io import names
+from fdsic.capture.io.columns import Column
+from fdsic.capture.io.iq_pairs import complex_signals, pair
+from fdsic.common.errors import FdsicError
+
+LISTED = 12
+# Beside a longer signal, a vector shorter than this is a filter or a table.
+SHORTEST_SIGNAL = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    path: Path
+    columns: list[Column]
+
+    @cached_property
+    def signals(self) -> list[Column]:
+        found = complex_signals(self.columns)
+        shortest = min(max((signal.length for signal in found), default=0), SHORTEST_SIGNAL)
+        return [signal for signal in found if signal.length >= shortest]
+
+    def narrowed(self, name: str) -> "Contents":
+        """What NAME picks: a signal, two real columns as `I,Q`, or all that a struct or matrix holds."""
+        if not name:
+            return self
+        known = list(dict.fromkeys(self.columns + complex_signals(self.columns)))
+        parts = [_named(self.columns, part.strip()) for part in name.split(",")]
+        if len(parts) == 2 and all(len(part) == 1 and not part[0].is_complex for part in parts):
+            return replace(self, columns=[pair(name, parts[0][0], parts[1][0])])
+        exact = [column for column in _named(known, name) if column.is_complex]
+        inside = [column for column in self.columns if column.name.lower().startswith(f"{name.lower()}.")]
+        picked = exact or inside or _named(known, name)
+        if not picked:
+            raise FdsicError(f"{self.path} has nothing named {name!r}. {self._how_to_pick()}")
+        return replace(self, columns=picked)
+
+    def by_role(self, wanted: names.Role) -> list[Column]:
+        """The signals whose names most surely give them this role."""
+        sureness = {
+            signal: found[1] for signal in self.signals if (found := names.role(signal.name)) and found[0] == wanted
+        }
+        surest = min(sureness.values(), default=None)
+        return [signal for signal, level in sureness.items() if level == surest]
+
+    def choose(self, wanted: names.Role) -> Column:
+        """The one signal that this file gives for a role."""
+        if len(self.signals) == 1:
+            return self.signals[0]
+        if len(named := self.by_role(wanted)) == 1:
+            return named[0]
+        if wanted == "noise" or named:
+            raise self._unclear(wanted)
+        return self.choose_both()[wanted == "rx"]
+
+    def choose_both(self) -> tuple[Column, Column]:
+        """Tx and rx by name; of two signals, the other one; of two in a matrix, in that order."""
+        tx, rx = self.by_role("tx"), self.by_role("rx")
+        rest = [signal for signal in self.signals if signal not in tx + rx + self.by_role("noise")]
+        if len(tx) == 1 and not rx:
+            rx = rest
+        elif len(rx) == 1 and not tx:
+            tx = rest
+        elif not tx + rx and len(rest) == 2 and rest[0].table is not None and rest[0].table == rest[1].table:
+            tx, rx = rest[:1], rest[1:]
+        if len(tx) == len(rx) == 1:
+            return tx[0], rx[0]
+        if len(self.signals) == 1:
+            raise FdsicError(
+                f"{self.path} gives one signal, and a capture needs tx and rx. "
+                "Give the transmitted signal first, and the received one with --rx FILE."
+            )
+        raise self._unclear("tx and which rx")
+
+    def setting(self, is_wanted: Callable[[str], bool]) -> float | None:
+        """The value of the scalars with a matching name, if there are any and they agree."""
+        values = {
+            float(column.read(0, 1)[0].real) for column in self.columns if column.length == 1 and is_wanted(column.name)
+        }
+        return values.pop() if len(values) == 1 and np.isfinite(list(values)).all() else None
+
+    def _unclear(self, question: str) -> FdsicError:
+        if self.signals:
+            return FdsicError(f"cannot tell which signal in {self.path} is {question}. {self._how_to_pick()}")
+        if not any(column.length > 1 for column in self.columns):
+            return FdsicError(f"{self.path} holds no vector of samples. Save tx and rx as numeric vectors.")
+        return FdsicError(
+            f"{self.path} holds real samples, and complex baseband (I and Q) is needed. {self._how_to_pick()}"
+        )
+
+    def _how_to_pick(self) -> str:
+        vectors = self.signals + [c for c in self.columns if c.length > 1 and not c.is_complex]
+        listed = [f"{v.name} ({v.length:,} {'complex' if v.is_complex else 'real'})" for v in vectors[:LISTED]]
+        if len(vectors) > LISTED:
+            listed.append(f"{len(vectors) - LISTED} more")
+        return (
+            f"It holds: {'; '.join(listed) or 'no vectors'}. Pick with FILE:NAME for tx, --rx FILE:NAME and "
+            "--noise FILE:NAME; FILE:I_NAME,Q_NAME joins two real vectors."
+        )
+
+
+def _named(columns: list[Column], name: str) -> list[Column]:
+    exact = [column for column in columns if column.name == name]
+    return exact or [column for column in columns if column.name.lower() == name.lower()]

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, checks, safe writing, stored records, progress and small DSP helpers."""

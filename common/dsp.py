@@ -1,0 +1,43 @@
+"""The few signal operations that every layer uses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.complex128]
+Reals = NDArray[np.float64]
+
+# Keeps a perfect fit finite, so that it can be stored and compared.
+SMALLEST_RATIO = 1e-30
+
+
+def decibels(ratio: float) -> float:
+    return float(10 * np.log10(max(ratio, SMALLEST_RATIO)))
+
+
+def power(signal: NDArray[np.number]) -> float:
+    # Not through BLAS, whose sums depend on the thread count.
+    return float(np.sum(np.abs(signal) ** 2)) / max(len(signal), 1)
+
+
+def filtered(signal: Samples, fir: Samples) -> Samples:
+    return np.convolve(signal, fir)[: len(signal)]
+
+
+def tapped(columns: NDArray, taps: Sequence[int]) -> NDArray:
+    """Row n holds columns[n - tap] for each tap in turn, with zeros before the first sample."""
+    columns = columns.reshape(len(columns), -1)
+    count, width = columns.shape
+    rows = np.zeros((count, len(taps), width), columns.dtype)
+    for index, tap in enumerate(taps):
+        rows[tap:, index] = columns[: max(count - tap, 0)]
+    return rows.reshape(count, len(taps) * width)
+
+
+def as_pairs(samples: Samples) -> Reals:
+    return np.stack([samples.real, samples.imag], axis=1)
+
+
+def as_complex(pairs: NDArray) -> Samples:
+    return pairs[:, 0] + 1j * pairs[:, 1]

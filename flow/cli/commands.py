@@ -1,0 +1,152 @@
+"""What each command does with its flags, and what it prints."""
+
+from argparse import Namespace
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from fdsic.api import Run
+from fdsic.capture.source import Source
+from fdsic.common.errors import CheckFailed
+from fdsic.hdl.options import CoreOptions, SynthOptions
+from fdsic.model.options import TrainOptions
+from fdsic.quantize.options import QuantizeOptions, SweepOptions
+from fdsic.sim.options import SimOptions
+
+Options = TypeVar("Options")
+REPEATED_FLAGS = {"widths": dict, "hidden": tuple}
+
+
+def run(given: Namespace) -> None:
+    """train, quantize, verilog, sim and report"""
+    Run(given.directory).run(
+        _options(Source, given),
+        _options(TrainOptions, given),
+        _options(QuantizeOptions, given),
+        _options(CoreOptions, given),
+        _options(SimOptions, given),
+        getattr(given, "delay", None),
+    )
+    _summarise(given, "rtl", "report.html")
+
+
+def train(given: Namespace) -> None:
+    """train the linear, polynomial and network cancellers in float"""
+    Run(given.directory).train(_options(Source, given), _options(TrainOptions, given), getattr(given, "delay", None))
+    from fdsic.report import tables
+
+    print(tables.complexity_table(Run(given.directory).results), end="\n\n")
+    _summarise(given)
+
+
+def quantize(given: Namespace) -> None:
+    """convert one canceller to fixed point"""
+    Run(given.directory).quantize(_options(QuantizeOptions, given))
+    _summarise(given)
+
+
+def verilog(given: Namespace) -> None:
+    """emit the core, with its C header, datasheet and testbench"""
+    Run(given.directory).verilog(_options(CoreOptions, given))
+    _summarise(given, "rtl")
+
+
+def sim(given: Namespace) -> None:
+    """prove the Verilog against the bit-true model, with cocotb"""
+    Run(given.directory).sim(_options(SimOptions, given))
+    _summarise(given, "sim")
+
+
+def sweep(given: Namespace) -> None:
+    """measure cancellation against word length, or against size and seed"""
+    target, options = Run(given.directory), _options(SweepOptions, given)
+    target.sweep(options)
+    from fdsic.report import tables
+
+    shown = [tables.size_table(target.results)] if options.trains else tables.word_length_tables(target.results)
+    print(
+        *shown,
+        f"Wrote the CSV and plots to {target.path / ('sizes' if options.trains else 'sweep')}",
+        sep="\n\n",
+    )
+
+
+def synth(given: Namespace) -> None:
+    """estimate size and speed with Yosys and nextpnr"""
+    target = Run(given.directory)
+    target.synth(_options(SynthOptions, given))
+    from fdsic.report import tables
+
+    print(tables.synthesis_table(target.results))
+
+
+def report(given: Namespace) -> None:
+    """write one HTML page about the stages that exist"""
+    Run(given.directory).report()
+    _summarise(given, "report.html")
+
+
+def cancel(given: Namespace) -> None:
+    """run the bit-true canceller over a recording"""
+    figures = Run(given.directory).cancel(_options(Source, given), given.output)
+    print(
+        f"Wrote {figures['samples']:,} samples to {given.output}. Cancellation over the whole recording: "
+        f"{_labelled(figures, 'cancellation_db')}; {figures['saturated_samples']:,} saturated samples."
+    )
+
+
+def reload(given: Namespace) -> None:
+    """list the register writes that load DIR's model into an existing core"""
+    figures = Run(given.directory).reload(given.core, given.output, given.max_loss, given.simulator)
+    print(f"Wrote {figures['writes']} writes to {given.output}, for a core whose SHAPE is 0x{figures['shape_hash']}.")
+    for key, name in (
+        ("float_db", "float"),
+        ("cancellation_db", "reloaded core"),
+        ("rtl_cancellation_db", "its RTL"),
+    ):
+        if key in figures:
+            print(f"Cancellation on the test part, {name}: {_labelled(figures, key)}")
+
+
+def inspect(given: Namespace) -> None:
+    """describe a capture, and name what is wrong with it"""
+    from fdsic.capture.analysis.diagnose import diagnose
+    from fdsic.capture.load import load_capture
+
+    capture = load_capture(_options(Source, given))
+    diagnosis = diagnose(capture, getattr(given, "taps", TrainOptions.taps), getattr(given, "delay", None))
+    lines = diagnosis.lines()
+    width = max(len(label) for label, _ in lines)
+    print(*(f"{label:{width}}  {text}" for label, text in lines), sep="\n")
+    for message in (*capture.notes, *(finding.message for finding in diagnosis.findings)):
+        print(f"\n{message}")
+    if any(finding.fatal for finding in diagnosis.findings):
+        raise CheckFailed("as it is, this capture gives no useful canceller.")
+
+
+def fetch(given: Namespace) -> None:
+    """download the paper's capture, or find it in FDSIC_DATA, and print its path"""
+    from fdsic.capture.paper import fetch_paper_capture
+
+    print(fetch_paper_capture())
+
+
+def _options(kind: type[Options], given: Namespace) -> Options:
+    """Flags that were not given are absent from `given`, so each option's default stands in one place."""
+    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    values = {name: value for name, value in vars(given).items() if name in names and value is not None}
+    return kind(**{name: REPEATED_FLAGS.get(name, lambda same: same)(value) for name, value in values.items()})
+
+
+def _labelled(figures: dict[str, Any], key: str) -> str:
+    return (
+        f"{figures[key]:.2f} dB" + " with tracking" * figures["tracking"] + " (simulated radio)" * figures["simulated"]
+    )
+
+
+def _summarise(given: Namespace, *written: str) -> None:
+    from fdsic.report import tables
+
+    target = Run(given.directory)
+    print(tables.cancellation_table(target.results), *tables.hardware_lines(target.results), sep="\n")
+    for name in written:
+        print(f"Wrote {target.path / name}")

@@ -1,0 +1,56 @@
+"""The spectra of rx, of each canceller's residual and of the noise."""
+
+import numpy as np
+from scipy.signal import welch
+
+from fdsic.common.dsp import decibels, power
+from fdsic.report.plot import COLOURS, Plot
+from fdsic.store.stored import Stored
+
+LONGEST_SEGMENT = 1024
+LEAST_SEGMENTS = 12
+
+
+def spectrum_plot(stored: Stored) -> Plot:
+    """Over the test part. In dBm/Hz where the capture has a noise power and a sample rate."""
+    capture, dataset, trained, facts = (
+        stored.capture,
+        stored.dataset,
+        stored.trained,
+        stored.results["capture"],
+    )
+    test = dataset.test
+    rx = dataset.rx[test]
+    signals = {"rx": ("rx", rx)}
+    for name in ("linear", "polynomial", "network"):
+        signals[name] = f"after {name}", rx - getattr(trained, name).estimate(dataset.tx)[test]
+    if "quantize" in stored.results:
+        label = f"bit-true {stored.design.kind}" + ", tracking" * bool(stored.design.tracking)
+        signals["core"] = label, stored.stimulus.residual(stored.design, test)
+    if capture.noise is not None:
+        signals["noise"] = "noise", capture.noise
+
+    unit = "dB" if facts["rx_dbm"] is None else "dBm"
+    offset = (facts["rx_dbm"] or 0) - decibels(power(rx))
+    x_label, per, x_scale = ("MHz", "/Hz", 1e-6) if capture.sample_rate else ("cycles per sample", "", 1)
+    y_label = f"power density ({unit}{per}" + (", against rx's power)" if unit == "dB" else ")")
+    plot = Plot("spectrum", "Spectra on the test part", facts, f"frequency ({x_label})", y_label)
+    segment = min(max(1 << (len(rx) // LEAST_SEGMENTS).bit_length() - 1, 16), LONGEST_SEGMENT)
+    for name, (label, samples) in signals.items():
+        frequencies, density = welch(
+            samples,
+            capture.sample_rate or 1,
+            nperseg=min(segment, len(samples)),
+            detrend=False,
+            return_onesided=False,
+        )
+        plot.axes.plot(
+            np.fft.fftshift(frequencies) * x_scale,
+            [decibels(value) + offset for value in np.fft.fftshift(density)],
+            color=COLOURS.get(name, "black"),
+            linestyle={"noise": ":", "core": "--"}.get(name, "-"),
+            linewidth=1.2,
+            label=f"{label} ({decibels(power(samples)) + offset:z.1f} {unit})",
+        )
+    plot.axes.margins(x=0)
+    return plot

@@ -1,0 +1,163 @@
+"""Results as tables of text, for the terminal and the report alike."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from statistics import median
+from typing import Any
+
+from fdsic.store.results import Results
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names each row; the others hold figures."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+    def __str__(self) -> str:
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        text = ["  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines]
+        return "\n".join([self.title, *(f"  {line}" for line in text)])
+
+
+def origin(results: Results) -> str:
+    capture = results["capture"]
+    return "the SIMULATED radio" if capture["simulated"] else capture["name"]
+
+
+def cancellation_table(results: Results) -> Table:
+    capture, train = results["capture"], results["train"]
+    network = "-".join(map(str, (2 * len(train["network_taps"]), *train["hidden"], 2)))
+    order = train["options"]["order"]
+    names = {
+        "linear": f"linear, {capture['taps']} taps",
+        "polynomial": f"polynomial, order {order}",
+        "reduced_polynomial": f"reduced polynomial, order {order}",
+        "network": f"network {network}",
+    }
+    stages: list[tuple[str, float | None, int | str]] = [("rx", 0.0, "")]
+    for key, name in names.items():
+        stages.append((f"{name}, float", train[f"{key}_db"], train["counts"][key]["multiplications_with_fir"]))
+    if fixed := results.get("quantize"):
+        stages.append((f"{fixed['canceller']}, bit-true", fixed["static_db"], fixed["multiplications"]))
+        count = fixed["multiplications"] + fixed["tracking_multiplications"]
+        tracked = ", with tracking" * fixed["tracking"]
+        if tracked:
+            stages.append((f"{fixed['canceller']}, bit-true{tracked}", fixed["cancellation_db"], count))
+        if sim := results.get("sim"):
+            stages.append((f"{fixed['canceller']}, RTL in {sim['simulator']}{tracked}", sim["cancellation_db"], count))
+    stages.append(("noise limit", capture["noise_limit_db"], ""))
+    rx_dbm = capture["rx_dbm"]
+    rows = [
+        [name, f"{db:.2f}", *([] if rx_dbm is None else [f"{rx_dbm - db:.1f}"]), str(count)]
+        for name, db, count in stages
+        if db is not None
+    ]
+    header = ["stage", "cancellation (dB)", *["power (dBm)"] * (rx_dbm is not None), "multiplications"]
+    return Table(f"Cancellation on the test part of {origin(results)}", header, rows)
+
+
+def complexity_table(results: Results) -> Table:
+    keys = ["parameters", "additions", "multiplications"]
+    counts = results["train"]["counts"]
+    rows = [[name.replace("_", " "), *(str(c[k]) for k in keys)] for name, c in counts.items() if name != "linear"]
+    return Table("Real operations as the paper counts them: no FIR, no basis functions", ["canceller", *keys], rows)
+
+
+def synthesis_table(results: Results) -> Table:
+    verdicts = {True: "met", False: "NOT met", None: "unknown"}
+    rows = []
+    for target, figures in results["synth"].items():
+        row = [
+            figures.get("part", target),
+            *(f"{figures[key]:,}" for key in ("luts", "ffs", "dsps", "brams")),
+        ]
+        routed = ["not routed", "", ""]
+        if "fmax_mhz" in figures:
+            routed = [f"{figures['fmax_mhz']:.1f}", f"{figures['msps']:.2f}", verdicts[figures["rate_met"]]]
+        rows.append(row + routed)
+    header = ["target", "LUTs", "FFs", "DSPs", "BRAMs", "Fmax (MHz)", "MS/s", "capture's rate"]
+    return Table(f"Synthesis estimates, not from a board, of the core for {origin(results)}", header, rows)
+
+
+def word_length_curves(rows: list[Row]) -> dict[tuple[str, str, str], list[Row]]:
+    curves = defaultdict(list)
+    for row in rows:
+        curves[row["canceller"], row["signal"], row["rounding"]].append(row)
+    return curves
+
+
+def word_length_tables(results: Results) -> list[Table]:
+    uniform, single = {}, {}
+    for (canceller, signal, rounding), points in word_length_curves(results["sweep"]["points"]).items():
+        if signal == "all":
+            uniform[canceller + ", truncating" * (rounding != "nearest")] = points
+        else:
+            single[signal] = points
+    tables = []
+    for title, curves in (
+        ("one word length for everything", uniform),
+        ("one signal, the rest at 16 bits", single),
+    ):
+        rows = [
+            [str(points[0]["bits"]), *(_decibels(point["cancellation_db"]) for point in points)]
+            for points in zip(*curves.values(), strict=True)
+        ]
+        rows.append(["float", *(_decibels(points[0]["float_db"]) for points in curves.values())])
+        if (limit := results["capture"]["noise_limit_db"]) is not None:
+            rows.append(["noise limit", *[_decibels(limit)] * len(curves)])
+        tables.append(Table(f"Bit-true cancellation (dB) of {origin(results)}: {title}", ["bits", *curves], rows))
+    return tables
+
+
+def size_groups(rows: list[Row]) -> dict[tuple[str, str, int], list[float]]:
+    """Each seed's cancellation, by canceller, shape and multiplications; smallest first."""
+    groups = defaultdict(list)
+    for row in sorted(rows, key=lambda row: (row["canceller"], row["multiplications"])):
+        groups[row["canceller"], row["shape"], row["multiplications"]].append(row["cancellation_db"])
+    return groups
+
+
+def size_table(results: Results) -> Table:
+    rows = [
+        [
+            f"{canceller} {shape}",
+            str(count),
+            *(_decibels(pick(values)) for pick in (median, min, max)),
+            str(len(values)),
+        ]
+        for (canceller, shape, count), values in size_groups(results["sizes"]["points"]).items()
+    ]
+    header = ["canceller", "multiplications", "median", "lowest", "highest", "trainings"]
+    return Table(f"Bit-true cancellation (dB) of {origin(results)} by size", header, rows)
+
+
+def hardware_lines(results: Results) -> list[str]:
+    """One sentence for each stage that has run, from the word lengths to the simulation."""
+    lines = []
+    if fixed := results.get("quantize"):
+        lines.append("Word lengths: " + ", ".join(f"{name} {bits}" for name, bits in fixed["widths"].items()) + ".")
+        places = ", ".join(f"{name}: {count:,}" for name, count in fixed["saturations"].items())
+        lines.append(f"Saturated samples: {fixed['saturated_samples']:,}" + (f" ({places})." if places else "."))
+    if (delay := results["capture"]["delay"]) < 0:
+        lines.append(f"Delay rx by {-delay:,} samples ahead of the core.")
+    if core := results.get("verilog"):
+        lines.append(
+            f"Core {core['module']}: {core['cycles_per_sample']} cycles per sample, {core['multipliers']} "
+            f"multipliers, latency {core['latency_cycles']} cycles."
+        )
+    if sim := results.get("sim"):
+        lines.append(
+            f"Simulated {sim['samples']:,} samples through the {sim['block']} in {sim['simulator']}: "
+            f"{sim['mismatches']:,} mismatches; {len(sim['passed'])} testbenches passed, {len(sim['failures'])} failed."
+        )
+    return lines
+
+
+def _decibels(value: float | None) -> str:
+    return "refused" if value is None else f"{value:.2f}"

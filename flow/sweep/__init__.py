@@ -1,0 +1,1 @@
+"""Cancellation against word length, size and seed."""

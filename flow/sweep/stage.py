@@ -1,0 +1,46 @@
+"""The sweep stage: measures the points, and writes their CSV and plots."""
+
+import csv
+import logging
+import shutil
+
+from fdsic.quantize.options import SweepOptions
+from fdsic.quantize.stimulus import make_stimulus
+from fdsic.report import curves
+from fdsic.store.directory import KEPT_POINTS, RunDirectory
+from fdsic.store.stored import Stored
+from fdsic.sweep import points
+from fdsic.sweep.parallel import run_points
+
+log = logging.getLogger("fdsic")
+
+
+def sweep(directory: RunDirectory, options: SweepOptions) -> str:
+    """Returns the name of the stage that holds the points."""
+    stage = "sizes" if options.trains else "sweep"
+    kept = directory.path / KEPT_POINTS / stage
+    with directory.redo(stage) as draft:
+        stored = Stored(directory, "train")
+        stimulus, capture = make_stimulus(stored.capture, stored.dataset), stored.results["capture"]
+        log.info("%s the sweep", "Resuming" if kept.exists() else "Starting")
+        if options.trains:
+            sizes = points.size_points(stimulus, stored.train_options, options)
+            rows = run_points(points.measure_size, stimulus, sizes, options, kept)
+        else:
+            widths = points.word_length_points(stored.trained)
+            rows = run_points(points.measure_word_lengths, (stored.trained, stimulus), widths, options, kept)
+        folder = draft.folder / stage
+        folder.mkdir()
+        context = {
+            "noise_limit_db": capture["noise_limit_db"],
+            "data": "simulated" if capture["simulated"] else "measured",
+        }
+        with (folder / f"{stage}.csv").open("w", newline="") as file:
+            writer = csv.DictWriter(file, [*rows[0], *context])
+            writer.writeheader()
+            writer.writerows(row | context for row in rows)
+        for plot in curves.sweep_plots(stage, rows, capture):
+            plot.save(folder)
+        draft.results[stage] = {"points": rows}
+    shutil.rmtree(kept, ignore_errors=True)
+    return stage

@@ -1,0 +1,1 @@
+"""The core's stream edges, its register map and its bus slave."""

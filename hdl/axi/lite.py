@@ -1,0 +1,162 @@
+"""The AXI4-Lite slave: decodes a `RegisterMap`, and commits new coefficients."""
+
+import operator
+from functools import reduce
+
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fdsic.hdl.axi.registers import Access, Register, RegisterMap, Table
+from fdsic.hdl.datapath.pipeline import equals
+from fdsic.hdl.datapath.weights import StoredTable, TableWrite
+from fdsic.quantize.design import BUS_BITS
+
+OKAY, SLVERR = 0, 2
+
+
+def axi_lite_slave(address_bits: int) -> dict[str, wiring.Member]:
+    inputs = {"awaddr": address_bits, "awprot": 3, "awvalid": 1, "wdata": BUS_BITS, "wstrb": 4, "wvalid": 1}
+    inputs |= {"bready": 1, "araddr": address_bits, "arprot": 3, "arvalid": 1, "rready": 1}
+    outputs = {"awready": 1, "wready": 1, "bresp": 2, "bvalid": 1}
+    outputs |= {"arready": 1, "rdata": BUS_BITS, "rresp": 2, "rvalid": 1}
+    return {name: In(bits) for name, bits in inputs.items()} | {n: Out(bits) for n, bits in outputs.items()}
+
+
+class RegisterFile(wiring.Component):
+    """One read and one write at a time, each answered in a bounded number of clocks, stream or no stream.
+
+    SLVERR answers an unmapped address, a write to a read-only register, a write of less than a word, and a
+    COMMIT after only part of the tables was written. A COMMIT is answered `drain_cycles` late, when no sample
+    in flight reads the old bank any more, so the next reload may follow at once.
+
+    The datapath reads `value[name]` (control and committed values), drives it for status and action
+    registers, and sees writes to the latter as `written[name]` with `data`.
+    """
+
+    def __init__(self, register_map: RegisterMap) -> None:
+        super().__init__(axi_lite_slave(register_map.address_bits))
+        self.map = register_map
+        self.drain_cycles = 1
+        registers = register_map.registers
+        self.value = {name: _signal(register, name.lower()) for name, register in registers.items()}
+        self.written = {name: Signal(name=f"write_{name.lower()}") for name in (*registers, *self.map.tables)}
+        self.data = Signal(BUS_BITS, name="write_data", reset_less=True)
+        self.committing = Signal()
+        self._address = Signal(register_map.address_bits - 2, name="write_word", reset_less=True)
+        self._shadow_bank = Signal(2, name="shadow_bank", init=1)
+
+    def stored(self, name: str) -> StoredTable:
+        table = self.map.tables[name]
+        row, column, _ = _split(self._address, table)
+        write = TableWrite(self.written[name], self._shadow_bank, row, column, self.data[: table.bits])
+        return StoredTable(table, write)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        readable: dict[str, Value] = {}
+        for name, register in self.map.registers.items():
+            readable[name] = self.value[name]
+            if register.access is Access.CONSTANT:
+                readable[name] = Const(register.reset, BUS_BITS)
+            if register.access is Access.SHADOW:
+                readable[name] = _signal(register, f"{name.lower()}_shadow")
+                with m.If(self.committing):
+                    m.d.sync += self.value[name].eq(readable[name])
+            if register.access in (Access.CONTROL, Access.SHADOW):
+                with m.If(self.written[name]):
+                    m.d.sync += readable[name].eq(self.data)
+        self._write_channel(m)
+        self._read_channel(m, readable)
+        return m
+
+    def _write_channel(self, m: Module) -> None:
+        have_address, have_data, whole_word, started, execute, refused = (
+            Signal(name=name) for name in ("have_address", "have_data", "whole_word", "started", "execute", "refused")
+        )
+        m.d.comb += [self.awready.eq(~have_address), self.wready.eq(~have_data)]
+        with m.If(self.awready):
+            m.d.sync += [have_address.eq(self.awvalid), self._address.eq(self.awaddr[2:])]
+        with m.If(self.wready):
+            m.d.sync += [have_data.eq(self.wvalid), self.data.eq(self.wdata), whole_word.eq(self.wstrb.all())]
+        m.d.sync += [started.eq(have_address & have_data), execute.eq(have_address & have_data & ~started)]
+
+        read_only = [n for n, r in self.map.registers.items() if r.access in (Access.CONSTANT, Access.STATUS)]
+        hits = {name: hit for name, hit in self._decode(m, self._address, "write").items() if name not in read_only}
+        for name, hit in hits.items():
+            m.d.sync += self.written[name].eq(execute & whole_word & hit)
+        with m.If(execute):
+            m.d.sync += refused.eq(~whole_word | ~Cat(hits.values()).any())
+        with m.If(self._commit(m)):
+            m.d.sync += refused.eq(1)
+
+        wait = Signal(range(self.drain_cycles + 3))
+        with m.If(execute):
+            m.d.sync += wait.eq(Mux(hits["COMMIT"], self.drain_cycles + 2, 1))
+        with m.Elif(wait.any()):
+            m.d.sync += [wait.eq(wait - 1), self.bvalid.eq(wait == 1)]
+        with m.If(self.bvalid & self.bready):
+            m.d.sync += [self.bvalid.eq(0), have_address.eq(0), have_data.eq(0)]
+        m.d.comb += self.bresp.eq(Mux(refused, SLVERR, OKAY))
+
+    def _commit(self, m: Module) -> Value:
+        """Switch banks if the tables were rewritten. Returns a strobe for a commit that must be refused."""
+        words = Signal(range(self.map.table_words + 1), name="words_written")
+        complete, untouched = Signal(name="tables_complete"), Signal(name="tables_untouched")
+        m.d.sync += [complete.eq(words == self.map.table_words), untouched.eq(equals(words, 0))]
+        with m.If(Cat(self.written[name] for name in self.map.tables).any() & ~complete):
+            m.d.sync += words.eq(words + 1)
+        m.d.sync += self.committing.eq(self.written["COMMIT"] & (complete | untouched))
+        with m.If(self.committing & complete):
+            m.d.sync += [
+                self.value["COMMIT"].eq(self._shadow_bank),
+                self._shadow_bank.eq(~self._shadow_bank),
+                words.eq(0),
+            ]
+        return self.written["COMMIT"] & ~(complete | untouched)
+
+    def _read_channel(self, m: Module, readable: dict[str, Value]) -> None:
+        address = Signal.like(self._address, name="read_word")
+        busy, decoding, decoded = (Signal(name=name) for name in ("reading", "decoding", "decoded"))
+        m.d.comb += self.arready.eq(~busy)
+        with m.If(self.arready):
+            m.d.sync += [busy.eq(self.arvalid), address.eq(self.araddr[2:])]
+        m.d.sync += [decoding.eq(self.arready & self.arvalid), decoded.eq(decoding)]
+        hits = self._decode(m, address, "read")
+        words = [Mux(hits[name], _extended(value), 0) for name, value in readable.items()]
+        with m.If(decoded):
+            m.d.sync += [
+                self.rvalid.eq(1),
+                self.rdata.eq(reduce(operator.or_, words)),
+                self.rresp.eq(Mux(Cat(hits.values()).any(), OKAY, SLVERR)),
+            ]
+        with m.If(self.rvalid & self.rready):
+            m.d.sync += [self.rvalid.eq(0), busy.eq(0)]
+
+    def _decode(self, m: Module, word: Value, channel: str) -> dict[str, Signal]:
+        """For each register and table, whether the address of a clock ago lies in it."""
+        matches = {name: equals(word, register.address >> 2) for name, register in self.map.registers.items()}
+        for name, table in self.map.tables.items():
+            (row, column, base), (rows, columns) = _split(word, table), table.shape
+            matches[name] = base == table.address // table.span_bytes
+            for index, count in ((row, rows), (column, columns)):
+                if count < 1 << len(index):
+                    matches[name] &= index < count
+        hits = {name: Signal(name=f"{channel}_hits_{name.lower()}", reset_less=True) for name in matches}
+        m.d.sync += [hits[name].eq(match) for name, match in matches.items()]
+        return hits
+
+
+def _signal(register: Register, name: str) -> Signal:
+    return Signal(Shape(register.bits, register.signed), name=name, init=register.reset)
+
+
+def _split(word: Value, table: Table) -> tuple[Value, Value, Value]:
+    """A word address as row, column and the bits above them."""
+    row_bits, column_bits = table.index_bits
+    return word[column_bits : column_bits + row_bits], word[:column_bits], word[column_bits + row_bits :]
+
+
+def _extended(value: Value) -> Value:
+    fill = value[-1] if value.shape().signed else Const(0, 1)
+    return Cat(value, fill.replicate(BUS_BITS - len(value)))

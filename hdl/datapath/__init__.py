@@ -1,0 +1,1 @@
+"""The arithmetic blocks. They never stall: see `pipeline`."""

@@ -1,0 +1,1 @@
+"""The files that `fdsic verilog` writes."""

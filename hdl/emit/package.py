@@ -1,0 +1,83 @@
+"""The emitted package: the Verilog and all that an FPGA engineer needs beside it."""
+
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from fdsic.common.records import write_record
+from fdsic.hdl.axi.registers import Access, RegisterMap
+from fdsic.hdl.core import Core
+from fdsic.hdl.emit.manifest import MANIFEST_NAME, Manifest
+from fdsic.hdl.options import CoreOptions
+from fdsic.hdl.verilog.writer import to_verilog
+from fdsic.quantize.arithmetic import Codes, pack
+from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.quantize.corners import corner_codes
+from fdsic.quantize.describe import signal_formats
+from fdsic.quantize.design import Design
+from fdsic.quantize.tracking import BLOCK
+
+GOLDEN_CAPTURE_SAMPLES = 500
+GOLDEN_FRAME_SAMPLES = 37
+# Template, and the ending that its file gets after the module's name.
+FILES = {
+    "core.v": ".v",
+    "registers.h": ".h",
+    "fusesoc.core": ".core",
+    "datasheet.md": ".md",
+    "testbench.v": "_tb.v",
+}
+
+
+def write_package(
+    folder: Path, design: Design, options: CoreOptions, tx: Codes, rx: Codes, sample_rate: float | None = None
+) -> Manifest:
+    """Fill the new `folder`. The golden vectors start with the first of the port codes `tx` and `rx`."""
+    register_map = RegisterMap(design, options.delay_bits(design.tx_delay))
+    core = Core(register_map, options.cycles_per_sample)
+    manifest = Manifest(
+        options=options,
+        latency_cycles=core.latency,
+        multipliers=core.multipliers,
+        delay_bits=register_map.delay_bits,
+        design=design,
+    )
+    vectors = _golden_vectors(design, tx, rx)
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    facts = {
+        "core": manifest,
+        "design": design,
+        "module": options.module,
+        "map": register_map,
+        "formats": signal_formats(design),
+        "ports": {name: (port.flow.name == "In", port.shape) for name, port in core.signature.members.items()},
+        "verilog": to_verilog(core, options.module),
+        "vectors": len(vectors),
+        "sample_rate": sample_rate,
+        "version": version("fdsic"),
+        "tracking_block": BLOCK,
+        "Access": Access,
+    }
+    folder.mkdir()
+    for template, ending in FILES.items():
+        text = templates.get_template(f"{template}.jinja").render(facts)
+        (folder / f"{options.module}{ending}").write_text(text, encoding="utf-8", newline="\n")
+    np.savetxt(folder / f"{options.module}_vectors.hex", vectors, fmt="%01x_%08x_%08x_%08x")
+    write_record(folder / MANIFEST_NAME, manifest)
+    return manifest
+
+
+def _golden_vectors(design: Design, tx: Codes, rx: Codes) -> np.ndarray:
+    """Rows of tlast, tx, rx and output words."""
+    count = design.tx_delay + GOLDEN_CAPTURE_SAMPLES
+    tx, rx = (np.concatenate([real[:count], edge]) for real, edge in zip((tx, rx), corner_codes(design), strict=True))
+    last = np.arange(1, len(rx) + 1) % GOLDEN_FRAME_SAMPLES == 0
+    return np.column_stack([last, pack(tx), pack(rx), pack(BitTrueCanceller(design).process(tx, rx))])

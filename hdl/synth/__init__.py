@@ -1,0 +1,1 @@
+"""Estimates of size and speed, from Yosys and nextpnr."""

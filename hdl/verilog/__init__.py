@@ -1,0 +1,1 @@
+"""Prints an Amaranth design as Verilog that people can read."""

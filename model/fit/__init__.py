@@ -1,0 +1,1 @@
+"""Fitting each kind of canceller to a dataset."""

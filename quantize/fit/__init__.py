@@ -1,0 +1,1 @@
+"""From a float canceller to a design: formats, word lengths and integer coefficients."""

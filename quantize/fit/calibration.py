@@ -1,0 +1,48 @@
+"""The training samples from which formats and integer coefficients are chosen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdsic.common.dsp import as_complex, as_pairs, tapped
+from fdsic.quantize.arithmetic import GUARD_BITS, PORT_BITS, Codes, Resize, shift_to_fit
+from fdsic.quantize.design import Branch
+from fdsic.quantize.stimulus import Stimulus
+
+# Enough rows for a few hundred weights; more would only slow the sweeps.
+MAX_ROWS = 16384
+# Formats reach this far above the largest tx sample in training.
+TX_MARGIN = 1.2
+
+
+class Calibration:
+    """Tx codes of the training part. Fits aim at the float model's output, so rx is not needed."""
+
+    def __init__(self, stimulus: Stimulus) -> None:
+        dataset = stimulus.dataset
+        first = max(-dataset.delay, 0)
+        codes = stimulus.tx[first : first + dataset.training.stop]
+        self.tx_scale = stimulus.tx_scale
+        self.estimate_scale = stimulus.rx_scale * 2**GUARD_BITS
+        self.history = dataset.taps
+        self.peak_code = int(np.abs(codes).max())
+        self.peak_magnitude = float(np.abs(as_complex(codes)).max())
+        self.codes: Codes = codes[-(MAX_ROWS + self.history) :]
+        self.tx = as_complex(self.codes) / self.tx_scale
+
+    def input_resize(self, bits: int, core: Branch | None) -> Resize:
+        """Keep `bits` of the tx port, from the highest bit that the signal uses."""
+        if core:
+            return core.input
+        bits = min(bits, PORT_BITS)
+        used_bits = min(shift_to_fit(TX_MARGIN * self.peak_code, 1) + 1, PORT_BITS)
+        return Resize(shift=max(used_bits - bits, 0), bits=bits)
+
+    def rows(self, columns: NDArray, taps: Sequence[int]) -> NDArray:
+        """A first layer's inputs, for the samples that have a full history."""
+        return tapped(columns, taps)[self.history :]
+
+    def targets(self, estimate: NDArray[np.complex128]) -> NDArray[np.float64]:
+        """A float model's output for `tx`, in estimate codes, row for row with `rows`."""
+        return as_pairs(estimate[self.history :] * self.estimate_scale)

@@ -1,0 +1,39 @@
+"""From trained models and the user's options to one design."""
+
+from threadpoolctl import threadpool_limits
+
+from fdsic.common.errors import CheckFailed
+from fdsic.model.cancellers import Linear
+from fdsic.model.training import Trained
+from fdsic.quantize.design import Design
+from fdsic.quantize.fit.convert import Converter, signal_names
+from fdsic.quantize.fit.word_lengths import pinned_widths, search_widths, validation_loss_db
+from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, Basis, Kind, QuantizeOptions
+
+
+def pick_model(trained: Trained, kind: Kind, basis: Basis = "full") -> Linear:
+    if kind == "polynomial":
+        return trained.polynomial if basis == "full" else trained.reduced_polynomial
+    return trained.network if kind == "network" else trained.linear
+
+
+def make_design(converter: Converter, options: QuantizeOptions) -> Design:
+    pins = pinned_widths(converter.model, options.widths)
+    # One thread fixes the order of float sums, and with it every rounding decision.
+    with threadpool_limits(1):
+        if options.bits is not None:
+            widths = dict.fromkeys(signal_names(converter.model), options.bits) | pins
+        else:
+            # Fine-tuning wins back most of what narrow pins cost, so they must not excuse the other widths.
+            assumed = {} if options.fine_tune else pins
+            max_loss = options.max_loss or DEFAULT_MAX_LOSS_DB
+            widths = search_widths(converter, max_loss, assumed, options.rounding) | pins
+        design = converter.convert(widths, options.rounding, options.fine_tune)
+    if options.max_loss is not None and (loss := validation_loss_db(converter, design)) > options.max_loss:
+        limit = "the pinned widths and the 16-bit ports" if pins else "the 16-bit ports and 17-bit words"
+        raise CheckFailed(
+            f"the design loses {loss:.3g} dB, more than --max-loss {options.max_loss:g}: {limit} allow no "
+            "better. Allow more loss, or widen the words with --width or --bits."
+        )
+    tracking = converter.tracking(options.gain_step, options.dc_step) if options.track else None
+    return design.model_copy(update={"tracking": tracking})

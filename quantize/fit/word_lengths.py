@@ -1,0 +1,99 @@
+"""Chooses the word lengths: the cheapest set that stays within a loss, judged on validation data."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+
+from fdsic.common.dsp import decibels, power
+from fdsic.common.errors import FdsicError
+from fdsic.common.progress import progress
+from fdsic.model.cancellers import Linear, Network
+from fdsic.quantize.arithmetic import PORT_BITS
+from fdsic.quantize.design import Design
+from fdsic.quantize.fit.convert import Converter, signal_names
+from fdsic.quantize.options import MIN_BITS, Rounding
+
+# With the bit that a pre-adder or a negation adds, 17 bits still fit one 18 x 18 multiplier.
+WIDEST = 17
+BYTE = 8
+# If the widest words use more of the allowed loss than this, no choice of widths is left to make.
+FLOOR_SHARE = 0.8
+
+
+def pinned_widths(model: Linear, pins: Mapping[str, int]) -> dict[str, int]:
+    """Expand `weights` and `activations` to each layer's; a numbered name wins over them."""
+    names = signal_names(model)
+    widths: dict[str, int] = {}
+    for pin, bits in sorted(pins.items()):
+        matches = [name for name in names if re.fullmatch(pin if pin[-1].isdigit() else pin + r"\d*", name)]
+        if not matches:
+            raise FdsicError(f"--width: this canceller has no {pin}. Its signals are {', '.join(names)}.")
+        widths |= dict.fromkeys(matches, bits)
+    return widths
+
+
+def validation_loss_db(converter: Converter, design: Design) -> float:
+    """The loss against float: as measured, or as the added error's power predicts if that is more.
+
+    On a short slice the error can cancel part of the residual by chance; a search would chase such luck.
+    """
+    dataset = converter.stimulus.dataset
+    part = dataset.validation
+    with_history = slice(part.start - dataset.taps, part.stop)
+    exact = dataset.rx[part] - converter.model.estimate(dataset.tx[with_history])[dataset.taps :]
+    fixed = converter.stimulus.residual(design, part)
+    return decibels(max(power(fixed), power(exact) + power(fixed - exact)) / power(exact))
+
+
+def bit_products(design: Design) -> int:
+    """The cost that the search lowers: the area of all products, in bits times bits."""
+    branches = design.branches.values()
+    return sum(
+        layer.multiplications * layer.input_bits * layer.weight_bits for b in branches for layer in b.layers
+    ) + sum(len(product.terms) * product.output.bits * b.input.bits for b in branches for product in b.basis)
+
+
+def search_widths(converter: Converter, max_loss: float, pins: Mapping[str, int], rounding: Rounding) -> dict[str, int]:
+    """Where the pins or the 16-bit ports already cost about `max_loss`, it is allowed on top of their loss."""
+    names = signal_names(converter.model)
+    free = [name for name in names if name not in pins]
+    bar = progress("word lengths", unit=" designs")
+
+    @cache
+    def assess(bits: tuple[int, ...]) -> tuple[float, int]:
+        bar.update()
+        design = converter.convert(dict(zip(names, bits, strict=True)), rounding)
+        return validation_loss_db(converter, design), bit_products(design)
+
+    def loss(widths: Mapping[str, int]) -> float:
+        return assess(tuple(widths[name] for name in names))[0]
+
+    def cost(widths: Mapping[str, int]) -> int:
+        return assess(tuple(widths[name] for name in names))[1]
+
+    def narrowest_alone(name: str) -> int:
+        low, high = MIN_BITS, ceiling[name]
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if loss(ceiling | {name: middle}) <= allowed else (middle + 1, high)
+        return high
+
+    with bar:
+        ceiling = {name: PORT_BITS if name in ("tx", "input") else WIDEST for name in names} | dict(pins)
+        allowed = max_loss if loss(ceiling) <= FLOOR_SHARE * max_loss else loss(ceiling) + max_loss
+        if isinstance(converter.model, Network):
+            # Where bytes will do for the network, spend any further bits on the FIR, which has few products.
+            bytewide = {name: BYTE for name in free if name not in ("tx", "fir")}
+            stored = {name: BYTE for name in bytewide if name != "input"}
+            ceiling |= next((caps for caps in (bytewide, stored) if loss(ceiling | caps) <= allowed), {})
+        widths = ceiling | {name: narrowest_alone(name) for name in free}
+        while loss(widths) > allowed:
+            wider = [widths | {name: widths[name] + 1} for name in free if widths[name] < ceiling[name]]
+            base_loss, base_cost = loss(widths), cost(widths)
+            widths = max(wider, key=lambda w: (base_loss - loss(w)) / max(cost(w) - base_cost, 1))
+        while True:
+            narrower = [widths | {name: widths[name] - 1} for name in free if widths[name] > MIN_BITS]
+            narrower = [candidate for candidate in narrower if loss(candidate) <= allowed]
+            if not narrower:
+                return widths
+            widths = min(narrower, key=cost)

@@ -1,0 +1,1 @@
+"""The cocotb testbenches. They run in the simulator's process."""

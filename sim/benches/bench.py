@@ -1,0 +1,148 @@
+"""The cocotbext-axi drivers around a core, for the testbenches to share."""
+
+import logging
+import os
+import random
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles, RisingEdge, SimTimeoutError, with_timeout
+from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
+
+from fdsic.hdl.axi.registers import WORD_BYTES, WORD_MASK, RegisterMap
+from fdsic.quantize.arithmetic import Codes, pack
+from fdsic.quantize.design import Design
+from fdsic.sim.job import JOB_VARIABLE, Job
+from fdsic.sim.reference import expected_codes, output_codes, require_equal
+
+CLOCK_NS = 10
+# A wait this many times the unstalled one is a hang.
+PATIENCE = 50
+
+
+class Bench:
+    """A running clock and a core just out of reset. Make one with `await Bench.start(dut)`."""
+
+    def __init__(self, dut: Any) -> None:
+        self.dut = dut
+        self.job = Job(Path(os.environ[JOB_VARIABLE]))
+        self.core, self.block, self.capture_tx, self.capture_rx = self.job.load()
+        self.design = self.core.design
+        self.map = self.core.register_map
+        self.cycles = self.core.options.cycles_per_sample
+        logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
+        clocking = dut.aclk, dut.aresetn, False
+        self.tx = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis_tx"), *clocking, byte_lanes=1)
+        self.rx = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis_rx"), *clocking, byte_lanes=1)
+        self.sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), *clocking, byte_lanes=1)
+        self.bus = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), *clocking)
+        self._frames_due: list[int] = []
+
+    @classmethod
+    async def start(cls, dut: Any) -> Self:
+        dut.aresetn.value = 0
+        Clock(dut.aclk, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
+        await RisingEdge(dut.aclk)
+        bench = cls(dut)
+        await bench.reset()
+        return bench
+
+    async def reset(self) -> None:
+        """The shortest reset that the datasheet allows: one clock."""
+        self.dut.aresetn.value = 0
+        for driver in (self.tx, self.rx, self.sink):
+            driver.clear()
+        self._frames_due.clear()
+        await RisingEdge(self.dut.aclk)
+        self.dut.aresetn.value = 1
+        await RisingEdge(self.dut.aclk)
+
+    def excerpt(self, count: int) -> tuple[Codes, Codes]:
+        """Enough of the capture for `count` samples to follow the delay, repeated if it is too short."""
+        rows = np.arange(count + self.design.tx_delay) % len(self.capture_rx)
+        return self.capture_tx[rows], self.capture_rx[rows]
+
+    def load_sequence(self, design: Design) -> list[tuple[int, int]]:
+        return RegisterMap(design, self.map.delay_bits).load_sequence()
+
+    def stall(self, seed: int) -> None:
+        """Independent gaps on both inputs and the bus, and back-pressure long enough to fill the core."""
+        write, read = self.bus.write_if, self.bus.read_if
+        channels = write.aw_channel, write.w_channel, write.b_channel, read.ar_channel, read.r_channel
+        longest = {self.tx: 2 * self.cycles, self.rx: 2 * self.cycles} | dict.fromkeys(channels, 3)
+        longest[self.sink] = 2 * self.core.latency_cycles + 8 * self.cycles
+        for number, (driver, clocks) in enumerate(longest.items()):
+            driver.set_pause_generator(_bursts(random.Random(100 * seed + number), clocks))
+
+    def send(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (1024,)) -> None:
+        """Queue samples, with rx cut into frames of these sizes in turn."""
+        self.tx.send_nowait(pack(tx).tolist())
+        words, start = pack(rx).tolist(), 0
+        while start < len(words):
+            frame = words[start : start + frame_sizes[len(self._frames_due) % len(frame_sizes)]]
+            self.rx.send_nowait(frame)
+            self._frames_due.append(len(frame))
+            start += len(frame)
+
+    async def receive(self, on_frame: Callable[[list[int]], None] = lambda _: None) -> Codes:
+        """The output for all that was sent. Each tlast must come where rx had it."""
+        words: list[int] = []
+        while self._frames_due:
+            due = self._frames_due.pop(0)
+            clocks = due * self.cycles + self.core.latency_cycles
+            frame = list((await self._within(clocks, self.sink.recv(), f"after sample {len(words)}, the output")).tdata)
+            on_frame(frame)
+            assert len(frame) == due, f"tlast came at sample {len(words) + len(frame) - 1}, not {len(words) + due - 1}"
+            words += frame
+        return output_codes(words, self.block)
+
+    async def stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (1024,)) -> Codes:
+        self.send(tx, rx, frame_sizes)
+        return await self.receive()
+
+    async def check_stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (1024,)) -> None:
+        """From reset: the exact outputs, and then nothing more."""
+        require_equal(await self.stream(tx, rx, frame_sizes), expected_codes(self.design, self.block, tx, rx))
+        await self.settle()
+        assert self.sink.empty() and self.sink.idle() and not self.dut.m_axis_tvalid.value, "an extra output"
+
+    async def settle(self) -> None:
+        """Wait until the meters and loops behind the output have seen the last sample."""
+        await ClockCycles(self.dut.aclk, self.core.latency_cycles + 4 * self.cycles)
+
+    async def write(self, target: str | int, value: int, size: int = WORD_BYTES, refused: bool = False) -> None:
+        data = (value & WORD_MASK).to_bytes(WORD_BYTES, "little")[:size]
+        await self._access(self.bus.write(self._address(target), data), f"a write to {target}", refused)
+
+    async def read(self, target: str | int, refused: bool = False) -> int:
+        reply = await self._access(self.bus.read(self._address(target), WORD_BYTES), f"a read of {target}", refused)
+        signed = isinstance(target, str) and self.map.registers[target].signed
+        return int.from_bytes(reply.data, "little", signed=signed)
+
+    async def expect(self, name: str, value: int) -> None:
+        got = await self.read(name)
+        assert got == value, f"{name} reads {got}, not {value}"
+
+    def _address(self, target: str | int) -> int:
+        return self.map.registers[target].address if isinstance(target, str) else target
+
+    async def _access(self, transfer: Any, what: str, refused: bool) -> Any:
+        reply = await self._within(self.core.latency_cycles, transfer, what)
+        assert reply.resp == (AxiResp.SLVERR if refused else AxiResp.OKAY), f"{what} got {reply.resp.name}"
+        return reply
+
+    async def _within(self, clocks: int, event: Any, what: str) -> Any:
+        try:
+            return await with_timeout(event, PATIENCE * clocks * CLOCK_NS, "ns")
+        except SimTimeoutError:
+            raise AssertionError(f"{what} hung") from None
+
+
+def _bursts(rng: random.Random, longest: int) -> Iterator[bool]:
+    """Runs of flowing and paused clocks: mostly a few clocks long, now and then up to `longest`."""
+    while True:
+        yield from [False] * rng.randint(1, longest if rng.random() < 0.2 else 3)
+        yield from [True] * rng.randint(1, longest if rng.random() < 0.1 else 2)

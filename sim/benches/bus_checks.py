@@ -1,0 +1,93 @@
+"""cocotb testbenches of every register, held against the bit-true model."""
+
+from typing import Any
+
+import cocotb
+import numpy as np
+
+from fdsic.hdl.axi.registers import WORD_BYTES, Access
+from fdsic.quantize.arithmetic import GUARD_BITS, Codes
+from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.quantize.corners import corner_codes
+from fdsic.quantize.design import Mode
+from fdsic.sim.benches.bench import Bench
+from fdsic.sim.reference import require_equal
+
+
+async def follow(bench: Bench, model: BitTrueCanceller, tx: Codes, rx: Codes) -> Codes:
+    """Stream on from wherever the core and the model are, and let the last sample pass the meters."""
+    output = await bench.stream(tx, rx)
+    require_equal(output, model.process(tx, rx))
+    await bench.settle()
+    return output
+
+
+@cocotb.test()
+async def register_access(dut: Any) -> None:
+    bench = await Bench.start(dut)
+    bench.stall(seed=2)
+    registers = bench.map.registers
+    for name, register in registers.items():
+        await bench.expect(name, register.reset)
+    for name, register in registers.items():
+        if register.access in (Access.CONSTANT, Access.STATUS):
+            await bench.write(name, -1, refused=True)
+        elif register.access is not Access.ACTION:
+            for pattern in (0x5555_5555, 0xAAAA_AAAA):
+                await bench.write(name, pattern)
+                kept = pattern & (1 << register.bits) - 1
+                await bench.expect(name, kept - register.signed * (kept >> register.bits - 1 << register.bits))
+            await bench.write(name, register.reset)
+            await bench.write(name, ~register.reset, size=2, refused=True)
+    for name, register in registers.items():
+        await bench.expect(name, register.reset)
+
+
+@cocotb.test()
+async def unmapped_addresses(dut: Any) -> None:
+    """The words around every mapped run, and each register's address with one more bit set."""
+    bench = await Bench.start(dut)
+    top = 1 << bench.map.address_bits
+    table_words = {address for table in bench.map.tables.values() for address, _ in table.writes()}
+    mapped = table_words | {register.address for register in bench.map.registers.values()}
+    neighbours = {(address + step) % top for address in mapped for step in (-WORD_BYTES, WORD_BYTES)}
+    bases = (bench.map.registers["MODE"].address, max(table_words))
+    aliases = {base | 1 << bit for base in bases for bit in range(2, bench.map.address_bits)}
+    for address in sorted((neighbours | aliases) - mapped):
+        await bench.write(address, 0, refused=True)
+        await bench.read(address, refused=True)
+    assert await bench.read(max(table_words)) == 0, "a table does not read as zero"
+    await bench.write("COMMIT", 1)
+    await bench.check_stream(*bench.excerpt(20))
+
+
+@cocotb.test()
+async def modes_and_saturation_count(dut: Any) -> None:
+    bench = await Bench.start(dut)
+    model = BitTrueCanceller(bench.design)
+    tx, rx = corner_codes(bench.design, seed=2)
+    for mode, part in zip((2, 1, 0, 3), np.array_split(np.arange(len(tx)), 4), strict=True):
+        await bench.write("MODE", mode)
+        model.mode = Mode(min(mode, Mode.FULL))
+        await follow(bench, model, tx[part], rx[part])
+        await bench.expect("SATURATIONS", model.saturated_samples)
+    await bench.write("SATURATIONS", 0)
+    await bench.expect("SATURATIONS", 0)
+
+
+@cocotb.test()
+async def power_meters(dut: Any) -> None:
+    bench = await Bench.start(dut)
+    model = BitTrueCanceller(bench.design)
+    for tx, rx in (bench.excerpt(60), [codes[:90] for codes in corner_codes(bench.design)]):
+        count = min(len(rx) - 5, 1000)
+        await bench.write("METER", count)
+        output = await follow(bench, model, tx[:10], rx[:10])
+        await bench.expect("METER", count - 10)
+        output = np.concatenate([output, await follow(bench, model, tx[10:], rx[10:])])
+        await bench.expect("METER", 0)
+        without_dc = (rx << GUARD_BITS) - bench.design.dc >> GUARD_BITS
+        for name, codes in (("RX", without_dc), ("RESIDUAL", output)):
+            high, low = divmod(int(np.sum(codes[:count] ** 2)), 2**32)
+            await bench.expect(f"{name}_ENERGY_LO", low)
+            await bench.expect(f"{name}_ENERGY_HI", high)
