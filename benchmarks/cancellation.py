@@ -5,6 +5,7 @@ from statistics import median
 
 from benchmarks.pages import Blocks, spread, table
 from benchmarks.runs import FILES, PAPER, SEEDS, SIMULATED, WIDE_BAND, Case, each
+from fdsic.model.options import network_name
 from fdsic.store.results import Results
 
 TRACKED = Case(recipe="--max-multiplications 515", formats="tracked")
@@ -32,7 +33,7 @@ def _quantized(case: Case) -> Results:
 
 def shape(results: Results) -> str:
     train = results["train"]
-    return "-".join(map(str, (2 * len(train["network_taps"]), *train["hidden"], 2)))
+    return network_name(len(train["network_taps"]), train["hidden"])
 
 
 def paper() -> Blocks:

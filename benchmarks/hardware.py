@@ -8,9 +8,10 @@ from typing import Any
 
 from benchmarks.cancellation import TRACKED, over_seeds, shape
 from benchmarks.pages import Blocks, spread, table
-from benchmarks.runs import PAPER, WIDE_BAND, WORK, Case, each
+from benchmarks.runs import FORMATS, PAPER, WIDE_BAND, WORK, Case, each
+from fdsic import TrainOptions
 from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_PART
-from fdsic.model.training import fit_linear, fit_polynomial
+from fdsic.model.training import train
 from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored
 
@@ -87,10 +88,7 @@ def _training_seconds(case: Case) -> float:
     if case.formats == "network":
         return case.training_seconds()
     dataset, started = case.stored().dataset, time.process_time()
-    if case.formats == "linear":
-        fit_linear(dataset)
-    else:
-        fit_polynomial(dataset, order=7, reduced=case.formats == "reduced polynomial")
+    train(dataset, TrainOptions(), [FORMATS[case.formats].kind])
     return time.process_time() - started
 
 

@@ -27,7 +27,7 @@ TURN_DEGREES, GAIN = 50, 0.7
 
 def _figures(options: QuantizeOptions, case: Case) -> dict:
     stored = case.stored()
-    converter = Converter(stored.trained.network, make_stimulus(stored.capture, stored.dataset))
+    converter = Converter(stored.trained[options.kind], make_stimulus(stored.dataset))
     return design_figures(make_design(converter, options), converter)
 
 
@@ -46,7 +46,11 @@ def _reloaded(case: Case) -> tuple[float, float]:
     run = Run(WORK / f"turned_{case.seed}")
     if not run.path.exists():
         turned = WORK / f"turned_{case.seed}.npz"
-        np.savez(turned, tx=stored.capture.tx, rx=stored.capture.rx * GAIN * np.exp(1j * np.radians(TURN_DEGREES)))
+        np.savez(
+            turned,
+            tx=stored.dataset.capture.tx,
+            rx=stored.dataset.capture.rx * GAIN * np.exp(1j * np.radians(TURN_DEGREES)),
+        )
         run.train(turned, replace(stored.train_options, seed=case.seed))
     figures = run.reload(core.path, run.path / "writes.txt", simulator=None if case.seed else "verilator")
     return figures["cancellation_db"], run.quantize()["cancellation_db"]

@@ -36,17 +36,21 @@ def _cancellations(case: Case) -> dict[tuple, float]:
     """A simulated wanted signal, white and Gaussian, is added to the measured rx and taken off the output."""
     stored, rng = _stored(case), np.random.default_rng(case.seed)
     design, stimulus, test = stored.design, stored.stimulus, stored.dataset.test
-    assert design.tracking and stored.capture.noise is not None
+    assert design.tracking and stored.dataset.capture.noise is not None
     figures = {}
     for level in WANTED_DB:
-        deviation = 0 if level is None else np.sqrt(power(stored.capture.noise) * 10 ** (level / 10) / 2)
+        deviation = 0 if level is None else np.sqrt(power(stored.dataset.capture.noise) * 10 ** (level / 10) / 2)
         draws = [as_complex(rng.normal(0, deviation, stimulus.rx.shape)) for _ in range(DRAWS if deviation else 1)]
         for steps in STEPS:
             loops = steps and design.tracking.model_copy(update={"gain_step": steps[0], "dc_step": steps[1]})
             left = []
             for wanted in (to_codes(draw, design.rx_scale)[0] for draw in draws):
                 canceller = BitTrueCanceller(design.model_copy(update={"tracking": loops}))
-                left.append((canceller.process(stimulus.tx, stimulus.rx + wanted) - wanted)[stimulus.span(test)])
+                left.append(
+                    (canceller.process(stimulus.tx, stimulus.rx + wanted) - wanted)[
+                        stimulus.dataset.alignment.beats_of(test)
+                    ]
+                )
             residual = as_complex(np.concatenate(left)) / design.rx_scale
             figures[steps, level] = cancellation_db(stored.dataset.rx[test], residual)
     return figures
@@ -55,7 +59,7 @@ def _cancellations(case: Case) -> dict[tuple, float]:
 def _remainder(case: Case) -> str:
     """The tracked residual and the noise recording, band by band, as shares of the residual's power."""
     stored = _stored(case)
-    residual, noise = stored.stimulus.residual(stored.design, stored.dataset.test), stored.capture.noise
+    residual, noise = stored.stimulus.residual(stored.design, stored.dataset.test), stored.dataset.capture.noise
     assert noise is not None
     shares = []
     for signal in (residual, noise):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from fdsic.capture.alignment import Alignment
 from fdsic.capture.capture import Capture
 from fdsic.common.dsp import Samples
 from fdsic.common.errors import FdsicError
@@ -23,6 +24,11 @@ class Dataset:
     dc: complex
     delay: int
     taps: int
+    capture: Capture  # what the pairs were cut from
+
+    @property
+    def alignment(self) -> Alignment:
+        return Alignment(self.delay)
 
     @property
     def training(self) -> slice:
@@ -46,8 +52,8 @@ class Dataset:
 
 def split(capture: Capture, delay: int, taps: int) -> Dataset:
     """Align a capture so that its first tap is `delay` samples after tx, and split it."""
-    tx, rx = capture.tx[max(-delay, 0) :], capture.rx[max(delay, 0) :]
-    pairs = min(len(tx), len(rx))
+    tx, rx = Alignment(delay).pairs(capture.tx, capture.rx)
+    pairs = len(rx)
     training = int(TRAINING_SHARE * pairs)
     if pairs - training - taps < MIN_TEST_SAMPLES:
         needed = round((taps + MIN_TEST_SAMPLES) / (1 - TRAINING_SHARE))
@@ -56,4 +62,4 @@ def split(capture: Capture, delay: int, taps: int) -> Dataset:
             "Record a longer capture."
         )
     dc = complex(rx[:training].mean())
-    return Dataset(tx[:pairs], rx[:pairs] - dc, dc, delay, taps)
+    return Dataset(tx, rx - dc, dc, delay, taps, capture)

@@ -41,3 +41,8 @@ def as_pairs(samples: Samples) -> Reals:
 
 def as_complex(pairs: NDArray) -> Samples:
     return pairs[:, 0] + 1j * pairs[:, 1]
+
+
+def zero_padded(array: NDArray, *shape: int) -> NDArray:
+    """`array`, with zeros added at the end of each axis until it has this shape."""
+    return np.pad(array, [(0, wanted - size) for wanted, size in zip(shape, array.shape, strict=True)])

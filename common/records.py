@@ -1,5 +1,6 @@
-"""Versioned JSON files, checked against a schema as they are read."""
+"""Versioned JSON files, upgraded and checked against a schema as they are read."""
 
+import json
 from pathlib import Path
 from typing import TypeVar
 
@@ -7,28 +8,27 @@ from pydantic import BaseModel, ValidationError
 
 from fdsic.common.atomic import write_text
 from fdsic.common.errors import FdsicError
+from fdsic.common.migrations import StoredFormat
 
 Record = TypeVar("Record", bound=BaseModel)
-
-
-class _Versioned(BaseModel):
-    format_version: int
 
 
 def write_record(path: Path, record: BaseModel) -> None:
     write_text(path, record.model_dump_json() + "\n")
 
 
-def read_record(path: Path, schema: type[Record], newest_version: int, stage: str) -> Record:
-    """`stage` is the command that writes the file, and so the remedy for a damaged one."""
+def read_record(path: Path, stored_format: StoredFormat, schema: type[Record]) -> Record:
+    stage = stored_format.stage
     try:
-        content = path.read_bytes()
-        version = _Versioned.model_validate_json(content).format_version
-        if version > newest_version:
-            raise FdsicError(f"{path} has format {version}, from a newer fdsic. Upgrade fdsic to open it.")
-        return schema.model_validate_json(content)
+        return schema.model_validate(stored_format.upgraded(json.loads(path.read_bytes()), path))
     except OSError as error:
         raise FdsicError(f"cannot read {path}: {error.strerror}. Run `fdsic {stage}` first.") from error
-    except ValidationError as error:
-        fault = error.errors()[0]["msg"].removeprefix("Value error, ")
+    except (ValueError, RecursionError) as error:
+        fault = first_fault(error) if isinstance(error, ValidationError) else error
         raise FdsicError(f"{path} is damaged ({fault}). Run `fdsic {stage}` again.") from error
+
+
+def first_fault(error: ValidationError) -> str:
+    fault = error.errors()[0]
+    place = ".".join(map(str, fault["loc"]))
+    return f"{place}: " * bool(place) + fault["msg"].removeprefix("Value error, ")

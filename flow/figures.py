@@ -3,10 +3,9 @@
 from dataclasses import asdict
 from typing import Any
 
-from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset
-from fdsic.model.cancellers import Linear
-from fdsic.model.complexity import operation_counts, total_multiplications
+from fdsic.model.cancellers.network import Network
+from fdsic.model.kinds import NETWORK
 from fdsic.model.metrics import cancellation_db, measure
 from fdsic.model.trained import Trained
 from fdsic.quantize import tracking
@@ -16,7 +15,8 @@ from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.word_lengths import validation_loss_db
 
 
-def capture_figures(capture: Capture, dataset: Dataset) -> dict[str, Any]:
+def capture_figures(dataset: Dataset) -> dict[str, Any]:
+    capture = dataset.capture
     limit = None if capture.noise is None else cancellation_db(dataset.rx[dataset.test], capture.noise)
     return {
         "name": capture.name,
@@ -32,21 +32,17 @@ def capture_figures(capture: Capture, dataset: Dataset) -> dict[str, Any]:
     }
 
 
-def float_models(trained: Trained) -> dict[str, Linear]:
-    return {name: model for name, model in vars(trained).items() if isinstance(model, Linear)}
-
-
 def training_figures(trained: Trained, dataset: Dataset) -> dict[str, Any]:
-    models = float_models(trained)
-    return {f"{name}_db": measure(model, dataset, dataset.test) for name, model in models.items()} | {
-        "multiplications": total_multiplications(trained.network),
-        "network_taps": trained.network.input_taps,
-        "hidden": trained.network.hidden,
-        "counts": {
-            name: asdict(operation_counts(model)) | {"multiplications_with_fir": total_multiplications(model)}
-            for name, model in models.items()
-        },
+    models = {kind.name: model for kind, model in trained.models.items()}
+    figures: dict[str, Any] = {f"{name}_db": measure(model, dataset, dataset.test) for name, model in models.items()}
+    if isinstance(network := trained.models.get(NETWORK), Network):
+        figures |= {"multiplications": network.multiplications, "network_taps": network.input_taps}
+        figures["hidden"] = network.hidden
+    figures["counts"] = {
+        name: asdict(model.counts()) | {"multiplications_with_fir": model.multiplications}
+        for name, model in models.items()
     }
+    return figures
 
 
 def design_figures(design: Design, converter: Converter) -> dict[str, Any]:

@@ -26,23 +26,23 @@ def reload(
     if not max_loss > 0:
         raise FdsicError(f"--max-loss must be a number above 0, not {max_loss}.")
     rtl = core_folder if (core_folder / MANIFEST_NAME).exists() else core_folder / RTL
-    core, delay = load_manifest(rtl), stored.dataset.delay
-    if delay >= 2**core.delay_bits:
+    manifest, delay = load_manifest(rtl), stored.dataset.delay
+    if delay >= 2**manifest.delay_bits:
         raise FdsicError(
-            f"the model's delay is {delay} samples and the core's delay line ends at {2**core.delay_bits - 1}. "
+            f"the model's delay is {delay} samples and the core's delay line ends at {2**manifest.delay_bits - 1}. "
             f"Build a new core with --max-delay {delay} or more."
         )
-    design, converter = refit(stored.trained, stored.capture, stored.dataset, core.design, max_loss)
-    if design.tx_delay != core.design.tx_delay:
+    design, converter = refit(stored.trained, stored.dataset, manifest.design, max_loss)
+    if design.tx_delay != manifest.design.tx_delay:
         log.warning(
             "The delay differs from the %d that the core was built with. If it differs from the one now loaded, "
             "the %d outputs after the switch mix both delays.",
-            core.design.tx_delay,
+            manifest.design.tx_delay,
             design.history,
         )
-    if design.rx_delay != core.design.rx_delay:
-        log.warning("Delay rx by %d samples ahead of the core, not by %d.", design.rx_delay, core.design.rx_delay)
-    register_map = RegisterMap(design, core.delay_bits)
+    if design.rx_delay != manifest.design.rx_delay:
+        log.warning("Delay rx by %d samples ahead of the core, not by %d.", design.rx_delay, manifest.design.rx_delay)
+    register_map = RegisterMap(design, manifest.delay_bits)
     writes = register_map.load_sequence()
     figures = design_figures(design, converter) | {
         "writes": len(writes),

@@ -9,8 +9,9 @@ from pathlib import Path
 from fdsic.capture.analysis.diagnose import diagnose
 from fdsic.capture.analysis.faults import USEFUL_DB
 from fdsic.capture.dataset import split
-from fdsic.capture.load import load_capture, save_capture
+from fdsic.capture.load import load_capture
 from fdsic.capture.source import Source
+from fdsic.capture.storage import save_capture
 from fdsic.common.errors import CheckFailed
 from fdsic.figures import capture_figures, design_figures, training_figures
 from fdsic.hdl.emit.package import write_package
@@ -21,7 +22,7 @@ from fdsic.model.options import TrainOptions
 from fdsic.model.storage import save_trained
 from fdsic.quantize.design import save_design
 from fdsic.quantize.fit.convert import Converter
-from fdsic.quantize.fit.designer import make_design, pick_model
+from fdsic.quantize.fit.designer import make_design
 from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, QuantizeOptions
 from fdsic.quantize.stimulus import make_stimulus
 from fdsic.sim.options import SimOptions
@@ -56,7 +57,7 @@ def train(directory: RunDirectory, source: Source, options: TrainOptions, delay:
         save_capture(draft.folder / CAPTURE, capture)
         save_trained(draft.folder / MODEL, trained)
         draft.results = {
-            "capture": capture_figures(capture, dataset) | {"warnings": warnings, "options": _portable(source)},
+            "capture": capture_figures(dataset) | {"warnings": warnings, "options": _portable(source)},
             "train": figures | {"options": asdict(options)},
             "versions": {"python": platform.python_version()} | {name: version(name) for name in VERSIONED_PACKAGES},
         }
@@ -66,8 +67,8 @@ def quantize(directory: RunDirectory, options: QuantizeOptions) -> None:
     with directory.redo("quantize") as draft:
         stored = Stored(directory, "train")
         log.info("Converting the %s canceller to fixed point", options.canceller)
-        stimulus = make_stimulus(stored.capture, stored.dataset, options.tx_scale, options.rx_scale)
-        converter = Converter(pick_model(stored.trained, options.canceller, options.basis), stimulus)
+        stimulus = make_stimulus(stored.dataset, options.tx_scale, options.rx_scale)
+        converter = Converter(stored.trained[options.kind], stimulus)
         design = make_design(converter, options)
         figures = design_figures(design, converter)
         remedy = "Give wider words" + (", or smaller tracking steps." if options.track else ".")
@@ -86,15 +87,15 @@ def verilog(directory: RunDirectory, options: CoreOptions) -> None:
     with directory.redo("verilog") as draft:
         stored = Stored(directory, "quantize")
         log.info("Generating %s", options.module)
-        tx, rx, rate = stored.stimulus.tx, stored.stimulus.rx, stored.capture.sample_rate
-        core = write_package(draft.folder / RTL, stored.design, options, tx, rx, rate)
+        tx, rx, rate = stored.stimulus.tx, stored.stimulus.rx, stored.dataset.capture.sample_rate
+        manifest = write_package(draft.folder / RTL, stored.design, options, tx, rx, rate)
         draft.results["verilog"] = {
             "module": options.module,
             "cycles_per_sample": options.cycles_per_sample,
-            "latency_cycles": core.latency_cycles,
-            "multipliers": core.multipliers,
-            "max_delay": 2**core.delay_bits - 1,
-            "shape_hash": f"{core.register_map.registers['SHAPE'].reset:08x}",
+            "latency_cycles": manifest.latency_cycles,
+            "multipliers": manifest.multipliers,
+            "max_delay": 2**manifest.delay_bits - 1,
+            "shape_hash": f"{manifest.register_map.registers['SHAPE'].reset:08x}",
             "options": asdict(options),
         }
 
@@ -123,12 +124,13 @@ def sim(directory: RunDirectory, options: SimOptions) -> None:
 
 
 def synth(directory: RunDirectory, options: SynthOptions) -> None:
-    with directory.redo("synth", options.target) as draft:
+    stage = f"synth/{options.target}"
+    with directory.redo(stage) as draft:
         results = directory.results("verilog")
         rate = results["capture"]["sample_rate"]
         log.info("Synthesising for %s; this takes minutes", options.part if options.target == "ecp5" else "xc7")
-        figures = synthesize(directory.path / RTL, options, rate, draft.folder / "synth" / options.target)
-        draft.results["synth"] = figures
+        figures = synthesize(directory.path / RTL, options, rate, draft.folder / stage)
+        draft.results[stage] = figures
     if figures.get("rate_met") is False:
         raise CheckFailed(
             f"routed on an {options.part} the core reaches {figures['fmax_mhz']:.1f} MHz, or {figures['msps']:.2f} "

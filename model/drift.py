@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from fdsic.capture.dataset import VALIDATION_SHARE, Dataset
 from fdsic.common.dsp import Samples
-from fdsic.model.fit.polynomial import polynomial_fit
+from fdsic.model.fit.polynomial import fit_terms
 from fdsic.model.options import polynomial_terms
 
 REFERENCE_TERMS = polynomial_terms(7, reduced=True)
@@ -27,7 +27,7 @@ def without_drift(dataset: Dataset) -> Dataset:
     part, steady = dataset.training, dataset
     gain, dc = np.zeros((2, part.stop - part.start), complex)
     for _ in range(ROUNDS):
-        reference = polynomial_fit(steady, REFERENCE_TERMS)
+        reference = fit_terms(steady, REFERENCE_TERMS)
         estimate = reference.estimate(dataset.tx[: part.stop])[part]
         residual, interference = dataset.rx[part] - estimate, estimate - reference.offset
         gain = _drift(residual - dc, interference)

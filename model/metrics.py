@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import decibels, power
-from fdsic.model.cancellers import Linear
+from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.fit.least_squares import blocks
 
 
@@ -14,8 +14,8 @@ def cancellation_db(rx: NDArray[np.number], residual: NDArray[np.number]) -> flo
     return -decibels(power(residual) / power(rx))
 
 
-def measure(model: Linear, dataset: Dataset, part: slice) -> float:
-    """The cancellation, in dB, that any of the three cancellers achieves on one part of a dataset."""
+def measure(model: Canceller, dataset: Dataset, part: slice) -> float:
+    """The cancellation, in dB, that a canceller achieves on one part of a dataset."""
     start, stop, _ = part.indices(len(dataset.rx))
     residuals = []
     for block in blocks(slice(start, stop)):

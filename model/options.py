@@ -1,5 +1,6 @@
 """What a user may ask of training. The command line's help reads this, so it imports nothing heavy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -32,16 +33,21 @@ MULTIPLICATIONS_PER_COMPLEX_PRODUCT = 3
 def polynomial_terms(order: int, reduced: bool = False) -> tuple[tuple[int, int], ...]:
     """The terms (p, q) beside the FIR's (1, 1): all of the paper's, or only x* and x|x|^2k."""
     return tuple(
-        (power, plain)
-        for power in range(1, order + 1, 2)
-        for plain in range(power + 1)
-        if (power, plain) != (1, 1) and (not reduced or power == 1 or 2 * plain == power + 1)
+        (p, q)
+        for p in range(1, order + 1, 2)
+        for q in range(p + 1)
+        if (p, q) != (1, 1) and (not reduced or p == 1 or 2 * q == p + 1)
     )
 
 
 def layer_shapes(input_taps: int, hidden: tuple[int, ...]) -> list[tuple[int, int]]:
     """(inputs, outputs) of each layer of a network, the output layer included."""
     return list(pairwise((2 * input_taps, *hidden, 2)))
+
+
+def network_name(input_taps: int, hidden: Sequence[int]) -> str:
+    """The widths from input to output, as in 26-17-2."""
+    return "-".join(map(str, (2 * input_taps, *hidden, 2)))
 
 
 def weight_count(input_taps: int, hidden: tuple[int, ...]) -> int:
@@ -81,6 +87,11 @@ class TrainOptions:
         self._check_polynomial()
         self._check_network()
         self._check_budget()
+
+    @property
+    def follows_paper(self) -> bool:
+        """Ordinary least squares and the paper's schedule, with no offset, ridge or drift handling."""
+        return self.preset == "paper"
 
     @property
     def layers(self) -> tuple[int, ...]:

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from fdsic.model.cancellers import Linear, Network, Polynomial
+from fdsic.common.errors import FdsicError
+from fdsic.model.cancellers.canceller import Canceller
+from fdsic.model.kinds import Kind
 
 
 @dataclass(frozen=True)
@@ -15,8 +17,12 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    linear: Linear
-    polynomial: Polynomial
-    reduced_polynomial: Polynomial
-    network: Network
-    history: History
+    """A model of each kind that was trained, in the order of `KINDS`."""
+
+    models: dict[Kind, Canceller]
+    history: History | None = None
+
+    def __getitem__(self, kind: Kind) -> Canceller:
+        if kind not in self.models:
+            raise FdsicError(f"this run holds no {kind.title} canceller. Run `fdsic train` again.")
+        return self.models[kind]

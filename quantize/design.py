@@ -12,11 +12,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fdsic.capture.alignment import Alignment
+from fdsic.common.migrations import DESIGN_FORMAT
 from fdsic.common.records import read_record, write_record
+from fdsic.model.kinds import CANCELLERS
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Resize, limits
-from fdsic.quantize.options import MAX_BITS, MAX_STEP, MIN_BITS, Kind, Rounding
+from fdsic.quantize.options import MAX_BITS, MAX_STEP, MIN_BITS, Rounding
 
-FORMAT_VERSION = 1
 SHIFT_CHOICES = 8
 BUS_BITS = 32
 MAX_SUM_BITS = 62
@@ -146,8 +148,8 @@ class Tracking(Frozen):
 class Design(Frozen):
     """A whole canceller. Port code = round(sample * scale); `dc` is in rx codes times 2^GUARD_BITS."""
 
-    format_version: int = FORMAT_VERSION
-    kind: Kind
+    format_version: int = DESIGN_FORMAT.version
+    kind: str
     simulated: bool = False
     tx_scale: Scale
     rx_scale: Scale
@@ -161,13 +163,16 @@ class Design(Frozen):
     tracking: Tracking | None = None
 
     @property
+    def alignment(self) -> Alignment:
+        return Alignment(self.delay)
+
+    @property
     def tx_delay(self) -> int:
-        return max(self.delay, 0)
+        return self.alignment.tx_delay
 
     @property
     def rx_delay(self) -> int:
-        """How far the user must delay rx ahead of the core, which cannot see future tx samples."""
-        return max(-self.delay, 0)
+        return self.alignment.rx_delay
 
     def scales_for(self, tx_is_codes: bool, rx_is_codes: bool) -> tuple[float, float]:
         """The scales for another recording. Integers, where training had floats, are port codes already."""
@@ -207,6 +212,7 @@ class Design(Frozen):
     @model_validator(mode="after")
     def _check(self) -> Self:
         _require(_fit(self.dc, ESTIMATE_BITS), "the DC offset exceeds the rx port's range")
+        _require(self.kind in CANCELLERS, "an unknown kind of canceller")
         _require((self.kind == "linear") == (self.nonlinear is None), "kind and branches disagree")
         _require(all(b.input.bits <= PORT_BITS for b in self.branches.values()), "input wider than the port")
         return self
@@ -217,7 +223,7 @@ def save_design(path: Path, design: Design) -> None:
 
 
 def load_design(path: Path) -> Design:
-    return read_record(path, Design, FORMAT_VERSION, "quantize")
+    return read_record(path, DESIGN_FORMAT, Design)
 
 
 def _fit(values: tuple[int, ...], bits: int) -> bool:

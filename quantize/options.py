@@ -8,9 +8,8 @@ from typing import Literal, get_args
 
 from fdsic.common.checks import check_range
 from fdsic.common.errors import FdsicError
+from fdsic.model.kinds import BASES, CANCELLERS, Kind, kind_of
 
-Kind = Literal["network", "polynomial", "linear"]
-Basis = Literal["full", "reduced"]
 Rounding = Literal["nearest", "truncate"]
 
 MIN_BITS = 2
@@ -31,8 +30,8 @@ SIGNAL_NAME = re.compile(r"tx|fir|input|basis|(weights|activations)\d*")
 class QuantizeOptions:
     """`bits` sets every width, `max_loss` searches for them, and `widths` pins single ones over either."""
 
-    canceller: Kind = "network"
-    basis: Basis = "full"
+    canceller: str = "network"
+    basis: str = "full"
     bits: int | None = None
     max_loss: float | None = None
     widths: Mapping[str, int] = field(default_factory=dict)
@@ -45,9 +44,9 @@ class QuantizeOptions:
     rx_scale: float | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in (("canceller", Kind), ("basis", Basis), ("rounding", Rounding)):
-            if getattr(self, name) not in get_args(choices):
-                raise FdsicError(f"--{name} takes one of {', '.join(get_args(choices))}.")
+        for name, choices in (("canceller", CANCELLERS), ("basis", BASES), ("rounding", get_args(Rounding))):
+            if getattr(self, name) not in choices:
+                raise FdsicError(f"--{name} takes one of {', '.join(choices)}.")
         self._check_widths()
         for name in ("max_loss", "tx_scale", "rx_scale"):
             value = getattr(self, name)
@@ -61,6 +60,10 @@ class QuantizeOptions:
             raise FdsicError(f"--fine-tune retrains a network, and the {self.canceller} canceller has none.")
         if self.basis != "full" and self.canceller != "polynomial":
             raise FdsicError("--basis chooses a polynomial's terms. Add --canceller polynomial.")
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.canceller, self.basis)
 
     def _check_widths(self) -> None:
         if self.bits is not None and self.max_loss is not None:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import Samples, as_complex, as_pairs
 from fdsic.common.errors import FdsicError
@@ -30,16 +29,10 @@ class Stimulus:
     tx_scale: float
     rx_scale: float
     dataset: Dataset
-    capture: Capture
-
-    def span(self, part: slice) -> slice:
-        """Where a part of the dataset lies in the streams."""
-        lag = abs(self.dataset.delay)
-        return slice(part.start + lag, part.stop + lag)
 
     def residual(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> Samples:
         """The bit-true residual on one part, in the capture's units."""
-        span = self.span(part)
+        span = self.dataset.alignment.beats_of(part)
         # Tracking loops remember everything; a static design only needs its tap history.
         start = 0 if design.tracking else max(span.start - design.tx_delay - design.history, 0)
         output = BitTrueCanceller(design, mode).process(self.tx[start : span.stop], self.rx[start : span.stop])
@@ -51,13 +44,13 @@ class Stimulus:
     def output_cancellation_db(self, output: Codes) -> float:
         """The cancellation on the test part, from a core's output for the whole stimulus."""
         test = self.dataset.test
-        return cancellation_db(self.dataset.rx[test], as_complex(output[self.span(test)]) / self.rx_scale)
+        residual = as_complex(output[self.dataset.alignment.beats_of(test)]) / self.rx_scale
+        return cancellation_db(self.dataset.rx[test], residual)
 
 
-def make_stimulus(
-    capture: Capture, dataset: Dataset, tx_scale: float | None = None, rx_scale: float | None = None
-) -> Stimulus:
+def make_stimulus(dataset: Dataset, tx_scale: float | None = None, rx_scale: float | None = None) -> Stimulus:
     """Scale a capture to the ports. Scales not given come from the training part; codes stay as they are."""
+    capture, alignment = dataset.capture, dataset.alignment
     training = slice(0, dataset.training.stop)
     tx_seen, rx_seen = dataset.tx[training], dataset.rx[training]
     if tx_scale is None:
@@ -67,9 +60,8 @@ def make_stimulus(
         rx_scale = 1.0 if capture.rx_is_codes else _scale(rx_peak)
     _check_level("tx", tx_seen, tx_scale)
     _check_level("rx", rx_seen + dataset.dc, rx_scale)
-    rx = np.pad(capture.rx, (max(-dataset.delay, 0), 0))
-    tx = np.pad(capture.tx, (0, max(len(rx) - len(capture.tx), 0)))[: len(rx)]
-    return Stimulus(to_codes(tx, tx_scale)[0], to_codes(rx, rx_scale)[0], tx_scale, rx_scale, dataset, capture)
+    tx, rx = alignment.at_ports(capture.tx, capture.rx, slice(0, alignment.rx_delay + len(capture.rx)))
+    return Stimulus(to_codes(tx, tx_scale)[0], to_codes(rx, rx_scale)[0], tx_scale, rx_scale, dataset)
 
 
 def _scale(peak: float) -> float:

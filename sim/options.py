@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.common.checks import check_range
 from fdsic.common.errors import FdsicError
+from fdsic.model.kinds import CANCELLERS, LINEAR
 
 SIMULATORS = ("verilator", "icarus")
-BLOCKS = ("core", "fir", "network", "polynomial")
+BLOCKS = ("core", "fir", *(name for name in CANCELLERS if name != LINEAR.canceller))
 
 
 @dataclass(frozen=True)

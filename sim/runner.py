@@ -48,31 +48,29 @@ def simulate(
     The capture meets the built-in coefficients, or those of `reloaded`, written over the bus.
     """
     require_simulator(options.simulator)
-    core = load_manifest(rtl)
+    manifest = load_manifest(rtl)
     tx, rx = tx[: options.samples], rx[: options.samples]
     # Make cannot build under a path with spaces, which a run directory may have.
     with tempfile.TemporaryDirectory(prefix="fdsic-sim-") as scratch:
         job = Job(Path(scratch))
-        source = core.verilog_path(job.folder)
+        source = job.folder / f"{manifest.options.module}.v"
         if options.block != "core":
-            core, verilog = branch_verilog(core, options.block)
+            manifest, verilog = branch_verilog(manifest, options.block)
             source.write_text(verilog)
-        elif core.verilog_path(rtl).is_file():
-            shutil.copyfile(core.verilog_path(rtl), source)
         else:
-            raise FdsicError(f"{core.verilog_path(rtl)} is missing. Run `fdsic verilog` again.")
-        job.prepare(core, options.block, tx, rx)
+            shutil.copyfile(manifest.find_verilog(rtl), source)
+        job.prepare(manifest, options.block, tx, rx)
         if reloaded:
             job.prepare_reload(reloaded)
         logs.mkdir()
         with simulator_environment(options, job.folder):
             runner = _build(source, job, options, logs)
-            _run(runner, core, job, options, logs, len(rx))
+            _run(runner, manifest, job, options, logs, len(rx))
         for trace in (*job.folder.glob("*.vcd"), *job.folder.glob("*.fst")):
             shutil.move(trace, logs / f"waves{trace.suffix}")
         passed, failures = read_verdicts(job.folder / "results.xml")
         output = output_codes(job.output(), options.block)[: len(rx)]
-    expected = expected_codes(reloaded or core.design, options.block, tx, rx)
+    expected = expected_codes(reloaded or manifest.design, options.block, tx, rx)
     mismatches = len(differing_samples(output, expected[: len(output)])) + len(rx) - len(output)
     if mismatches and not failures:
         failures.append(f"capture: only {len(output)} of {len(rx)} samples were simulated")
@@ -117,17 +115,17 @@ def _build(source: Path, job: Job, options: SimOptions, logs: Path) -> Runner:
     return runner
 
 
-def _run(runner: Runner, core: Manifest, job: Job, options: SimOptions, logs: Path, samples: int) -> None:
+def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs: Path, samples: int) -> None:
     modules = ["stream_checks"]
     if options.block == "core":
-        modules += ["bus_checks", "reload_checks", *["tracking_checks"] * bool(core.design.tracking)]
+        modules += ["bus_checks", "reload_checks", *["tracking_checks"] * bool(manifest.design.tracking)]
 
     def test() -> None:
         # A simulator that dies leaves no results, and is judged by that.
         with suppress(RuntimeError, SystemExit):
             runner.test(
                 test_module=[f"fdsic.sim.benches.{module}" for module in modules],
-                hdl_toplevel=core.options.module,
+                hdl_toplevel=manifest.options.module,
                 extra_env={JOB_VARIABLE: str(job.folder)},
                 results_xml=str(job.folder / "results.xml"),
                 seed=0,

@@ -75,7 +75,7 @@ def _try(capture: Capture, delay: int, taps: int, first: int) -> _Trial | None:
         dataset = split(capture, delay, taps)
     except FdsicError:
         return None
-    rows = probe_rows(dataset, first + min(delay, 0))
+    rows = probe_rows(dataset, first - dataset.alignment.rx_delay)
     # Rx has lost its mean. Were tx to keep its own, that mismatch would blur the ranking.
     tx = dataset.tx[: rows.stop] - dataset.tx[: dataset.training.stop].mean()
     return _Trial(delay, min(fit_fir(tx, dataset.rx, taps, rows)[1], PERFECT_DB), len(dataset.rx))

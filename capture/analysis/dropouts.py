@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fdsic.capture.alignment import excerpt
 from fdsic.capture.analysis.correlation import correlate
 from fdsic.capture.analysis.quick_fit import fit_fir
-from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset
 from fdsic.capture.limits import MAX_DELAY
 from fdsic.common.dsp import Reals, Samples, filtered
@@ -27,16 +27,16 @@ class Step(NamedTuple):
     change: int  # in the delay: negative when rx lost samples
 
 
-def delay_steps(capture: Capture, dataset: Dataset) -> list[Step]:
+def delay_steps(dataset: Dataset) -> list[Step]:
     """Model the channel where it fits best, and seek other delays for the blocks that this model misses."""
     fir, fit_db = _reference(dataset)
-    rx = capture.rx - dataset.dc
+    rx = dataset.capture.rx - dataset.dc
     blocks = rx[: len(rx) // BLOCK * BLOCK].reshape(-1, BLOCK)
     if fit_db < LEAST_FIT_DB or len(blocks) < 8:
         return []
-    estimate = filtered(capture.tx, fir)
+    estimate = filtered(dataset.capture.tx, fir)
     energy = np.sum(np.abs(blocks) ** 2, axis=1)
-    pair = np.arange(len(blocks)) * BLOCK - max(dataset.delay, 0)
+    pair = np.arange(len(blocks)) * BLOCK - dataset.alignment.tx_delay
     # What rx holds before tx starts or after it ends is not trained on, and is no fault.
     audible = (energy > energy.mean() / 16) & (pair >= 0) & (pair + BLOCK <= len(dataset.rx))
 
@@ -69,10 +69,10 @@ def delay_steps(capture: Capture, dataset: Dataset) -> list[Step]:
     ]
 
 
-def zero_filled_gap(capture: Capture, dataset: Dataset, estimate: Samples) -> tuple[int, int] | None:
+def zero_filled_gap(dataset: Dataset, estimate: Samples) -> tuple[int, int] | None:
     """The longest stretch inside rx that is exactly zero although tx should be heard there."""
-    origin = max(dataset.delay, 0)
-    silent = capture.rx[origin : origin + len(estimate)] == 0
+    origin = dataset.alignment.tx_delay
+    silent = dataset.capture.rx[origin : origin + len(estimate)] == 0
     start, stop = _longest_run(silent)
     if stop - start < SHORTEST_GAP or start == 0 or stop == len(silent):
         return None
@@ -96,16 +96,9 @@ def _reference(dataset: Dataset) -> tuple[Samples, float]:
     return max(fits, key=lambda fit: fit[1])
 
 
-def _delayed(estimate: Samples, delay: int, length: int) -> Samples:
-    moved = np.zeros(length, complex)
-    part = estimate[max(-delay, 0) :][: max(length - max(delay, 0), 0)]
-    moved[max(delay, 0) :][: len(part)] = part
-    return moved
-
-
 def _explained_db(blocks: Samples, estimate: Samples, delay: int) -> Reals:
     """Each block has its own gain, so that drift and frequency offsets do not pass for a step."""
-    expected = _delayed(estimate, delay, blocks.size).reshape(blocks.shape)
+    expected = excerpt(estimate, -delay, blocks.size - delay).reshape(blocks.shape)
     common = np.abs(np.sum(blocks * expected.conj(), axis=1)) ** 2
     energies = np.sum(np.abs(blocks) ** 2, axis=1) * np.sum(np.abs(expected) ** 2, axis=1)
     return -10 * np.log10(np.maximum(1 - common / np.maximum(energies, np.finfo(float).tiny), 1e-6))
@@ -124,5 +117,5 @@ def _delay_of(block: Samples, position: int, estimate: Samples, usual: int) -> i
 
 
 def _crossing(rx: Samples, estimate: Samples, old: int, new: int, span: slice) -> int:
-    misses = [np.abs(rx[span] - _delayed(estimate, delay, len(rx))[span]) ** 2 for delay in (old, new)]
+    misses = [np.abs(rx[span] - excerpt(estimate, span.start - d, span.stop - d)) ** 2 for d in (old, new)]
     return int(span.start + np.cumsum(misses[0] - misses[1]).argmin() + 1)

@@ -90,14 +90,14 @@ def clipping(seen: Survey) -> str | None:
 
 def dropped_samples(seen: Survey) -> str | None:
     capture = seen.capture
-    if steps := delay_steps(capture, seen.dataset):
+    if steps := delay_steps(seen.dataset):
         first = steps[0]
         loser = "rx lost" if first.change < 0 else "tx lost, or rx gained,"
         what = f"{loser} about {abs(first.change):,} near sample {capture.start + first.sample:,}"
         if len(steps) > 1:
             what += f", the first of {len(steps)} steps in the delay"
         breaks = [(step.sample, step.sample + max(step.change, 0)) for step in steps]
-    elif gap := zero_filled_gap(capture, seen.dataset, seen.estimate):
+    elif gap := zero_filled_gap(seen.dataset, seen.estimate):
         what = f"rx has {gap[1] - gap[0]:,} zeros in their place from sample {capture.start + gap[0]:,}"
         breaks = [gap]
     else:

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from fdsic.capture.alignment import Alignment
 from fdsic.capture.analysis.correlation import correlate
 from fdsic.capture.analysis.delay import find_delay, search_excerpt
 from fdsic.capture.analysis.quick_fit import centred, training_fit
@@ -96,10 +97,9 @@ def _coarse_offset(capture: Capture) -> float:
     delays = {delay for view in views for delay in correlate(view(tx), view(rx)).peaks(2, 2)}
     lines = [(0.0, 0.0)]
     for delay in sorted(delays):
-        sent, heard = tx[max(-delay, 0) :], rx[max(delay, 0) :]
-        pairs = min(len(sent), len(heard))
-        size = fft.next_fast_len(PADDING * pairs)
-        spectrum = np.abs(fft.fft(heard[:pairs] * sent[:pairs].conj(), size))
+        sent, heard = Alignment(delay).pairs(tx, rx)
+        size = fft.next_fast_len(PADDING * len(heard))
+        spectrum = np.abs(fft.fft(heard * sent.conj(), size))
         lines.append((float(spectrum.max()), float(spectrum.argmax()) / size))
     return (max(lines)[1] + 0.5) % 1 - 0.5
 

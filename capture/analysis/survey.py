@@ -18,10 +18,13 @@ DRIFT_PARTS = 8
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    capture: Capture
     dataset: Dataset
     fir: Samples
     training_db: float
+
+    @property
+    def capture(self) -> Capture:
+        return self.dataset.capture
 
     @cached_property
     def estimate(self) -> Samples:
@@ -72,4 +75,4 @@ class Survey:
 
 def survey(capture: Capture, taps: int, delay: int | None = None) -> Survey:
     dataset = split(capture, find_delay(capture, taps) if delay is None else delay, taps)
-    return Survey(capture, dataset, *training_fit(dataset))
+    return Survey(dataset, *training_fit(dataset))

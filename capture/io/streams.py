@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fdsic.capture.io import names
-from fdsic.capture.io.columns import Column, array_columns, from_parts, reading
+from fdsic.capture.io.columns import Column, from_parts, reading
 from fdsic.capture.io.contents import Contents
 from fdsic.capture.io.open import open_contents, split_name
 from fdsic.capture.limits import MAX_MAGNITUDE
@@ -35,9 +35,9 @@ class SampleStream:
     def __len__(self) -> int:
         return self.column.length
 
-    def read(self, start: int, stop: int) -> Samples:
-        """Samples `start` up to `stop`, or up to the end if that comes first."""
-        stop = min(stop, len(self))
+    def __getitem__(self, part: slice) -> Samples:
+        """Consecutive samples, read from the file now."""
+        start, stop, _ = part.indices(len(self))
         if start >= stop:
             return np.zeros(0, complex)
         with reading(self.path):
@@ -55,7 +55,7 @@ class SampleStream:
     @cached_property
     def is_codes(self) -> bool:
         """Whether all samples are a converter's codes that fit 16 bits."""
-        return self.are_codes(self.read(at, at + SCAN_BLOCK) for at in range(0, len(self), SCAN_BLOCK))
+        return self.are_codes(self[at : at + SCAN_BLOCK] for at in range(0, len(self), SCAN_BLOCK))
 
     def are_codes(self, blocks: Iterable[Samples]) -> bool:
         """As `is_codes`, judged on some of the samples."""
@@ -83,19 +83,42 @@ def open_pair(source: Source) -> tuple[SampleStream, SampleStream]:
 
 
 def open_streams(source: Source) -> Streams:
+    """The signals of the files, or of the simulated radio, with what the options say in place of their own."""
     _check_options(source)
+    files = _Files(source.format)
+    found = _simulated_streams() if source.path is None else _recorded_streams(files, source.path, source)
+    if source.noise is not None:
+        file, picked = files.open(source.noise)
+        with reading(file.path):
+            noise = SampleStream(file.path, picked.choose("noise"))
+            found = replace(found, noise=noise, noise_dbm=file.setting(names.is_noise_dbm))
+    if found.noise is None and source.noise_dbm is not None:
+        raise FdsicError("--noise-dbm is the power of a noise recording, and there is none. Add --noise FILE.")
+    rate = source.sample_rate or found.rx.sample_rate
+    return Streams(
+        replace(found.tx, sample_rate=rate),
+        replace(found.rx, sample_rate=rate, swap_iq=source.swap_iq),
+        None if found.noise is None else replace(found.noise, sample_rate=rate, swap_iq=source.swap_iq),
+        found.noise_dbm if source.noise_dbm is None else source.noise_dbm,
+    )
 
-    @cache
-    def whole(path: Path) -> Contents:
-        return open_contents(path, source.format)
 
-    def opened(argument: str) -> tuple[Contents, Contents]:
+class _Files:
+    """Opens each file once, however many signals are picked from it."""
+
+    def __init__(self, format_name: str | None) -> None:
+        self._whole = cache(lambda path: open_contents(path, format_name))
+
+    def open(self, argument: str) -> tuple[Contents, Contents]:
+        """For FILE or FILE:NAME, all that the file holds and the part that NAME picks."""
         path, name = split_name(argument)
         with reading(path):
-            return whole(path), whole(path).narrowed(name)
+            return self._whole(path), self._whole(path).narrowed(name)
 
-    tx_file, picked = opened(source.path) if source.path is not None else (_simulated_contents(),) * 2
-    rx_file, rx_picked = opened(source.rx) if source.rx is not None else (tx_file, picked)
+
+def _recorded_streams(files: _Files, argument: str, source: Source) -> Streams:
+    tx_file, picked = files.open(argument)
+    rx_file, rx_picked = files.open(source.rx) if source.rx is not None else (tx_file, picked)
     with reading(tx_file.path):
         if source.rx is not None:
             tx = picked.choose("tx")
@@ -108,24 +131,24 @@ def open_streams(source: Source) -> Streams:
         if source.rx is not None:
             rx = rx_picked.choose("rx")
         rate = source.sample_rate or _sample_rate(tx_file, rx_file)
-        noise_file, noise = rx_file, _own_noise(rx_picked, rx_file, (tx.name, rx.name))
-    if source.noise is not None:
-        noise_file, noise_picked = opened(source.noise)
-        with reading(noise_file.path):
-            noise = noise_picked.choose("noise")
+        noise = _own_noise(rx_picked, rx_file, (tx.name, rx.name))
+        return Streams(
+            SampleStream(tx_file.path, tx, rate),
+            SampleStream(rx_file.path, rx, rate),
+            None if noise is None else SampleStream(rx_file.path, noise, rate),
+            None if noise is None else rx_file.setting(names.is_noise_dbm),
+        )
 
-    noise_dbm = source.noise_dbm
-    if noise is None and noise_dbm is not None:
-        raise FdsicError("--noise-dbm is the power of a noise recording, and there is none. Add --noise FILE.")
-    if noise is not None and noise_dbm is None:
-        with reading(noise_file.path):
-            noise_dbm = noise_file.setting(names.is_noise_dbm)
-    return Streams(
-        SampleStream(tx_file.path, tx, rate),
-        SampleStream(rx_file.path, rx, rate, source.swap_iq),
-        None if noise is None else SampleStream(noise_file.path, noise, rate, source.swap_iq),
-        noise_dbm,
-    )
+
+def _simulated_streams() -> Streams:
+    radio = simulate()
+
+    def stream(name: str, samples: Samples) -> SampleStream:
+        column = Column(name, len(samples), True, lambda start, stop: samples[start:stop])
+        return SampleStream(Path(radio.name), column, radio.sample_rate)
+
+    noise = None if radio.noise is None else stream("noise", radio.noise)
+    return Streams(stream("tx", radio.tx), stream("rx", radio.rx), noise, radio.noise_dbm)
 
 
 def _check_options(source: Source) -> None:
@@ -157,17 +180,3 @@ def _sample_rate(tx_file: Contents, rx_file: Contents) -> float | None:
             "the other's rate, or give --sample-rate if a file states its rate wrongly."
         )
     return rates[0] if rates else None
-
-
-def _simulated_contents() -> Contents:
-    radio = simulate()
-    values = {
-        "tx": radio.tx,
-        "rx": radio.rx,
-        "noise": radio.noise,
-        "fs": radio.sample_rate,
-        "noise_dbm": radio.noise_dbm,
-    }
-    arrays = {name: np.asarray(value) for name, value in values.items()}
-    columns = [c for name, a in arrays.items() for c in array_columns(name, a.shape, a.dtype, a.__getitem__)]
-    return Contents(Path(radio.name), columns)

@@ -5,6 +5,7 @@ from typing import get_args
 
 from fdsic.capture.source import DEFAULT_WINDOW, FORMATS
 from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_MAX_DELAY, DEFAULT_PART, TARGETS
+from fdsic.model.kinds import BASES, CANCELLERS
 from fdsic.model.options import PRESETS, TrainOptions
 from fdsic.quantize import options as fixed
 from fdsic.sim.options import BLOCKS, SIMULATORS
@@ -79,8 +80,8 @@ def training(parser: ArgumentParser) -> None:
 
 def fixed_point(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("fixed point").add_argument
-    add("--canceller", choices=get_args(fixed.Kind), help="which model becomes the core (default: network)")
-    add("--basis", choices=get_args(fixed.Basis), help="the polynomial's terms (default: full)")
+    add("--canceller", choices=CANCELLERS, help="which model becomes the core (default: network)")
+    add("--basis", choices=BASES, help="the polynomial's terms (default: full)")
     add("--bits", type=int, metavar="N", help="one word length for every signal")
     add(
         "--max-loss",
@@ -120,7 +121,7 @@ def fixed_point(parser: ArgumentParser) -> None:
     )
 
 
-def core(parser: ArgumentParser) -> None:
+def generation(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("core").add_argument
     add(
         "--cycles-per-sample",

@@ -21,8 +21,9 @@ def report(directory: RunDirectory) -> None:
         stored = Stored(directory, "train")
         log.info("Writing the report")
         results, capture = stored.results, stored.results["capture"]
-        history = stored.trained.history
-        plots = [spectrum_plot(stored), curves.epoch_plot(history, capture, results["train"]["linear_db"])]
+        plots = [spectrum_plot(stored)]
+        if history := stored.trained.history:
+            plots.append(curves.epoch_plot(history, capture, results["train"]["linear_db"]))
         for stage in ("sweep", "sizes"):
             if stage in results:
                 plots += curves.sweep_plots(stage, results[stage]["points"], capture)

@@ -5,19 +5,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from fdsic.model.kinds import CANCELLERS, KINDS, kind_of
+
 SIZE_INCHES = (7.2, 4.2)
 DOTS_PER_INCH = 130
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
-COLOURS = {
-    "rx": PALETTE[6],
-    "linear": PALETTE[1],
-    "polynomial": PALETTE[2],
-    "full polynomial": PALETTE[2],
-    "reduced polynomial": PALETTE[4],
-    "network": PALETTE[0],
-    "core": PALETTE[3],
-}
+COLOURS = {"rx": PALETTE[6], "core": PALETTE[3]}
+COLOURS |= {kind.title: kind.colour for kind in KINDS} | {name: kind_of(name).colour for name in CANCELLERS}
 
 
 class Plot:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.signal import welch
 
 from fdsic.common.dsp import decibels, power
+from fdsic.model.kinds import CANCELLERS, kind_of
 from fdsic.report.plot import COLOURS, Plot
 from fdsic.store.stored import Stored
 
@@ -13,17 +14,14 @@ LEAST_SEGMENTS = 12
 
 def spectrum_plot(stored: Stored) -> Plot:
     """Over the test part. In dBm/Hz where the capture has a noise power and a sample rate."""
-    capture, dataset, trained, facts = (
-        stored.capture,
-        stored.dataset,
-        stored.trained,
-        stored.results["capture"],
-    )
+    dataset, facts = stored.dataset, stored.results["capture"]
+    capture = dataset.capture
     test = dataset.test
     rx = dataset.rx[test]
     signals = {"rx": ("rx", rx)}
-    for name in ("linear", "polynomial", "network"):
-        signals[name] = f"after {name}", rx - getattr(trained, name).estimate(dataset.tx)[test]
+    for name in CANCELLERS:
+        if model := stored.trained.models.get(kind_of(name)):
+            signals[name] = f"after {name}", rx - model.estimate(dataset.tx)[test]
     if "quantize" in stored.results:
         label = f"bit-true {stored.design.kind}" + ", tracking" * bool(stored.design.tracking)
         signals["core"] = label, stored.stimulus.residual(stored.design, test)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
+from fdsic.model.kinds import KINDS, LINEAR, Kind
+from fdsic.model.options import network_name
 from fdsic.store.results import Results
 
 Row = dict[str, Any]
@@ -30,19 +32,18 @@ def origin(results: Results) -> str:
     return "the SIMULATED radio" if capture["simulated"] else capture["name"]
 
 
+def trained_kinds(results: Results) -> list[Kind]:
+    return [kind for kind in KINDS if kind.name in results["train"]["counts"]]
+
+
 def cancellation_table(results: Results) -> Table:
     capture, train = results["capture"], results["train"]
-    network = "-".join(map(str, (2 * len(train["network_taps"]), *train["hidden"], 2)))
-    order = train["options"]["order"]
-    names = {
-        "linear": f"linear, {capture['taps']} taps",
-        "polynomial": f"polynomial, order {order}",
-        "reduced_polynomial": f"reduced polynomial, order {order}",
-        "network": f"network {network}",
-    }
+    sizes = {"taps": capture["taps"], "order": train["options"]["order"]}
+    sizes["layers"] = network_name(len(train["network_taps"]), train["hidden"])
     stages: list[tuple[str, float | None, int | str]] = [("rx", 0.0, "")]
-    for key, name in names.items():
-        stages.append((f"{name}, float", train[f"{key}_db"], train["counts"][key]["multiplications_with_fir"]))
+    for kind in trained_kinds(results):
+        count = train["counts"][kind.name]["multiplications_with_fir"]
+        stages.append((f"{kind.label.format(**sizes)}, float", train[f"{kind.name}_db"], count))
     if fixed := results.get("quantize"):
         stages.append((f"{fixed['canceller']}, bit-true", fixed["static_db"], fixed["multiplications"]))
         count = fixed["multiplications"] + fixed["tracking_multiplications"]
@@ -65,7 +66,7 @@ def cancellation_table(results: Results) -> Table:
 def complexity_table(results: Results) -> Table:
     keys = ["parameters", "additions", "multiplications"]
     counts = results["train"]["counts"]
-    rows = [[name.replace("_", " "), *(str(c[k]) for k in keys)] for name, c in counts.items() if name != "linear"]
+    rows = [[name.replace("_", " "), *(str(c[k]) for k in keys)] for name, c in counts.items() if name != LINEAR.name]
     return Table("Real operations as the paper counts them: no FIR, no basis functions", ["canceller", *keys], rows)
 
 
@@ -146,10 +147,10 @@ def hardware_lines(results: Results) -> list[str]:
         lines.append(f"Saturated samples: {fixed['saturated_samples']:,}" + (f" ({places})." if places else "."))
     if (delay := results["capture"]["delay"]) < 0:
         lines.append(f"Delay rx by {-delay:,} samples ahead of the core.")
-    if core := results.get("verilog"):
+    if emitted := results.get("verilog"):
         lines.append(
-            f"Core {core['module']}: {core['cycles_per_sample']} cycles per sample, {core['multipliers']} "
-            f"multipliers, latency {core['latency_cycles']} cycles."
+            f"Core {emitted['module']}: {emitted['cycles_per_sample']} cycles per sample, {emitted['multipliers']} "
+            f"multipliers, latency {emitted['latency_cycles']} cycles."
         )
     if sim := results.get("sim"):
         lines.append(

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 
 from fdsic.common.atomic import scratch_folder, write_text
 from fdsic.common.errors import FdsicError
-from fdsic.store.results import FORMAT_VERSION, Results, read_results
+from fdsic.common.migrations import RESULTS_FORMAT
+from fdsic.hdl.options import TARGETS
+from fdsic.store.results import Results, read_results
 
 RESULTS = "results.json"
 CAPTURE = "capture.npz"
@@ -31,13 +32,13 @@ class Stage:
     files: tuple[str, ...]
 
 
-# In the order in which they can run.
+# In the order in which they can run. In results.json, "synth/xc7" is the entry "xc7" of the object "synth".
 STAGES = {
     "train": Stage(None, (CAPTURE, MODEL, KEPT_POINTS)),
     "quantize": Stage("train", (DESIGN,)),
     "verilog": Stage("quantize", (RTL,)),
     "sim": Stage("verilog", ("sim",)),
-    "synth": Stage("verilog", ("synth",)),
+    **{f"synth/{target}": Stage("verilog", (f"synth/{target}",)) for target in TARGETS},
     "sweep": Stage("train", ("sweep",)),
     "sizes": Stage("train", ("sizes",)),
     "report": Stage("train", (REPORT, PLOTS)),
@@ -70,7 +71,7 @@ class RunDirectory:
         """Training replaces and deletes files by name, so it must not start in a folder of the user's own."""
         if self.path.exists() and not self.path.is_dir():
             raise FdsicError(f"{self.path} is a file. Give -o a folder.")
-        ours = {RESULTS, *(name for stage in STAGES.values() for name in stage.files)}
+        ours = {RESULTS, *(name.partition("/")[0] for stage in STAGES.values() for name in stage.files)}
         taken = sorted(name for name in ours if (self.path / name).exists())
         if taken and not {CAPTURE, MODEL} <= set(taken):
             try:
@@ -82,11 +83,8 @@ class RunDirectory:
                 ) from None
 
     @contextmanager
-    def redo(self, stage: str, part: str | None = None) -> Iterator[Draft]:
-        """Yield a draft that, if the block succeeds, replaces the stage and drops what depended on it.
-
-        With `part`, only that entry of the stage's results, and that folder within its folder, are replaced.
-        """
+    def redo(self, stage: str) -> Iterator[Draft]:
+        """Yield a draft that, if the block succeeds, replaces the stage and drops what depended on it."""
         after = STAGES[stage].after
         basis = self.results(after) if after else {}
         with self._scratch() as folder:
@@ -95,8 +93,10 @@ class RunDirectory:
             with FileLock(self.path / LOCK):
                 current = self.results(after) if after else {}
                 if any(current[earlier] != basis[earlier] for earlier in _lineage(after)):
-                    raise FdsicError(f"{self.path} changed while {stage} ran. Run `fdsic {stage}` again.")
-                self._publish(stage, part, draft, current)
+                    raise FdsicError(
+                        f"{self.path} changed while {stage} ran. Run `fdsic {stage.partition('/')[0]}` again."
+                    )
+                self._publish(stage, draft, _by_stage(current))
 
     @contextmanager
     def rebuilding(self) -> Iterator[Path]:
@@ -107,30 +107,31 @@ class RunDirectory:
             return
         with self.redo("train") as draft:
             yield draft.folder
-            draft.results = read_results(draft.folder / RESULTS)
+            draft.results = _by_stage(read_results(draft.folder / RESULTS))
             for own in (RESULTS, LOCK):
                 _remove(draft.folder / own)
 
-    def _publish(self, stage: str, part: str | None, draft: Draft, results: Results) -> None:
+    def _publish(self, stage: str, draft: Draft, results: Results) -> None:
         stale = {name for name in STAGES if stage in _lineage(name)}
-        others = dict(results.get(stage, {})) if part else {}
         # The report stays true while stages are only added to those that it shows.
-        if stage == "train" or (part in others if part else stage in results):
+        if stage in results:
             stale.add("report")
-        others.pop(part, None)
         kept = {name: entry for name, entry in results.items() if name not in stale}
         # In this order, results.json never describes files that are not there.
-        self._write(kept | ({stage: others} if others else {}))
+        self._write(kept)
         for name in (file for each in stale for file in STAGES[each].files):
-            _remove(self.path / name / part if part and name == stage else self.path / name)
-        for new in (draft.folder / stage).iterdir() if part else draft.folder.iterdir():
-            target = self.path / new.relative_to(draft.folder)
-            target.parent.mkdir(exist_ok=True)
-            new.rename(target)
-        self._write(kept | ({stage: others | {part: draft.results[stage]}} if part else draft.results))
+            _remove(self.path / name)
+        for name in (file for each in STAGES.values() for file in each.files if (draft.folder / file).exists()):
+            (self.path / name).parent.mkdir(exist_ok=True)
+            (draft.folder / name).rename(self.path / name)
+        self._write(kept | draft.results)
 
-    def _write(self, results: dict[str, Any]) -> None:
-        write_text(self.path / RESULTS, json.dumps({"format_version": FORMAT_VERSION} | results, indent=2) + "\n")
+    def _write(self, by_stage: Results) -> None:
+        results: Results = {"format_version": RESULTS_FORMAT.version}
+        for stage, entry in by_stage.items():
+            group, _, name = stage.rpartition("/")
+            (results.setdefault(group, {}) if group else results)[name] = entry
+        write_text(self.path / RESULTS, json.dumps(results, indent=2) + "\n")
 
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
@@ -141,6 +142,11 @@ class RunDirectory:
         finally:
             if is_new and self.path.is_dir() and not any(self.path.iterdir()):
                 self.path.rmdir()
+
+
+def _by_stage(results: Results) -> Results:
+    targets = {f"synth/{target}": figures for target, figures in results.get("synth", {}).items()}
+    return {name: entry for name, entry in results.items() if name != "synth"} | targets
 
 
 def _lineage(stage: str | None) -> list[str]:

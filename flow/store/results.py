@@ -5,9 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from fdsic.common.migrations import RESULTS_FORMAT
 from fdsic.common.records import read_record
-
-FORMAT_VERSION = 1
 
 Results = dict[str, Any]
 
@@ -30,9 +29,6 @@ class _Capture(_Open):
 
 class _Train(_Open):
     linear_db: float
-    polynomial_db: float
-    reduced_polynomial_db: float
-    network_db: float
     multiplications: int
     counts: dict[str, dict[str, int]]
     options: dict[str, Any]
@@ -74,4 +70,4 @@ class _File(_Open):
 
 
 def read_results(path: Path) -> Results:
-    return read_record(path, _File, FORMAT_VERSION, "train").model_dump(exclude_unset=True)
+    return read_record(path, RESULTS_FORMAT, _File).model_dump(exclude_unset=True)

@@ -4,9 +4,8 @@ from functools import cached_property
 
 from pydantic import TypeAdapter, ValidationError
 
-from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset, split
-from fdsic.capture.load import read_saved_capture
+from fdsic.capture.storage import read_saved_capture
 from fdsic.common.errors import FdsicError
 from fdsic.model.options import TrainOptions
 from fdsic.model.storage import load_trained
@@ -22,12 +21,9 @@ class Stored:
         self.results = directory.results(needs)
 
     @cached_property
-    def capture(self) -> Capture:
-        return read_saved_capture(self.path / CAPTURE)
-
-    @cached_property
     def dataset(self) -> Dataset:
-        return split(self.capture, self.results["capture"]["delay"], self.results["capture"]["taps"])
+        facts = self.results["capture"]
+        return split(read_saved_capture(self.path / CAPTURE), facts["delay"], facts["taps"])
 
     @cached_property
     def trained(self) -> Trained:
@@ -47,4 +43,4 @@ class Stored:
     @cached_property
     def stimulus(self) -> Stimulus:
         """The capture at the design's port scales."""
-        return make_stimulus(self.capture, self.dataset, self.design.tx_scale, self.design.rx_scale)
+        return make_stimulus(self.dataset, self.design.tx_scale, self.design.rx_scale)

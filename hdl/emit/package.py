@@ -53,7 +53,7 @@ def write_package(
         keep_trailing_newline=True,
     )
     facts = {
-        "core": manifest,
+        "manifest": manifest,
         "design": design,
         "module": options.module,
         "map": register_map,

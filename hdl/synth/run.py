@@ -33,19 +33,17 @@ HIGHEST_GOAL_MHZ = 170.0
 
 def synthesize(rtl: Path, options: SynthOptions, sample_rate: float | None, work: Path) -> dict[str, Any]:
     """Figures for the package in the folder `rtl`. The tools' logs stay in the new folder `work`."""
-    core = load_manifest(rtl)
-    verilog = core.verilog_path(rtl)
-    if not verilog.is_file():
-        raise FdsicError(f"{verilog} is missing. Run `fdsic verilog` again.")
+    manifest = load_manifest(rtl)
+    verilog = manifest.find_verilog(rtl)
     routed = options.target == "ecp5" and options.route
     if routed:
-        _require_multipliers(core.multipliers, options.part)
+        _require_multipliers(manifest.multipliers, options.part)
     work.mkdir(parents=True)
     copy = Path(shutil.copy(verilog, work))
-    figures: dict[str, Any] = measure_resources([copy.name], core.options.module, options.target, work, routed)
+    figures: dict[str, Any] = measure_resources([copy.name], manifest.options.module, options.target, work, routed)
     if routed:
         _require_multipliers(figures["dsps"], options.part)
-        figures |= _route(core, options, sample_rate, work)
+        figures |= _route(manifest, options, sample_rate, work)
     for bulky in (copy, *work.glob("*.netlist.json"), *work.glob("harness.v")):
         bulky.unlink()
     return figures
@@ -67,9 +65,9 @@ def measure_resources(
     return count_resources(target, cells)
 
 
-def _route(core: Manifest, options: SynthOptions, sample_rate: float | None, work: Path) -> dict[str, Any]:
-    module, cycles = core.options.module, core.options.cycles_per_sample
-    harness = Harness(module, core_ports(core.register_map.address_bits))
+def _route(manifest: Manifest, options: SynthOptions, sample_rate: float | None, work: Path) -> dict[str, Any]:
+    module, cycles = manifest.options.module, manifest.options.cycles_per_sample
+    harness = Harness(module, core_ports(manifest.register_map.address_bits))
     (work / "harness.v").write_text(to_verilog(harness, "harness"))
     # The harness is mapped around a black box, so that the core is routed exactly as it was counted.
     script = (

@@ -44,7 +44,7 @@ def solve(factor: NDArray, ridges: NDArray) -> NDArray:
     return (gains * (left.conj().T @ factor[:, -1])) @ right.conj() / norms
 
 
-def fit_plain(columns: Columns, dataset: Dataset) -> NDArray:
+def fit_ordinary(columns: Columns, dataset: Dataset) -> NDArray:
     """Ordinary least squares over the training part."""
     factor = r_factor(columns, dataset.rx, dataset.training)
     return np.linalg.lstsq(factor[:, :-1], factor[:, -1], rcond=1e-12)[0]

@@ -1,11 +1,23 @@
-"""The linear and polynomial cancellers, fitted to a dataset as it stands."""
+"""Fits a polynomial canceller, by least squares on every tap of every term."""
 
 import numpy as np
 
 from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import Samples, power, tapped
-from fdsic.model.cancellers import Linear, Polynomial, Term, basis_function
-from fdsic.model.fit.least_squares import Columns, fit_plain, fit_ridge
+from fdsic.model.cancellers.polynomial import Polynomial, Term, basis_function
+from fdsic.model.fit.least_squares import Columns, fit_ordinary, fit_ridge
+from fdsic.model.kinds import Kind
+from fdsic.model.options import TrainOptions, polynomial_terms
+
+SIZE_FLAGS = "--order or --taps"
+
+
+def parameters(kind: Kind, options: TrainOptions) -> int:
+    return 2 * options.taps * (1 + len(_terms(kind, options)))
+
+
+def fit(kind: Kind, dataset: Dataset, options: TrainOptions) -> tuple[Polynomial, None]:
+    return fit_terms(dataset, _terms(kind, options), ordinary=options.follows_paper), None
 
 
 def tx_rms(dataset: Dataset) -> float:
@@ -24,14 +36,13 @@ def basis_columns(dataset: Dataset, terms: tuple[Term, ...], constant: bool) -> 
     return columns
 
 
-def polynomial_fit(dataset: Dataset, terms: tuple[Term, ...], plain: bool = False) -> Polynomial:
-    """`plain` is the paper's least squares, with neither an offset nor a ridge."""
-    columns = basis_columns(dataset, terms, constant=not plain)
-    solution = np.append(fit_plain(columns, dataset), 0) if plain else fit_ridge(columns, dataset)
+def fit_terms(dataset: Dataset, terms: tuple[Term, ...], ordinary: bool = False) -> Polynomial:
+    """`ordinary` is the paper's least squares, with neither an offset nor a ridge."""
+    columns = basis_columns(dataset, terms, constant=not ordinary)
+    solution = np.append(fit_ordinary(columns, dataset), 0) if ordinary else fit_ridge(columns, dataset)
     firs, unit = solution[:-1].reshape(-1, dataset.taps), tx_rms(dataset)
     return Polynomial(firs[0] / unit, complex(solution[-1]), terms, firs[1:], unit)
 
 
-def linear_fit(dataset: Dataset, plain: bool = False) -> Linear:
-    fitted = polynomial_fit(dataset, (), plain)
-    return Linear(fitted.fir, fitted.offset)
+def _terms(kind: Kind, options: TrainOptions) -> tuple[Term, ...]:
+    return polynomial_terms(options.order, reduced=kind.basis == "reduced")

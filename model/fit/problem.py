@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import SMALLEST_RATIO, Reals, as_complex, as_pairs, filtered, power
-from fdsic.model.cancellers import Linear, Network
+from fdsic.model.cancellers.linear import Linear
+from fdsic.model.cancellers.network import Network
 from fdsic.model.fit.polynomial import tx_rms
 
 Singles = NDArray[np.float32]

@@ -21,7 +21,7 @@ class Calibration:
 
     def __init__(self, stimulus: Stimulus) -> None:
         dataset = stimulus.dataset
-        first = max(-dataset.delay, 0)
+        first = dataset.alignment.rx_delay
         codes = stimulus.tx[first : first + dataset.training.stop]
         self.tx_scale = stimulus.tx_scale
         self.estimate_scale = stimulus.rx_scale * 2**GUARD_BITS
@@ -31,10 +31,10 @@ class Calibration:
         self.codes: Codes = codes[-(MAX_ROWS + self.history) :]
         self.tx = as_complex(self.codes) / self.tx_scale
 
-    def input_resize(self, bits: int, core: Branch | None) -> Resize:
+    def input_resize(self, bits: int, deployed: Branch | None) -> Resize:
         """Keep `bits` of the tx port, from the highest bit that the signal uses."""
-        if core:
-            return core.input
+        if deployed:
+            return deployed.input
         bits = min(bits, PORT_BITS)
         used_bits = min(shift_to_fit(TX_MARGIN * self.peak_code, 1) + 1, PORT_BITS)
         return Resize(shift=max(used_bits - bits, 0), bits=bits)

@@ -3,18 +3,10 @@
 from threadpoolctl import threadpool_limits
 
 from fdsic.common.errors import CheckFailed
-from fdsic.model.cancellers import Linear
-from fdsic.model.training import Trained
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.convert import Converter, signal_names
 from fdsic.quantize.fit.word_lengths import pinned_widths, search_widths, validation_loss_db
-from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, Basis, Kind, QuantizeOptions
-
-
-def pick_model(trained: Trained, kind: Kind, basis: Basis = "full") -> Linear:
-    if kind == "polynomial":
-        return trained.polynomial if basis == "full" else trained.reduced_polynomial
-    return trained.network if kind == "network" else trained.linear
+from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, QuantizeOptions
 
 
 def make_design(converter: Converter, options: QuantizeOptions) -> Design:
@@ -24,7 +16,8 @@ def make_design(converter: Converter, options: QuantizeOptions) -> Design:
         if options.bits is not None:
             widths = dict.fromkeys(signal_names(converter.model), options.bits) | pins
         else:
-            # Fine-tuning wins back most of what narrow pins cost, so they must not excuse the other widths.
+            # The search lets the free signals be coarse when the pinned ones lose much already. Fine-tuning
+            # will win most of that loss back, so in that case the search runs as if nothing were pinned.
             assumed = {} if options.fine_tune else pins
             max_loss = options.max_loss or DEFAULT_MAX_LOSS_DB
             widths = search_widths(converter, max_loss, assumed, options.rounding) | pins

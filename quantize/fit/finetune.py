@@ -26,7 +26,7 @@ BATCH_ROWS = 2048
 FIRST_RATE = 0.07
 LAST_RATE = 0.003
 FIXING_ROUNDS = 30
-# The output layer has few weights and no slack of its own, so it is fixed while the others can still answer.
+# The output layer has too few weights to make up for its own rounding. It is fixed early, so that the others can.
 OUTPUT_LAYER_PACE = 2
 # The last steps train only the biases, on the finished integers.
 FIXING_SHARE = 0.95

@@ -65,7 +65,7 @@ class LayerFit:
             filled = np.maximum(filled, np.abs(bias) / (1 << bias_bits + bias_shift - 2))
         return 1 / np.maximum(filled, max(filled.max() * 1e-6, 1e-12))
 
-    def luckiest_gains(
+    def best_rounding_gains(
         self, gains: NDArray[np.float64], ceilings: NDArray[np.float64], bits: int, rounding: Rounding
     ) -> NDArray[np.float64]:
         """Near `gains` and within `ceilings`, the gain at which each row's weights fall closest to integers."""
@@ -82,7 +82,7 @@ class LayerFit:
         output: Resize,
         biased: bool,
         rounding: Rounding,
-        core: Layer | None,
+        deployed: Layer | None,
     ) -> Layer:
         """The layer whose sums are `gains` times the targets."""
         compensated = self._compensate(self.weights * gains[:, None], weight_bits, rounding)
@@ -99,36 +99,41 @@ class LayerFit:
             input_bits=self.input_bits,
             weight_bits=weight_bits,
             output=output,
-            min_shift=core.min_shift if core else output.shift - SHIFT_ROOM,
+            min_shift=deployed.min_shift if deployed else output.shift - SHIFT_ROOM,
         )
 
-    def output_layer(self, weight_bits: int, biased: bool, rounding: Rounding, core: Layer | None) -> Layer:
+    def output_layer(self, weight_bits: int, biased: bool, rounding: Rounding, deployed: Layer | None) -> Layer:
         """A branch's last layer: its targets are estimate codes, so only a shift may scale it."""
         shift = -shift_to_fit(1, self.largest_gains(weight_bits, biased).min())
-        if core and shift < core.min_shift:
+        if deployed and shift < deployed.min_shift:
             raise FdsicError(
-                f"the model's coefficients are up to {6 * (core.min_shift - shift)} dB larger than the "
+                f"the model's coefficients are up to {6 * (deployed.min_shift - shift)} dB larger than the "
                 "core's formats can hold. Lower the rx level, or build a new core from this model."
             )
-        if core:
-            shift = min(shift, core.min_shift + SHIFT_CHOICES - 1)
+        if deployed:
+            shift = min(shift, deployed.min_shift + SHIFT_CHOICES - 1)
         gains = np.full(len(self.weights), 2.0**shift)
-        return self.layer(gains, weight_bits, Resize(shift=shift, bits=ESTIMATE_BITS), biased, rounding, core)
+        return self.layer(gains, weight_bits, Resize(shift=shift, bits=ESTIMATE_BITS), biased, rounding, deployed)
 
     def _compensate(self, weights: NDArray, bits: int, rounding: Rounding) -> NDArray:
-        """Move each column by what rounding the columns before it calls for; each then rounds plainly."""
+        """Error feedback, as in optimal brain quantization (Frantar and Alistarh, arXiv:2208.11580).
+
+        The columns are visited in turn. Each one's rounding error is made up for by the columns still to come, by
+        least squares on the inputs; the rows of the inverse Gram matrix's Cholesky factor hold those corrections.
+        The result is not yet rounded: rounding it gives the integers.
+        """
         peaks = np.abs(weights).max(axis=0)
-        # Large weights go first: they may clip, and the rest can still answer for that.
+        # A large weight may clip. It goes first, while many columns are left to make up for the error.
         order = np.argsort(-peaks * np.sqrt(self.input_power), kind="stable")
         gram = self._gram[np.ix_(order, order)]
         scale = np.sqrt(gram.diagonal().real)
         inverse = np.linalg.inv(gram / np.outer(scale, scale))
-        spread = np.linalg.cholesky((inverse + inverse.conj().T) / 2).T / scale
+        feedback = np.linalg.cholesky((inverse + inverse.conj().T) / 2).T / scale
         weights = np.ascontiguousarray(weights[:, order])
         for index in range(weights.shape[1]):
             column = weights[:, index].copy()
-            error = (column - _rounded(column, bits, rounding)) / spread[index, index]
-            weights[:, index + 1 :] -= np.outer(error, spread[index, index + 1 :])
+            error = (column - _rounded(column, bits, rounding)) / feedback[index, index]
+            weights[:, index + 1 :] -= np.outer(error, feedback[index, index + 1 :])
         return np.ascontiguousarray(weights[:, np.argsort(order)])
 
 

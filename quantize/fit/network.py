@@ -4,13 +4,15 @@ A ReLU passes any positive scale, so each neuron gets the gain that fills its wo
 layer's weights undo it. The hardware then needs only one shift for a whole layer.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsic.common.dsp import as_pairs
-from fdsic.model.cancellers import Network
+from fdsic.common.dsp import as_pairs, zero_padded
+from fdsic.common.errors import FdsicError
+from fdsic.model.cancellers.network import Network
 from fdsic.quantize.arithmetic import Resize, limits, shift_to_fit
 from fdsic.quantize.bittrue import LayerModel
 from fdsic.quantize.design import SHIFT_CHOICES, Branch, Layer
@@ -21,25 +23,30 @@ from fdsic.quantize.options import Rounding
 ACTIVATION_MARGIN = 1.15
 
 
-def network_branch(
-    model: Network, data: Calibration, widths: Mapping[str, int], rounding: Rounding, core: Branch | None
+def signal_names(model: Network) -> list[str]:
+    hidden = (f"{signal}{number}" for number in range(1, len(model.weights)) for signal in ("weights", "activations"))
+    return ["input", *hidden, f"weights{len(model.weights)}"]
+
+
+def branch(
+    model: Network, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: Branch | None
 ) -> Branch:
-    resize = data.input_resize(widths["input"], core)
+    resize = data.input_resize(widths["input"], deployed)
     codes = data.rows(resize.apply(data.codes, rounding)[0], model.input_taps)
     exact = data.rows(as_pairs(data.tx), model.input_taps)
     bits = resize.bits
     code_values = np.full(codes.shape[1], 2.0**resize.shift / data.tx_scale)
     layers = []
     for index, (weights, bias) in enumerate(zip(model.weights[:-1], model.biases[:-1], strict=True)):
-        core_layer = core.layers[index] if core else None
+        deployed_layer = deployed.layers[index] if deployed else None
         sums = exact @ weights.T + bias
         fit = LayerFit(codes, bits, sums, weights * code_values)
         exact = np.maximum(sums, 0)
         weight_bits, bits = widths[f"weights{index + 1}"], widths[f"activations{index + 1}"]
         influence = np.sum(model.weights[index + 1] ** 2, axis=0)
-        shift, gains = _neuron_gains(fit, exact.max(axis=0), influence, weight_bits, bits, rounding, core_layer)
+        shift, gains = _neuron_gains(fit, exact.max(axis=0), influence, weight_bits, bits, rounding, deployed_layer)
         output = Resize(shift=shift, bits=bits, relu=True)
-        layers.append(fit.layer(gains, weight_bits, output, True, rounding, core_layer))
+        layers.append(fit.layer(gains, weight_bits, output, True, rounding, deployed_layer))
         codes = LayerModel(layers[-1])(codes, rounding)[0]
         # A neuron that never fires has no scale worth passing on.
         code_values = np.where(exact.any(axis=0), 2.0**shift / gains, 0)
@@ -48,8 +55,36 @@ def network_branch(
     # The mean goes to the DC offset instead, where the linear-only mode has it too.
     fit = LayerFit(codes, bits, targets - targets.mean(axis=0), last * code_values)
     weight_bits = widths[f"weights{len(model.weights)}"]
-    layers.append(fit.output_layer(weight_bits, True, rounding, core.layers[-1] if core else None))
+    layers.append(fit.output_layer(weight_bits, True, rounding, deployed.layers[-1] if deployed else None))
     return Branch(input=resize, taps=model.input_taps, layers=tuple(layers))
+
+
+def padded(models: Sequence[Network], deployed: Branch) -> Network:
+    (model,) = models
+    hidden = [len(layer.weights) for layer in deployed.layers[:-1]]
+    if len(hidden) != len(model.hidden) or np.any(np.greater(model.hidden, hidden)):
+        raise FdsicError(
+            f"the model's hidden layers are {_listed(model.hidden)} and the core's {_listed(hidden)}. "
+            f"Train with --hidden {_listed(hidden)}."
+        )
+    if not set(model.input_taps) <= set(deployed.taps):
+        raise FdsicError(
+            f"the model's network uses taps {_listed(model.input_taps)} and the core's {_listed(deployed.taps)}. "
+            f"Train with --network-taps {_listed(deployed.taps)}, and with the --delay that the core was built for."
+        )
+    first = np.zeros((model.hidden[0], len(deployed.taps), 2))
+    first[:, [deployed.taps.index(tap) for tap in model.input_taps]] = model.weights[0].reshape(len(first), -1, 2)
+    matrices = first.reshape(len(first), -1), *model.weights[1:]
+    return replace(
+        model,
+        input_taps=deployed.taps,
+        weights=tuple(
+            zero_padded(m, len(la.weights), la.inputs) for m, la in zip(matrices, deployed.layers, strict=True)
+        ),
+        biases=tuple(
+            zero_padded(b, len(layer.weights)) for b, layer in zip(model.biases, deployed.layers, strict=True)
+        ),
+    )
 
 
 def _neuron_gains(
@@ -59,13 +94,13 @@ def _neuron_gains(
     weight_bits: int,
     activation_bits: int,
     rounding: Rounding,
-    core: Layer | None,
+    deployed: Layer | None,
 ) -> tuple[int, NDArray[np.float64]]:
     """The layer's shift and each neuron's gain that send the least rounding noise to the next layer."""
     by_weights = fit.largest_gains(weight_bits, biased=True)
     largest = limits(activation_bits, signed=False)[1] / ACTIVATION_MARGIN
     loosest = shift_to_fit(float((by_weights * peaks).max()), largest)
-    first = core.min_shift if core else loosest - SHIFT_CHOICES + 1
+    first = deployed.min_shift if deployed else loosest - SHIFT_CHOICES + 1
 
     def gains(shift: int) -> NDArray[np.float64]:
         return by_weights / np.maximum(by_weights * peaks / (largest * 2.0**shift), 1)
@@ -76,4 +111,8 @@ def _neuron_gains(
 
     shift = min(range(first, first + SHIFT_CHOICES), key=noise)
     ceilings = largest * 2.0**shift / np.maximum(peaks, np.finfo(float).tiny ** 0.5)
-    return shift, fit.luckiest_gains(gains(shift), ceilings, weight_bits, rounding)
+    return shift, fit.best_rounding_gains(gains(shift), ceilings, weight_bits, rounding)
+
+
+def _listed(numbers: Sequence[int]) -> str:
+    return ",".join(map(str, numbers))

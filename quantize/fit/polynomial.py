@@ -4,13 +4,15 @@ Every term x^q conj(x)^(p-q) is x^k |x|^2m or its conjugate, so only those funct
 earlier ones. A function and its conjugate share I and Q: four real products a tap serve both, not six.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsic.common.dsp import filtered
-from fdsic.model.cancellers import Polynomial, Term
+from fdsic.common.dsp import filtered, zero_padded
+from fdsic.common.errors import FdsicError
+from fdsic.model.cancellers.polynomial import Polynomial, Term
 from fdsic.quantize.arithmetic import Resize, limits, shift_to_fit
 from fdsic.quantize.bittrue import expand_basis
 from fdsic.quantize.design import Branch, Product
@@ -22,22 +24,24 @@ from fdsic.quantize.options import Rounding
 PEAK_MARGIN = 1.05
 
 Function = tuple[int, int]  # (k, m) for x^k |x|^2m
+Features = tuple[int, ...]
+Firs = dict[Term, NDArray[np.complex128]]
 SQUARED_MAGNITUDE: Function = (0, 1)
 
 
 def function_of(term: Term) -> tuple[Function, bool]:
     """The generated function behind a term, and whether the term is its conjugate."""
-    order, plain = term
-    rotation = 2 * plain - order
-    return (abs(rotation), (order - abs(rotation)) // 2), rotation < 0
+    p, q = term
+    rotation = 2 * q - p
+    return (abs(rotation), (p - abs(rotation)) // 2), rotation < 0
 
 
 class BasisPlan:
     """Lists the products that generate the functions asked for, each scaled to fill its word at `peak`."""
 
-    def __init__(self, code_value: float, peak: float, bits: int, core: Branch | None) -> None:
+    def __init__(self, code_value: float, peak: float, bits: int, deployed: Branch | None) -> None:
         self.products: list[Product] = []
-        self._peak, self._bits, self._core = peak, bits, core
+        self._peak, self._bits, self._deployed = peak, bits, deployed
         self._made: dict[Function, tuple[tuple[int, ...], float]] = {(1, 0): ((0, 1), code_value)}
 
     def get(self, function: Function) -> tuple[tuple[int, ...], float]:
@@ -62,56 +66,33 @@ class BasisPlan:
             sums, value = [((1, a, c), (-1, b, d)), ((1, a, d), (1, b, c))], value * step_value
         shift = shift_to_fit(self._peak ** (rotation + 2 * magnitude) / value, limits(self._bits)[1])
         first = len(self.products)
-        output = self._core.basis[first].output if self._core else Resize(shift=shift, bits=self._bits)
+        output = self._deployed.basis[first].output if self._deployed else Resize(shift=shift, bits=self._bits)
         self.products += [Product(terms=terms, output=output) for terms in sums]
         return tuple(range(2 + first, 2 + len(self.products))), value * 2.0**output.shift
 
 
-def plan_features(model: Polynomial, plan: BasisPlan, linear: NDArray | None = None) -> tuple[tuple[int, ...], NDArray]:
-    """The signals that feed the layer, and its float weights per code: complex where three products do."""
-    coefficients: dict[Function, NDArray] = {}
-    present = set()
-    firs = dict(zip(model.terms, model.coefficients, strict=True))
-    for term, fir in (firs if linear is None else firs | {(1, 1): linear}).items():
-        function, conjugate = function_of(term)
-        pair = coefficients.setdefault(function, np.zeros((2, len(fir)), complex))
-        pair[int(conjugate)] = fir * plan.get(function)[1]
-        present.add((function, conjugate))
-    paired = len(present) > len(coefficients)
-    features: list[int] = []
-    columns: list[NDArray] = []
-    for function, (plain, conjugated) in coefficients.items():
-        i, q = plan.get(function)[0]
-        if paired:
-            features += i, q
-            columns += plain + conjugated, 1j * (plain - conjugated)
-        elif (function, True) in present:
-            # Q + jI is j conj(x): a conjugate for free.
-            features += q, i
-            columns.append(-1j * conjugated)
-        else:
-            features += i, q
-            columns.append(plain)
-    weights = np.stack(columns, axis=1).ravel()
-    return tuple(features), np.stack([weights.real, weights.imag]) if paired else weights[None]
+def signal_names(model: Polynomial) -> list[str]:
+    has_products = any(order > 1 for order, _ in model.terms)
+    return ["input", *["basis"] * has_products, "weights1"]
 
 
-def polynomial_branch(
-    model: Polynomial, data: Calibration, widths: Mapping[str, int], rounding: Rounding, core: Branch | None
+def branch(
+    model: Polynomial, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: Branch | None
 ) -> Branch:
-    resize = data.input_resize(widths["input"], core)
+    resize = data.input_resize(widths["input"], deployed)
     unit = data.tx_scale * model.tx_unit
     peak = PEAK_MARGIN * data.peak_magnitude / unit
-    plan = BasisPlan(2.0**resize.shift / unit, peak, widths.get("basis", resize.bits), core)
-    features, weights = plan_features(model, plan)
-    basis, taps = tuple(plan.products), tuple(range(model.coefficients.shape[1]))
+    plan = BasisPlan(2.0**resize.shift / unit, peak, widths.get("basis", resize.bits), deployed)
+    firs, taps = _firs(model), tuple(range(model.coefficients.shape[1]))
     nonlinear = model.nonlinear(data.tx)
-    if not np.iscomplexobj(weights) and (1, 0) in model.terms:
+    if _has_conjugate_pairs(model) and (1, 0) in model.terms:
         # x itself feeds this layer, so the layer can take its own linear part out at no cost. The FIR then
         # comes out as a good linear canceller, for the linear-only mode.
         linear_part: NDArray = np.linalg.lstsq(data.rows(data.tx, taps), nonlinear[data.history :])[0]
         nonlinear = nonlinear - filtered(data.tx, linear_part)
-        features, weights = plan_features(model, plan, -linear_part * model.tx_unit)
+        firs[1, 1] = -linear_part * model.tx_unit
+    features, weights = _layer_of(model)(firs, plan)
+    basis = tuple(plan.products)
     signals = expand_basis(basis, resize.apply(data.codes, rounding)[0], rounding)[0]
     signal_bits = [resize.bits] * 2 + [product.output.bits for product in basis]
     fit = LayerFit(
@@ -120,12 +101,62 @@ def polynomial_branch(
         data.targets(nonlinear),
         weights * data.estimate_scale,
     )
-    layer = fit.output_layer(widths["weights1"], False, rounding, core.layers[0] if core else None)
+    layer = fit.output_layer(widths["weights1"], False, rounding, deployed.layers[0] if deployed else None)
     return Branch(input=resize, basis=basis, features=features, taps=taps, layers=(layer,))
 
 
-def has_same_terms(model: Polynomial, branch: Branch) -> bool:
+def padded(models: Sequence[Polynomial], deployed: Branch) -> Polynomial:
+    for model in models:
+        if _has_same_terms(model, deployed):
+            return replace(model, coefficients=zero_padded(model.coefficients, len(model.terms), len(deployed.taps)))
+    orders = [1, 1]
+    for product in deployed.basis:
+        orders.append(sum(orders[signal] for signal in product.terms[0][1:]))
+    raise FdsicError(f"the core's polynomial has another order than the model's. Train with --order {max(orders)}.")
+
+
+def _has_same_terms(model: Polynomial, deployed: Branch) -> bool:
     """Whether the branch generates and uses just the functions that the model needs."""
-    plan = BasisPlan(1, 1, branch.input.bits, None)
-    features = plan_features(model, plan)[0]
-    return features == branch.features and [p.terms for p in plan.products] == [p.terms for p in branch.basis]
+    plan = BasisPlan(1, 1, deployed.input.bits, None)
+    features = _layer_of(model)(_firs(model), plan)[0]
+    return features == deployed.features and [p.terms for p in plan.products] == [p.terms for p in deployed.basis]
+
+
+def _firs(model: Polynomial) -> Firs:
+    return dict(zip(model.terms, model.coefficients, strict=True))
+
+
+def _has_conjugate_pairs(model: Polynomial) -> bool:
+    return len({function_of(term)[0] for term in model.terms}) < len(model.terms)
+
+
+def _layer_of(model: Polynomial) -> Callable[[Firs, BasisPlan], tuple[Features, NDArray]]:
+    """The cheaper hardware for this model's terms."""
+    return _real_layer if _has_conjugate_pairs(model) else _complex_layer
+
+
+def _complex_layer(firs: Firs, plan: BasisPlan) -> tuple[Features, NDArray[np.complex128]]:
+    """Three products a tap for each term. Returns the layer's inputs, and one row of weights per code."""
+    features, columns = [], []
+    for term, fir in firs.items():
+        function, is_conjugate = function_of(term)
+        (i, q), code_value = plan.get(function)
+        # Q + jI is j conj(x), so exchanging the two parts gives a conjugate at no cost.
+        features += [q, i] if is_conjugate else [i, q]
+        columns.append(-1j * (fir * code_value) if is_conjugate else fir * code_value)
+    return tuple(features), np.stack(columns, axis=1).reshape(1, -1)
+
+
+def _real_layer(firs: Firs, plan: BasisPlan) -> tuple[Features, NDArray[np.float64]]:
+    """Four products a tap for a function and its conjugate: a f + b conj(f) = (a + b) I + j(a - b) Q.
+
+    Returns the layer's inputs, and its weights per code: a row for I of the estimate and a row for Q.
+    """
+    pairs: dict[Function, NDArray] = {}
+    for term, fir in firs.items():
+        function, is_conjugate = function_of(term)
+        pair = pairs.setdefault(function, np.zeros((2, len(fir)), complex))
+        pair[int(is_conjugate)] = fir * plan.get(function)[1]
+    features = tuple(signal for function in pairs for signal in plan.get(function)[0])
+    weights = np.stack([column for a, b in pairs.values() for column in (a + b, 1j * (a - b))], axis=1).ravel()
+    return features, np.stack([weights.real, weights.imag])

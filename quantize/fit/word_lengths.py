@@ -7,7 +7,8 @@ from functools import cache
 from fdsic.common.dsp import decibels, power
 from fdsic.common.errors import FdsicError
 from fdsic.common.progress import progress
-from fdsic.model.cancellers import Linear, Network
+from fdsic.model.cancellers.canceller import Canceller
+from fdsic.model.cancellers.network import Network
 from fdsic.quantize.arithmetic import PORT_BITS
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.convert import Converter, signal_names
@@ -20,7 +21,7 @@ BYTE = 8
 FLOOR_SHARE = 0.8
 
 
-def pinned_widths(model: Linear, pins: Mapping[str, int]) -> dict[str, int]:
+def pinned_widths(model: Canceller, pins: Mapping[str, int]) -> dict[str, int]:
     """Expand `weights` and `activations` to each layer's; a numbered name wins over them."""
     names = signal_names(model)
     widths: dict[str, int] = {}

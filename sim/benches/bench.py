@@ -29,10 +29,10 @@ class Bench:
     def __init__(self, dut: Any) -> None:
         self.dut = dut
         self.job = Job(Path(os.environ[JOB_VARIABLE]))
-        self.core, self.block, self.capture_tx, self.capture_rx = self.job.load()
-        self.design = self.core.design
-        self.map = self.core.register_map
-        self.cycles = self.core.options.cycles_per_sample
+        self.manifest, self.block, self.capture_tx, self.capture_rx = self.job.load()
+        self.design = self.manifest.design
+        self.map = self.manifest.register_map
+        self.cycles = self.manifest.options.cycles_per_sample
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         clocking = dut.aclk, dut.aresetn, False
         self.tx = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis_tx"), *clocking, byte_lanes=1)
@@ -73,7 +73,7 @@ class Bench:
         write, read = self.bus.write_if, self.bus.read_if
         channels = write.aw_channel, write.w_channel, write.b_channel, read.ar_channel, read.r_channel
         longest = {self.tx: 2 * self.cycles, self.rx: 2 * self.cycles} | dict.fromkeys(channels, 3)
-        longest[self.sink] = 2 * self.core.latency_cycles + 8 * self.cycles
+        longest[self.sink] = 2 * self.manifest.latency_cycles + 8 * self.cycles
         for number, (driver, clocks) in enumerate(longest.items()):
             driver.set_pause_generator(_bursts(random.Random(100 * seed + number), clocks))
 
@@ -92,7 +92,7 @@ class Bench:
         words: list[int] = []
         while self._frames_due:
             due = self._frames_due.pop(0)
-            clocks = due * self.cycles + self.core.latency_cycles
+            clocks = due * self.cycles + self.manifest.latency_cycles
             frame = list((await self._within(clocks, self.sink.recv(), f"after sample {len(words)}, the output")).tdata)
             on_frame(frame)
             assert len(frame) == due, f"tlast came at sample {len(words) + len(frame) - 1}, not {len(words) + due - 1}"
@@ -111,7 +111,7 @@ class Bench:
 
     async def settle(self) -> None:
         """Wait until the meters and loops behind the output have seen the last sample."""
-        await ClockCycles(self.dut.aclk, self.core.latency_cycles + 4 * self.cycles)
+        await ClockCycles(self.dut.aclk, self.manifest.latency_cycles + 4 * self.cycles)
 
     async def write(self, target: str | int, value: int, size: int = WORD_BYTES, refused: bool = False) -> None:
         data = (value & WORD_MASK).to_bytes(WORD_BYTES, "little")[:size]
@@ -130,7 +130,7 @@ class Bench:
         return self.map.registers[target].address if isinstance(target, str) else target
 
     async def _access(self, transfer: Any, what: str, refused: bool) -> Any:
-        reply = await self._within(self.core.latency_cycles, transfer, what)
+        reply = await self._within(self.manifest.latency_cycles, transfer, what)
         assert reply.resp == (AxiResp.SLVERR if refused else AxiResp.OKAY), f"{what} got {reply.resp.name}"
         return reply
 

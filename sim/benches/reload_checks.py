@@ -81,10 +81,11 @@ async def reload_in_mid_stream(dut: Any) -> None:
     feed(bench.design.tx_delay + 16)
     for design in designs[1:]:
         *loads, commit = bench.load_sequence(design)
-        # The last layer first: samples in flight at the commit before are the longest from done with it.
+        # Samples launched just before the previous commit still read the bank that this load overwrites, and
+        # they reach the last layer latest. Writing that layer first shows whether the commit waited for them.
         for address, value in [*reversed(loads), commit]:
             if bench.rx.count() < 2:
-                feed(8 + bench.core.latency_cycles // bench.cycles)
+                feed(8 + bench.manifest.latency_cycles // bench.cycles)
             await bench.write(address, value)
         if len(loads) < bench.cycles:
             # A tiny, deeply folded core is reloaded within a sample or two: let each design be seen.

@@ -22,7 +22,7 @@ async def no_unknown_outputs(dut: Any) -> None:
     """First, so that the registers without a reset still hold their power-up values."""
     bench = await Bench.start(dut)
     bench.send(*bench.excerpt(2))
-    for clock in range(2 * bench.core.latency_cycles):
+    for clock in range(2 * bench.manifest.latency_cycles):
         for name in (*STREAM_OUTPUTS, *(f"s_axil_{signal}" for signal in BUS_OUTPUTS)):
             assert getattr(dut, name).value.is_resolvable, f"{name} is X or Z, {clock} clocks after reset"
         await RisingEdge(dut.aclk)
@@ -57,7 +57,7 @@ async def gaps_and_back_pressure(dut: Any) -> None:
 async def output_blocked(dut: Any) -> None:
     """With the output shut for long, the core must stop its inputs and lose nothing."""
     bench = await Bench.start(dut)
-    latency = bench.core.latency_cycles
+    latency = bench.manifest.latency_cycles
     bench.sink.set_pause_generator(_shut_for(3 * latency + 16 * bench.cycles))
     await bench.check_stream(*bench.excerpt(3 * latency // bench.cycles + 24), ODD_FRAMES)
 
@@ -66,7 +66,7 @@ async def output_blocked(dut: Any) -> None:
 async def reset_in_mid_stream(dut: Any) -> None:
     bench = await Bench.start(dut)
     bench.send(*corner_codes(bench.design, seed=1))
-    await ClockCycles(dut.aclk, bench.core.latency_cycles + (bench.design.tx_delay + 40) * bench.cycles + 1)
+    await ClockCycles(dut.aclk, bench.manifest.latency_cycles + (bench.design.tx_delay + 40) * bench.cycles + 1)
     await bench.reset()
     await bench.check_stream(*bench.excerpt(75))
 
@@ -75,7 +75,7 @@ async def reset_in_mid_stream(dut: Any) -> None:
 async def rated_pace(dut: Any) -> None:
     """Like converters, these sources cannot wait. rx is in step with tx, then nearly a period behind it."""
     bench = await Bench.start(dut)
-    cycles, latency = bench.cycles, bench.core.latency_cycles
+    cycles, latency = bench.cycles, bench.manifest.latency_cycles
     tx, rx = bench.excerpt(2 * latency // cycles + 40)
     for lag in sorted({0, cycles - 1}):
         await bench.reset()

@@ -8,10 +8,10 @@ from numpy.testing import assert_array_equal, assert_equal
 
 from fdsic.capture.io.streams import open_pair
 from fdsic.capture.limits import MAX_SAMPLES
-from fdsic.capture.load import read_saved_capture, save_capture
 from fdsic.capture.paper import PAPER_SHA256
 from fdsic.capture.simulated import simulate
 from fdsic.capture.source import Source
+from fdsic.capture.storage import read_saved_capture, save_capture
 from fdsic.common.errors import FdsicError
 
 
@@ -59,9 +59,9 @@ def test_streams_ignore_the_window_and_name_a_bad_sample(write_as, radio):
     rx[5000] = np.nan
     tx_stream, rx_stream = open_pair(Source(*map(str, write_as("cf64", radio.tx, rx)), window=10))
     assert (len(tx_stream), tx_stream.is_codes) == (8192, False)
-    assert_array_equal(rx_stream.read(8000, 9000), rx[8000:])
+    assert_array_equal(rx_stream[8000:9000], rx[8000:])
     with pytest.raises(FdsicError, match=r"sample 5000 .* NaN"):
-        rx_stream.read(4000, 6000)
+        rx_stream[4000:6000]
 
 
 def test_swapping_i_and_q_keeps_the_codes(write_as, load, radio):

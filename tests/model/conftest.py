@@ -3,6 +3,7 @@ import pytest
 
 from fdsic.capture.dataset import split
 from fdsic.capture.simulated import simulate
+from fdsic.model.kinds import LINEAR, NETWORK, POLYNOMIAL, REDUCED_POLYNOMIAL
 from fdsic.model.options import TrainOptions
 from fdsic.model.training import train
 
@@ -32,10 +33,10 @@ def coefficients():
     """Every trained number of the four cancellers, in one vector."""
 
     def gather(trained):
-        models = (trained.linear, trained.polynomial, trained.reduced_polynomial, trained.network)
+        models = (trained[LINEAR], trained[POLYNOMIAL], trained[REDUCED_POLYNOMIAL], trained[NETWORK])
         arrays = [array for model in models for array in (model.fir, model.offset)]
-        arrays += [trained.polynomial.coefficients, trained.reduced_polynomial.coefficients]
-        arrays += [*trained.network.weights, *trained.network.biases, trained.network.input_taps]
+        arrays += [trained[POLYNOMIAL].coefficients, trained[REDUCED_POLYNOMIAL].coefficients]
+        arrays += [*trained[NETWORK].weights, *trained[NETWORK].biases, trained[NETWORK].input_taps]
         return np.concatenate([np.ravel(array) for array in arrays])
 
     return gather

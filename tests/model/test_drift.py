@@ -4,12 +4,18 @@ import numpy as np
 import pytest
 
 from fdsic.model.drift import without_drift
+from fdsic.model.kinds import REDUCED_POLYNOMIAL
 from fdsic.model.metrics import measure
-from fdsic.model.training import fit_polynomial
+from fdsic.model.options import TrainOptions
+from fdsic.model.training import train
+
+
+def polynomial(dataset, preset="default"):
+    return train(dataset, TrainOptions(preset), [REDUCED_POLYNOMIAL])[REDUCED_POLYNOMIAL]
 
 
 def gain_over_plain_db(dataset):
-    aware, plain = (fit_polynomial(dataset, 7, reduced=True, plain=flag) for flag in (False, True))
+    aware, plain = polynomial(dataset), polynomial(dataset, "paper")
     return measure(aware, dataset, dataset.test) - measure(plain, dataset, dataset.test)
 
 
@@ -31,7 +37,7 @@ def test_the_model_takes_the_gain_and_dc_at_the_end_of_training(radio):
     gain, dc = 1.02 * np.exp(0.03j), 0.004 - 0.002j
     stepped = replace(steady, rx=np.where(late, gain * steady.rx + dc, steady.rx))
 
-    before, after = (fit_polynomial(dataset, 7, reduced=True) for dataset in (steady, stepped))
+    before, after = (polynomial(dataset) for dataset in (steady, stepped))
 
     assert after.fir[4] / before.fir[4] == pytest.approx(gain, abs=2e-3)
     assert after.offset - gain * before.offset == pytest.approx(dc, abs=2e-4)

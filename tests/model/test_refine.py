@@ -3,14 +3,14 @@ import pytest
 
 from fdsic.common.dsp import power
 from fdsic.model.fit.levenberg_marquardt import mean_error, refine
-from fdsic.model.fit.polynomial import linear_fit
+from fdsic.model.fit.linear import fit_linear
 from fdsic.model.fit.problem import Fit, Problem
 from fdsic.model.options import layer_shapes
 
 
 @pytest.fixture(scope="module")
 def problem(short_dataset):
-    return Problem(short_dataset, linear_fit(short_dataset))
+    return Problem(short_dataset, fit_linear(short_dataset))
 
 
 def random_fit(taps, hidden):

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from fdsic.common.errors import FdsicError
-from fdsic.model.storage import FORMAT_VERSION, load_trained, save_trained
+from fdsic.common.migrations import MODEL_FORMAT
+from fdsic.model.kinds import LINEAR, NETWORK, POLYNOMIAL, REDUCED_POLYNOMIAL
+from fdsic.model.storage import load_trained, save_trained
 
 
 @pytest.fixture
@@ -18,7 +20,7 @@ def test_every_bit_comes_back(saved, quickly_trained, coefficients, short_datase
     loaded = load_trained(saved)
     np.testing.assert_array_equal(coefficients(loaded), coefficients(quickly_trained))
     np.testing.assert_array_equal(
-        loaded.polynomial.estimate(short_dataset.tx), quickly_trained.polynomial.estimate(short_dataset.tx)
+        loaded[POLYNOMIAL].estimate(short_dataset.tx), quickly_trained[POLYNOMIAL].estimate(short_dataset.tx)
     )
     assert loaded.history == quickly_trained.history
 
@@ -52,8 +54,16 @@ def test_an_inconsistent_model_is_refused(saved, model, field, value):
         load_trained(saved)
 
 
+def test_a_run_without_a_kind_opens_and_says_so(saved):
+    saved.write_text(json.dumps({k: v for k, v in json.loads(saved.read_text()).items() if k != "network"}))
+    loaded = load_trained(saved)
+    assert list(loaded.models) == [LINEAR, POLYNOMIAL, REDUCED_POLYNOMIAL]
+    with pytest.raises(FdsicError, match="holds no network canceller"):
+        loaded[NETWORK]
+
+
 def test_a_newer_format_asks_for_an_upgrade(saved):
-    saved.write_text(json.dumps({"format_version": FORMAT_VERSION + 1}))
+    saved.write_text(json.dumps({"format_version": MODEL_FORMAT.version + 1}))
     with pytest.raises(FdsicError, match="Upgrade"):
         load_trained(saved)
 

@@ -6,36 +6,37 @@ import torch
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from fdsic.common.errors import FdsicError
-from fdsic.model.cancellers import Linear
-from fdsic.model.complexity import Counts, operation_counts, total_multiplications
+from fdsic.model.cancellers.canceller import Counts
+from fdsic.model.cancellers.linear import Linear
+from fdsic.model.kinds import LINEAR, NETWORK, POLYNOMIAL, REDUCED_POLYNOMIAL
 from fdsic.model.metrics import measure
 from fdsic.model.options import TrainOptions
-from fdsic.model.training import candidate_networks, fit_polynomial, train, train_network
+from fdsic.model.training import candidate_networks, train
 
 QUICK = TrainOptions(epochs=2)
 
 
 def quick_network(dataset, **settings):
-    return train_network(dataset, replace(QUICK, **settings))[0]
+    return train(dataset, replace(QUICK, **settings), [NETWORK])[NETWORK]
 
 
 def scores(trained, dataset):
-    models = (trained.linear, trained.polynomial, trained.reduced_polynomial, trained.network)
+    models = (trained[LINEAR], trained[POLYNOMIAL], trained[REDUCED_POLYNOMIAL], trained[NETWORK])
     return np.array([measure(model, dataset, dataset.test) for model in models])
 
 
 def test_counts_are_the_papers(quickly_trained):
-    assert operation_counts(quickly_trained.polynomial) == Counts(520, 492, 741)
-    assert operation_counts(quickly_trained.network) == Counts(521, 493, 476)
-    assert operation_counts(quickly_trained.linear) == Counts(26, 24, 39)
-    models = (quickly_trained.linear, quickly_trained.polynomial, quickly_trained.network)
-    assert [total_multiplications(model) for model in models] == [39, 780, 515]
+    assert quickly_trained[POLYNOMIAL].counts() == Counts(520, 492, 741)
+    assert quickly_trained[NETWORK].counts() == Counts(521, 493, 476)
+    assert quickly_trained[LINEAR].counts() == Counts(26, 24, 39)
+    models = (quickly_trained[LINEAR], quickly_trained[POLYNOMIAL], quickly_trained[NETWORK])
+    assert [model.multiplications for model in models] == [39, 780, 515]
 
 
 def test_counts_extend_to_several_layers(short_dataset):
     network = quick_network(short_dataset, hidden=(5, 3), network_taps=(6, 4))
     assert (network.input_taps, network.hidden) == ((6, 4), (5, 3))
-    assert operation_counts(network) == Counts(26 + 25 + 18 + 8, 20 + 5 + 15 + 3 + 6, 20 + 15 + 6)
+    assert network.counts() == Counts(26 + 25 + 18 + 8, 20 + 5 + 15 + 3 + 6, 20 + 15 + 6)
 
 
 @pytest.mark.parametrize(
@@ -65,14 +66,15 @@ def test_threads_change_nothing_and_are_restored(short_dataset, quickly_trained,
 
 
 def test_another_seed_gives_another_network(short_dataset, quickly_trained):
-    assert not np.allclose(quick_network(short_dataset, seed=1).weights[0], quickly_trained.network.weights[0])
+    assert not np.allclose(quick_network(short_dataset, seed=1).weights[0], quickly_trained[NETWORK].weights[0])
 
 
-def test_the_pieces_give_what_train_gives(short_dataset, quickly_trained):
-    network, history = train_network(short_dataset, QUICK)
-    reduced = fit_polynomial(short_dataset, 7, reduced=True)
-    np.testing.assert_array_equal(network.weights[0], quickly_trained.network.weights[0])
-    np.testing.assert_array_equal(reduced.coefficients, quickly_trained.reduced_polynomial.coefficients)
+def test_a_kind_trained_alone_is_the_same(short_dataset, quickly_trained):
+    alone = train(short_dataset, QUICK, [NETWORK])
+    network, history = alone[NETWORK], alone.history
+    reduced = train(short_dataset, QUICK, [REDUCED_POLYNOMIAL])[REDUCED_POLYNOMIAL]
+    np.testing.assert_array_equal(network.weights[0], quickly_trained[NETWORK].weights[0])
+    np.testing.assert_array_equal(reduced.coefficients, quickly_trained[REDUCED_POLYNOMIAL].coefficients)
     assert history == quickly_trained.history
     assert history.test_db[-1] == measure(network, short_dataset, short_dataset.test)
 
@@ -91,9 +93,9 @@ def test_the_default_is_no_worse_than_the_paper_recipe(radio, drift):
     gains = scores(default, dataset) - scores(paper, dataset)
     assert gains.min() > -0.02
     assert gains[-1] > 0.5
-    assert (paper.linear.offset, paper.polynomial.offset, paper.network.offset) == (0, 0, 0)
+    assert (paper[LINEAR].offset, paper[POLYNOMIAL].offset, paper[NETWORK].offset) == (0, 0, 0)
     assert len(paper.history.training_db) == 20
-    fir_alone = Linear(default.network.fir, default.network.offset)
+    fir_alone = Linear(default[NETWORK].fir, default[NETWORK].offset)
     assert measure(fir_alone, dataset, dataset.test) > scores(default, dataset)[0] - 4
 
 
@@ -101,19 +103,19 @@ def test_the_default_is_no_worse_than_the_paper_recipe(radio, drift):
 def test_small_presets_find_the_strongest_path(short_dataset, preset, multiplications):
     network = quick_network(short_dataset, preset=preset)
     assert 4 in network.input_taps
-    assert (len(network.fir), total_multiplications(network)) == (13, multiplications)
+    assert (len(network.fir), network.multiplications) == (13, multiplications)
 
 
 @pytest.mark.parametrize("budget", [43, 110, 200])
 def test_a_budget_is_kept_and_mostly_spent(short_dataset, budget):
-    assert 0.8 * budget < total_multiplications(quick_network(short_dataset, max_multiplications=budget)) <= budget
+    assert 0.8 * budget < quick_network(short_dataset, max_multiplications=budget).multiplications <= budget
 
 
 def test_a_budget_keeps_what_the_user_fixed(short_dataset):
     on_taps = quick_network(short_dataset, max_multiplications=110, network_taps=(4, 9))
     with_layers = quick_network(short_dataset, max_multiplications=110, hidden=(7,))
     assert (on_taps.input_taps, with_layers.hidden) == ((4, 9), (7,))
-    assert max(map(total_multiplications, (on_taps, with_layers))) <= 110
+    assert max(on_taps.multiplications, with_layers.multiplications) <= 110
 
 
 def test_candidates_are_distinct_explicit_shapes(short_dataset):

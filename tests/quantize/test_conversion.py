@@ -7,11 +7,12 @@ import torch
 from fdsic import CheckFailed, FdsicError, QuantizeOptions
 from fdsic.capture.dataset import split
 from fdsic.common.dsp import as_complex, as_pairs, tapped
+from fdsic.model.kinds import KINDS, kind_of
 from fdsic.model.metrics import measure
 from fdsic.quantize.bittrue import LayerModel
 from fdsic.quantize.design import Mode
 from fdsic.quantize.fit.convert import Converter
-from fdsic.quantize.fit.designer import make_design, pick_model
+from fdsic.quantize.fit.designer import make_design
 from fdsic.quantize.fit.finetune import TunableLayer
 from fdsic.quantize.fit.layer import LayerFit
 from fdsic.quantize.fit.word_lengths import bit_products, validation_loss_db
@@ -20,12 +21,12 @@ from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored
 from tests.designs import random_design, words
 
-CANCELLERS = [("linear", "full"), ("network", "full"), ("polynomial", "full"), ("polynomial", "reduced")]
+CANCELLERS = [(kind.canceller, kind.basis or "full") for kind in KINDS]
 
 
 def converter_of(run, kind="network", basis="full"):
     stored = Stored(RunDirectory(run.path), "train")
-    return Converter(pick_model(stored.trained, kind, basis), make_stimulus(stored.capture, stored.dataset))
+    return Converter(stored.trained[kind_of(kind, basis)], make_stimulus(stored.dataset))
 
 
 def loss_on_test(converter, design):
@@ -62,12 +63,12 @@ def test_pins_hold_and_a_numbered_one_wins(small_run):
 
 def test_the_test_part_has_no_say_in_the_design(small_run):
     converter = converter_of(small_run)
-    capture, dataset = converter.stimulus.capture, converter.stimulus.dataset
+    capture, dataset = converter.stimulus.dataset.capture, converter.stimulus.dataset
     tx, rx = capture.tx.copy(), capture.rx.copy()
     tx[dataset.training.stop :] *= 3
     rx[dataset.training.stop + dataset.delay :] = 1
     spoiled = replace(capture, tx=tx, rx=rx)
-    other = Converter(converter.model, make_stimulus(spoiled, split(spoiled, dataset.delay, dataset.taps)))
+    other = Converter(converter.model, make_stimulus(split(spoiled, dataset.delay, dataset.taps)))
     assert make_design(other, QuantizeOptions(track=True)) == make_design(converter, QuantizeOptions(track=True))
 
 

@@ -1,0 +1,50 @@
+"""The format of every stored file, and the one place where a migration goes.
+
+To change a format, append a function to its `migrations`. The function takes the JSON content of the version
+before and returns the content of the next, so the number of migrations sets the version. Files are upgraded as
+they are read, and are left as they are on disk.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fdsic.common.errors import FdsicError
+
+Content = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class StoredFormat:
+    """`stage` is the command that writes the file. `nested` names the keys that hold another format's content."""
+
+    stage: str
+    migrations: tuple[Callable[[Content], Content], ...] = ()
+    nested: Mapping[str, "StoredFormat"] = field(default_factory=dict)
+
+    @property
+    def version(self) -> int:
+        return 1 + len(self.migrations)
+
+    def upgraded(self, content: object, path: Path) -> Content:
+        """`content` in today's format. Raises ValueError if it is damaged."""
+        version = content.get("format_version") if isinstance(content, dict) else None
+        if not isinstance(content, dict) or type(version) is not int or version < 1:
+            raise ValueError("it states no format version")
+        if version > self.version:
+            raise FdsicError(f"{path} has format {version}, from a newer fdsic. Upgrade fdsic to open it.")
+        try:
+            for migrate in self.migrations[version - 1 :]:
+                content = migrate(content)
+        except (LookupError, TypeError) as error:
+            raise ValueError(f"it is not of the format {version} that it states") from error
+        inner = {key: each.upgraded(content.get(key), path) for key, each in self.nested.items()}
+        return content | inner | {"format_version": self.version}
+
+
+RESULTS_FORMAT = StoredFormat("train")  # results.json
+CAPTURE_FORMAT = StoredFormat("train")  # the description in capture.npz
+MODEL_FORMAT = StoredFormat("train")  # model.json
+DESIGN_FORMAT = StoredFormat("quantize")  # design.json
+CORE_FORMAT = StoredFormat("verilog", nested={"design": DESIGN_FORMAT})  # core.json

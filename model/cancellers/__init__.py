@@ -1,0 +1,1 @@
+"""The trained float cancellers. Each maps aligned tx to an estimate of `Dataset.rx`."""

@@ -1,0 +1,19 @@
+"""The linear canceller has no branch beside the FIR, which `Converter` fits for every kind."""
+
+from collections.abc import Mapping, Sequence
+
+from fdsic.model.cancellers.linear import Linear
+from fdsic.quantize.fit.calibration import Calibration
+from fdsic.quantize.options import Rounding
+
+
+def signal_names(model: Linear) -> list[str]:
+    return []
+
+
+def branch(model: Linear, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: None) -> None:
+    return None
+
+
+def padded(models: Sequence[Linear], deployed: None) -> Linear:
+    return models[0]
