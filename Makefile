@@ -5,6 +5,9 @@ VENV := .venv
 BIN := $(VENV)/bin
 FDSIC := $(BIN)/fdsic
 PIP := $(BIN)/python -m pip install --quiet
+# An index to take PyTorch from before the other packages. See the README.
+TORCH_INDEX ?=
+export TORCH_INDEX
 
 # File names reach the shell through the environment, so that spaces, quotes and $ in them stay text.
 override CAPTURE := $(value CAPTURE)
@@ -25,6 +28,11 @@ PACKAGE_FILES := $(call sources,common capture model quantize hdl sim flow)
 
 # Touch the target only if the standard input differs from it, so that unchanged settings redo nothing.
 remember = { mkdir -p $(@D) && cat >$@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }; }
+
+# Of the stages that one make runs, only the last prints the closing table.
+goals := $(patsubst all,report,$(or $(MAKECMDGOALS),all))
+last_stage := $(lastword $(filter $(goals),train quantize verilog sim report sweep synth))
+quiet_before = $(if $(filter-out $1,$(last_stage)),--quiet)
 
 .PHONY: all train quantize verilog sim sweep synth report paper test lint bench setup clean help FORCE
 .NOTPARALLEL:
@@ -68,6 +76,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("fdsic needs Python 3.11 or later: set PYTHON=")'
 	@echo "Installing into $(VENV); the first time takes a few minutes"
 	$(PYTHON) -m venv $(VENV)
+	$(if $(TORCH_INDEX),$(PIP) -c constraints.txt --no-deps --index-url "$$TORCH_INDEX" torch)
 	$(PIP) -c constraints.txt setuptools -e '.[dev]'
 	@touch $@
 
@@ -93,16 +102,16 @@ $(addprefix $(STAMPS)/,TRAIN QUANTIZE VERILOG SIM SWEEP SYNTH): FORCE
 	@printf '%s\n' - $($(@F)) | $(remember)
 
 $(RUN)/model.json: $(STAMPS)/capture $(STAMPS)/TRAIN $(call sources,common capture model) | setup
-	$(FDSIC) train -o $(RUN) $${RX:+--rx="$$RX"} $(TRAIN) $${CAPTURE:+-- "$$CAPTURE"}
+	$(FDSIC) train -o $(RUN) $${RX:+--rx="$$RX"} $(call quiet_before,train) $(TRAIN) $${CAPTURE:+-- "$$CAPTURE"}
 
 $(RUN)/design.json: $(RUN)/model.json $(STAMPS)/QUANTIZE $(call sources,quantize) | setup
-	$(FDSIC) quantize $(RUN) $(QUANTIZE)
+	$(FDSIC) quantize $(RUN) $(call quiet_before,quantize) $(QUANTIZE)
 
 $(RUN)/rtl/core.json: $(RUN)/design.json $(STAMPS)/VERILOG $(call sources,hdl) | setup
-	$(FDSIC) verilog $(RUN) $(VERILOG)
+	$(FDSIC) verilog $(RUN) $(call quiet_before,verilog) $(VERILOG)
 
 $(RUN)/sim/.passed: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v) $(STAMPS)/SIM $(call sources,sim) | setup
-	$(FDSIC) sim $(RUN) $(SIM)
+	$(FDSIC) sim $(RUN) $(call quiet_before,sim) $(SIM)
 	@touch $@
 
 $(RUN)/synth/.done: $(RUN)/rtl/core.json $(STAMPS)/SYNTH | setup

@@ -4,7 +4,6 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -26,6 +25,7 @@ from fdsic import (
 from fdsic.capture.paper import fetch_paper_capture
 from fdsic.common.progress import progress
 from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_PART
+from fdsic.hdl.synth.run import DoesNotFit
 from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored
 
@@ -125,9 +125,14 @@ class Case:
         """A missed sample rate is a result here, not a failure. A core too large for the part gives {}."""
         run = self.emitted()
         if target not in run.results.get("synth", {}):
-            with suppress(CheckFailed):
+            try:
                 run.synth(SynthOptions(target, part if target == "ecp5" else DEFAULT_PART))
-        return run.results.get("synth", {}).get(target, {})
+            except DoesNotFit:
+                return {}
+            except CheckFailed:
+                if target not in run.results.get("synth", {}):
+                    raise
+        return run.results["synth"][target]
 
     @staticmethod
     def _ensure(key: tuple, stage: str, make: Callable[[Run], None]) -> Run:

@@ -73,10 +73,10 @@ def speed() -> Blocks:
 
     long_tx, long_rx = (np.resize(codes, (INFERENCE_SAMPLES, 2)) for codes in (tx, rx))
     ours, output = _rate(lambda: canceller.process(long_tx, long_rx))
-    plain, expected = _rate(lambda: fxp_residual(canceller.design, tx, rx))
+    in_fxpmath, expected = _rate(lambda: fxp_residual(canceller.design, tx, rx))
     if not np.array_equal(output[: len(expected)], expected):
         raise AssertionError("the bit-true model and fxpmath disagree")
-    inference = [[f"{ours / 1e6:.1f} MS/s", f"{plain / 1e3:.1f} kS/s", f"{ours / plain:.0f}"]]
+    inference = [[f"{ours / 1e6:.1f} MS/s", f"{in_fxpmath / 1e3:.1f} kS/s", f"{ours / in_fxpmath:.0f}"]]
     machine = f"Measured on {os.cpu_count()} {platform.machine()} cores with Python {platform.python_version()}."
     return {
         "speed": f"{machine}\n\n" + table(["command", "time", "peak memory"], rows),

@@ -4,6 +4,7 @@ import json
 import zipfile
 from dataclasses import fields
 from pathlib import Path
+from typing import get_type_hints
 
 import numpy as np
 
@@ -28,8 +29,12 @@ def read_saved_capture(path: Path) -> Capture:
     with reading(path, "Run `fdsic train` again."):
         with zipfile.ZipFile(path) as archive:
             arrays = {Path(member.filename).stem: load_member(path, member) for member in archive.infolist()}
-        values = CAPTURE_FORMAT.upgraded(json.loads(str(arrays.pop("description"))), path)
+        values = CAPTURE_FORMAT.upgraded(json.loads(str(arrays.pop("description", ""))), path)
         del values["format_version"]
+        if not {"tx", "rx"} <= set(arrays) <= set(SIGNALS) or set(values) | set(SIGNALS) != set(
+            get_type_hints(Capture)
+        ):
+            raise ValueError("it is not a capture that fdsic saved")
         if not all(a.ndim == 1 and a.dtype == complex and np.isfinite(a).all() for a in arrays.values()):
             raise ValueError("its samples are damaged")
         values.update(arrays, notes=tuple(values["notes"]))

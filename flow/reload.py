@@ -46,7 +46,7 @@ def reload(
     writes = register_map.load_sequence()
     figures = design_figures(design, converter) | {
         "writes": len(writes),
-        "shape_hash": f"{register_map.registers['SHAPE'].reset:08x}",
+        "shape_hash": f"{register_map.shape_hash:08x}",
         "simulated": design.simulated,
     }
     if check:

@@ -6,73 +6,86 @@ from amaranth.lib.wiring import In, Out
 
 from fdsic.hdl.axi.lite import RegisterFile, axi_lite_slave
 from fdsic.hdl.axi.registers import RegisterMap
-from fdsic.hdl.axi.stream import Intake, Outlet
+from fdsic.hdl.axi.stream import InputStage, OutputFifo
 from fdsic.hdl.datapath.pipeline import Block, Timed
 
 STREAM_SIGNALS = {"tdata": 32, "tvalid": 1, "tready": 1, "tlast": 1}
 BUS_TYPES = {"s_axis_tx": "axis", "s_axis_rx": "axis", "m_axis": "axis", "s_axil": "aximm"}
+DATAPATH_SUMMARY = (
+    "All the arithmetic. It never stalls, and its clocks are counted from a sample's launch: pulseN is high in "
+    "clock N, and a register named NAME_tN carries NAME along to clock N."
+)
 
 
 def core_ports(address_bits: int, output_bits: int = 32) -> dict[str, wiring.Member]:
-    ports = {"aclk": In(1), "aresetn": In(1)}
+    """In the order of the first release, for those who connect by position: inputs, outputs, then the clock."""
+    ports = {"aresetn": In(1)}
     for bus in ("s_axis_tx", "s_axis_rx", "m_axis"):
         for signal, bits in STREAM_SIGNALS.items():
             is_output = (bus == "m_axis") != (signal == "tready")
             width = output_bits if (bus, signal) == ("m_axis", "tdata") else bits
             ports[f"{bus}_{signal}"] = (Out if is_output else In)(width)
     del ports["s_axis_tx_tlast"]
-    return ports | {f"s_axil_{name}": member for name, member in axi_lite_slave(address_bits).items()}
+    ports |= {f"s_axil_{name}": member for name, member in axi_lite_slave(address_bits).items()}
+    return dict(sorted(ports.items(), key=lambda port: port[1].flow == Out)) | {"aclk": In(1)}
 
 
-class StreamShell(wiring.Component):
+class TopLevel(wiring.Component):
     """Clock, reset, the bus and three streams around a datapath, which a subclass builds on `self.block`.
 
-    `tx` and `rx` are (I, Q) at time 0. The subclass ends with `deliver`, which fixes `latency`: the clocks
-    from the later input handshake of a pair to the first clock of its output.
+    aclk, aresetn          the one clock, and a synchronous reset of one clock or more.
+    s_axis_tx, s_axis_rx   the inputs. They reach the datapath as `tx` and `rx`: (I, Q) at time 0.
+    m_axis                 what the subclass hands to `deliver`, with rx's tlast.
+    s_axil                 the registers, which the datapath reaches through `bus`.
+
+    Rate: one pair every `cycles` clocks. `deliver` fixes `latency`: the clocks from the later input handshake of a
+    pair to the first clock of its output, which are those of the input stage, the datapath and the output FIFO.
     """
 
-    def __init__(self, register_map: RegisterMap, cycles: int, output_bits: int) -> None:
+    def __init__(self, register_map: RegisterMap, cycles: int, output_bits: int, summary: str) -> None:
         super().__init__(core_ports(register_map.address_bits, output_bits))
         self.m = m = Module()
-        m.submodules.bus = self.bus = RegisterFile(register_map)
+        self.summary = summary
+        m.domains.sync = domain = ClockDomain()
+        m.submodules.registers = self.bus = RegisterFile(register_map)
         for name, member in self.bus.signature.members.items():
             outer, inner = getattr(self, f"s_axil_{name}"), getattr(self.bus, name)
             m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
-        m.domains.sync = domain = ClockDomain()
-        m.submodules.intake = self._intake = intake = Intake(cycles)
-        self.block = Block(intake.launch, cycles)
-        m.submodules.datapath = self.block.m
+        m.submodules.input_stage = self._inputs = inputs = InputStage(cycles)
+        m.submodules.datapath = self.block = Block(inputs.launch, cycles, DATAPATH_SUMMARY)
         m.d.comb += [
             domain.clk.eq(self.aclk),
             domain.rst.eq(~self.aresetn),
-            intake.tx.payload.eq(self.s_axis_tx_tdata),
-            intake.tx.valid.eq(self.s_axis_tx_tvalid),
-            self.s_axis_tx_tready.eq(intake.tx.ready),
-            intake.rx.payload.eq(Cat(self.s_axis_rx_tdata, self.s_axis_rx_tlast)),
-            intake.rx.valid.eq(self.s_axis_rx_tvalid),
-            self.s_axis_rx_tready.eq(intake.rx.ready),
+            inputs.tx.payload.eq(self.s_axis_tx_tdata),
+            inputs.tx.valid.eq(self.s_axis_tx_tvalid),
+            self.s_axis_tx_tready.eq(inputs.tx.ready),
+            inputs.rx.payload.eq(Cat(self.s_axis_rx_tdata, self.s_axis_rx_tlast)),
+            inputs.rx.valid.eq(self.s_axis_rx_tvalid),
+            self.s_axis_rx_tready.eq(inputs.rx.ready),
         ]
-        self.tx = [Timed(part, 0) for part in (intake.launched_tx.i, intake.launched_tx.q)]
-        self.rx = [Timed(part, 0) for part in (intake.launched_rx.sample.i, intake.launched_rx.sample.q)]
+        self.tx, self.rx = (
+            [Timed(self.block.wire(sample[part], f"{name}_{part}"), 0) for part in "iq"]
+            for name, sample in (("tx", inputs.launched_tx), ("rx", inputs.launched_rx.sample))
+        )
         self._mark_interfaces()
 
     def deliver(self, result: list[Timed]) -> None:
-        intake, block = self._intake, self.block
+        inputs, block = self._inputs, self.block
         values, time = block.align(result)
+        last = block.at(Timed(block.wire(inputs.launched_rx.last, "tlast"), 0), time)
         payload = data.StructLayout({"word": len(self.m_axis_tdata), "last": 1})
-        self.m.submodules.outlet = outlet = Outlet(payload, time + 1, block.cycles)
+        self.m.submodules.output_fifo = fifo = OutputFifo(payload, time + 1, block.cycles)
         self.m.d.comb += [
-            outlet.reserve.eq(intake.taking),
-            intake.room.eq(outlet.room),
-            outlet.push.eq(block.pulse(time)),
-            outlet.result.word.eq(Cat(values)),
-            outlet.result.last.eq(block.at(Timed(intake.launched_rx.last, 0), time)),
-            outlet.output.ready.eq(self.m_axis_tready),
-            self.m_axis_tvalid.eq(outlet.output.valid),
-            self.m_axis_tdata.eq(outlet.output.payload.word),
-            self.m_axis_tlast.eq(outlet.output.payload.last),
+            fifo.reserve.eq(inputs.taking),
+            inputs.credit.eq(fifo.credit),
+            fifo.push.eq(block.pulse(time)),
+            fifo.result.eq(Cat(*values, last)),
+            fifo.output.ready.eq(self.m_axis_tready),
+            self.m_axis_tvalid.eq(fifo.output.valid),
+            self.m_axis_tdata.eq(fifo.output.payload.word),
+            self.m_axis_tlast.eq(fifo.output.payload.last),
         ]
-        self.latency = Intake.LATENCY + time + Outlet.LATENCY
+        self.latency = InputStage.LATENCY + time + OutputFifo.LATENCY
         self.bus.drain_cycles = self.latency
 
     @property
@@ -84,15 +97,13 @@ class StreamShell(wiring.Component):
 
     def _mark_interfaces(self) -> None:
         """Attributes from which Vivado's block design groups the ports into buses."""
-        buses = {}
         for port in self.signature.members:
             bus, _, signal = port.rpartition("_")
             if bus:
-                buses[bus] = True
                 info = f"xilinx.com:interface:{BUS_TYPES[bus]}:1.0 {bus} {signal.upper()}"
                 getattr(self, port).attrs["X_INTERFACE_INFO"] = info
         self.aclk.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:clock:1.0 aclk CLK"
-        self.aclk.attrs["X_INTERFACE_PARAMETER"] = f"ASSOCIATED_BUSIF {':'.join(buses)}, ASSOCIATED_RESET aresetn"
+        self.aclk.attrs["X_INTERFACE_PARAMETER"] = f"ASSOCIATED_BUSIF {':'.join(BUS_TYPES)}, ASSOCIATED_RESET aresetn"
         self.s_axil_awaddr.attrs["X_INTERFACE_PARAMETER"] = "PROTOCOL AXI4LITE"
         self.aresetn.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:reset:1.0 aresetn RST"
         self.aresetn.attrs["X_INTERFACE_PARAMETER"] = "POLARITY ACTIVE_LOW"

@@ -1,9 +1,10 @@
-"""A design's number formats, in words, for the datasheet and the report."""
+"""A design's number formats and equations, in words, for the datasheet and the report."""
 
 from dataclasses import dataclass
 
+from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Resize
-from fdsic.quantize.design import Design
+from fdsic.quantize.design import Branch, Design, Layer
 
 
 @dataclass(frozen=True)
@@ -23,21 +24,79 @@ def signal_formats(design: Design) -> list[SignalFormat]:
     for name, branch in design.branches.items():
         rows.append(_resized(f"{name} input", "tx port", branch.input))
         if branch.basis:
-            scaling = f"{len(branch.basis)} real signals, each shifted to fill its word"
+            scaling = f"{counted(len(branch.basis), 'real signal')}, each shifted to fill its word"
             rows.append(SignalFormat(f"{name} basis", branch.basis[0].output.bits, True, scaling))
         for number, layer in enumerate(branch.layers, 1):
             label = name if len(branch.layers) == 1 else f"{name} layer {number}"
             count = f"{len(layer.weights[0])} complex" if layer.is_complex else f"{len(layer.weights)} x {layer.inputs}"
             rows.append(SignalFormat(f"{label} weights", layer.weight_bits, True, f"{count} integers"))
             if layer.bias:
-                scaling = f"in the sum's LSB, << {layer.bias_shift}"
+                scaling = "in the units of the exact sum" + f", times 2^{layer.bias_shift}" * bool(layer.bias_shift)
                 rows.append(SignalFormat(f"{label} biases", layer.bias_bits, True, scaling))
             rows.append(_resized(f"{label} output", "exact sum", layer.output))
     rows.append(SignalFormat("estimate and DC", ESTIMATE_BITS, True, f"rx codes x {2**GUARD_BITS}"))
     return rows
 
 
+def equations(design: Design) -> list[tuple[str, str]]:
+    """The output in terms of tx and rx, as left and right sides, at the design's own delay and shifts."""
+    rows = [("x[n]", f"tx[n - {design.tx_delay}]" if design.tx_delay else "tx[n]")]
+    for name, branch in design.branches.items():
+        rows += _branch_equations(name, branch)
+    parts = " + ".join(f"{name}[n]" for name in design.branches)
+    rows.append(("estimate[n]", f"resize{ESTIMATE_BITS}({parts})" if design.nonlinear else parts))
+    error = f"{2**GUARD_BITS} rx[n] - DC - estimate[n]"
+    if design.tracking:
+        error += f" - resize{ESTIMATE_BITS}(g estimate[n]) - d"
+    return [*rows, ("output[n]", f"resize{PORT_BITS}(({error}) / {2**GUARD_BITS})")]
+
+
+def feature_names(branch: Branch) -> str:
+    """The signals that the first layer takes from each tap. A complex layer takes them in pairs."""
+    names = [_signal_name(feature) for feature in branch.features]
+    if branch.layers[0].is_complex:
+        names = [f"{real} + j {imaginary}" for real, imaginary in zip(names[::2], names[1::2], strict=True)]
+    return ", ".join(names)
+
+
+def tap_names(branch: Branch) -> str:
+    if len(branch.taps) > 2 and branch.taps == tuple(range(len(branch.taps))):
+        return f"taps 0 to {branch.taps[-1]}"
+    return f"tap{'s' * (len(branch.taps) > 1)} {', '.join(map(str, branch.taps))}"
+
+
+def _branch_equations(name: str, branch: Branch) -> list[tuple[str, str]]:
+    if name == "fir":
+        total = f"sum of h[k] u[n - k] over {tap_names(branch)}"
+        return [("u[n]", _applied(branch.input, "x[n]")), ("fir[n]", _applied(branch.layers[0].output, f"({total})"))]
+    rows = [("i + j q", _applied(branch.input, "x[n]"))]
+    for index, product in enumerate(branch.basis, 2):
+        terms = " ".join(f"{'+' if s > 0 else '-'} {_signal_name(a)} {_signal_name(b)}" for s, a, b in product.terms)
+        rows.append((_signal_name(index), _applied(product.output, f"({terms.removeprefix('+ ')})")))
+    rows.append(("a0", f"the vector of {feature_names(branch)} at {tap_names(branch)}"))
+    for number, layer in enumerate(branch.layers, 1):
+        left = f"{name}[n]" if number == len(branch.layers) else f"a{number}"
+        rows.append((left, _applied(layer.output, _layer_sum(number, layer))))
+    return rows
+
+
+def _layer_sum(number: int, layer: Layer) -> str:
+    bias = f" + {f'2^{layer.bias_shift} ' * bool(layer.bias_shift)}LAYER{number}_BIASES" * bool(layer.bias)
+    return f"(LAYER{number}_WEIGHTS a{number - 1}{bias})"
+
+
+def _signal_name(index: int) -> str:
+    return "iq"[index] if index < 2 else f"s{index}"
+
+
+def _applied(resize: Resize, operand: str) -> str:
+    scaled = operand + _scaling(resize) if resize.shift else operand.removeprefix("(").removesuffix(")")
+    return f"{'relu' if resize.relu else 'resize'}{resize.bits}({scaled})"
+
+
+def _scaling(resize: Resize) -> str:
+    return f" / 2^{resize.shift}" if resize.shift > 0 else f" x 2^{-resize.shift}" if resize.shift else ""
+
+
 def _resized(name: str, source: str, resize: Resize) -> SignalFormat:
-    shift = f">> {resize.shift}" if resize.shift >= 0 else f"<< {-resize.shift}"
-    scaling = f"{source} {shift}" + (", then ReLU" if resize.relu else "")
-    return SignalFormat(name, resize.bits, not resize.relu, scaling)
+    return SignalFormat(name, resize.bits, not resize.relu, source + _scaling(resize) + ", then ReLU" * resize.relu)

@@ -65,6 +65,11 @@ class Layer(Frozen):
         return len(self.weights[0]) * (3 if self.is_complex else len(self.weights))
 
     @property
+    def least_resize(self) -> Resize:
+        """`output` at the smallest shift that can be loaded. The shift register holds what is added to it."""
+        return self.output.model_copy(update={"shift": self.min_shift})
+
+    @property
     def bias_bits(self) -> int:
         return bias_format(self.input_bits, self.weight_bits)[0]
 
@@ -129,6 +134,7 @@ class Branch(Frozen):
             widths.append(product.output.bits)
         _require(max(widths) <= MAX_BITS, "a signal is too wide")
         _require(all(feature < len(widths) for feature in self.features), "an unknown feature")
+        _require(len(set(self.features)) == len(self.features), "a feature is listed twice")
         count, bits = len(self.features) * len(self.taps), max(widths[index] for index in self.features)
         for layer in self.layers:
             _require((layer.inputs, layer.input_bits) == (count, bits), "a layer does not match its input")

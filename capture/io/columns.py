@@ -1,7 +1,11 @@
 """What every reader gives: named columns of numbers that can be read in parts."""
 
+import csv
 import math
+import struct
+import traceback
 import warnings
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +22,8 @@ from fdsic.common.errors import FdsicError
 Numbers = NDArray[Any]
 Index = tuple[int | slice, ...]
 
+# The last three come from compiled code, and so look as if the reader had raised them.
+DAMAGE = (ValueError, OSError, struct.error, zlib.error, csv.Error)
 CHECK_THE_FILE = "Check that it is whole, and that its ending or --format is right."
 
 
@@ -97,12 +103,23 @@ def _take_field(take: Callable[[Index], Numbers], field: str, index: Index) -> N
 
 @contextmanager
 def reading(path: Path, remedy: str = CHECK_THE_FILE) -> Iterator[None]:
-    """Report whatever a library raises on a damaged file as bad input, and silence its warnings."""
+    """Report what a library or a reader raises on a damaged file as bad input, and silence the library's warnings.
+
+    A library may raise anything on bytes that it does not expect. fdsic's own code raises ValueError on purpose,
+    so anything else from it is a bug in fdsic, and must not pass for a fault of the file.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     except FdsicError:
         raise
     except Exception as error:
+        if not isinstance(error, DAMAGE) and _raised_by_fdsic(error):
+            raise
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0] or type(error).__name__
         raise FdsicError(f"cannot read {path}: {cause[:200].rstrip('.')}. {remedy}") from error
+
+
+def _raised_by_fdsic(error: Exception) -> bool:
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return frame.f_globals["__name__"].partition(".")[0] == "fdsic"

@@ -34,7 +34,8 @@ def train(given: Namespace) -> None:
     Run(given.directory).train(_options(Source, given), _options(TrainOptions, given), getattr(given, "delay", None))
     from fdsic.report import tables
 
-    print(tables.complexity_table(Run(given.directory).results), end="\n\n")
+    if not given.quiet:
+        print(tables.complexity_table(Run(given.directory).results), end="\n\n")
     _summarise(given)
 
 
@@ -51,7 +52,7 @@ def verilog(given: Namespace) -> None:
 
 
 def sim(given: Namespace) -> None:
-    """prove the Verilog against the bit-true model, with cocotb"""
+    """check the Verilog against the bit-true model, with cocotb"""
     Run(given.directory).sim(_options(SimOptions, given))
     _summarise(given, "sim")
 
@@ -146,6 +147,8 @@ def _labelled(figures: dict[str, Any], key: str) -> str:
 def _summarise(given: Namespace, *written: str) -> None:
     from fdsic.report import tables
 
+    if given.quiet:
+        return
     target = Run(given.directory)
     print(tables.cancellation_table(target.results), *tables.hardware_lines(target.results), sep="\n")
     for name in written:

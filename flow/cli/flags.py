@@ -37,6 +37,10 @@ def new_directory(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", dest="directory", metavar="DIR", required=True, help="the run directory")
 
 
+def quiet(parser: ArgumentParser) -> None:
+    parser.add_argument("-q", "--quiet", action="store_true", default=False, help="print no closing table")
+
+
 def recording(parser: ArgumentParser) -> None:
     parser.add_argument(
         "path",

@@ -8,8 +8,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fdsic.hdl.axi.registers import Access, Register, RegisterMap, Table
-from fdsic.hdl.datapath.pipeline import equals
 from fdsic.hdl.datapath.weights import StoredTable, TableWrite
+from fdsic.hdl.verilog.comments import commented
 from fdsic.quantize.design import BUS_BITS
 
 OKAY, SLVERR = 0, 2
@@ -26,25 +26,47 @@ def axi_lite_slave(address_bits: int) -> dict[str, wiring.Member]:
 class RegisterFile(wiring.Component):
     """One read and one write at a time, each answered in a bounded number of clocks, stream or no stream.
 
-    SLVERR answers an unmapped address, a write to a read-only register, a write of less than a word, and a
-    COMMIT after only part of the tables was written. A COMMIT is answered `drain_cycles` late, when no sample
-    in flight reads the old bank any more, so the next reload may follow at once.
+    aw*, w*, b*, ar*, r*  the AXI4-Lite slave. The address and the data of a write may come in either order.
+    value[name]           a register's value. The datapath reads it for control and shadowed registers, where it is
+                          the committed value, and drives it for status and action registers.
+    written[name]         high for one clock on an accepted write to a register or table, with `data`.
+    committing            high for one clock as the shadow values become the running ones.
 
-    The datapath reads `value[name]` (control and committed values), drives it for status and action
-    registers, and sees writes to the latter as `written[name]` with `data`.
+    SLVERR answers an unmapped address, a write to a read-only register, a write of less than a word, and a
+    COMMIT after only part of the tables was written.
+
+        clock                   0    1    2    3    4
+        later of aw, w taken    1
+        execute                           1
+        written[name]                          1
+        bvalid, committing                          1      bvalid of a COMMIT: `drain_cycles` + 1 clocks later
+        ar taken                1
+        rvalid                                 1
+
+    By the time that a COMMIT is answered, no sample in flight reads the old bank, so the next reload may follow.
     """
+
+    summary = (
+        "The AXI4-Lite slave. Holds the control registers and the shadow values, passes table writes on to the "
+        "coefficient memories, and switches banks on a COMMIT."
+    )
 
     def __init__(self, register_map: RegisterMap) -> None:
         super().__init__(axi_lite_slave(register_map.address_bits))
         self.map = register_map
         self.drain_cycles = 1
         registers = register_map.registers
-        self.value = {name: _signal(register, name.lower()) for name, register in registers.items()}
+        self.value = {
+            name: _signal(register, "running_bank" if name == "COMMIT" else name.lower())
+            for name, register in registers.items()
+        }
         self.written = {name: Signal(name=f"write_{name.lower()}") for name in (*registers, *self.map.tables)}
         self.data = Signal(BUS_BITS, name="write_data", reset_less=True)
         self.committing = Signal()
-        self._address = Signal(register_map.address_bits - 2, name="write_word", reset_less=True)
-        self._shadow_bank = Signal(2, name="shadow_bank", init=1)
+        self._address = Signal(
+            register_map.address_bits - 2, name="write_word", reset_less=True, attrs=commented("the address in words")
+        )
+        self._shadow_bank = Signal(2, name="shadow_bank", init=1, attrs=commented("1 or 2: the bank that is written"))
 
     def stored(self, name: str) -> StoredTable:
         table = self.map.tables[name]
@@ -90,7 +112,7 @@ class RegisterFile(wiring.Component):
         with m.If(self._commit(m)):
             m.d.sync += refused.eq(1)
 
-        wait = Signal(range(self.drain_cycles + 3))
+        wait = Signal(range(self.drain_cycles + 3), name="clocks_to_response")
         with m.If(execute):
             m.d.sync += wait.eq(Mux(hits["COMMIT"], self.drain_cycles + 2, 1))
         with m.Elif(wait.any()):
@@ -103,7 +125,7 @@ class RegisterFile(wiring.Component):
         """Switch banks if the tables were rewritten. Returns a strobe for a commit that must be refused."""
         words = Signal(range(self.map.table_words + 1), name="words_written")
         complete, untouched = Signal(name="tables_complete"), Signal(name="tables_untouched")
-        m.d.sync += [complete.eq(words == self.map.table_words), untouched.eq(equals(words, 0))]
+        m.d.sync += [complete.eq(words == self.map.table_words), untouched.eq(words == 0)]
         with m.If(Cat(self.written[name] for name in self.map.tables).any() & ~complete):
             m.d.sync += words.eq(words + 1)
         m.d.sync += self.committing.eq(self.written["COMMIT"] & (complete | untouched))
@@ -135,7 +157,7 @@ class RegisterFile(wiring.Component):
 
     def _decode(self, m: Module, word: Value, channel: str) -> dict[str, Signal]:
         """For each register and table, whether the address of a clock ago lies in it."""
-        matches = {name: equals(word, register.address >> 2) for name, register in self.map.registers.items()}
+        matches = {name: word == register.address >> 2 for name, register in self.map.registers.items()}
         for name, table in self.map.tables.items():
             (row, column, base), (rows, columns) = _split(word, table), table.shape
             matches[name] = base == table.address // table.span_bytes

@@ -1,12 +1,15 @@
-"""The register map, declared once. The decoder, the C header, the datasheet and reloads all read it."""
+"""The register map, declared once. The decoder, the C header, the datasheet and reloads all read it.
+
+Released addresses never change, so each is written out.
+"""
 
 import enum
-import json
-import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from fdsic.hdl.axi.shape import shape_hash
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS
+from fdsic.quantize.describe import feature_names, tap_names
 from fdsic.quantize.design import SHIFT_CHOICES, Design, Layer, Mode
 from fdsic.quantize.options import MAX_STEP
 from fdsic.quantize.tracking import GAIN_BITS
@@ -16,7 +19,6 @@ WORD_BYTES = 4
 WORD_MASK = 0xFFFF_FFFF
 METER_SAMPLE_BITS = 16
 METER_BITS = 49
-TRACKING_BASE = 0x40
 SHIFT_BASE = 0x80
 TABLE_BASE = 0x100
 MIN_ADDRESS_BITS = 16
@@ -28,6 +30,9 @@ class Access(enum.Enum):
     CONTROL = "read/write"
     SHADOW = "read/write, applied by COMMIT"
     ACTION = "read; a write acts"
+
+
+CONSTANT, STATUS, CONTROL, SHADOW, ACTION = Access
 
 
 @dataclass(frozen=True)
@@ -84,19 +89,6 @@ def named_layers(design: Design) -> dict[str, Layer]:
     return {"FIR": design.linear.layers[0]} | {f"LAYER{n}": layer for n, layer in enumerate(nonlinear, 1)}
 
 
-def shape_hash(design: Design, delay_bits: int) -> int:
-    """A CRC of all that a reload cannot change. The folding is not part of it: it changes no address."""
-    loadable: dict = {"layers": {"__all__": {"weights": True, "bias": True, "output": {"shift"}}}}
-    fixed = {
-        "rounding": design.rounding,
-        "delay_bits": delay_bits,
-        "tracking": design.tracking and design.tracking.power_log2,
-        "branches": [branch.model_dump(exclude=loadable) for branch in design.branches.values()],
-        "layers": [(len(layer.weights), layer.inputs) for layer in named_layers(design).values()],
-    }
-    return zlib.crc32(json.dumps(fixed, sort_keys=True).encode())
-
-
 @dataclass(frozen=True)
 class RegisterMap:
     design: Design
@@ -104,22 +96,21 @@ class RegisterMap:
 
     @cached_property
     def registers(self) -> dict[str, Register]:
-        groups = {0: self._core(), TRACKING_BASE: self._tracking(), SHIFT_BASE: self._shifts()}
-        return {
-            name: Register(name, base + index * WORD_BYTES, *fields)
-            for base, rows in groups.items()
-            for index, (name, *fields) in enumerate(rows)
-        }
+        return {register.name: register for register in (*self._common(), *self._tracking(), *self._shifts())}
 
     @cached_property
     def tables(self) -> dict[str, Table]:
+        """Released cores place them so: in this order, each at the next multiple of its own span."""
         tables, free = {}, TABLE_BASE
         for stem, layer in named_layers(self.design).items():
-            for suffix, *fields in _layer_tables(layer):
-                span = Table("", 0, *fields).span_bytes
-                table = Table(f"{stem}_{suffix}", -(-free // span) * span, *fields)
-                tables[table.name], free = table, table.address + span
+            for unplaced in _layer_tables(stem, layer, self._columns(stem, layer)):
+                table = replace(unplaced, address=-(-free // unplaced.span_bytes) * unplaced.span_bytes)
+                tables[table.name], free = table, table.address + table.span_bytes
         return tables
+
+    @property
+    def shape_hash(self) -> int:
+        return shape_hash(self.design, self.delay_bits)
 
     @property
     def address_bits(self) -> int:
@@ -137,67 +128,71 @@ class RegisterMap:
         writes.append((self.registers["COMMIT"].address, 1))
         return [(address, value & WORD_MASK) for address, value in writes]
 
-    def _core(self) -> list[tuple]:
-        design, high_bits = self.design, METER_BITS - 32
+    def _common(self) -> list[Register]:
+        design, high_bits, (dc_i, dc_q) = self.design, METER_BITS - 32, self.design.dc
         dc_unit = f"in rx codes times {2**GUARD_BITS}"
+        modes = f"1 the FIR alone, 2 or 3 the FIR and the {design.kind}" if design.nonlinear else "1 to 3 cancel"
         return [
-            ("ID", Access.CONSTANT, 32, "The letters FDSC.", CORE_ID),
-            ("SHAPE", Access.CONSTANT, 32, "Hash of shape and formats.", shape_hash(design, self.delay_bits)),
-            ("MODE", Access.CONTROL, 2, "0 bypass, 1 linear only, 2 or 3 full.", int(Mode.FULL)),
-            ("COMMIT", Access.ACTION, 2, "Any write switches to the shadow values. Reads the running bank."),
-            ("SATURATIONS", Access.ACTION, 32, "Samples at which any signal saturated. Any write clears it."),
-            ("METER", Access.ACTION, METER_SAMPLE_BITS, "Write N to measure N samples. Reads those left."),
-            ("RX_ENERGY_LO", Access.STATUS, 32, "Sum of I^2 + Q^2 of rx less its DC offset, bits 31:0."),
-            ("RX_ENERGY_HI", Access.STATUS, high_bits, "Its upper bits."),
-            ("RESIDUAL_ENERGY_LO", Access.STATUS, 32, "Sum of I^2 + Q^2 of the output, bits 31:0."),
-            ("RESIDUAL_ENERGY_HI", Access.STATUS, high_bits, "Its upper bits."),
-            ("DELAY", Access.SHADOW, self.delay_bits, "Delay of the first tap, in samples.", design.tx_delay),
-            ("DC_I", Access.SHADOW, ESTIMATE_BITS, f"DC offset of I, {dc_unit}.", design.dc[0], True),
-            ("DC_Q", Access.SHADOW, ESTIMATE_BITS, f"DC offset of Q, {dc_unit}.", design.dc[1], True),
+            Register("ID", 0x00, CONSTANT, 32, "The letters FDSC.", CORE_ID),
+            Register("SHAPE", 0x04, CONSTANT, 32, "Equal in cores that take the same reloads.", self.shape_hash),
+            Register("MODE", 0x08, CONTROL, 2, f"0 bypass, {modes}.", int(Mode.FULL)),
+            Register("COMMIT", 0x0C, ACTION, 2, "Any write switches to the shadow values. Reads the running bank."),
+            Register("SATURATIONS", 0x10, ACTION, 32, "Samples at which any signal saturated. Any write clears it."),
+            Register("METER", 0x14, ACTION, METER_SAMPLE_BITS, "Write N to measure N samples. Reads those left."),
+            Register("RX_ENERGY_LO", 0x18, STATUS, 32, "Sum of I^2 + Q^2 of rx less its DC offset, bits 31:0."),
+            Register("RX_ENERGY_HI", 0x1C, STATUS, high_bits, f"Bits {METER_BITS - 1}:32 of that sum."),
+            Register("RESIDUAL_ENERGY_LO", 0x20, STATUS, 32, "Sum of I^2 + Q^2 of the output, bits 31:0."),
+            Register("RESIDUAL_ENERGY_HI", 0x24, STATUS, high_bits, f"Bits {METER_BITS - 1}:32 of that sum."),
+            Register("DELAY", 0x28, SHADOW, self.delay_bits, "Delay of the first tap, in samples.", design.tx_delay),
+            Register("DC_I", 0x2C, SHADOW, ESTIMATE_BITS, f"DC offset of I, {dc_unit}.", dc_i, signed=True),
+            Register("DC_Q", 0x30, SHADOW, ESTIMATE_BITS, f"DC offset of Q, {dc_unit}.", dc_q, signed=True),
         ]
 
-    def _tracking(self) -> list[tuple]:
+    def _tracking(self) -> list[Register]:
         tracking, step_bits = self.design.tracking, MAX_STEP.bit_length()
         if tracking is None:
             return []
-        gain, offset = f"gain less one, times 2^{GAIN_BITS}", "DC offset, in the units of DC_I"
+        gain, offset = f"the tracked gain less one, times 2^{GAIN_BITS}", "the tracked DC offset, in the units of DC_I"
         return [
-            ("TRACK_FREEZE", Access.CONTROL, 1, "1 stops adaptation and keeps the corrections."),
-            (
-                "TRACK_CLEAR",
-                Access.ACTION,
-                1,
-                "Any write restarts both loops. Reads 1 until the next sample.",
-            ),
-            ("TRACK_GAIN_STEP", Access.CONTROL, step_bits, "N, for a gain step of 2^-N.", tracking.gain_step),
-            ("TRACK_DC_STEP", Access.CONTROL, step_bits, "N, for a DC step of 2^-N.", tracking.dc_step),
-            ("TRACK_GAIN_I", Access.STATUS, GAIN_BITS, f"Real part of the tracked {gain}.", 0, True),
-            ("TRACK_GAIN_Q", Access.STATUS, GAIN_BITS, "Its imaginary part.", 0, True),
-            ("TRACK_DC_I", Access.STATUS, ESTIMATE_BITS, f"I of the tracked {offset}.", 0, True),
-            ("TRACK_DC_Q", Access.STATUS, ESTIMATE_BITS, "Its Q.", 0, True),
+            Register("TRACK_FREEZE", 0x40, CONTROL, 1, "1 stops adaptation and keeps the corrections."),
+            Register("TRACK_CLEAR", 0x44, ACTION, 1, "Any write restarts both loops. Reads 1 until the next sample."),
+            Register("TRACK_GAIN_STEP", 0x48, CONTROL, step_bits, "N, for a gain step of 2^-N.", tracking.gain_step),
+            Register("TRACK_DC_STEP", 0x4C, CONTROL, step_bits, "N, for a DC step of 2^-N.", tracking.dc_step),
+            Register("TRACK_GAIN_I", 0x50, STATUS, GAIN_BITS, f"Real part of {gain}.", signed=True),
+            Register("TRACK_GAIN_Q", 0x54, STATUS, GAIN_BITS, f"Imaginary part of {gain}.", signed=True),
+            Register("TRACK_DC_I", 0x58, STATUS, ESTIMATE_BITS, f"I of {offset}.", signed=True),
+            Register("TRACK_DC_Q", 0x5C, STATUS, ESTIMATE_BITS, f"Q of {offset}.", signed=True),
         ]
 
-    def _shifts(self) -> list[tuple]:
-        return [
-            (
-                f"{stem}_SHIFT",
-                Access.SHADOW,
-                (SHIFT_CHOICES - 1).bit_length(),
-                f"The sums are shifted right by this {layer.min_shift:+d}.",
-                layer.output.shift - layer.min_shift,
-            )
-            for stem, layer in named_layers(self.design).items()
-        ]
+    def _shifts(self) -> list[Register]:
+        registers, bits = [], (SHIFT_CHOICES - 1).bit_length()
+        for index, (stem, layer) in enumerate(named_layers(self.design).items()):
+            least, most = layer.min_shift, layer.min_shift + SHIFT_CHOICES - 1
+            owner = "The FIR's" if stem == "FIR" else f"Layer {index}'s"
+            text = f"{owner} sums are scaled by 2^{-least} at 0, and by half as much for each step, to 2^{-most} at 7."
+            address = SHIFT_BASE + WORD_BYTES * index
+            registers.append(Register(f"{stem}_SHIFT", address, SHADOW, bits, text, layer.output.shift - least))
+        return registers
+
+    def _columns(self, stem: str, layer: Layer) -> str:
+        """What the columns of a layer's weights stand for."""
+        branch = self.design.linear if stem == "FIR" else self.design.nonlinear
+        if branch is None or layer is not branch.layers[0]:
+            return "a column for each neuron of the layer before"
+        if stem == "FIR":
+            return "a column for each tap"
+        return f"the columns take {feature_names(branch)} of {tap_names(branch)} in turn"
 
 
-def _layer_tables(layer: Layer) -> list[tuple]:
+def _layer_tables(stem: str, layer: Layer, columns: str) -> list[Table]:
     if layer.is_complex:
         pairs = list(zip(*layer.weights, strict=True))
         words = tuple(zip(*((real, imag - real, imag + real) for real, imag in pairs), strict=True))
-        layout = "A column for each complex coefficient a + jb; the rows hold a, b - a and b + a."
-        return [("WEIGHTS", layer.weight_bits + 1, layout, words)]
-    tables = [("WEIGHTS", layer.weight_bits, "A row for each output, a column for each input.", layer.weights)]
+        layout = f"For coefficients a + jb, the rows hold a, b - a and b + a; {columns}."
+        return [Table(f"{stem}_WEIGHTS", 0, layer.weight_bits + 1, layout, words)]
+    rows = "A row for each neuron" if layer.output.relu else "A row for I of the estimate and one for Q"
+    tables = [Table(f"{stem}_WEIGHTS", 0, layer.weight_bits, f"{rows}; {columns}.", layer.weights)]
     if layer.bias:
-        layout = f"A row for each output; shifted left by {layer.bias_shift} and added to its sum."
-        tables.append(("BIASES", layer.bias_bits, layout, tuple((bias,) for bias in layer.bias)))
+        layout = f"{rows}. It is added to the sum" + f", times 2^{layer.bias_shift}" * bool(layer.bias_shift) + "."
+        tables.append(Table(f"{stem}_BIASES", 0, layer.bias_bits, layout, tuple((bias,) for bias in layer.bias)))
     return tables

@@ -1,4 +1,4 @@
-"""The AXI-Stream edges of the core: pairs tx with rx, paces the launches, and absorbs back-pressure."""
+"""The AXI4-Stream edges of the core: they pair tx with rx, pace the launches and absorb back-pressure."""
 
 from math import ceil
 
@@ -7,17 +7,28 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
+from fdsic.common.words import counted
+from fdsic.hdl.verilog.comments import commented, with_summary
 from fdsic.quantize.arithmetic import PORT_BITS
 
 SAMPLE = data.StructLayout({"i": signed(PORT_BITS), "q": signed(PORT_BITS)})
 FRAMED = data.StructLayout({"sample": SAMPLE, "last": 1})
 
 
-class Intake(wiring.Component):
-    """Launches one (tx, rx) pair into the datapath at most every `cycles` clocks, while `room` is high.
+class InputStage(wiring.Component):
+    """Launches one (tx, rx) pair into the datapath at most every `cycles` clocks, while it has credit.
 
-    Each input has its own register, so either stream may lead by up to a sample period without waiting.
-    `launch` comes two clocks after the later of the two handshakes; the pair holds until the next one.
+    tx, rx       the input streams. Each has its own register, so either may lead by up to a sample period.
+    credit       the output FIFO has a place that no sample in flight has reserved. Acted on a clock later.
+    taking       a pair is accepted in this clock, and so reserves a place.
+    launch       high for the one clock after `taking`.
+    launched_tx  with `launched_rx`, the pair. It holds from `launch` to the next.
+
+        clock           0    1    2    3
+        tx handshake    1
+        rx handshake         1
+        taking                    1
+        launch                         1      LATENCY clocks after the later handshake
     """
 
     LATENCY = 2
@@ -27,7 +38,7 @@ class Intake(wiring.Component):
             {
                 "tx": In(stream.Signature(SAMPLE)),
                 "rx": In(stream.Signature(FRAMED)),
-                "room": In(1),
+                "credit": In(1),
                 "taking": Out(1),
                 "launch": Out(1),
                 "launched_tx": Out(SAMPLE),
@@ -35,10 +46,14 @@ class Intake(wiring.Component):
             }
         )
         self._cycles = cycles
+        self.summary = (
+            f"Pairs each tx beat with an rx beat, and launches a pair at most every {counted(cycles, 'clock')}, "
+            "while the output FIFO gives credit."
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        allowed = Signal()
+        allowed = Signal(attrs=commented("there is credit, and a sample period has passed"))
         both = allowed
         for name, port, launched in (("tx", self.tx, self.launched_tx), ("rx", self.rx, self.launched_rx)):
             full = Signal(name=f"{name}_full")
@@ -52,46 +67,60 @@ class Intake(wiring.Component):
                 m.d.sync += launched.eq(waiting)
             both = both & full
         m.d.comb += self.taking.eq(both)
-        m.d.sync += [self.launch.eq(self.taking), allowed.eq(self.room)]
+        m.d.sync += [self.launch.eq(self.taking), allowed.eq(self.credit)]
         if self._cycles > 1:
-            wait = Signal(range(self._cycles))
-            m.d.sync += wait.eq(Mux(self.taking, self._cycles - 1, wait - wait.any()))
-            with m.If(self.taking | (wait > 1)):
+            clocks_left = Signal(range(self._cycles), attrs=commented("of the sample period"))
+            m.d.sync += clocks_left.eq(Mux(self.taking, self._cycles - 1, clocks_left - clocks_left.any()))
+            with m.If(self.taking | clocks_left[1:].any()):
                 m.d.sync += allowed.eq(0)
         return m
 
 
-class Outlet(wiring.Component):
-    """A FIFO that holds every sample in flight, so that back-pressure never has to stop the datapath.
+class OutputFifo(wiring.Component):
+    """Holds every sample in flight, so that back-pressure never has to stop the datapath.
 
-    A place is reserved with `reserve`, `flight_cycles` before the result arrives with `push`.
+    reserve   a sample enters the datapath. Its result comes `flight_cycles` clocks later.
+    credit    more than SPARE_PLACES places are not reserved. A beat that leaves frees its place.
+    push      with `result`, one of the results.
+    output    the output stream.
+
+        clock           0    1    2
+        push            1
+        output.valid              1      LATENCY clocks later, if the FIFO was empty
     """
 
     LATENCY = 2
-    # Clocks from a beat leaving to `Intake` acting on the freed place, and places taken while `room` falls.
+    # Clocks from a beat leaving until `InputStage` acts on the freed place.
     RETURN_CYCLES = 3
+    # `InputStage` can reserve this many more places before it sees that the credit has ended.
     SPARE_PLACES = 2
 
     def __init__(self, payload: data.Layout, flight_cycles: int, cycles: int) -> None:
         super().__init__(
             {
                 "reserve": In(1),
-                "room": Out(1),
+                "credit": Out(1),
                 "push": In(1),
                 "result": In(payload),
                 "output": Out(stream.Signature(payload)),
             }
         )
         self._depth = ceil((flight_cycles + self.LATENCY + self.RETURN_CYCLES) / cycles) + self.SPARE_PLACES + 1
+        self.summary = (
+            "Buffers the results. It gives the input stage credit only while it has a place for one more, "
+            "so back-pressure never stops the datapath."
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.fifo = fifo = SyncFIFO(width=len(self.result.as_value()), depth=self._depth)
-        reserved, freed = Signal(range(self._depth + 1)), Signal()
+        fifo = SyncFIFO(width=len(self.result.as_value()), depth=self._depth)
+        m.submodules.queue = with_summary(fifo, f"A FIFO of {self._depth} results, each with its tlast.")
+        reserved = Signal(range(self._depth + 1), attrs=commented("samples in the datapath or waiting here"))
+        freed = Signal()
         m.d.sync += [
             freed.eq(self.output.valid & self.output.ready),
             reserved.eq(reserved + self.reserve - freed),
-            self.room.eq(reserved < self._depth - self.SPARE_PLACES),
+            self.credit.eq(reserved < self._depth - self.SPARE_PLACES),
         ]
         m.d.comb += [
             fifo.w_en.eq(self.push),

@@ -1,4 +1,12 @@
-"""A `Branch` in hardware: input target, basis products, tap line and layers, all on the MAC engine."""
+"""A `Branch` in hardware, as `BranchModel` computes it.
+
+    tx -> resize -> [basis functions] -> tap line -> layer 1 -> ... -> last layer -> estimate
+
+Takes        the delayed tx, 16 bits each of I and Q; for each layer, its stored weights and its shift.
+Gives        the branch's estimate, 18 bits each of I and Q, and a flag that is high if any resize saturated.
+Multipliers  those that the MAC engine needs for each level of basis functions and for each layer.
+Latency      the sum of its parts'. The tap line takes 1 clock, and is the only part with a reset.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,6 +14,7 @@ from itertools import groupby
 
 from amaranth import Signal
 
+from fdsic.common.words import counted
 from fdsic.hdl.datapath.mac import multiply_accumulate, sums_of_products
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, resize_pair
@@ -23,23 +32,41 @@ class Loadable:
 
 
 def build_branch(
-    block: Block, branch: Branch, rounding: Rounding, tx: list[Timed], loadables: Sequence[Loadable]
+    block: Block, name: str, branch: Branch, rounding: Rounding, tx: list[Timed], loadables: Sequence[Loadable]
 ) -> tuple[list[Timed], Timed]:
-    """The branch's (I, Q) estimate from delayed tx, and whether anything in it saturated."""
+    """The branch's estimate and its saturation flag. `name` starts the names of both."""
     signals, flags = resize_pair(block, tx, branch.input, rounding, "input")
-    saturated = block.any_of(flags, "input_saturated")
+    saturated = block.any_of(flags, "saturated_at_input")
     if branch.basis:
         signals, flags = _basis(block, branch.basis, rounding, signals)
-        saturated = block.any_of([saturated, *flags], "basis_saturated")
-    values = [signals[feature] for feature in branch.features]
+        saturated = block.any_of([saturated, *flags], "saturated_up_to_basis")
+    labels = ["i", "q", *(f"s{index}" for index in range(2, len(signals)))]
+    features = {labels[feature]: signals[feature] for feature in branch.features}
     if branch.layers[0].is_complex:
-        values = _with_sums(block, values)
-    values = _tap_line(block.child("taps"), values, branch.taps)
+        features = _with_sums(block, features)
+    line = block.child("taps", f"The tap line: the last {counted(max(branch.taps) + 1, 'sample')}. Reset clears it.")
+    values = _tap_line(line, features, branch.taps)
     for number, (layer, loadable) in enumerate(zip(branch.layers, loadables, strict=True), 1):
+        is_last = number == len(branch.layers)
+        outputs = [f"layer{number}_neuron{row}" for row in range(len(layer.weights))]
         build = _complex_layer if layer.is_complex else _real_layer
-        values, flags = build(block.child(f"layer{number}"), layer, rounding, values, loadable)
-        saturated = block.any_of([saturated, *flags], f"layer{number}_saturated")
+        part = block.child(f"layer{number}", _layer_summary(layer))
+        values, flags = build(
+            part, layer, rounding, values, loadable, [f"{name}_i", f"{name}_q"] if is_last else outputs
+        )
+        saturated = block.any_of(
+            [saturated, *flags], f"{name}_saturated" if is_last else f"saturated_up_to_layer{number}"
+        )
     return values, saturated
+
+
+def _layer_summary(layer: Layer) -> str:
+    if layer.is_complex:
+        sums = f"Sums {counted(layer.inputs // 2, 'complex product')}, each made of three real ones"
+    else:
+        sums = f"Makes {counted(len(layer.weights), 'weighted sum')} of {counted(layer.inputs, 'input')}"
+    ending = f", through a ReLU, to {layer.output.bits} bits" if layer.output.relu else f" to {layer.output.bits} bits"
+    return f"{sums}{', adds the biases' * bool(layer.bias)}, then resizes{ending}."
 
 
 def _basis(
@@ -51,56 +78,62 @@ def _basis(
         levels.append(1 + max(levels[index] for _, *factors in product.terms for index in factors))
     signals, flags = dict(enumerate(tx)), []
     for level, group in groupby(sorted(range(2, len(levels)), key=levels.__getitem__), levels.__getitem__):
-        part = block.child(f"basis{level}")
         products = {index: basis[index - 2] for index in group}
-        rows = [[(sign, signals[a], signals[b]) for sign, a, b in p.terms] for p in products.values()]
-        for (index, product), total in zip(products.items(), sums_of_products(part, rows), strict=True):
-            signals[index], saturated = resize(part, total, product.output, rounding, f"signal{index}")
+        names = ", ".join(f"s{index}" for index in products)
+        part = block.child(f"basis{level}", f"Makes the basis signals {names} from products of earlier ones.")
+        sums = {f"s{n}_sum": [(sign, signals[a], signals[b]) for sign, a, b in p.terms] for n, p in products.items()}
+        for (index, product), total in zip(products.items(), sums_of_products(part, sums), strict=True):
+            signals[index], saturated = resize(part, total, product.output, rounding, f"s{index}")
             flags.append(saturated)
     return [signals[index] for index in range(len(levels))], flags
 
 
-def _with_sums(block: Block, values: list[Timed]) -> list[Timed]:
+def _with_sums(block: Block, features: dict[str, Timed]) -> dict[str, Timed]:
     """(I, Q) pairs as (I + Q, I, Q). Adding ahead of the tap line takes one adder, not one for each tap."""
-    triples = []
-    for first in range(0, len(values), 2):
-        (i, q), time = block.align(values[first : first + 2])
-        triples += [block.step(i + q, time, f"pair{first // 2}_sum"), *values[first : first + 2]]
+    triples: dict[str, Timed] = {}
+    labels = list(features)
+    for first, second in zip(labels[::2], labels[1::2], strict=True):
+        (i, q), time = block.align([features[first], features[second]])
+        label = f"{first}_plus_{second}"
+        triples |= {label: block.step(i + q, time, label), first: features[first], second: features[second]}
     return triples
 
 
-def _tap_line(block: Block, values: list[Timed], taps: Sequence[int]) -> list[Timed]:
-    """All values at each tap in turn. Reset clears the line."""
-    newer, time = block.align(values)
+def _tap_line(block: Block, features: dict[str, Timed], taps: Sequence[int]) -> list[Timed]:
+    """All features at each tap in turn."""
+    newer, time = block.align(list(features.values()))
     line = []
-    for tap in range(max(taps) + 1):
-        stage = [Signal(value.shape(), name=f"tap{tap}_{index}") for index, value in enumerate(newer)]
-        with block.m.If(block.pulse(time)):
+    with block.m.If(block.pulse(time)):
+        for tap in range(max(taps) + 1):
+            stage = [
+                Signal(value.shape(), name=f"tap{tap}_{label}") for label, value in zip(features, newer, strict=True)
+            ]
             block.m.d.sync += [register.eq(value) for register, value in zip(stage, newer, strict=True)]
-        line.append([Timed(register, time + 1) for register in stage])
-        newer = stage
+            line.append([Timed(register, time + 1) for register in stage])
+            newer = stage
     return [timed for tap in taps for timed in line[tap]]
 
 
 def _real_layer(
-    block: Block, layer: Layer, rounding: Rounding, inputs: list[Timed], loadable: Loadable
+    block: Block, layer: Layer, rounding: Rounding, inputs: list[Timed], loadable: Loadable, outputs: list[str]
 ) -> tuple[list[Timed], list[Timed]]:
-    target = layer.output.model_copy(update={"shift": layer.min_shift})
-    rows = multiply_accumulate(
-        block,
-        [inputs] * len(layer.weights),
-        loadable.weights,
-        lambda chain, total: resize(chain, total, target, rounding, "output", loadable.shift),
-    )
+    def finish(chain: Block, total: Timed) -> dict[str, Timed]:
+        value, saturated = resize(chain, total, layer.least_resize, rounding, "result", loadable.shift)
+        return {"": value, "_saturated": saturated}
+
+    rows = multiply_accumulate(block, dict.fromkeys(outputs, inputs), loadable.weights, finish)
     return [value for value, _ in rows], [saturated for _, saturated in rows]
 
 
 def _complex_layer(
-    block: Block, layer: Layer, rounding: Rounding, triples: list[Timed], loadable: Loadable
+    block: Block, layer: Layer, rounding: Rounding, triples: list[Timed], loadable: Loadable, outputs: list[str]
 ) -> tuple[list[Timed], list[Timed]]:
     """(a + jb)(i + jq) in three products: a(i + q) - (b + a)q, and a(i + q) + (b - a)i."""
-    rows = multiply_accumulate(block, [triples[kind::3] for kind in range(3)], loadable.weights)
+    names = ("sum_shared", "sum_of_i", "sum_of_q")
+    rows = multiply_accumulate(block, {name: triples[row::3] for row, name in enumerate(names)}, loadable.weights)
     (shared, of_i, of_q), time = block.align([row[0] for row in rows])
-    sums = [block.step(shared - of_q, time, "real"), block.step(shared + of_i, time, "imag")]
-    target = layer.output.model_copy(update={"shift": layer.min_shift})
-    return resize_pair(block, sums, target, rounding, "output", loadable.shift)
+    sums = [block.step(shared - of_q, time, "real_part"), block.step(shared + of_i, time, "imaginary_part")]
+    results = [
+        resize(block, s, layer.least_resize, rounding, n, loadable.shift) for s, n in zip(sums, outputs, strict=True)
+    ]
+    return [value for value, _ in results], [saturated for _, saturated in results]

@@ -1,29 +1,40 @@
-"""The tx-to-rx delay line."""
+"""The tx-to-rx delay line.
 
-from amaranth import Cat, Mux, Signal, Value
+Takes    tx, and a delay of up to 2^bits - 1 samples. The delay may change from one sample to the next.
+Gives    tx as it was that many samples ago, or zero where that is before the last reset.
+Latency  4, from the later of tx and the delay.
+
+    clock    0                  1          2          3          4
+             write tx,          read       word_d1    word_d2    delayed, masked
+             find the address
+
+A memory cannot be cleared in one clock, so reads that reach back past the first write are masked instead.
+"""
+
+from amaranth import Cat, Mux, Signal
 from amaranth.lib.memory import Memory
 
 from fdsic.hdl.datapath.pipeline import Block, Timed
+from fdsic.hdl.verilog.comments import commented
 
 
-def delay_line(block: Block, tx: list[Timed], delay: Timed) -> list[Timed]:
-    """tx as it was `delay` samples ago, and zero where that is before the reset. Latency 4.
-
-    The memory cannot be cleared in one clock, so reads that reach back past the first write are masked.
-    """
-    m, bits = block.m, len(delay.value)
+def delay_line(parent: Block, tx: list[Timed], delay: Timed) -> list[Timed]:
+    bits = len(delay.value)
+    block = parent.child("delay", f"Delays tx by DELAY samples, up to {2**bits - 1}. Gives zeros until it has so many.")
+    m = block.m
     (i, q, wanted), time = block.align([*tx, delay])
-    m.submodules.memory = memory = Memory(shape=len(i) + len(q), depth=1 << bits, init=[])
+    m.submodules.history = memory = Memory(shape=len(i) + len(q), depth=1 << bits, init=[])
     write, read = memory.write_port(), memory.read_port(domain="comb")
-    newest, wrapped = Signal(bits), Signal()
+    newest = Signal(bits, attrs=commented("where the next sample is written"))
+    wrapped = Signal(attrs=commented("every word has been written since reset"))
     m.d.comb += [write.addr.eq(newest), write.data.eq(Cat(i, q)), write.en.eq(block.pulse(time))]
     with m.If(block.pulse(time)):
         m.d.sync += [newest.eq(newest + 1), wrapped.eq(wrapped | newest.all())]
-    behind: Value = newest - wanted
+    behind = block.wire(newest - wanted, "behind")
     address = block.capture(behind[:bits], time, "address")
     recorded = block.capture(wrapped | ~behind[-1], time, "recorded")
     m.d.comb += read.addr.eq(address.value)
     # The second register takes a block RAM's slow output off the path.
-    word = Timed(block.delay(read.data, 2, "word"), address.time + 2)
-    masked = block.step(Mux(block.at(recorded, word.time), word.value, 0), word.time, "delayed")
-    return [Timed(half.as_signed(), masked.time) for half in (masked.value[: len(i)], masked.value[len(i) :])]
+    word, time = block.delay(read.data, 2, "word"), address.time + 2
+    halves = {"delayed_i": word[: len(i)].as_signed(), "delayed_q": word[len(i) :].as_signed()}
+    return [block.step(Mux(block.at(recorded, time), half, 0), time, name) for name, half in halves.items()]

@@ -1,4 +1,4 @@
-"""What software can observe: the power meters and the saturation count."""
+"""What software can observe: the power meters and the saturation count. Neither is on the path to the output."""
 
 from amaranth import Cat, Signal
 
@@ -7,10 +7,15 @@ from fdsic.hdl.datapath.mac import sums_of_products
 from fdsic.hdl.datapath.pipeline import Block, Timed
 
 
-def power_meters(block: Block, bus: RegisterFile, signals: dict[str, list[Timed]]) -> None:
-    """Sum I^2 + Q^2 of each signal over the same N samples, then stop, so that software reads at leisure."""
-    powers = sums_of_products(block, [[(1, i, i), (1, q, q)] for i, q in signals.values()])
-    values, time = block.align(powers)
+def power_meters(parent: Block, bus: RegisterFile, signals: dict[str, list[Timed]]) -> None:
+    """Sum I^2 + Q^2 of each signal over the same N samples, then stop, so that software reads at leisure.
+
+    Registers    a write of N to METER zeroes the sums and starts them; NAME_ENERGY_LO and _HI hold them.
+    Multipliers  two products a sample for each signal.
+    """
+    block = parent.child("meters", "Sums the power of rx and of the output over the METER samples after a write to it.")
+    squares = {f"{name.lower()}_power": [(1, i, i), (1, q, q)] for name, (i, q) in signals.items()}
+    powers, time = block.align(sums_of_products(block, squares))
     left, measuring = bus.value["METER"], Signal()
     energies = [Cat(bus.value[f"{name}_ENERGY_LO"], bus.value[f"{name}_ENERGY_HI"]) for name in signals]
     with block.m.If(bus.written["METER"]):
@@ -18,11 +23,13 @@ def power_meters(block: Block, bus: RegisterFile, signals: dict[str, list[Timed]
         block.m.d.sync += [energy.eq(0) for energy in energies]
     with block.m.Elif(block.pulse(time) & measuring):
         block.m.d.sync += [left.eq(left - 1), measuring.eq(left != 1)]
-        for energy, value in zip(energies, values, strict=True):
-            block.m.d.sync += energy.eq(energy + value[:-1])
+        for energy, power in zip(energies, powers, strict=True):
+            # A sum of squares is never negative, so its sign bit is left out.
+            block.m.d.sync += energy.eq(energy + power[:-1])
 
 
 def saturation_counter(block: Block, bus: RegisterFile, saturated: Timed) -> None:
+    """SATURATIONS counts the samples whose flag is high. It wraps, and any write clears it."""
     count = bus.value["SATURATIONS"]
     with block.m.If(bus.written["SATURATIONS"]):
         block.m.d.sync += count.eq(0)

@@ -1,15 +1,25 @@
 """The datapath's timing.
 
-The datapath never stalls. Each accepted sample launches one pulse down a shift register, at least `cycles`
-clocks after the one before, and every register is loaded by that pulse at a fixed time. A value is `Timed`:
-it holds for a sample from `time` clocks after the launch, for `cycles` clocks. Blocks take and return such
-values, so latency is whatever time the last one has.
+The datapath never stalls. Each accepted sample launches one pulse down a shift register, at least `cycles` clocks
+after the one before, and a sample's values are counted in clocks from that launch. A value is `Timed`: it is right
+from its `time`, for `cycles` clocks. Blocks take and return such values, so latency is the time of the last one.
+
+With 3 cycles per sample, for samples A and B:
+
+    clock after A's launch      0  1  2  3  4  5  6
+    pulse(0)                    1  .  .  1  .  .  .
+    x, of time 0                A  A  A  B  B  B
+    step(x), of time 1             A  A  A  B  B  B     loaded in every clock
+    pulse(2)                    .  .  1  .  .  1  .
+    at(x, 3)                             A  A  A  B     loaded by pulse(2): one register spans a whole period
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from amaranth import Cat, Const, Module, Shape, Signal, Value
+from amaranth import Cat, Const, Elaboratable, Module, Shape, Signal, Value
+
+from fdsic.hdl.verilog.comments import commented
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,37 +37,45 @@ def magnitude(shape: Shape) -> int:
     return 1 << shape.width - 1 if shape.signed else (1 << shape.width) - 1
 
 
-def equals(value: Value, number: int) -> Value:
-    """`value == 0` is emitted as `!value`, which lints as a truncation."""
-    return value == number if number else ~value.any()
+class Block(Elaboratable):
+    """One Verilog module of the datapath, which opens with `summary`.
 
+    All blocks of a core share the pulse line, the folding and the registers that carry values along. Only the
+    pulse line has a reset: clearing it drops the samples in flight.
+    """
 
-class Block:
-    """One Verilog module of the datapath. All blocks of a core share the pulse line and the folding."""
-
-    def __init__(self, launch: Value, cycles: int, root: "Block | None" = None) -> None:
+    def __init__(self, launch: Value, cycles: int, summary: str, root: "Block | None" = None) -> None:
         self.m = Module()
-        self.cycles = cycles
-        self.multipliers = 0
+        self.cycles, self.summary = cycles, summary
+        self.multipliers = 0  # the root counts those of all its blocks
         self._root = root or self
         self._pulses = [launch]
+        self._carried: dict[tuple[int, int, int], tuple[Value, Timed]] = {}
 
-    def child(self, name: str) -> "Block":
-        child = Block(self._pulses[0], self.cycles, self._root)
-        self.m.submodules[name] = child.m
+    def elaborate(self, platform: object) -> Module:
+        return self.m
+
+    def child(self, name: str, summary: str) -> "Block":
+        self.m.submodules[name] = child = Block(self._pulses[0], self.cycles, summary, self._root)
         return child
 
     def count_multiplier(self) -> None:
         self._root.multipliers += 1
 
     def pulse(self, time: int) -> Value:
-        """High for one clock, `time` clocks after each launch. Reset clears it, and so drops the sample."""
+        """High for one clock, `time` clocks after each launch."""
         root = self._root
         while len(root._pulses) <= time:
             later = Signal(name=f"pulse{len(root._pulses)}")
             root.m.d.sync += later.eq(root._pulses[-1])
             root._pulses.append(later)
         return root._pulses[time]
+
+    def wire(self, value: Value, name: str) -> Signal:
+        """The same value in the same clock, under a name."""
+        wire = Signal(value.shape(), name=name)
+        self.m.d.comb += wire.eq(value)
+        return wire
 
     def register(self, value: Value, name: str, shape: Shape | None = None) -> Signal:
         """One clock later. No reset, so that it can pack into a DSP block or a shift register."""
@@ -66,19 +84,21 @@ class Block:
         return register
 
     def delay(self, value: Value, clocks: int, name: str) -> Value:
-        for step in range(clocks):
+        for step in range(1, clocks + 1):
             value = self.register(value, f"{name}_d{step}")
         return value
 
     def step(self, value: Value, time: int, name: str, shape: Shape | None = None) -> Timed:
         """Register an expression of values that hold at `time`."""
-        return Timed(self.register(value, name, shape), time + 1)
+        register = self.register(value, name, shape)
+        register.attrs.update(commented(f"from clock {time + 1}"))
+        return Timed(register, time + 1)
 
     def capture(self, value: Value, time: int, name: str) -> Timed:
         """Keep, for a whole sample period, a value that is right only in the clock `time`."""
         if self.cycles == 1:
             return self.step(value, time, name)
-        kept = Signal(value.shape(), name=name, reset_less=True)
+        kept = Signal(value.shape(), name=name, reset_less=True, attrs=commented(f"from clock {time + 1}"))
         with self.m.If(self.pulse(time)):
             self.m.d.sync += kept.eq(value)
         return Timed(kept, time + 1)
@@ -87,11 +107,14 @@ class Block:
         """The same sample's value at a later time: one register for each sample period in between."""
         if time < timed.time:
             raise ValueError(f"a value of time {timed.time} is needed at {time}")
-        name = getattr(timed.value, "name", "held")
-        while timed.time < time and not isinstance(timed.value, Const):
-            until = min(timed.time + self.cycles, time)
-            timed = self.capture(timed.value, until - 1, f"{name}_t{until}")
-        return timed.value
+        carried, latest = self._root._carried, timed
+        while latest.time < time and not isinstance(timed.value, Const):
+            until = min(latest.time + self.cycles, time)
+            key = id(timed.value), timed.time, until
+            if key not in carried:
+                carried[key] = timed.value, self.capture(latest.value, until - 1, f"{timed.value.name}_t{until}")
+            latest = carried[key][1]
+        return latest.value
 
     def align(self, values: Sequence[Timed]) -> tuple[list[Value], int]:
         time = max(timed.time for timed in values)
@@ -100,6 +123,10 @@ class Block:
     def subtract(self, minuend: Timed, subtrahend: Timed, name: str) -> Timed:
         (a, b), time = self.align([minuend, subtrahend])
         return self.step(a - b, time, name)
+
+    def subtract_pair(self, minuends: Sequence[Timed], subtrahends: Sequence[Timed], name: str) -> list[Timed]:
+        """`subtract` for I and Q."""
+        return [self.subtract(a, b, f"{name}_{part}") for part, a, b in zip("iq", minuends, subtrahends, strict=True)]
 
     def any_of(self, flags: Sequence[Timed], name: str) -> Timed:
         values, time = self.align(flags)

@@ -1,6 +1,16 @@
-"""Shift, round and saturate, as `Resize.apply` does."""
+"""Shift, round and saturate, as `Resize.apply` does.
 
-from amaranth import Cat, Mux, Signal, Value, signed, unsigned
+Takes    one value a clock, of any width, and optionally a shift to add to the fixed one.
+Gives    the value in the `Resize`'s width, and a flag that is high if it saturated. After a ReLU it is unsigned.
+Latency  1, plus 1 for a variable shift, plus 1 to round.
+
+    clock after the input      0    1          2          3
+    variable shift and round   x    shifted    rounded    saturated
+    fixed shift and round      x    rounded    saturated
+    fixed shift, no rounding   x    saturated
+"""
+
+from amaranth import Cat, Const, Mux, Value, signed, unsigned
 
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.quantize.arithmetic import Resize
@@ -8,50 +18,39 @@ from fdsic.quantize.options import Rounding
 
 
 def saturate(block: Block, value: Value, target: Resize, name: str) -> tuple[Value, Value]:
-    """Combinational: a signed value clamped to the narrowing's range, and whether it saturated."""
+    """Combinational: a signed value clamped to the target's range, and whether it saturated."""
     bits = target.bits
-    wide = Signal(signed(max(len(value), bits + 2)), name=f"{name}_wide")
-    block.m.d.comb += wide.eq(value)
+    wide = block.wire(value, f"{name}_wide")
+    if len(wide) <= bits + target.relu:
+        return Mux(wide[-1], 0, wide) if target.relu else wide, Const(0, 1)
     negative = wide[-1]
     if target.relu:
-        over = wide[bits:-1].any()
+        over = block.wire(wide[bits:-1].any(), f"{name}_overflows")
         return (wide[:bits] | over.replicate(bits)) & ~negative.replicate(bits), over & ~negative
-    over = wide[bits - 1 :].any() & ~wide[bits - 1 :].all()
+    over = block.wire(wide[bits - 1 :].any() & ~wide[bits - 1 :].all(), f"{name}_overflows")
     return Mux(over, Cat((~negative).replicate(bits - 1), negative), wide[:bits]), over
 
 
 def resize(
-    block: Block,
-    timed: Timed,
-    target: Resize,
-    rounding: Rounding,
-    name: str,
-    extra: Timed | None = None,
+    block: Block, timed: Timed, target: Resize, rounding: Rounding, name: str, extra_shift: Timed | None = None
 ) -> tuple[Timed, Timed]:
-    """The narrowed value and its saturation flag. `extra`, if given, is added to the narrowing's shift.
-
-    Takes one value a clock. Latency: 1, plus 1 for a variable shift, plus 1 to round.
-    """
-    rounds = rounding == "nearest" and (extra is not None or target.shift > 0)
+    """The resized value and its saturation flag."""
+    rounds = rounding == "nearest" and (extra_shift is not None or target.shift > 0)
     # Adding half and shifting equals shifting one bit less, adding one and halving: no variable constant.
     value, time = timed.value.shift_right(target.shift - rounds), timed.time
-    if extra is not None:
-        value, time = block.register(value >> block.at(extra, time), f"{name}_shifted"), time + 1
+    if extra_shift is not None:
+        value, time = block.register(value >> block.at(extra_shift, time), f"{name}_shifted"), time + 1
     if rounds:
-        value, time = block.register((value + 1).shift_right(1), f"{name}_rounded"), time + 1
+        halved = block.wire(value + 1, f"{name}_plus_half").shift_right(1)
+        value, time = block.register(halved, f"{name}_rounded"), time + 1
     clamped, saturated = saturate(block, value, target, name)
     shape = unsigned(target.bits) if target.relu else signed(target.bits)
     return block.step(clamped, time, name, shape), block.step(saturated, time, f"{name}_saturated")
 
 
 def resize_pair(
-    block: Block,
-    pair: list[Timed],
-    target: Resize,
-    rounding: Rounding,
-    name: str,
-    extra: Timed | None = None,
+    block: Block, pair: list[Timed], target: Resize, rounding: Rounding, name: str, extra_shift: Timed | None = None
 ) -> tuple[list[Timed], list[Timed]]:
-    """`narrow` for I and Q: their values, then their flags."""
-    i, q = (resize(block, t, target, rounding, f"{name}_{p}", extra) for p, t in zip("iq", pair, strict=True))
+    """`resize` for I and Q: their values, then their flags."""
+    i, q = (resize(block, t, target, rounding, f"{name}_{p}", extra_shift) for p, t in zip("iq", pair, strict=True))
     return [i[0], q[0]], [i[1], q[1]]

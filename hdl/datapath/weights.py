@@ -3,6 +3,11 @@
 Bank 0 holds the trained coefficients and is never written, so that a reset restores them at once. Banks 1
 and 2 take turns as the running and the shadow bank. Each sample carries the number of its bank down the
 pipeline, so every layer switches at the same sample.
+
+Reading  the address is {bank, slot}, delayed by the lane's skew. The weight is registered, and so is ready one
+         clock after the address, together with the lane's operand.
+Writing  the bus names a table's row and column. Each chain turns them into a lane and a slot, and writes its
+         memory two clocks after the strobe. So the register map does not depend on the folding.
 """
 
 from collections.abc import Sequence
@@ -14,7 +19,7 @@ from amaranth.lib.memory import Memory
 from fdsic.hdl.axi.registers import Table
 from fdsic.hdl.datapath.folding import Chain
 from fdsic.hdl.datapath.mac import Slots, select
-from fdsic.hdl.datapath.pipeline import Block, Timed, equals
+from fdsic.hdl.datapath.pipeline import Block, Timed
 
 BANKS = 3
 
@@ -69,22 +74,26 @@ class StoredWeights:
         return self._memory(block, self._biases, chain, 0, address, "bias").shift_left(self._bias_shift)
 
     def _address(self, block: Block, slots: Slots, chain: Chain, skew: int) -> Value:
-        line = self._addresses.setdefault(chain, [Cat(slots.counter(chain.slots), slots.held(self._bank))])
+        if chain not in self._addresses:
+            self._addresses[chain] = [
+                block.wire(Cat(slots.counter(chain.slots), slots.held(self._bank)), "read_address")
+            ]
+        line = self._addresses[chain]
         while len(line) <= skew:
-            line.append(block.register(line[-1], f"read_address{len(line)}"))
+            line.append(block.register(line[-1], f"read_address_d{len(line)}"))
         return line[skew]
 
     def _memory(self, block: Block, stored: StoredTable, chain: Chain, lane: int, address: Value, name: str) -> Value:
         words = stored.table.words
         trained = [words[r][c] if c < len(words[r]) else 0 for r in chain.rows for c in chain.columns(lane)]
         memory = Memory(shape=signed(stored.table.bits), depth=BANKS << chain.slot_bits, init=trained)
-        block.m.submodules[f"{name}_memory"] = memory
+        block.m.submodules[f"{name}_banks"] = memory
         if (chain, stored) not in self._writes:
             self._writes[chain, stored] = _chain_write(block, stored, chain)
         write = self._writes[chain, stored]
         write_port, read_port = memory.write_port(), memory.read_port(domain="comb")
         block.m.d.comb += [
-            write_port.en.eq(write.strobe & equals(write.lane, lane)),
+            write_port.en.eq(write.strobe & (write.lane == lane)),
             write_port.addr.eq(write.address),
             write_port.data.eq(write.data),
             read_port.addr.eq(address),
@@ -93,17 +102,18 @@ class StoredWeights:
 
 
 def _chain_write(block: Block, stored: StoredTable, chain: Chain) -> _ChainWrite:
-    """Map a table's row and column to a lane and slot, so that the register map ignores the folding."""
     write, (rows, columns) = stored.write, stored.table.shape
-    in_chain = _lookup(write.row, [row in chain.rows for row in range(rows)], 1)
+    name = stored.table.name.rpartition("_")[2].lower()
     first_slots = [(row - chain.rows.start) % len(chain.rows) * chain.steps for row in range(rows)]
     lanes, steps = zip(*(divmod(column, chain.steps) for column in range(columns)), strict=True)
-    slot = _lookup(write.row, first_slots, chain.slot_bits) + _lookup(write.column, steps, chain.slot_bits)
+    is_ours = block.wire(_lookup(write.row, [row in chain.rows for row in range(rows)], 1), f"{name}_row_is_ours")
+    first_slot = block.wire(_lookup(write.row, first_slots, chain.slot_bits), f"{name}_slot_of_row")
+    step = block.wire(_lookup(write.column, steps, chain.slot_bits), f"{name}_step_of_column")
     return _ChainWrite(
-        block.register(write.strobe & in_chain, "write_strobe"),
-        block.register(_lookup(write.column, lanes, max(lanes).bit_length()), "write_lane"),
-        block.register(Cat(slot[: chain.slot_bits], write.bank), "write_address"),
-        block.register(write.data, "write_data"),
+        block.register(write.strobe & is_ours, f"{name}_write"),
+        block.register(_lookup(write.column, lanes, max(lanes).bit_length()), f"{name}_write_lane"),
+        block.register(Cat((first_slot + step)[: chain.slot_bits], write.bank), f"{name}_write_address"),
+        block.register(write.data, f"{name}_write_data"),
     )
 
 

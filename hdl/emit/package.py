@@ -7,16 +7,20 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from fdsic.common.records import write_record
+from fdsic.common.words import counted
 from fdsic.hdl.axi.registers import Access, RegisterMap
 from fdsic.hdl.core import Core
+from fdsic.hdl.emit.diagram import block_diagram
 from fdsic.hdl.emit.manifest import MANIFEST_NAME, Manifest
 from fdsic.hdl.options import CoreOptions
-from fdsic.hdl.verilog.writer import to_verilog
+from fdsic.hdl.verilog.netlist import Netlist
+from fdsic.hdl.verilog.writer import netlist_verilog
 from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import corner_codes
-from fdsic.quantize.describe import signal_formats
+from fdsic.quantize.describe import equations, signal_formats
 from fdsic.quantize.design import Design
+from fdsic.quantize.fit.convert import conversion_of
 from fdsic.quantize.tracking import BLOCK
 
 GOLDEN_CAPTURE_SAMPLES = 500
@@ -44,6 +48,7 @@ def write_package(
         delay_bits=register_map.delay_bits,
         design=design,
     )
+    netlist = Netlist(core, options.module)
     vectors = _golden_vectors(design, tx, rx)
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
@@ -59,7 +64,12 @@ def write_package(
         "map": register_map,
         "formats": signal_formats(design),
         "ports": {name: (port.flow.name == "In", port.shape) for name, port in core.signature.members.items()},
-        "verilog": to_verilog(core, options.module),
+        "verilog": netlist_verilog(netlist),
+        "modules": list(netlist.top.walk()),
+        "equations": equations(design),
+        "diagram": block_diagram(design),
+        "training_flags": _training_flags(design),
+        "counted": counted,
         "vectors": len(vectors),
         "sample_rate": sample_rate,
         "version": version("fdsic"),
@@ -73,6 +83,12 @@ def write_package(
     np.savetxt(folder / f"{options.module}_vectors.hex", vectors, fmt="%01x_%08x_%08x_%08x")
     write_record(folder / MANIFEST_NAME, manifest)
     return manifest
+
+
+def _training_flags(design: Design) -> str:
+    """The flags with which `fdsic train` gives a model that fits this design's core."""
+    flags = [f"--taps {len(design.linear.taps)}", f"--delay {design.delay}"]
+    return " ".join(flags + conversion_of(design.kind).training_flags(design.nonlinear))
 
 
 def _golden_vectors(design: Design, tx: Codes, rx: Codes) -> np.ndarray:

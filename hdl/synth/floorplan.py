@@ -46,7 +46,7 @@ def pin_multipliers(netlist: Netlist, sites: list[str]) -> None:
 def _in_datapath_order(names: list[str]) -> list[str]:
     """Layer by layer and lane by lane. A layer's chains are interleaved, because they share their operands."""
     places: dict[str, tuple[str, float]] = {}
-    for chain, members in groupby(sorted(names, key=_natural), lambda name: name.partition("$")[0]):
+    for chain, members in groupby(sorted(names, key=_natural), lambda name: name.rpartition(".")[0]):
         lanes = list(members)
         layer = _natural(re.sub(r"chain\d+", "", chain))
         places |= {name: (layer, (lane + 0.5) / len(lanes)) for lane, name in enumerate(lanes)}

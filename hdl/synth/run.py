@@ -27,8 +27,13 @@ ENTRY_POINTS = {
 # Every ECP5 size comes in this package; the harness needs three of its pins.
 PACKAGE = "CABGA381"
 ECP5_MULTIPLIERS = {"12F": 28, "25F": 28, "45F": 72, "85F": 156}
+OUT_OF_SITES = "no BELs remaining|at utilisation limit|Failed to expand region"
 # About what a multiplier allows. A higher goal only slows the tools, and some goal is needed with no sample rate.
 HIGHEST_GOAL_MHZ = 170.0
+
+
+class DoesNotFit(CheckFailed):
+    """The part has too few resources for the core."""
 
 
 def synthesize(rtl: Path, options: SynthOptions, sample_rate: float | None, work: Path) -> dict[str, Any]:
@@ -107,7 +112,7 @@ def _floorplan(path: Path, chip: list[str], site_count: int) -> None:
 def _require_multipliers(needed: int, part: str) -> None:
     available = ECP5_MULTIPLIERS[part.split("-")[1]]
     if needed > available:
-        raise CheckFailed(
+        raise DoesNotFit(
             f"the core needs {needed} multipliers and an {part} has {available}. "
             "Raise --cycles-per-sample, train a smaller canceller or choose a larger --part."
         )
@@ -129,6 +134,8 @@ def _run(tool: str, arguments: list[str], log: Path) -> None:
     if process.returncode:
         text = log.read_text(errors="replace")
         reason = next(iter(re.findall(r"ERROR: (.*)", text)), text.strip()[-300:])
+        if tool == "nextpnr" and re.search(OUT_OF_SITES, reason):
+            raise DoesNotFit(f"the core does not fit: {reason} Try a larger --part or more folding.")
         if tool == "nextpnr":
-            raise CheckFailed(f"the core does not place and route: {reason} Try a larger --part or more folding.")
+            raise CheckFailed(f"the core does not place and route: {reason} Try another --seed or a larger --part.")
         raise FdsicError(f"Yosys failed: {reason} If the Verilog was edited, run `fdsic verilog` again.")

@@ -34,6 +34,9 @@ class Conversion(Protocol):
     def padded(self, models: Sequence[Any], deployed: Any) -> Canceller:
         """One of a run's models of this canceller, in the shape of `deployed`. Raises FdsicError if none fits."""
 
+    def training_flags(self, deployed: Any) -> list[str]:
+        """The flags of `fdsic train` that give a model in the shape of `deployed`."""
+
 
 def conversion_of(canceller: str) -> Conversion:
     return kind_of(canceller).module("fdsic.quantize.fit")

@@ -17,3 +17,7 @@ def branch(model: Linear, data: Calibration, widths: Mapping[str, int], rounding
 
 def padded(models: Sequence[Linear], deployed: None) -> Linear:
     return models[0]
+
+
+def training_flags(deployed: None) -> list[str]:
+    return []

@@ -60,17 +60,17 @@ def branch(
 
 
 def padded(models: Sequence[Network], deployed: Branch) -> Network:
-    (model,) = models
+    (model,), (hidden_flag, taps_flag) = models, training_flags(deployed)
     hidden = [len(layer.weights) for layer in deployed.layers[:-1]]
     if len(hidden) != len(model.hidden) or np.any(np.greater(model.hidden, hidden)):
         raise FdsicError(
             f"the model's hidden layers are {_listed(model.hidden)} and the core's {_listed(hidden)}. "
-            f"Train with --hidden {_listed(hidden)}."
+            f"Train with {hidden_flag}."
         )
     if not set(model.input_taps) <= set(deployed.taps):
         raise FdsicError(
             f"the model's network uses taps {_listed(model.input_taps)} and the core's {_listed(deployed.taps)}. "
-            f"Train with --network-taps {_listed(deployed.taps)}, and with the --delay that the core was built for."
+            f"Train with {taps_flag}, and with the --delay that the core was built for."
         )
     first = np.zeros((model.hidden[0], len(deployed.taps), 2))
     first[:, [deployed.taps.index(tap) for tap in model.input_taps]] = model.weights[0].reshape(len(first), -1, 2)
@@ -85,6 +85,11 @@ def padded(models: Sequence[Network], deployed: Branch) -> Network:
             zero_padded(b, len(layer.weights)) for b, layer in zip(model.biases, deployed.layers, strict=True)
         ),
     )
+
+
+def training_flags(deployed: Branch) -> list[str]:
+    hidden = [len(layer.weights) for layer in deployed.layers[:-1]]
+    return [f"--hidden {_listed(hidden)}", f"--network-taps {_listed(deployed.taps)}"]
 
 
 def _neuron_gains(

@@ -109,10 +109,15 @@ def padded(models: Sequence[Polynomial], deployed: Branch) -> Polynomial:
     for model in models:
         if _has_same_terms(model, deployed):
             return replace(model, coefficients=zero_padded(model.coefficients, len(model.terms), len(deployed.taps)))
+    (order_flag,) = training_flags(deployed)
+    raise FdsicError(f"the core's polynomial has another order than the model's. Train with {order_flag}.")
+
+
+def training_flags(deployed: Branch) -> list[str]:
     orders = [1, 1]
     for product in deployed.basis:
         orders.append(sum(orders[signal] for signal in product.terms[0][1:]))
-    raise FdsicError(f"the core's polynomial has another order than the model's. Train with --order {max(orders)}.")
+    return [f"--order {max(orders)}"]
 
 
 def _has_same_terms(model: Polynomial, deployed: Branch) -> bool:

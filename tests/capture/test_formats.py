@@ -1,7 +1,6 @@
 import struct
 import zipfile
 import zlib
-from contextlib import suppress
 
 import h5py
 import numpy as np
@@ -167,5 +166,26 @@ def test_a_damaged_file_is_read_or_refused(layout, write_as, load, radio, damage
     for at, value in damage:
         content[at % len(content)] = value
     paths[0].write_bytes(content[: len(content) - cut**3])
-    with suppress(FdsicError):
-        assert np.isfinite(load(*paths).tx).all()
+    try:
+        capture = load(*paths)
+    except FdsicError as error:
+        assert (damage or cut) and paths[0].name in str(error)
+    else:
+        assert np.isfinite([*capture.tx, *capture.rx]).all()
+        assert damage or cut or capture.rx.tolist() == radio.rx[:8].tolist()
+
+
+def test_a_bug_in_a_reader_is_not_blamed_on_the_file(write_as, load, radio, monkeypatch):
+    monkeypatch.setattr("fdsic.capture.io.readers.raw.PART_TYPES", {})
+    with pytest.raises(KeyError):
+        load(*write_as("cf32", radio.tx, radio.rx))
+
+
+@pytest.mark.parametrize(
+    "metadata", ["[]", '{"global": 3}', '{"global": {"core:num_channels": [2]}}', '{"captures": [7]}']
+)
+def test_json_that_is_no_sigmf_is_refused(metadata, write_as, load, radio):
+    paths = write_as("sigmf pair", radio.tx, radio.rx)
+    paths[0].write_text(metadata)
+    with pytest.raises(FdsicError, match="not SigMF"):
+        load(*paths)

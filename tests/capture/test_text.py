@@ -1,5 +1,3 @@
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -113,5 +111,9 @@ def test_any_values_survive(read, values, marks):
 
 @given(st.text(alphabet='0123456789,,;\t \n\n\r"#.-+eijIQ()\0', max_size=60))
 def test_any_text_is_read_or_refused(read, text):
-    with suppress(FdsicError):
-        assert np.isfinite(read(text)).all()
+    try:
+        samples = read(text)
+    except FdsicError as error:
+        assert "signal.csv" in str(error) and "cannot read" not in str(error)
+    else:
+        assert np.isfinite(samples).all() and 1 < len(samples) <= len(text.splitlines())

@@ -34,10 +34,22 @@ def test_run_replaces_an_earlier_run_and_says_that_it_is_simulated(small_run, co
     assert (results["sim"]["samples"], results["sim"]["mismatches"]) == (3000, 0)
     assert results["sim"]["cancellation_db"] == results["quantize"]["cancellation_db"] > 35
     assert re.search(rf"RTL in verilator, with tracking +{results['sim']['cancellation_db']:.2f}", output)
-    for text in (output, *((run.path / n).read_text() for n in ("report.html", "rtl/fdsic_canceller.v"))):
-        assert "simulated" in text.lower()
+    assert "of the SIMULATED radio" in output
+    assert "built-in <strong>simulated</strong> radio" in (run.path / "report.html").read_text()
+    assert "trained on the simulated radio" in (run.path / "rtl/fdsic_canceller.v").read_text()
     assert (run.path / "notes.txt").read_text() == "mine"
     assert not list(run.path.glob(".partial-*"))
+
+
+def test_a_measured_capture_is_not_called_simulated(tmp_path, cli):
+    radio = simulate(samples=3000)
+    np.savez(tmp_path / "bench.npz", tx=radio.tx, rx=radio.rx)
+    output = cli("train", tmp_path / "bench.npz", "-o", tmp_path / "run", *QUICK)[1]
+    assert "of bench.npz" in output and "simulated" not in output.lower()
+
+
+def test_a_quiet_stage_prints_no_table(small_run, copy_of, cli):
+    assert cli("quantize", copy_of(small_run).path, "--bits", 12, "--quiet")[:2] == (0, "")
 
 
 def test_help_loads_no_heavy_library():

@@ -60,9 +60,27 @@ def test_an_installed_copy_runs_outside_the_checkout(tmp_path, origin):
     assert json.loads((work / "out" / "results.json").read_text())["sim"]["mismatches"] == 0
 
 
+def make_in_root(*arguments):
+    outside_make = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "MFLAGS"))}
+    return call("make", *arguments, cwd=ROOT, env=outside_make)
+
+
+@pytest.mark.parametrize(("goals", "last"), [([], "report"), (["verilog"], "verilog"), (["sim", "train"], "sim")])
+def test_make_lets_only_its_last_stage_print_the_table(tmp_path, goals, last):
+    planned = make_in_root("--dry-run", "--old-file", "setup", f"RUN={tmp_path}", *goals).splitlines()
+    assert [line.split()[1] for line in planned if "bin/fdsic " in line and "--quiet" not in line] == [last]
+
+
+def test_make_takes_torch_from_another_index_only_if_told_to(tmp_path):
+    def planned(*settings):
+        return make_in_root("--dry-run", f"VENV={tmp_path}", f"{tmp_path}/.installed", *settings)
+
+    assert "--index-url" not in planned("TORCH_INDEX=")
+    assert '--index-url "$TORCH_INDEX" torch' in planned(f"TORCH_INDEX={tmp_path.as_uri()}")
+
+
 def test_make_redoes_only_what_changed(tmp_path):
     capture = tmp_path / "it's $HOME; a (capture).npz"
-    outside_make = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "MFLAGS"))}
 
     def make(*settings):
         fixed = [
@@ -71,7 +89,7 @@ def test_make_redoes_only_what_changed(tmp_path):
             f"TRAIN={' '.join(QUICK)}",
             f"BIN={Path(sys.executable).parent}",
         ]
-        output = call("make", "--old-file", "setup", "verilog", *fixed, *settings, cwd=ROOT, env=outside_make)
+        output = make_in_root("--old-file", "setup", "verilog", *fixed, *settings)
         return [line.split()[1] for line in output.splitlines() if "bin/fdsic " in line]
 
     for seed in (0, 1):

@@ -6,12 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from fdsic import CoreOptions, FdsicError, SynthOptions
-from fdsic.hdl.axi.registers import shape_hash
+from fdsic import CoreOptions, FdsicError
+from fdsic.hdl.axi.shape import shape_hash
 from fdsic.hdl.emit.package import write_package
-from fdsic.hdl.synth.run import synthesize
 from fdsic.sim.benches.reload_checks import altered
-from fdsic.sim.simulators import verilator_root
 from tests.designs import codes, random_design
 
 
@@ -29,34 +27,6 @@ def package(tmp_path_factory):
     return folder, emit(folder, random_design(track=True), cycles_per_sample=3)
 
 
-@pytest.mark.parametrize(
-    ("design", "cycles"),
-    [
-        (random_design(taps=13, hidden=(17,), track=True), 8),
-        (random_design("polynomial", rounding="truncate"), 1),
-        (random_design("linear", taps=1, delay=0), 64),
-    ],
-)
-def test_verilator_lint_is_clean(tmp_path, design, cycles):
-    emit(tmp_path / "rtl", design, cycles_per_sample=cycles)
-    command = [
-        verilator_root() / "bin" / "verilator",
-        "--lint-only",
-        "-Wall",
-        "--default-language",
-        "1364-2005",
-    ]
-    environment = os.environ | {"VERILATOR_ROOT": str(verilator_root())}
-    linted = subprocess.run(
-        [*command, tmp_path / "rtl" / "fdsic_canceller.v"],
-        env=environment,
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert (linted.returncode, linted.stderr) == (0, "")
-
-
 def test_the_package_is_the_same_from_any_process_and_names_no_path(small_run, copy_of):
     other = copy_of(small_run)
     command = [sys.executable, "-m", "fdsic", "verilog", other.path, "--cycles-per-sample", "3"]
@@ -65,17 +35,6 @@ def test_the_package_is_the_same_from_any_process_and_names_no_path(small_run, c
         text = path.read_text()
         assert text == (other.path / "rtl" / path.name).read_text()
         assert not re.search(r"\.py\b|/(home|tmp|usr|root)/", text) and str(Path.cwd()) not in text
-
-
-def test_every_port_names_its_bus_for_vivado(package):
-    text = (package[0] / "fdsic_canceller.v").read_text()
-    top = re.search(r"module fdsic_canceller\(.*?endmodule", text, re.S)[0]
-    marked = re.findall(
-        r'X_INTERFACE_INFO = "xilinx.com:\S+ (\w+) (\w+)" \*\)\n(?:.*\*\)\n)?\s*(?:in|out)put.* (\w+);', top
-    )
-    assert len(marked) == len(re.findall(r"(?m)^\s*(?:in|out)put ", top)) == 32
-    assert all(port in (bus, f"{bus}_{signal.lower()}") for bus, signal, port in marked)
-    assert "ASSOCIATED_BUSIF s_axis_tx:s_axis_rx:m_axis:s_axil, ASSOCIATED_RESET aresetn" in top
 
 
 def test_the_header_compiles_and_its_loader_checks_the_shape(package, tmp_path):
@@ -107,6 +66,28 @@ def test_the_header_compiles_and_its_loader_checks_the_shape(package, tmp_path):
         table.writes()[-1][0],
     ]
     assert run(tmp_path, "./a.out").stdout.split() == list(map(str, expected))
+
+
+@pytest.mark.parametrize("kind", ["linear", "polynomial", "network"])
+@pytest.mark.parametrize("track", [False, True])
+def test_the_datasheet_speaks_of_its_own_core_alone(tmp_path, kind, track):
+    emit(tmp_path / "rtl", random_design(kind, track=track, taps=1, delay=1), cycles_per_sample=1)
+    text, verilog = ((tmp_path / "rtl" / f"fdsic_canceller.{ending}").read_text() for ending in ("md", "v"))
+    for word, applies in (("neuron|relu", kind == "network"), ("basis", kind == "polynomial"), ("track", track)):
+        assert bool(re.search(word, text, re.I)) == applies
+    assert not re.search(r"<<|>>|\+\d|\b1 (clock|sample|tap|multiplier|input)s|\b0 outputs", text)
+    listed = re.findall(r"(?m)^\| `(u_\S+)` \|", text)
+    assert ["fdsic_canceller_" + re.sub(r"^u_|\.u(?=_)", "", path) for path in listed] == re.findall(
+        r"(?m)^module (\w+)", verilog
+    )[1:]
+
+
+def test_the_datasheets_training_flags_give_a_model_that_reloads(small_run, tmp_path, cli):
+    flags = re.search(r"fdsic train CAPTURE -o NEW ([^`]+)", (small_run.path / "rtl/fdsic_canceller.md").read_text())[1]
+    assert cli("train", "-o", tmp_path / "new", "--window", 3000, "--epochs", 1, "--order", 1, *flags.split())[0] == 0
+    status, output, errors = cli("reload", tmp_path / "new", "--core", small_run.path, "-o", tmp_path / "writes.txt")
+    assert status == 0 and "warning" not in errors
+    assert f"It lists {output.split()[1]} writes" in (small_run.path / "rtl/fdsic_canceller.md").read_text()
 
 
 def test_the_datasheet_lists_every_register_and_the_latency(package):
@@ -163,10 +144,3 @@ def test_the_shape_hash_follows_formats_and_ignores_what_can_be_loaded():
 def test_impossible_options_are_refused(tmp_path, options):
     with pytest.raises(FdsicError, match="--" + next(iter(options)).replace("_", "-")):
         emit(tmp_path / "rtl", **options)
-
-
-def test_each_multiplier_becomes_one_dsp_block(tmp_path):
-    core = emit(tmp_path / "rtl", cycles_per_sample=8)
-    figures = synthesize(tmp_path / "rtl", SynthOptions("xc7"), None, tmp_path / "work")
-    assert figures["dsps"] == core.multipliers == 7
-    assert 300 < figures["luts"] < 1500

@@ -103,6 +103,17 @@ def test_fine_tuning_runs_the_bit_true_forward_pass(rounding):
         assert np.array_equal(forward, LayerModel(tunable.rounded())(inputs, rounding)[0])
 
 
+def test_fine_tuning_brings_narrow_weights_closer_to_the_float_model(small_run, monkeypatch):
+    monkeypatch.setattr("fdsic.quantize.fit.finetune.STEPS", 600)
+    converter, narrow = converter_of(small_run), {"bits": 12, "widths": {"weights": 3}}
+    untuned, tuned = (make_design(converter, QuantizeOptions(fine_tune=flag, **narrow)) for flag in (False, True))
+    assert tuned.fine_tuned and tuned.widths == untuned.widths
+    dataset = converter.stimulus.dataset
+    exact = (dataset.rx - converter.model.estimate(dataset.tx))[dataset.training]
+    before, after = (np.var(converter.stimulus.residual(d, dataset.training) - exact) for d in (untuned, tuned))
+    assert after < 0.95 * before
+
+
 def test_a_full_polynomial_is_a_good_linear_canceller_in_linear_mode(small_run):
     converter = converter_of(small_run, "polynomial")
     design = make_design(converter, QuantizeOptions("polynomial", bits=16))

@@ -23,7 +23,7 @@ def check(tmp_path, design, cycles, simulator="verilator", block="core", **optio
 
 @pytest.mark.parametrize("cycles", [1, 3, 8, 64])
 def test_every_folding_gives_the_same_bits(tmp_path, cycles):
-    design = random_design(hidden=(5,), track=cycles < 64)
+    design = random_design(hidden=(5,), track=True)
     assert (check(tmp_path, design, cycles) == BitTrueCanceller(design).process(TX, RX)).all()
 
 
@@ -50,6 +50,11 @@ def test_a_full_polynomial_with_the_deepest_delay_and_a_prefix(tmp_path, each_si
 @pytest.mark.parametrize("block", ["fir", "network"])
 def test_a_branch_alone(tmp_path, each_simulator, block):
     check(tmp_path, random_design(taps=5, hidden=(7,)), 3, each_simulator, block)
+
+
+@pytest.mark.parametrize("reduced", [False, True])
+def test_a_polynomial_alone(tmp_path, reduced):
+    check(tmp_path, random_design("polynomial", taps=2, reduced=reduced), 3, block="polynomial")
 
 
 @pytest.mark.parametrize("content", [None, "", "<testsuites><testsuite/></testsuites>"])

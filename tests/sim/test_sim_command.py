@@ -14,7 +14,7 @@ def edit_verilog(run, pattern, replacement):
 
 def test_a_corrupted_coefficient_fails_and_names_the_first_sample(small_run, copy_of, cli, each_simulator):
     run = copy_of(small_run)
-    edit_verilog(run, r"(lane0_weight_memory\[0\] = \d+'h)(\w+)", lambda m: f"{m[1]}{int(m[2], 16) ^ 8:x}")
+    edit_verilog(run, r"(lane0_weight_banks\[0\] = -?\d+'sd)(\d+)", lambda m: f"{m[1]}{int(m[2]) ^ 8}")
     status, _, errors = cli("sim", run.path, "--simulator", each_simulator, "--samples", 200, "--waves")
     assert status == 1
     assert re.search(r"capture: \d+ of 200 samples differ, first at sample [789]: the RTL gave", errors)
@@ -24,7 +24,7 @@ def test_a_corrupted_coefficient_fails_and_names_the_first_sample(small_run, cop
 
 def test_a_core_that_never_answers_fails_and_does_not_hang(small_run, copy_of, cli):
     run = copy_of(small_run)
-    edit_verilog(run, r"( launch <= )[^;]+", r"\g<1>1'b0")
+    edit_verilog(run, r"( launch <= )taking", r"\g<1>1'b0")
     status, _, errors = cli("sim", run.path, "--samples", 20)
     assert status == 1 and "the output hung" in errors
     assert (run.results["sim"]["mismatches"], run.results["sim"]["cancellation_db"]) == (20, None)

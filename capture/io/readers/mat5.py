@@ -87,6 +87,8 @@ def _numbers_only(body: memoryview, order: str, classes: set[int]) -> bytes:
     if not body:
         return b""
     (_, flag_bytes), *parts = _parts(body, order)
+    if not parts:
+        raise ValueError("an array has no dimensions")
     flags, _ = struct.unpack(f"{order}II", flag_bytes)
     matlab_class = flags & 0xFF
     if matlab_class not in (CELL, STRUCT, *NUMBER_CLASSES) or flags & LOGICAL_FLAG:

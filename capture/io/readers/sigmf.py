@@ -12,17 +12,48 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from fdsic.capture.io.columns import Column, join_names, scalar_column
 from fdsic.capture.io.readers.raw import ByteReader, interleaved_columns, read_bytes
 from fdsic.capture.limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_LOADED_BYTES, check_loadable
 from fdsic.common.checks import check_range
 from fdsic.common.errors import FdsicError
+from fdsic.common.records import first_fault
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 DATATYPE = r"[cr](f64|f32|[iu](32|16|8))(_[lb]e)?"
 HASH_BLOCK = 2**22
+
+
+class _Core(BaseModel):
+    model_config = ConfigDict(alias_generator=lambda name: f"core:{name}")
+
+
+class _Global(_Core):
+    datatype: str = ""
+    num_channels: int = 1
+    dataset: str | None = None
+    sha512: str | None = None
+    sample_rate: float | None = None
+    offset: int = 0
+    trailing_bytes: int = 0
+
+
+class _Segment(_Core):
+    sample_start: int = 0
+    header_bytes: int = 0
+
+
+class _Metadata(BaseModel):
+    fields: _Global = Field(_Global(), alias="global")
+    captures: list[_Segment] | None = None
+
+    @property
+    def segments(self) -> list[_Segment]:
+        return self.captures or [_Segment()]
 
 
 @dataclass(frozen=True)
@@ -55,15 +86,14 @@ def _recording(path: Path, meta_name: str, find: Callable[[str], _Member | None]
 
     meta = require(meta_name)
     check_loadable(f"the metadata of {path}", meta.size, MAX_HEADER_BYTES)
-    metadata = json.loads(meta.fetch(0, meta.size))
-    fields = metadata.get("global", {})
-    datatype = fields.get("core:datatype")
-    if not re.fullmatch(DATATYPE, str(datatype)):
+    metadata = _parsed(meta.fetch(0, meta.size))
+    fields, datatype = metadata.fields, metadata.fields.datatype
+    if not re.fullmatch(DATATYPE, datatype):
         raise FdsicError(f"{path} has the core:datatype {datatype!r}. Set a SigMF type, such as cf32_le.")
-    channels = int(fields.get("core:num_channels", 1))
+    channels = fields.num_channels
     check_range(f"core:num_channels in {path}", channels, 1, MAX_CHANNELS)
-    data = require(PurePosixPath(fields.get("core:dataset") or meta_name.removesuffix(META) + DATA).name)
-    _verify(path, data, fields.get("core:sha512"))
+    data = require(PurePosixPath(fields.dataset or meta_name.removesuffix(META) + DATA).name)
+    _verify(path, data, fields.sha512)
 
     header, size = _sample_bytes(path, metadata, data.size)
     columns = interleaved_columns(
@@ -76,25 +106,32 @@ def _recording(path: Path, meta_name: str, find: Callable[[str], _Member | None]
         is_complex=datatype.startswith("c"),
     )
     _check_extent(path, metadata, columns[0].length)
-    if (rate := fields.get("core:sample_rate")) is not None:
+    if (rate := fields.sample_rate) is not None:
         columns.append(scalar_column(join_names(name, "sample_rate"), float(rate)))
     return columns
 
 
-def _sample_bytes(path: Path, metadata: dict[str, Any], file_size: int) -> tuple[int, int]:
+def _parsed(text: bytes) -> _Metadata:
+    try:
+        return _Metadata.model_validate(json.loads(text))
+    except ValidationError as error:
+        raise ValueError(f"its metadata is not SigMF ({first_fault(error)})") from error
+
+
+def _sample_bytes(path: Path, metadata: _Metadata, file_size: int) -> tuple[int, int]:
     """Where the samples start in the data file, and how many bytes they take."""
-    first, *later = [int(part.get("core:header_bytes", 0)) for part in metadata.get("captures") or [{}]]
+    first, *later = [segment.header_bytes for segment in metadata.segments]
     if any(later):
         raise FdsicError(f"{path} has headers between its samples. Save it as a conforming SigMF dataset.")
-    trailing = int(metadata["global"].get("core:trailing_bytes", 0))
+    trailing = metadata.fields.trailing_bytes
     check_range(f"core:header_bytes in {path}", first, 0, file_size)
     check_range(f"core:trailing_bytes in {path}", trailing, 0, file_size - first)
     return first, file_size - first - trailing
 
 
-def _check_extent(path: Path, metadata: dict[str, Any], length: int) -> None:
-    starts = [int(part.get("core:sample_start", 0)) for part in metadata.get("captures") or [{}]]
-    if max(starts) - int(metadata["global"].get("core:offset", 0)) > length:
+def _check_extent(path: Path, metadata: _Metadata, length: int) -> None:
+    starts = [segment.sample_start for segment in metadata.segments]
+    if max(starts) - metadata.fields.offset > length:
         raise FdsicError(
             f"{path} claims a capture at sample {max(starts):,}, and its data holds {length:,}. Copy it again."
         )

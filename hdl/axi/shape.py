@@ -1,0 +1,48 @@
+"""The SHAPE register: a hash of all that a reload cannot change.
+
+Cores in the field compare it before they take a reload, so a released design must keep its hash for good. That is
+why every field is named here. A later field may enter only where it differs from what released designs imply.
+The folding is no part of it, since it changes no address and no bit.
+"""
+
+import json
+import zlib
+
+from fdsic.quantize.arithmetic import Resize
+from fdsic.quantize.design import Branch, Design, Layer
+
+
+def shape_hash(design: Design, delay_bits: int) -> int:
+    branches = design.branches.values()
+    fixed = {
+        "rounding": design.rounding,
+        "delay_bits": delay_bits,
+        "tracking": design.tracking.power_log2 if design.tracking else None,
+        "branches": [_branch(branch) for branch in branches],
+        "layers": [(len(layer.weights), layer.inputs) for branch in branches for layer in branch.layers],
+    }
+    return zlib.crc32(json.dumps(fixed, sort_keys=True).encode())
+
+
+def _branch(branch: Branch) -> dict[str, object]:
+    return {
+        "input": _resize(branch.input),
+        "basis": [{"terms": product.terms, "output": _resize(product.output)} for product in branch.basis],
+        "features": branch.features,
+        "taps": branch.taps,
+        "layers": [_layer(layer) for layer in branch.layers],
+    }
+
+
+def _layer(layer: Layer) -> dict[str, object]:
+    return {
+        "is_complex": layer.is_complex,
+        "input_bits": layer.input_bits,
+        "weight_bits": layer.weight_bits,
+        "output": {"bits": layer.output.bits, "relu": layer.output.relu},
+        "min_shift": layer.min_shift,
+    }
+
+
+def _resize(resize: Resize) -> dict[str, object]:
+    return {"shift": resize.shift, "bits": resize.bits, "relu": resize.relu}

@@ -1,0 +1,27 @@
+"""One core's block diagram, as text for its datasheet."""
+
+from fdsic.common.words import counted
+from fdsic.quantize.design import Branch, Design
+
+ARROW = " ─► "
+
+
+def block_diagram(design: Design) -> str:
+    start = f"tx{ARROW}delay ─"
+    first, *others = (ARROW.join(_stages(name, branch)) + " " for name, branch in design.branches.items())
+    rx = f"rx{ARROW}less DC "
+    paths = [f"{start}{'┬' if others else '─'}─► {first}", *(f"{' ' * len(start)}└─► {other}" for other in others)]
+    column = max(map(len, paths)) + 2
+    ends = ["┐", "┤ +"]
+    lines = [path.ljust(column, "─") + end for path, end in zip(paths, ends, strict=False)]
+    output = ARROW.join(["(-)", *["tracking"] * bool(design.tracking), "resize", "output"])
+    return "\n".join([*lines, " " * column + "▼ estimate", rx.ljust(column - 2, "─") + "►" + output])
+
+
+def _stages(name: str, branch: Branch) -> list[str]:
+    stages = [f"{branch.input.bits} bits"]
+    if branch.basis:
+        stages.append(counted(len(branch.basis), "basis signal"))
+    stages.append(counted(len(branch.taps), "tap"))
+    stages += [counted(len(layer.weights), "ReLU neuron") for layer in branch.layers[:-1]]
+    return [*stages, "FIR" if name == "fir" else "weighted sum"]

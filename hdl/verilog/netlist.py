@@ -1,0 +1,197 @@
+"""A design's modules, and which signals each of them drives, reads and passes on."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from amaranth import ClockDomain, Fragment, Instance, Signal, Value
+from amaranth.hdl import MemoryInstance
+from amaranth.lib import wiring
+
+from fdsic.hdl.verilog.statements import Assignment, Statement, assignments, bare, from_amaranth, signals_in
+
+
+@dataclass(eq=False)
+class Scope:
+    """One Verilog module."""
+
+    path: tuple[str, ...]  # the top module's name, then the instances down to this one
+    summary: str
+    children: list["Scope"] = field(default_factory=list)
+    continuous: list[Assignment] = field(default_factory=list)
+    clocked: dict[ClockDomain, list[Statement]] = field(default_factory=dict)
+    memories: dict[str, MemoryInstance] = field(default_factory=dict)
+    instances: dict[str, Instance] = field(default_factory=dict)
+    domains: dict[str, ClockDomain] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return "_".join(self.path)
+
+    def holds(self, other: "Scope | None") -> bool:
+        return other is not None and other.path[: len(self.path)] == self.path
+
+    def walk(self) -> Iterator["Scope"]:
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+
+@dataclass(eq=False)
+class Net:
+    """A signal, together with those that only repeat it."""
+
+    signal: Signal
+    driver: Scope | None = None  # None for the top's inputs, and for signals that keep their initial value
+    is_register: bool = False
+    sources: list[Signal] = field(default_factory=list)
+    readers: dict[Scope, Signal] = field(default_factory=dict)  # with the signal through which each one reads it
+    port: str | None = None  # its name as a port of the top
+
+
+class Netlist:
+    """Aliases are merged, and what no output depends on is left out."""
+
+    def __init__(self, component: wiring.Component, name: str) -> None:
+        self._nets: dict[int, Net] = {}
+        self._memory_ports: set[int] = set()
+        self.ports: dict[str, Signal] = {port: getattr(component, port) for port in component.signature.members}
+        self.top = self._scope(Fragment.get(component, None), (name,), {})
+        self.inputs = {port for port, member in component.signature.members.items() if member.flow == wiring.In}
+        for port, signal in self.ports.items():
+            self.net(signal).port = port
+        for scope in self.top.walk():
+            scope.continuous = [each for each in scope.continuous if not self._merge_alias(each)]
+        self._live: set[Net] = set()
+        self._mark_live()
+
+    def net(self, signal: Signal) -> Net:
+        net = self._nets.setdefault(id(signal), Net(signal))
+        return net if net.signal is signal else self.net(net.signal)
+
+    def is_live(self, signal: Signal) -> bool:
+        return self.net(signal) in self._live
+
+    def nets_of(self, scope: Scope) -> list[Net]:
+        """Those that the module declares or has as ports, in the order in which they were made."""
+
+        def is_present(net: Net) -> bool:
+            ends = [net.driver, *net.readers]
+            return scope in ends or any(self.is_port(net, each) for each in (scope, *scope.children))
+
+        nets = (net for net in self._live if (net.driver or net.port) and is_present(net))
+        return sorted(nets, key=lambda net: net.signal.duid)
+
+    def is_port(self, net: Net, scope: Scope) -> bool:
+        if scope is self.top:
+            return net.port is not None
+        inside = [scope.holds(end) for end in (net.driver, *net.readers)]
+        return any(inside) and (not all(inside) or net.port is not None)
+
+    def names_in(self, scope: Scope) -> dict[Net, str]:
+        """Where two nets share a name, each takes that of its driver in front."""
+        sharing = defaultdict(list)
+        for net in self.nets_of(scope):
+            sharing[self._local_name(net, scope)].append(net)
+        names: dict[Net, str] = {}
+        for name, nets in sharing.items():
+            for net in nets:
+                is_own = len(nets) == 1 or net.driver in (scope, None)
+                wanted = name if is_own or not net.driver else f"{net.driver.path[-1]}_{name}"
+                names[net] = unique(wanted, [*names.values(), *scope.memories, *(set(sharing) - {name})])
+        return names
+
+    def _local_name(self, net: Net, scope: Scope) -> str:
+        if scope is self.top and net.port:
+            return net.port
+        signal = net.signal if net.driver is scope else net.readers.get(scope, net.signal)
+        return signal.name.replace("__", "_")
+
+    def _scope(self, fragment: Fragment, path: tuple[str, ...], domains: Mapping[str, ClockDomain]) -> Scope:
+        scope = Scope(path, fragment.origins[0].summary, domains={**domains, **fragment.domains})
+        for domain_name, statements in fragment.statements.items():
+            converted = from_amaranth(statements)
+            if domain_name == "comb":
+                scope.continuous = [self._continuous(scope, statement) for statement in converted]
+                continue
+            domain = scope.domains[domain_name]
+            scope.clocked[domain] = converted
+            for assignment, conditions in assignments(converted):
+                targets = list(signals_in(assignment.target))
+                reset = [domain.rst for target in targets if domain.rst is not None and not target.reset_less]
+                self._drive(scope, targets, [assignment.value, *conditions, domain.clk, *reset, *targets], True)
+        for part, name, _ in fragment.subfragments:
+            if isinstance(part, MemoryInstance):
+                self._add_memory(scope, name, part)
+            elif isinstance(part, Instance):
+                scope.instances[name] = part
+                by_direction = {way: [value for value, w in part.ports.values() if w == way] for way in "io"}
+                self._drive(scope, by_direction["o"], [*by_direction["i"], *by_direction["o"]])
+            else:
+                scope.children.append(self._scope(part, (*path, name), scope.domains))
+        return scope
+
+    def _continuous(self, scope: Scope, statement: Statement) -> Assignment:
+        is_whole = isinstance(statement, Assignment) and isinstance(statement.target, Signal)
+        if not is_whole or not isinstance(statement, Assignment) or self.net(statement.target).driver:
+            raise NotImplementedError(f"{scope.name}: combinational logic must assign whole signals, once each")
+        self._drive(scope, [statement.target], [statement.value])
+        return statement
+
+    def _add_memory(self, scope: Scope, name: str, memory: MemoryInstance) -> None:
+        if len(memory._write_ports) != 1 or [port._domain for port in memory._read_ports] != ["comb"]:
+            raise NotImplementedError(f"{scope.name}: a memory must have one write port and one asynchronous read port")
+        scope.memories[name] = memory
+        (write,), (read,) = memory._write_ports, memory._read_ports
+        roles = {"write": write._en, "write_address": write._addr, "write_data": write._data}
+        roles |= {"read_address": read._addr, "word": read._data}
+        for role, value in roles.items():
+            for signal in signals_in(value):
+                signal.name = f"{name}_{role}"
+                self._memory_ports.add(id(signal))
+        self._drive(scope, list(signals_in(read._data)), [*roles.values(), scope.domains[write._domain].clk])
+
+    def _drive(self, scope: Scope, targets: list[Signal], sources: list[Value], is_register: bool = False) -> None:
+        for net in map(self.net, targets):
+            if net.driver not in (None, scope):
+                raise ValueError(f"{net.signal.name} is driven from two modules")
+            net.driver, net.is_register = scope, is_register
+            net.sources += signals_in(*sources)
+
+    def _merge_alias(self, assignment: Assignment) -> bool:
+        """If the assignment only gives a net a second name, make the two one net."""
+        source = bare(assignment.value)
+        if not isinstance(source, Signal) or len(source) != len(assignment.target):
+            return False
+        alias, original = self.net(assignment.target), self.net(source)
+        if alias.port and (original.port or not original.driver):
+            return False
+        original.port = original.port or alias.port
+        # The name of a memory's port says less than that of the signal that it is tied to.
+        if id(alias.signal) in self._memory_ports:
+            alias.signal.name = source.name
+        elif id(original.signal) in self._memory_ports:
+            original.signal.name = alias.signal.name
+        self._nets[id(alias.signal)] = original
+        return True
+
+    def _mark_live(self) -> None:
+        waiting = [self.net(signal) for signal in self.ports.values()]
+        while waiting:
+            net = waiting.pop()
+            if net in self._live:
+                continue
+            self._live.add(net)
+            for source in net.sources if net.driver else ():
+                assert net.driver
+                self.net(source).readers.setdefault(net.driver, source)
+                waiting.append(self.net(source))
+
+
+def unique(name: str, taken: Iterable[str]) -> str:
+    """A last resort, which keeps the Verilog right if a generator uses a name twice."""
+    taken, candidate, count = set(taken), name, 1
+    while candidate in taken:
+        count += 1
+        candidate = f"{name}__{count}"
+    return candidate

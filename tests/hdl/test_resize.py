@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from amaranth import signed
+
+from fdsic.hdl.datapath.pipeline import Timed
+from fdsic.hdl.datapath.resize import resize
+from fdsic.quantize.arithmetic import Resize
+
+EVERY_VALUE = np.arange(-64, 64)
+
+
+@pytest.mark.parametrize("rounding", ["nearest", "truncate"])
+@pytest.mark.parametrize("relu", [False, True])
+@pytest.mark.parametrize("shift", [-2, 0, 1, 3, 9])
+@pytest.mark.parametrize("is_variable", [False, True])
+def test_every_input_gives_the_models_value_and_flag(datapath, rounding, relu, shift, is_variable):
+    def build(block, inputs):
+        value, extra = (Timed(signal, 0) for signal in inputs)
+        return resize(
+            block, value, Resize(shift=shift, bits=3, relu=relu), rounding, "out", extra if is_variable else None
+        )
+
+    extras = (0, 1, 3) if is_variable else (0,)
+    got, outputs, _ = datapath(1, [signed(7), 2], build, [(x, extra) for extra in extras for x in EVERY_VALUE])
+    expected = [Resize(shift=shift + extra, bits=3, relu=relu).apply(EVERY_VALUE, rounding) for extra in extras]
+    assert got == np.concatenate(expected, axis=1).T.tolist()
+    rounds = rounding == "nearest" and (is_variable or shift > 0)
+    assert [timed.time for timed in outputs] == [1 + is_variable + rounds] * 2
