@@ -41,11 +41,11 @@ all: sim report ## train, quantize, emit, simulate and report
 train: $(RUN)/model.json ## float models; takes CAPTURE=, RX= and TRAIN=flags
 quantize: $(RUN)/design.json ## the fixed-point design; takes QUANTIZE=flags
 verilog: $(RUN)/rtl/core.json ## the core and its package; takes VERILOG=flags
-sim: $(RUN)/sim/.passed ## co-simulation; takes SIM=flags
+sim: $(STAMPS)/simulated ## co-simulation; takes SIM=flags
 sweep: $(RUN)/sweep/sweep.csv ## cancellation against word length; takes SWEEP=flags
 report: $(RUN)/report.html ## one HTML page about the stages that exist
 
-synth: $(RUN)/synth/.done ## size and speed estimates; takes SYNTH='--target ecp5'
+synth: $(STAMPS)/synthesised ## size and speed estimates; takes SYNTH='--target ecp5'
 
 paper: setup ## the paper's recipe on the paper's capture (or CAPTURE=), into runs/paper
 	@capture=$${CAPTURE:-$$($(FDSIC) fetch)} && $(MAKE) --no-print-directory all CAPTURE="$$capture" \
@@ -66,8 +66,13 @@ bench: $(VENV)/.bench ## measure docs/results.md again; takes BENCH='section ...
 
 setup: build/.linked ## create .venv
 
-clean: ## remove the runs of this Makefile and the caches, but not .venv
-	rm -rf runs .mypy_cache .pytest_cache .ruff_cache .hypothesis .import_linter_cache
+clean: ## remove what fdsic wrote under runs, and the caches, but not .venv
+	@for run in runs/*/; do \
+		rm -rf "$$run.make"; \
+		[ ! -e "$${run}results.json" ] || $(FDSIC) clean "$$run" || exit; \
+		rmdir "$$run" 2>/dev/null || true; \
+	done; rmdir runs 2>/dev/null || true
+	rm -rf .mypy_cache .pytest_cache .ruff_cache .hypothesis .import_linter_cache
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 10
@@ -110,11 +115,11 @@ $(RUN)/design.json: $(RUN)/model.json $(STAMPS)/QUANTIZE $(call sources,quantize
 $(RUN)/rtl/core.json: $(RUN)/design.json $(STAMPS)/VERILOG $(call sources,hdl) | setup
 	$(FDSIC) verilog $(RUN) $(call quiet_before,verilog) $(VERILOG)
 
-$(RUN)/sim/.passed: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v) $(STAMPS)/SIM $(call sources,sim) | setup
+$(STAMPS)/simulated: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v $(RUN)/sim/sim.log) $(STAMPS)/SIM $(call sources,sim) | setup
 	$(FDSIC) sim $(RUN) $(call quiet_before,sim) $(SIM)
 	@touch $@
 
-$(RUN)/synth/.done: $(RUN)/rtl/core.json $(STAMPS)/SYNTH | setup
+$(STAMPS)/synthesised: $(RUN)/rtl/core.json $(STAMPS)/SYNTH | setup
 	$(FDSIC) synth $(RUN) $(SYNTH)
 	@touch $@
 
@@ -129,3 +134,4 @@ $(RUN)/report.html: $(RUN)/results.json $(call sources,flow) | setup
 
 # Files that an earlier stage of the same make has dropped.
 $(RUN)/rtl/%.v: ;
+$(RUN)/sim/sim.log: ;

@@ -47,9 +47,7 @@ def _cancellations(case: Case) -> dict[tuple, float]:
             for wanted in (to_codes(draw, design.rx_scale)[0] for draw in draws):
                 canceller = BitTrueCanceller(design.model_copy(update={"tracking": loops}))
                 left.append(
-                    (canceller.process(stimulus.tx, stimulus.rx + wanted) - wanted)[
-                        stimulus.dataset.alignment.beats_of(test)
-                    ]
+                    (canceller.process(stimulus.tx, stimulus.rx + wanted) - wanted)[stimulus.dataset.beats(test)]
                 )
             residual = as_complex(np.concatenate(left)) / design.rx_scale
             figures[steps, level] = cancellation_db(stored.dataset.rx[test], residual)

@@ -36,14 +36,15 @@ class Alignment:
         """How far the user must delay rx ahead of the core. So many tx samples come before the first pair."""
         return max(-self.delay, 0)
 
+    @property
+    def first_beat(self) -> int:
+        """The beat at which the core puts out the first pair's residual."""
+        return abs(self.delay)
+
     def pairs(self, tx: Samples, rx: Samples) -> tuple[Samples, Samples]:
         """The equally long parts of tx and rx in which rx[n] meets tx[n] at the first tap."""
         tx, rx = tx[self.rx_delay :], rx[self.tx_delay :]
         return tx[: len(rx)], rx[: len(tx)]
-
-    def beats_of(self, pairs: slice) -> slice:
-        """The beats at which the core puts out these pairs' residual."""
-        return slice(pairs.start + abs(self.delay), pairs.stop + abs(self.delay))
 
     def at_ports(self, tx: Signal, rx: Signal, beats: slice) -> tuple[Samples, Samples]:
         """What the core's two inputs get in these beats."""

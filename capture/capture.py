@@ -2,9 +2,11 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from fdsic.capture.silence import Spans, find_silences
 from fdsic.common.dsp import Samples
 
 
@@ -24,6 +26,10 @@ class Capture:
     rx_is_codes: bool = False
     notes: tuple[str, ...] = ()  # what was done to the samples on loading, which the user must be told
     start: int = 0  # where in the files the first sample is
+
+    @cached_property
+    def silences(self) -> Spans:
+        return find_silences(self.tx)
 
 
 def digest(*signals: Samples) -> str:

@@ -1,9 +1,14 @@
 """Aligned samples, split into training, validation and test parts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fdsic.capture.alignment import Alignment
 from fdsic.capture.capture import Capture
+from fdsic.capture.silence import Spans
 from fdsic.common.dsp import Samples
 from fdsic.common.errors import FdsicError
 
@@ -17,6 +22,8 @@ class Dataset:
     """Pairs in which rx[n] depends on tx[n], tx[n-1] ... tx[n-taps+1].
 
     `rx` is without `dc`, the mean of its training part. No part starts before a full tap history.
+    Where tx is silent there is nothing to learn or to cancel, so those pairs are left out. The first `taps` of each
+    silence stay: in them the burst rings out, and they are the next burst's history.
     """
 
     tx: Samples
@@ -25,6 +32,17 @@ class Dataset:
     delay: int
     taps: int
     capture: Capture  # what the pairs were cut from
+    silences: Spans  # in samples of tx
+    kept: NDArray[np.int64] | None  # where each pair stands among all pairs; None if none was left out
+
+    @property
+    def positions(self) -> NDArray[np.int64]:
+        """Each pair's time, in samples from the first of all pairs."""
+        return np.arange(len(self.rx)) if self.kept is None else self.kept
+
+    def beats(self, part: slice) -> NDArray[np.int64]:
+        """The beats at which the core puts out this part's residual."""
+        return self.alignment.first_beat + self.positions[part]
 
     @property
     def alignment(self) -> Alignment:
@@ -50,16 +68,31 @@ class Dataset:
         return slice(self.training.stop + self.taps, len(self.rx))
 
 
-def split(capture: Capture, delay: int, taps: int) -> Dataset:
-    """Align a capture so that its first tap is `delay` samples after tx, and split it."""
-    tx, rx = Alignment(delay).pairs(capture.tx, capture.rx)
-    pairs = len(rx)
-    training = int(TRAINING_SHARE * pairs)
-    if pairs - training - taps < MIN_TEST_SAMPLES:
+def split(capture: Capture, delay: int, taps: int, silences: Sequence[Sequence[int]] | Spans | None = None) -> Dataset:
+    """Align a capture so that its first tap is `delay` samples after tx, and split it.
+
+    `silences` are those of an earlier split that is to be repeated. Otherwise they are found.
+    """
+    alignment = Alignment(delay)
+    tx, rx = alignment.pairs(capture.tx, capture.rx)
+    spans = capture.silences if silences is None else np.array(silences, np.int64).reshape(-1, 2)
+    kept = _outside(spans + np.array([taps, 0]) - alignment.rx_delay, len(rx))
+    if kept is not None:
+        tx, rx = tx[kept], rx[kept]
+    training = int(TRAINING_SHARE * len(rx))
+    if len(rx) - training - taps < MIN_TEST_SAMPLES:
         needed = round((taps + MIN_TEST_SAMPLES) / (1 - TRAINING_SHARE))
         raise FdsicError(
-            f"too few samples: a delay of {delay} leaves {pairs} pairs, and {taps} taps need {needed}. "
-            "Record a longer capture."
+            f"too few samples: a delay of {delay} leaves {len(rx)} pairs{' in which tx is active' * (kept is not None)}"
+            f", and {taps} taps need {needed}. Record a longer capture."
         )
     dc = complex(rx[:training].mean())
-    return Dataset(tx, rx - dc, dc, delay, taps, capture)
+    return Dataset(tx, rx - dc, dc, delay, taps, capture, spans, kept)
+
+
+def _outside(spans: Spans, count: int) -> NDArray[np.int64] | None:
+    """The indices below `count` that are in none of the spans, or None if that is all of them."""
+    is_kept = np.ones(count, bool)
+    for start, stop in spans.clip(min=0):
+        is_kept[start:stop] = False
+    return None if is_kept.all() else np.flatnonzero(is_kept)

@@ -5,23 +5,29 @@ from pathlib import Path
 
 from fdsic.capture.analysis.frequency_offset import remove_requested_offset
 from fdsic.capture.capture import Capture, digest
-from fdsic.capture.io.readers.sigmf import META
+from fdsic.capture.io.open import split_name
+from fdsic.capture.io.readers.sigmf import COLLECTION, META
 from fdsic.capture.io.streams import Streams, open_streams
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.capture.paper import file_sha256
 from fdsic.capture.simulated import SIMULATED_NAME
 from fdsic.capture.source import Source
+from fdsic.capture.storage import SAVED_NAME, read_saved_capture
 from fdsic.common.checks import check_range
+from fdsic.common.errors import FdsicError
+from fdsic.common.words import printable
 
 
 def load_capture(source: Source) -> Capture:
     check_range("--window", source.window, 1, MAX_SAMPLES)
+    if (saved := _saved_capture(source)) and source == Source(source.path):
+        return saved
     streams = open_streams(source)
     check_range("--start", source.start, 0, min(len(streams.tx), len(streams.rx)) - 1)
     tx, rx = (stream[source.start : source.start + source.window] for stream in (streams.tx, streams.rx))
     noise = None if streams.noise is None else streams.noise[: source.window]
 
-    notes = []
+    notes = streams.notes(source.start, source.start + source.window)
     if source.start or len(tx) < len(streams.tx) or len(rx) < len(streams.rx):
         notes.append(
             f"Using a window of {max(len(tx), len(rx)):,} of the {max(len(streams.tx), len(streams.rx)):,} "
@@ -36,11 +42,13 @@ def load_capture(source: Source) -> Capture:
         tx,
         rx,
         _name(source),
-        digest(tx, rx) if notes or not _is_one_file(source, streams) else file_sha256(streams.tx.path),
-        streams.rx.sample_rate,
+        digest(tx, rx)
+        if notes or source.loop_tx or not _is_one_file(source, streams)
+        else file_sha256(streams.tx.path),
+        streams.rx.sample_rate or (saved.sample_rate if saved else None),
         noise,
         None if noise is None else streams.noise_dbm,
-        simulated=source.path is None,
+        simulated=source.path is None or bool(saved and saved.simulated),
         tx_is_codes=streams.tx.are_codes([tx]),
         rx_is_codes=streams.rx.are_codes([rx]),
         notes=tuple(notes),
@@ -52,13 +60,32 @@ def load_capture(source: Source) -> Capture:
     return replace(shifted, sha256=digest(shifted.tx, shifted.rx))
 
 
+def input_files(source: Source) -> list[Path]:
+    return [split_name(argument)[0] for argument in (source.path, source.rx, source.noise) if argument is not None]
+
+
+def _saved_capture(source: Source) -> Capture | None:
+    """A run's own capture.npz also says what its samples are, such as that they are simulated."""
+    if source.path is None or source.rx is not None or Path(source.path).name != SAVED_NAME:
+        return None
+    try:
+        return read_saved_capture(Path(source.path))
+    except FdsicError:
+        return None
+
+
 def _name(source: Source) -> str:
     if source.path is None:
         return SIMULATED_NAME
-    return " and ".join(Path(argument).name for argument in (source.path, source.rx) if argument)
+    return printable(" and ".join(Path(argument).name for argument in (source.path, source.rx) if argument))
 
 
 def _is_one_file(source: Source, streams: Streams) -> bool:
     """Whether hashing the named file identifies the samples."""
     path = streams.tx.path
-    return source.rx is None and source.path is not None and Path(source.path) == path and path.suffix != META
+    return (
+        source.rx is None
+        and source.path is not None
+        and Path(source.path) == path
+        and path.suffix.lower() not in (META, COLLECTION)
+    )

@@ -13,7 +13,9 @@ from fdsic.capture.io.columns import reading
 from fdsic.capture.io.readers.npy import load_member
 from fdsic.common.atomic import replacing
 from fdsic.common.migrations import CAPTURE_FORMAT
+from fdsic.common.words import printable
 
+SAVED_NAME = "capture.npz"
 SIGNALS = ("tx", "rx", "noise")
 
 
@@ -37,5 +39,5 @@ def read_saved_capture(path: Path) -> Capture:
             raise ValueError("it is not a capture that fdsic saved")
         if not all(a.ndim == 1 and a.dtype == complex and np.isfinite(a).all() for a in arrays.values()):
             raise ValueError("its samples are damaged")
-        values.update(arrays, notes=tuple(values["notes"]))
+        values.update(arrays, notes=tuple(values["notes"]), name=printable(values["name"]))
         return Capture(**values)

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 Samples = NDArray[np.complex128]
 Reals = NDArray[np.float64]
 
-# Keeps a perfect fit finite, so that it can be stored and compared.
+# Keeps the logarithm of zero finite.
 SMALLEST_RATIO = 1e-30
+# No converter resolves more. A perfect fit to noise-free data is reported as this.
+CEILING_DB = 120.0
 
 
 def decibels(ratio: float) -> float:
@@ -46,3 +48,14 @@ def as_complex(pairs: NDArray) -> Samples:
 def zero_padded(array: NDArray, *shape: int) -> NDArray:
     """`array`, with zeros added at the end of each axis until it has this shape."""
     return np.pad(array, [(0, wanted - size) for wanted, size in zip(shape, array.shape, strict=True)])
+
+
+def runs(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """A row for each run of True: its first index, and the one after its last."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def ratio_db(whole: float, part: float, ceiling_db: float = CEILING_DB) -> float:
+    """One power over another, finite whatever they are."""
+    least = 10 ** (-ceiling_db / 10)
+    return decibels(max(whole, part * least) / max(part, whole * least)) if whole or part else 0.0

@@ -5,12 +5,14 @@ before and returns the content of the next, so the number of migrations sets the
 they are read, and are left as they are on disk.
 """
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from fdsic.common.errors import FdsicError
+from fdsic.common.words import printable
 
 Content = dict[str, Any]
 
@@ -37,13 +39,38 @@ class StoredFormat:
         try:
             for migrate in self.migrations[version - 1 :]:
                 content = migrate(content)
-        except (LookupError, TypeError) as error:
+        except (LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"it is not of the format {version} that it states") from error
         inner = {key: each.upgraded(content.get(key), path) for key, each in self.nested.items()}
         return content | inner | {"format_version": self.version}
 
 
-RESULTS_FORMAT = StoredFormat("train")  # results.json
+def _results_with_files_and_silences(results: Content) -> Content:
+    """Version 2 lists each stage's files, and the silences that the split leaves out. Version 1 left out none."""
+    # Version 1 stored a name that was not UTF-8 with Python's stand-ins, and then could not read it.
+    results = json.loads(printable(json.dumps(results, ensure_ascii=False)))
+    module = str(results.get("verilog", {}).get("module"))
+    endings = (".v", ".h", ".core", ".md", "_tb.v", "_vectors.hex")
+    files = {
+        "train": ["capture.npz", "model.json"],
+        "quantize": ["design.json"],
+        "verilog": ["rtl/core.json", *(f"rtl/{module}{ending}" for ending in endings)],
+        "sim": ["sim/build.log", "sim/sim.log", "sim/.passed"],
+        "sweep": ["sweep/sweep.csv", "sweep/precision.png", "sweep/signals.png", "sweep/rounding.png"],
+        "sizes": ["sizes/sizes.csv", "sizes/sizes.png"],
+        "report": ["report.html", *results.get("report", {}).get("plots", [])],
+    }
+    for stage in files.keys() & results.keys():
+        results[stage]["files"] = files[stage]
+    for target, figures in results.get("synth", {}).items():
+        routed = ["harness.log", "sites.log", "nextpnr.log", "timing.json"] * ("fmax_mhz" in figures)
+        figures["files"] = [f"synth/{target}/{name}" for name in ("yosys.log", "cells.json", *routed)]
+    if "capture" in results:
+        results["capture"]["silences"] = []
+    return results
+
+
+RESULTS_FORMAT = StoredFormat("train", (_results_with_files_and_silences,))  # results.json
 CAPTURE_FORMAT = StoredFormat("train")  # the description in capture.npz
 MODEL_FORMAT = StoredFormat("train")  # model.json
 DESIGN_FORMAT = StoredFormat("quantize")  # design.json

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from fdsic.capture.source import Source
+from fdsic.common.checks import converted
 from fdsic.common.errors import CheckFailed
 from fdsic.hdl.options import CoreOptions, SynthOptions
 from fdsic.model.options import TrainOptions
@@ -20,13 +21,14 @@ if TYPE_CHECKING:
 
 Location = str | PathLike[str]
 Figures = dict[str, Any]
+Options = TypeVar("Options")
 
 
 class Run:
     """A run directory. Each stage method does what the command of its name does, and returns its results."""
 
     def __init__(self, path: Location) -> None:
-        self.path = Path(path)
+        self.path: Path = converted("path", path, Path)
 
     @property
     def results(self) -> Figures:
@@ -41,38 +43,38 @@ class Run:
     ) -> Figures:
         from fdsic import stages
 
-        stages.train(self._directory, _source(capture), options or TrainOptions(), delay)
+        stages.train(self._directory, _source(capture), _options("options", options, TrainOptions), _delay(delay))
         return self.results["train"]
 
     def quantize(self, options: QuantizeOptions | None = None) -> Figures:
         from fdsic import stages
 
-        stages.quantize(self._directory, options or QuantizeOptions())
+        stages.quantize(self._directory, _options("options", options, QuantizeOptions))
         return self.results["quantize"]
 
     def verilog(self, options: CoreOptions | None = None) -> Figures:
         from fdsic import stages
 
-        stages.verilog(self._directory, options or CoreOptions())
+        stages.verilog(self._directory, _options("options", options, CoreOptions))
         return self.results["verilog"]
 
     def sim(self, options: SimOptions | None = None) -> Figures:
         from fdsic import stages
 
-        stages.sim(self._directory, options or SimOptions())
+        stages.sim(self._directory, _options("options", options, SimOptions))
         return self.results["sim"]
 
     def synth(self, options: SynthOptions | None = None) -> Figures:
         from fdsic import stages
 
-        options = options or SynthOptions()
+        options = _options("options", options, SynthOptions)
         stages.synth(self._directory, options)
         return self.results["synth"][options.target]
 
     def sweep(self, options: SweepOptions | None = None) -> Figures:
         from fdsic.sweep.stage import sweep
 
-        stage = sweep(self._directory, options or SweepOptions())
+        stage = sweep(self._directory, _options("options", options, SweepOptions))
         return self.results[stage]
 
     def report(self) -> Path:
@@ -92,13 +94,16 @@ class Run:
         delay: int | None = None,
     ) -> Figures:
         """Train, quantize, verilog, sim and report. An earlier run here is kept until the new core is simulated."""
+        from fdsic.capture.load import input_files
         from fdsic.sim.simulators import require_simulator
 
-        require_simulator((sim or SimOptions()).simulator)
-        failure = None
-        with self._directory.rebuilding() as folder:
+        source, sim, failure = _source(capture), _options("sim", sim, SimOptions), None
+        train, quantize = _options("train", train, TrainOptions), _options("quantize", quantize, QuantizeOptions)
+        core = _options("core", core, CoreOptions)
+        require_simulator(sim.simulator)
+        with self._directory.rebuilding(input_files(source)) as folder:
             new = Run(folder)
-            new.train(capture, train, delay)
+            new.train(source, train, delay)
             new.quantize(quantize)
             new.verilog(core)
             try:
@@ -113,7 +118,7 @@ class Run:
     def cancel(self, capture: Source | Location | None, output: Location) -> Figures:
         from fdsic.cancel import cancel
 
-        return cancel(self._stored("quantize").design, _source(capture), Path(output))
+        return cancel(self._stored("quantize"), _source(capture), converted("output", output, Path))
 
     def reload(
         self,
@@ -126,7 +131,8 @@ class Run:
         from fdsic.reload import reload
 
         check = SimOptions(simulator) if simulator else None
-        return reload(self._stored("train"), Path(core), Path(output), max_loss, check)
+        paths = converted("core", core, Path), converted("output", output, Path)
+        return reload(self._stored("train"), *paths, converted("max_loss", max_loss, float), check)
 
     def canceller(self) -> BitTrueCanceller:
         """The bit-true model, as after reset. `process(tx, rx)` maps (I, Q) rows of port codes to the output's."""
@@ -147,4 +153,13 @@ class Run:
 
 
 def _source(capture: Source | Location | None) -> Source:
-    return capture if isinstance(capture, Source) else Source(None if capture is None else fspath(capture))
+    given = converted("capture", capture, Source | str | None)
+    return given if isinstance(given, Source) else Source(given)
+
+
+def _options(name: str, given: Options | None, kind: type[Options]) -> Options:
+    return converted(name, given, kind | None) or kind()
+
+
+def _delay(delay: int | None) -> int | None:
+    return converted("delay", delay, int | None)

@@ -8,44 +8,63 @@ from typing import Any
 
 import numpy as np
 
-from fdsic.capture.analysis.faults import USEFUL_DB
-from fdsic.capture.io.streams import open_pair
-from fdsic.capture.io.write import sample_writer
+from fdsic.capture.analysis.excitation import HOTTER_DB
+from fdsic.capture.analysis.survey import USEFUL_DB
+from fdsic.capture.io.streams import open_streams
+from fdsic.capture.io.write import residual_writer
 from fdsic.capture.source import Source
-from fdsic.common.dsp import decibels
-from fdsic.common.errors import FdsicError
+from fdsic.common.dsp import ratio_db
 from fdsic.common.progress import progress
-from fdsic.quantize.arithmetic import Codes, to_codes
+from fdsic.common.words import counted
+from fdsic.quantize.arithmetic import ROUNDING_POWER, Codes, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
-from fdsic.quantize.design import Design
+from fdsic.store.stored import Stored
 
 log = logging.getLogger("fdsic")
 
 BLOCK_SAMPLES = 2**17
+NOTABLE_SATURATION_SHARE = 1e-3
+# One sample in so many is enough to measure a level. A prime, so that it does not follow a period of tx.
+LEVEL_STRIDE = 7
 
 
-def cancel(design: Design, source: Source, output: Path) -> dict[str, Any]:
+class _Level:
+    """The power of tx while it is on: each sample counts by its own power, so silence does not count."""
+
+    def __init__(self) -> None:
+        self._sums = np.zeros(2)
+
+    def add(self, codes: Codes) -> "_Level":
+        powers = np.square(codes[::LEVEL_STRIDE], dtype=float).sum(axis=1)
+        self._sums += powers @ powers, powers.sum()
+        return self
+
+    @property
+    def power(self) -> float:
+        return float(self._sums[0] / max(self._sums[1], 1))
+
+
+def cancel(stored: Stored, source: Source, output: Path) -> dict[str, Any]:
     """Output sample n is for rx sample n, also where a negative delay makes rx wait ahead of the core."""
-    tx_stream, rx_stream = open_pair(source)
-    if any(output.exists() and s.path.exists() and output.samefile(s.path) for s in (tx_stream, rx_stream)):
-        raise FdsicError(f"{output} is the recording itself. Give -o another file.")
-    scales = dict(zip(("tx", "rx"), design.scales_for(tx_stream.is_codes, rx_stream.is_codes), strict=True))
+    design, streams = stored.design, open_streams(source)
+    samples, lead = len(streams.rx), design.rx_delay
+    scales = dict(zip(("tx", "rx"), design.scales_for(streams.tx.is_codes, streams.rx.is_codes), strict=True))
     clipped: Counter[str] = Counter()
 
     def port_codes(beats: slice) -> Iterator[Codes]:
-        for port, signal in zip(scales, design.alignment.at_ports(tx_stream, rx_stream, beats), strict=True):
+        for port, signal in zip(scales, design.alignment.at_ports(streams.tx, streams.rx, beats), strict=True):
             codes, count = to_codes(signal, scales[port])
             clipped[port] += count
             yield codes
 
-    samples, lead = len(rx_stream), design.rx_delay
-    canceller = BitTrueCanceller(design)
+    canceller, level, trained_level = BitTrueCanceller(design), _Level(), _trained_level(stored)
     canceller.process(*port_codes(slice(0, lead)))
     # The first outputs lack the tx history, and would outweigh a short recording's residual.
     unsettled = min(design.tx_delay + design.history, samples - 1)
     rx_sum, rx_energy, residual_energy = np.zeros(2), 0.0, 0.0
+    inputs = [*streams.tx.files, *streams.rx.files, *stored.directory.own_files()]
     with (
-        sample_writer(output, samples, scales["rx"], rx_stream.sample_rate) as write,
+        residual_writer(output, streams.rx, scales["rx"], inputs) as write,
         progress("cancelling", total=samples, unit=" samples", unit_scale=True) as bar,
     ):
         for start in range(0, samples, BLOCK_SAMPLES):
@@ -53,25 +72,47 @@ def cancel(design: Design, source: Source, output: Path) -> dict[str, Any]:
             sent, heard = port_codes(slice(start + lead, stop + lead))
             residual = canceller.process(sent, heard)
             write(residual)
+            level.add(sent)
             heard, residual = (codes[max(unsettled - start, 0) :] for codes in (heard, residual))
             rx_sum += heard.sum(axis=0)
             rx_energy += float(np.vdot(heard, heard))
             residual_energy += float(np.vdot(residual, residual))
             bar.update(stop - start)
-    rx_energy -= float(rx_sum @ rx_sum) / (samples - unsettled)
-    achieved = decibels(max(rx_energy, 1) / max(residual_energy, 1))
-    for port, count in (+clipped).items():
-        log.warning("%s samples of %s exceeded the core's 16-bit port and were clipped.", f"{count:,}", port)
-    if achieved < USEFUL_DB:
-        log.warning(
-            "The canceller removed next to nothing. Unless a wanted signal dominates rx, this recording's "
-            "channel, delay, level or frequency offset is not the trained one: train on it."
-        )
-    return {
+    settled = samples - unsettled
+    rx_energy -= float(rx_sum @ rx_sum) / settled
+    figures = {
         "samples": samples,
-        "cancellation_db": achieved,
+        "cancellation_db": ratio_db(
+            *(max(energy, ROUNDING_POWER * settled) for energy in (rx_energy, residual_energy))
+        ),
         "saturated_samples": canceller.saturated_samples,
         "clipped_samples": clipped.total(),
+        "tx_level_db": ratio_db(level.power, trained_level),
         "tracking": design.tracking is not None,
         "simulated": design.simulated or source.path is None,
     }
+    for warning in (*streams.notes(0, samples), *_warnings(figures, clipped)):
+        log.warning(warning)
+    return figures
+
+
+def _trained_level(stored: Stored) -> float:
+    dataset = stored.dataset
+    return _Level().add(to_codes(dataset.tx[dataset.training], stored.design.tx_scale)[0]).power
+
+
+def _warnings(figures: dict[str, Any], clipped: Counter[str]) -> Iterator[str]:
+    for port, count in (+clipped).items():
+        yield f"{counted(count, 'sample')} of {port} exceeded the core's 16-bit port and were clipped."
+    if figures["tx_level_db"] > HOTTER_DB:
+        yield (
+            f"tx is {figures['tx_level_db']:.1f} dB hotter than in training. The canceller has not seen the amplifier "
+            "at that level, and its formats may saturate. Lower the level, or train at this one."
+        )
+    elif figures["saturated_samples"] > NOTABLE_SATURATION_SHARE * figures["samples"]:
+        yield f"The core saturated at {counted(figures['saturated_samples'], 'sample')}. Check the levels of tx and rx."
+    if figures["cancellation_db"] < USEFUL_DB:
+        yield (
+            "The canceller removed next to nothing. Unless a wanted signal dominates rx, this recording's "
+            "channel, delay, level or frequency offset is not the trained one: train on it."
+        )

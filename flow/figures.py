@@ -4,6 +4,8 @@ from dataclasses import asdict
 from typing import Any
 
 from fdsic.capture.dataset import Dataset
+from fdsic.common.dsp import Samples
+from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.cancellers.network import Network
 from fdsic.model.kinds import NETWORK
 from fdsic.model.metrics import cancellation_db, measure
@@ -24,6 +26,8 @@ def capture_figures(dataset: Dataset) -> dict[str, Any]:
         "sha256": capture.sha256,
         "samples": len(capture.rx),
         "sample_rate": capture.sample_rate,
+        "pairs": len(dataset.rx),
+        "silences": dataset.silences.tolist(),
         "delay": dataset.delay,
         "taps": dataset.taps,
         "noise_limit_db": limit,
@@ -51,15 +55,11 @@ def design_figures(design: Design, converter: Converter) -> dict[str, Any]:
     dataset, static = stimulus.dataset, design.model_copy(update={"tracking": None})
     canceller = BitTrueCanceller(design)
     output = canceller.process(stimulus.tx, stimulus.rx)
-    exact = dataset.rx - model.estimate(dataset.tx)
-    if design.tracking:
-        estimate = dataset.rx - exact - model.offset
-        exact = tracking.track_float(dataset.rx - model.offset, estimate, design.tracking, design.rx_scale)
     return {
         "canceller": design.kind,
         "tracking": design.tracking is not None,
         "cancellation_db": stimulus.output_cancellation_db(output),
-        "float_db": cancellation_db(dataset.rx[dataset.test], exact[dataset.test]),
+        "float_db": cancellation_db(dataset.rx[dataset.test], _float_residual(model, design, dataset)[dataset.test]),
         "static_db": stimulus.cancellation_db(static, dataset.test),
         "linear_mode_db": stimulus.cancellation_db(static, dataset.test, Mode.LINEAR),
         "validation_loss_db": validation_loss_db(converter, static),
@@ -71,3 +71,12 @@ def design_figures(design: Design, converter: Converter) -> dict[str, Any]:
         "saturated_samples": canceller.saturated_samples,
         "saturations": dict(canceller.saturations),
     }
+
+
+def _float_residual(model: Canceller, design: Design, dataset: Dataset) -> Samples:
+    if not design.tracking:
+        return dataset.rx - model.estimate(dataset.tx)
+    # The loops also run through the silences.
+    tx, rx = dataset.alignment.pairs(dataset.capture.tx, dataset.capture.rx)
+    heard, estimate = rx - dataset.dc - model.offset, model.estimate(tx) - model.offset
+    return tracking.track_float(heard, estimate, design.tracking, design.rx_scale)[dataset.positions]

@@ -1,12 +1,13 @@
 """The register writes that load a run's model into an existing core."""
 
 import logging
+import re
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from fdsic.common.atomic import write_text
 from fdsic.common.errors import CheckFailed, FdsicError
+from fdsic.common.outputs import new_outputs
 from fdsic.figures import design_figures
 from fdsic.hdl.axi.registers import RegisterMap
 from fdsic.hdl.emit.manifest import MANIFEST_NAME, load_manifest
@@ -15,8 +16,12 @@ from fdsic.sim.options import SimOptions
 from fdsic.sim.runner import simulate
 from fdsic.store.directory import RTL
 from fdsic.store.stored import Stored
+from fdsic.verdict import NOTABLE_LOSS_DB
 
 log = logging.getLogger("fdsic")
+
+RELOAD_LIST = re.compile(rb"([0-9a-f]{8} [0-9a-f]{8}\n)+0000000c 00000001\n")
+LARGEST_LIST = 2**24
 
 
 def reload(
@@ -26,6 +31,20 @@ def reload(
     if not max_loss > 0:
         raise FdsicError(f"--max-loss must be a number above 0, not {max_loss}.")
     rtl = core_folder if (core_folder / MANIFEST_NAME).exists() else core_folder / RTL
+    inputs = [*stored.directory.own_files(), rtl / MANIFEST_NAME]
+    with new_outputs([output], inputs, _is_reload_list) as (draft,):
+        writes, figures = _fit_into(stored, rtl, max_loss, check)
+        draft.write_text("".join(f"{address:08x} {value:08x}\n" for address, value in writes), newline="\n")
+    return figures
+
+
+def _is_reload_list(path: Path) -> bool:
+    return path.stat().st_size < LARGEST_LIST and RELOAD_LIST.fullmatch(path.read_bytes()) is not None
+
+
+def _fit_into(
+    stored: Stored, rtl: Path, max_loss: float, check: SimOptions | None
+) -> tuple[list[tuple[int, int]], dict[str, Any]]:
     manifest, delay = load_manifest(rtl), stored.dataset.delay
     if delay >= 2**manifest.delay_bits:
         raise FdsicError(
@@ -44,11 +63,13 @@ def reload(
         log.warning("Delay rx by %d samples ahead of the core, not by %d.", design.rx_delay, manifest.design.rx_delay)
     register_map = RegisterMap(design, manifest.delay_bits)
     writes = register_map.load_sequence()
-    figures = design_figures(design, converter) | {
+    figures: dict[str, Any] = design_figures(design, converter) | {
         "writes": len(writes),
         "shape_hash": f"{register_map.shape_hash:08x}",
         "simulated": design.simulated,
     }
+    if (loss := figures["float_db"] - figures["cancellation_db"]) > max(max_loss, NOTABLE_LOSS_DB):
+        log.warning("On the test part the reloaded core loses %.2f dB against float.", loss)
     if check:
         stimulus = converter.stimulus
         with tempfile.TemporaryDirectory() as scratch:
@@ -56,5 +77,4 @@ def reload(
         if outcome.failures:
             raise CheckFailed(f"the reloaded RTL fails a check. {outcome.main_failure}")
         figures["rtl_cancellation_db"] = stimulus.output_cancellation_db(outcome.output)
-    write_text(output, "".join(f"{address:08x} {value:08x}\n" for address, value in writes))
-    return figures
+    return writes, figures

@@ -7,12 +7,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 from fdsic.capture.analysis.diagnose import diagnose
-from fdsic.capture.analysis.faults import USEFUL_DB
-from fdsic.capture.dataset import split
-from fdsic.capture.load import load_capture
+from fdsic.capture.analysis.survey import USEFUL_DB
+from fdsic.capture.load import input_files, load_capture
 from fdsic.capture.source import Source
 from fdsic.capture.storage import save_capture
 from fdsic.common.errors import CheckFailed
+from fdsic.common.words import printable
 from fdsic.figures import capture_figures, design_figures, training_figures
 from fdsic.hdl.emit.package import write_package
 from fdsic.hdl.options import CoreOptions, SynthOptions
@@ -23,13 +23,14 @@ from fdsic.model.storage import save_trained
 from fdsic.quantize.design import save_design
 from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.designer import make_design
-from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, QuantizeOptions
+from fdsic.quantize.options import QuantizeOptions
 from fdsic.quantize.stimulus import make_stimulus
 from fdsic.sim.options import SimOptions
 from fdsic.sim.runner import simulate
 from fdsic.store.directory import CAPTURE, DESIGN, MODEL, RTL, RunDirectory
 from fdsic.store.results import Results
 from fdsic.store.stored import Stored
+from fdsic.verdict import judge
 
 log = logging.getLogger("fdsic")
 
@@ -40,21 +41,21 @@ VERSIONED_PACKAGES = (
 
 
 def train(directory: RunDirectory, source: Source, options: TrainOptions, delay: int | None) -> None:
-    directory.check_usable()
-    with directory.redo("train") as draft:
+    inputs = input_files(source)
+    with directory.redo("train", (CAPTURE, MODEL), inputs) as draft:
         capture = load_capture(source)
+        save_capture(draft.folder / CAPTURE, capture)
+        directory.require_inputs_kept(draft, "train", inputs)
         diagnosis = diagnose(capture, options.taps, delay)
-        if fatal := [finding.message for finding in diagnosis.findings if finding.fatal]:
-            raise CheckFailed("\n".join(fatal))
+        diagnosis.require_trainable()
         warnings = [*capture.notes, *(finding.message for finding in diagnosis.findings)]
         for warning in warnings:
             log.warning(warning)
-        log.info("Training on %s: %s samples, delay %d", capture.name, f"{len(capture.rx):,}", diagnosis.delay)
-        dataset = split(capture, diagnosis.delay, options.taps)
+        dataset = diagnosis.survey.dataset
+        log.info("Training on %s: %s pairs of samples, delay %d", capture.name, f"{len(dataset.rx):,}", dataset.delay)
         trained = training.train(dataset, options)
         figures = training_figures(trained, dataset)
         _require_useful("the trained network", figures["network_db"], "Check the capture with `fdsic inspect`.")
-        save_capture(draft.folder / CAPTURE, capture)
         save_trained(draft.folder / MODEL, trained)
         draft.results = {
             "capture": capture_figures(dataset) | {"warnings": warnings, "options": _portable(source)},
@@ -64,7 +65,7 @@ def train(directory: RunDirectory, source: Source, options: TrainOptions, delay:
 
 
 def quantize(directory: RunDirectory, options: QuantizeOptions) -> None:
-    with directory.redo("quantize") as draft:
+    with directory.redo("quantize", (DESIGN,)) as draft:
         stored = Stored(directory, "train")
         log.info("Converting the %s canceller to fixed point", options.canceller)
         stimulus = make_stimulus(stored.dataset, options.tx_scale, options.rx_scale)
@@ -73,14 +74,11 @@ def quantize(directory: RunDirectory, options: QuantizeOptions) -> None:
         figures = design_figures(design, converter)
         remedy = "Give wider words" + (", or smaller tracking steps." if options.track else ".")
         _require_useful("this fixed-point design", figures["cancellation_db"], remedy)
-        is_automatic = options.bits is None and options.max_loss is None and not options.widths
-        if is_automatic and figures["validation_loss_db"] > DEFAULT_MAX_LOSS_DB:
-            log.warning(
-                "The design loses %.2f dB against float: the 16-bit ports and 17-bit words allow no better.",
-                figures["validation_loss_db"],
-            )
+        warnings = judge(design, converter, options, figures)
+        for warning in warnings:
+            log.warning(warning)
         save_design(draft.folder / DESIGN, design)
-        draft.results = {"quantize": figures | {"options": asdict(options)}}
+        draft.results = {"quantize": figures | {"warnings": warnings, "options": asdict(options)}}
 
 
 def verilog(directory: RunDirectory, options: CoreOptions) -> None:
@@ -146,5 +144,5 @@ def _require_useful(what: str, achieved_db: float, remedy: str) -> None:
 
 def _portable(source: Source) -> Results:
     """The options that name files, without the folders of this machine."""
-    names = {role: Path(path).name for role in ("path", "rx", "noise") if (path := getattr(source, role))}
+    names = {role: printable(Path(path).name) for role in ("path", "rx", "noise") if (path := getattr(source, role))}
     return asdict(source) | names

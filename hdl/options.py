@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from fdsic.capture.limits import MAX_DELAY
-from fdsic.common.checks import check_range
+from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 
 # The deepest folding at which an ECP5 keeps up with 20 MS/s with a margin: 8 would need 160 MHz.
@@ -26,6 +26,7 @@ class CoreOptions:
     prefix: str = "fdsic"
 
     def __post_init__(self) -> None:
+        convert_fields(self)
         check_range("--cycles-per-sample", self.cycles_per_sample, 1, MAX_CYCLES)
         if self.max_delay is not None:
             check_range("--max-delay", self.max_delay, 0, MAX_DELAY)
@@ -58,6 +59,7 @@ class SynthOptions:
     seed: int = 1
 
     def __post_init__(self) -> None:
+        convert_fields(self)
         if self.target not in TARGETS:
             raise FdsicError(f"--target takes {' or '.join(TARGETS)}, not {self.target!r}.")
         if not ECP5_PART.fullmatch(self.part):

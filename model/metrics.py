@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
-from fdsic.common.dsp import decibels, power
+from fdsic.common.dsp import power, ratio_db
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.fit.least_squares import blocks
 
 
 def cancellation_db(rx: NDArray[np.number], residual: NDArray[np.number]) -> float:
     """The power of rx, taken without its DC offset, over the power of the residual."""
-    return -decibels(power(residual) / power(rx))
+    return ratio_db(power(rx), power(residual))
 
 
 def measure(model: Canceller, dataset: Dataset, part: slice) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from fdsic.capture.limits import MAX_TAPS
-from fdsic.common.checks import check_range
+from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 
 PRESETS = {
@@ -78,6 +78,7 @@ class TrainOptions:
     max_multiplications: int | None = None
 
     def __post_init__(self) -> None:
+        convert_fields(self)
         if self.preset not in PRESETS:
             raise FdsicError(f"--preset {self.preset} is unknown. Choose one of {', '.join(PRESETS)}.")
         check_range("--seed", self.seed, 0, MAX_SEED)

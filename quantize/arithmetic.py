@@ -17,6 +17,8 @@ PORT_BITS = 16
 # Estimates carry two bits below the rx LSB, so that only the final rounding adds noticeable noise.
 GUARD_BITS = 2
 ESTIMATE_BITS = PORT_BITS + GUARD_BITS
+# What rounding I and Q to whole codes adds to a signal's power.
+ROUNDING_POWER = 2 / 12
 
 
 class Frozen(BaseModel):

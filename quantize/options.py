@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
-from fdsic.common.checks import check_range
+from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 from fdsic.model.kinds import BASES, CANCELLERS, Kind, kind_of
 
@@ -44,6 +44,7 @@ class QuantizeOptions:
     rx_scale: float | None = None
 
     def __post_init__(self) -> None:
+        convert_fields(self)
         for name, choices in (("canceller", CANCELLERS), ("basis", BASES), ("rounding", get_args(Rounding))):
             if getattr(self, name) not in choices:
                 raise FdsicError(f"--{name} takes one of {', '.join(choices)}.")
@@ -93,6 +94,7 @@ class SweepOptions:
     dask: str | None = None
 
     def __post_init__(self) -> None:
+        convert_fields(self)
         for flag, count in (("--seeds", self.seeds), ("--jobs", self.jobs)):
             if count is not None:
                 check_range(flag, count, 1, MAX_SWEEP_COUNT)

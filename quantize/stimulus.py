@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdsic.capture.dataset import Dataset
-from fdsic.common.dsp import Samples, as_complex, as_pairs
+from fdsic.common.dsp import Samples, as_complex, as_pairs, power, ratio_db
 from fdsic.common.errors import FdsicError
-from fdsic.model.metrics import cancellation_db
-from fdsic.quantize.arithmetic import PORT_BITS, Codes, limits, to_codes
+from fdsic.quantize.arithmetic import PORT_BITS, ROUNDING_POWER, Codes, limits, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design, Mode
 
@@ -32,20 +31,26 @@ class Stimulus:
 
     def residual(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> Samples:
         """The bit-true residual on one part, in the capture's units."""
-        span = self.dataset.alignment.beats_of(part)
+        return as_complex(self.run(BitTrueCanceller(design, mode), part)) / self.rx_scale
+
+    def run(self, canceller: BitTrueCanceller, part: slice) -> Codes:
+        """The output codes for one part, from a canceller that is just out of reset."""
+        design, beats = canceller.design, self.dataset.beats(part)
         # Tracking loops remember everything; a static design only needs its tap history.
-        start = 0 if design.tracking else max(span.start - design.tx_delay - design.history, 0)
-        output = BitTrueCanceller(design, mode).process(self.tx[start : span.stop], self.rx[start : span.stop])
-        return as_complex(output[span.start - start :]) / self.rx_scale
+        start = 0 if design.tracking else max(beats[0] - design.tx_delay - design.history, 0)
+        return canceller.process(self.tx[start : beats[-1] + 1], self.rx[start : beats[-1] + 1])[beats - start]
 
     def cancellation_db(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> float:
-        return cancellation_db(self.dataset.rx[part], self.residual(design, part, mode))
+        return self._cancellation_db(self.run(BitTrueCanceller(design, mode), part), part)
 
     def output_cancellation_db(self, output: Codes) -> float:
         """The cancellation on the test part, from a core's output for the whole stimulus."""
-        test = self.dataset.test
-        residual = as_complex(output[self.dataset.alignment.beats_of(test)]) / self.rx_scale
-        return cancellation_db(self.dataset.rx[test], residual)
+        return self._cancellation_db(output[self.dataset.beats(self.dataset.test)], self.dataset.test)
+
+    def _cancellation_db(self, output: Codes, part: slice) -> float:
+        # An output of all zeros shows only that the residual is lost in the rounding to whole codes.
+        residual = max(power(as_complex(output) / self.rx_scale), ROUNDING_POWER / self.rx_scale**2)
+        return ratio_db(power(self.dataset.rx[part]), residual)
 
 
 def make_stimulus(dataset: Dataset, tx_scale: float | None = None, rx_scale: float | None = None) -> Stimulus:
@@ -56,12 +61,16 @@ def make_stimulus(dataset: Dataset, tx_scale: float | None = None, rx_scale: flo
     if tx_scale is None:
         tx_scale = 1.0 if capture.tx_is_codes else _scale(TX_HEADROOM * np.abs(as_pairs(tx_seen)).max())
     if rx_scale is None:
-        rx_peak = RX_HEADROOM * (np.abs(rx_seen).max() + abs(dataset.dc))
-        rx_scale = 1.0 if capture.rx_is_codes else _scale(rx_peak)
+        rx_scale = 1.0 if capture.rx_is_codes else fullest_rx_scale(dataset)
     _check_level("tx", tx_seen, tx_scale)
     _check_level("rx", rx_seen + dataset.dc, rx_scale)
     tx, rx = alignment.at_ports(capture.tx, capture.rx, slice(0, alignment.rx_delay + len(capture.rx)))
     return Stimulus(to_codes(tx, tx_scale)[0], to_codes(rx, rx_scale)[0], tx_scale, rx_scale, dataset)
+
+
+def fullest_rx_scale(dataset: Dataset) -> float:
+    """The scale at which rx fills its port, less the headroom."""
+    return _scale(RX_HEADROOM * (np.abs(dataset.rx[: dataset.training.stop]).max() + abs(dataset.dc)))
 
 
 def _scale(peak: float) -> float:

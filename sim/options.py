@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fdsic.capture.limits import MAX_SAMPLES
-from fdsic.common.checks import check_range
+from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 from fdsic.model.kinds import CANCELLERS, LINEAR
 
@@ -21,6 +21,7 @@ class SimOptions:
     block: str = "core"
 
     def __post_init__(self) -> None:
+        convert_fields(self)
         if self.simulator not in SIMULATORS:
             raise FdsicError(f"--simulator takes {' or '.join(SIMULATORS)}, not {self.simulator!r}.")
         if self.block not in BLOCKS:

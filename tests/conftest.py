@@ -87,6 +87,21 @@ def paper_run(built_once, paper_file):
     return built_once("paper", build)
 
 
+@pytest.fixture(autouse=True, scope="session")
+def outputs_noted_apart(tmp_path_factory):
+    """Keep the notes about -o files out of the user's cache folder."""
+    folder = tmp_path_factory.mktemp("cache")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fdsic.common.outputs.user_cache_path", lambda _: folder)
+        yield
+
+
+@pytest.fixture(scope="session")
+def snapshot():
+    """Every file below a folder, with its content."""
+    return lambda folder: {p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
 @pytest.fixture
 def copy_of(tmp_path):
     return lambda run, name="run": Run(shutil.copytree(run.path, tmp_path / name))

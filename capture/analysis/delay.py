@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fdsic.capture.analysis.correlation import Correlation, correlate, whitened
-from fdsic.capture.analysis.quick_fit import centred, fit_fir, onset, probe_rows
+from fdsic.capture.analysis.quick_fit import NONLINEAR_TAPS, centred, fit_fir, nonlinear_db_by_window, probe_rows
 from fdsic.capture.capture import Capture
-from fdsic.capture.dataset import TRAINING_SHARE, split
+from fdsic.capture.dataset import TRAINING_SHARE, Dataset, split
 from fdsic.capture.limits import MAX_DELAY, MAX_TAPS
+from fdsic.capture.silence import onset
 from fdsic.common.checks import check_range
 from fdsic.common.dsp import Samples
 from fdsic.common.errors import FdsicError
@@ -17,6 +18,7 @@ SEARCH_SAMPLES = 2**17 + MAX_DELAY
 PEAKS = 4
 SAME_WINDOW_DB = 0.02
 SAME_PERIOD_DB = 0.5
+NONLINEAR_GAIN_DB = 0.1
 PERFECT_DB = 70.0  # above this, fits differ only by effects at their edges
 
 
@@ -29,15 +31,16 @@ class _Trial(NamedTuple):
 def find_delay(capture: Capture, taps: int) -> int:
     """The delay at which `taps` taps leave the least residual on the training part."""
     check_range("--taps", taps, 1, MAX_TAPS)
-    split(capture, 0, taps)  # refuses a capture that is too short at any delay
-    first = onset(capture.tx[: int(TRAINING_SHARE * len(capture.tx))])
+    split(capture, 0, taps, silences=())  # refuses a capture that is too short at any delay
 
     def trials(around: int, step: int) -> list[_Trial]:
         offsets = [offset for offset in range(-taps - 2, 3) if offset % step == 0]
-        return [trial for offset in offsets if (trial := _try(capture, around + offset, taps, first))]
+        return [trial for offset in offsets if (trial := _try(capture, around + offset, taps))]
 
     peaks = _candidates(*search_excerpt(capture), taps)
     best = {peak: max(found, key=_cancellation) for peak in peaks if (found := trials(peak, 1 + taps // 4))}
+    if not best:
+        return 0  # too little of tx is active at any delay, as splitting will say
     peak = _choose_peak(best)
     # The best window may lie well off the peak, when a second group of paths pulls it.
     around = best[peak].delay + taps // 2
@@ -45,10 +48,29 @@ def find_delay(capture: Capture, taps: int) -> int:
     return _choose_window(sorted({best[peak], *trials(peak, step), *trials(around, step)}))
 
 
+def suit_nonlinear(dataset: Dataset, path_delay: float) -> int:
+    """The dataset's delay, or one nearby at which a non-linear canceller does clearly better.
+
+    An oversampled tx can be predicted, so an FIR can even start after the strongest path. Its distortion is wider
+    in band and cannot.
+    """
+    taps, latest = dataset.taps, min(dataset.delay + 2, MAX_DELAY)
+    earliest = max(min(dataset.delay, round(path_delay)) - min(taps, NONLINEAR_TAPS) // 2, -MAX_DELAY)
+    try:
+        wide = split(dataset.capture, earliest, taps + latest - earliest)
+    except FdsicError:
+        return dataset.delay
+    figures = np.minimum(nonlinear_db_by_window(wide, taps, round(path_delay) - earliest, probe_rows(wide)), PERFECT_DB)
+    if figures[dataset.delay - earliest] >= figures.max() - NONLINEAR_GAIN_DB:
+        return dataset.delay
+    trials = [_Trial(delay, figure, 0) for delay, figure in enumerate(figures, earliest)]
+    return _choose_window(trials, NONLINEAR_GAIN_DB / 2)
+
+
 def search_excerpt(capture: Capture) -> tuple[Samples, Samples]:
     """A bounded stretch of tx and of rx, from the same sample on, that stops short of their last tenth."""
     tx, rx = (signal[: int(TRAINING_SHARE * len(signal))] for signal in (capture.tx, capture.rx))
-    start = max(min(onset(tx) - MAX_DELAY // 2, min(len(tx), len(rx)) - SEARCH_SAMPLES), 0)
+    start = max(min(onset(capture.silences) - MAX_DELAY // 2, min(len(tx), len(rx)) - SEARCH_SAMPLES), 0)
     return centred(tx[start : start + SEARCH_SAMPLES]), centred(rx[start : start + SEARCH_SAMPLES])
 
 
@@ -68,17 +90,15 @@ def _first_causal_peak(correlation: Correlation, apart: int) -> int:
     return int(correlation.delays[at + coherence[at : at + apart + 1].argmax()]) if high.any() else 0
 
 
-def _try(capture: Capture, delay: int, taps: int, first: int) -> _Trial | None:
+def _try(capture: Capture, delay: int, taps: int) -> _Trial | None:
     if abs(delay) > MAX_DELAY:
         return None
     try:
         dataset = split(capture, delay, taps)
     except FdsicError:
         return None
-    rows = probe_rows(dataset, first - dataset.alignment.rx_delay)
-    # Rx has lost its mean. Were tx to keep its own, that mismatch would blur the ranking.
-    tx = dataset.tx[: rows.stop] - dataset.tx[: dataset.training.stop].mean()
-    return _Trial(delay, min(fit_fir(tx, dataset.rx, taps, rows)[1], PERFECT_DB), len(dataset.rx))
+    fit = fit_fir(dataset.tx, dataset.rx, taps, probe_rows(dataset))
+    return _Trial(delay, min(fit.cancellation_db, PERFECT_DB), len(dataset.rx))
 
 
 def _cancellation(trial: _Trial) -> float:
@@ -97,11 +117,9 @@ def _choose_peak(best: dict[int, _Trial]) -> int:
     return min(equals, key=lambda peak: (peak < 0, abs(peak)))
 
 
-def _choose_window(trials: list[_Trial]) -> int:
+def _choose_window(trials: list[_Trial], same_db: float = SAME_WINDOW_DB) -> int:
     """The middle of the equally good windows leaves the non-linear terms room on both sides."""
     scores = np.array([trial.cancellation_db for trial in trials])
-    equals = [
-        trial.delay for trial, score in zip(trials, scores, strict=True) if score >= scores.max() - SAME_WINDOW_DB
-    ]
+    equals = [trial.delay for trial, score in zip(trials, scores, strict=True) if score >= scores.max() - same_db]
     middle = equals[(len(equals) - 1) // 2]
     return middle if middle >= 0 else next((delay for delay in equals if delay >= 0), middle)

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from fdsic.capture.alignment import excerpt
 from fdsic.capture.analysis.correlation import correlate
-from fdsic.capture.analysis.quick_fit import fit_fir
+from fdsic.capture.analysis.quick_fit import FirFit, fit_fir
 from fdsic.capture.dataset import Dataset
 from fdsic.capture.limits import MAX_DELAY
-from fdsic.common.dsp import Reals, Samples, filtered
+from fdsic.common.dsp import Reals, Samples, runs
 
 BLOCK = 128
 REFERENCE_STRETCHES = 24
@@ -29,16 +29,17 @@ class Step(NamedTuple):
 
 def delay_steps(dataset: Dataset) -> list[Step]:
     """Model the channel where it fits best, and seek other delays for the blocks that this model misses."""
-    fir, fit_db = _reference(dataset)
+    reference = _reference(dataset)
+    fit_db = reference.cancellation_db
     rx = dataset.capture.rx - dataset.dc
     blocks = rx[: len(rx) // BLOCK * BLOCK].reshape(-1, BLOCK)
     if fit_db < LEAST_FIT_DB or len(blocks) < 8:
         return []
-    estimate = filtered(dataset.capture.tx, fir)
+    estimate = reference.estimate(dataset.capture.tx)
     energy = np.sum(np.abs(blocks) ** 2, axis=1)
     pair = np.arange(len(blocks)) * BLOCK - dataset.alignment.tx_delay
     # What rx holds before tx starts or after it ends is not trained on, and is no fault.
-    audible = (energy > energy.mean() / 16) & (pair >= 0) & (pair + BLOCK <= len(dataset.rx))
+    audible = (energy > energy.mean() / 16) & (pair >= 0) & (pair + BLOCK <= dataset.positions[-1] + 1)
 
     explained = {dataset.delay: _explained_db(blocks, estimate, dataset.delay)}
     open_blocks = audible & (explained[dataset.delay] < min(fit_db, 30) - STEP_DB)
@@ -71,29 +72,29 @@ def delay_steps(dataset: Dataset) -> list[Step]:
 
 def zero_filled_gap(dataset: Dataset, estimate: Samples) -> tuple[int, int] | None:
     """The longest stretch inside rx that is exactly zero although tx should be heard there."""
-    origin = dataset.alignment.tx_delay
-    silent = dataset.capture.rx[origin : origin + len(estimate)] == 0
+    samples = dataset.alignment.tx_delay + dataset.positions
+    silent = dataset.capture.rx[samples] == 0
     start, stop = _longest_run(silent)
     if stop - start < SHORTEST_GAP or start == 0 or stop == len(silent):
         return None
     level = np.abs(estimate)
-    return (origin + start, origin + stop) if level[start:stop].mean() > level.mean() / 2 else None
+    return (int(samples[start]), int(samples[stop - 1]) + 1) if level[start:stop].mean() > level.mean() / 2 else None
 
 
 def _longest_run(flags: NDArray[np.bool_]) -> tuple[int, int]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    edges = runs(flags)
     start, stop = edges[np.diff(edges).argmax()] if len(edges) else (0, 0)
     return int(start), int(stop)
 
 
-def _reference(dataset: Dataset) -> tuple[Samples, float]:
+def _reference(dataset: Dataset) -> FirFit:
     taps, pairs = dataset.taps, len(dataset.rx)
     size = max(pairs // REFERENCE_STRETCHES, 8 * taps, 2 * BLOCK)
     fits = [
         fit_fir(dataset.tx, dataset.rx, taps, slice(start, min(start + size, pairs)), REFERENCE_RIDGE)
         for start in range(taps, max(pairs - size, taps) + 1, size)
     ]
-    return max(fits, key=lambda fit: fit[1])
+    return max(fits, key=lambda fit: fit.cancellation_db)
 
 
 def _explained_db(blocks: Samples, estimate: Samples, delay: int) -> Reals:

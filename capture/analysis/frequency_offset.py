@@ -11,7 +11,7 @@ from fdsic.capture.analysis.delay import find_delay, search_excerpt
 from fdsic.capture.analysis.quick_fit import centred, training_fit
 from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset, split
-from fdsic.common.dsp import Samples, filtered, power
+from fdsic.common.dsp import Samples, power
 from fdsic.common.errors import FdsicError
 
 PROBE_TAPS = 13
@@ -84,7 +84,7 @@ def _without_offset(capture: Capture, offset: float, delay: int) -> Capture:
 
 
 def _linear_residual(dataset: Dataset) -> Samples:
-    return (dataset.rx - filtered(dataset.tx, training_fit(dataset)[0]))[dataset.training]
+    return (dataset.rx - training_fit(dataset).estimate(dataset.tx))[dataset.training]
 
 
 def _coarse_offset(capture: Capture) -> float:
@@ -107,11 +107,11 @@ def _coarse_offset(capture: Capture) -> float:
 def _phase_slope(dataset: Dataset) -> float:
     """The small offset that remains, by one Gauss-Newton step."""
     rows = dataset.training
-    estimate = filtered(dataset.tx, training_fit(dataset)[0])[rows]
+    estimate = training_fit(dataset).estimate(dataset.tx)[rows]
     weights = np.abs(estimate) ** 2
     if not weights.any():
         return 0.0
-    time = np.arange(len(estimate), dtype=float)
+    time = dataset.positions[rows].astype(float)
     time -= np.average(time, weights=weights)
     turning = (dataset.rx[rows] * estimate.conj()).imag
     return float(time @ turning / (2 * np.pi * (time**2 @ weights or 1.0)))

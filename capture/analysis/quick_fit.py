@@ -1,22 +1,19 @@
 """Quick least-squares fits, which tell how well tx explains rx. The cancellers are fitted elsewhere."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fdsic.capture.dataset import Dataset
-from fdsic.common.dsp import Samples, power
+from fdsic.common.dsp import Samples, filtered, power, ratio_db
 
 PROBE_ROWS = 2**15
 RIDGE = 1e-10
+# As in training: a window that needs huge coefficients to reach a path outside it must not look as good as the others.
+WINDOW_RIDGE = 1e-7
 CEILING_DB = 90.0  # normal equations resolve no more
 NONLINEAR_TAPS = 13
-
-
-def ratio_db(whole: float, part: float) -> float:
-    """`whole` over `part`, finite whatever they are."""
-    if whole <= 0:
-        return 0.0
-    return float(10 * np.log10(whole / max(part, whole * 10 ** (-CEILING_DB / 10))))
 
 
 def centred(signal: Samples) -> Samples:
@@ -25,25 +22,29 @@ def centred(signal: Samples) -> Samples:
     return varying / (np.sqrt(power(varying)) or 1.0)
 
 
-def onset(tx: Samples) -> int:
-    """Where to start a probe of a long signal, so that it does not see only the silence before a burst."""
-    if len(tx) <= PROBE_ROWS:
-        return 0
-    block = PROBE_ROWS // 8
-    energies = np.array([power(tx[start : start + block]) for start in range(0, len(tx) - block, block)])
-    return block * int(np.argmax(energies >= energies.max() / 16))
-
-
-def probe_rows(dataset: Dataset, first: int = 0) -> slice:
-    """A bounded stretch of the training part, from `first` if that leaves enough."""
+def probe_rows(dataset: Dataset) -> slice:
+    """A bounded stretch of the training part."""
     training = dataset.training
-    start = max(min(first, training.stop - PROBE_ROWS // 2), training.start)
-    return slice(start, min(start + PROBE_ROWS, training.stop))
+    return slice(training.start, min(training.start + PROBE_ROWS, training.stop))
 
 
-def fit_fir(tx: Samples, rx: Samples, taps: int, rows: slice, ridge: float = RIDGE) -> tuple[Samples, float]:
-    """The FIR from tx to `rows` of rx, and the cancellation in dB that it should reach on like samples."""
-    target, history = rx[rows], tx[rows.start - taps + 1 : rows.stop]
+class FirFit(NamedTuple):
+    fir: Samples
+    constant: complex
+    cancellation_db: float  # what it should reach on like samples
+
+    def estimate(self, tx: Samples) -> Samples:
+        return filtered(tx, self.fir) + self.constant
+
+
+def fit_fir(tx: Samples, rx: Samples, taps: int, rows: slice, ridge: float = RIDGE) -> FirFit:
+    """The FIR and the constant from tx to `rows` of rx.
+
+    The constant matters even though rx has lost its mean: tx may have one, which the FIR passes on.
+    """
+    rx_mean, history = rx[rows].mean(), tx[rows.start - taps + 1 : rows.stop]
+    tx_mean = history.mean()
+    target, history = rx[rows] - rx_mean, history - tx_mean
     count = len(target)
     columns = sliding_window_view(history, count)[::-1]
     cross = np.array([np.vdot(column, target) for column in columns])
@@ -55,35 +56,72 @@ def fit_fir(tx: Samples, rx: Samples, taps: int, rows: slice, ridge: float = RID
     for row in range(1, taps):
         gram[row, 0] = gram[0, row].conjugate()
         gram[row, 1:] = gram[row - 1, :-1] + entering[row - 1].conj() * entering - leaving[row - 1].conj() * leaving
+    means = (columns[0].sum() + np.cumsum([0, *(entering - leaving)])) / count
+    gram -= count * np.outer(means.conj(), means)
 
     fir = _solve(gram, cross, ridge)
     energy = count * power(target)
     left = energy - 2 * np.vdot(fir, cross).real + np.vdot(fir, gram @ fir).real
-    return fir, ratio_db(energy, left * (count + taps) / max(count - taps, 1))
+    expected_db = ratio_db(energy, left * (count + taps) / max(count - taps, 1), CEILING_DB)
+    return FirFit(fir, complex(rx_mean - fir @ (means + tx_mean)), expected_db)
 
 
-def training_fit(dataset: Dataset) -> tuple[Samples, float]:
+def training_fit(dataset: Dataset) -> FirFit:
     return fit_fir(dataset.tx, dataset.rx, dataset.taps, dataset.training)
 
 
-def nonlinear_residual(dataset: Dataset, strongest_tap: int) -> Samples:
-    """What is left of rx by an FIR and, around its strongest tap, an image and odd powers up to 7."""
-    tx = dataset.tx / (np.abs(dataset.tx).max() or 1.0)
-    rows = probe_rows(dataset, onset(tx))
-    spare_taps = max((rows.stop - rows.start) // 64, 1)
-    span = min(dataset.taps, NONLINEAR_TAPS, spare_taps)
+def nonlinear_residual(dataset: Dataset, strongest_tap: int, rows: slice) -> Samples:
+    """What is left of rx by a fit on `rows`: an FIR and, around its strongest tap, an image and odd powers up to 7."""
+    span = _nonlinear_span(dataset.taps, rows)
     first = min(max(strongest_tap - span // 2, 0), dataset.taps - span)
-    terms = [(tx, range(dataset.taps))] + [
-        (basis, range(first, first + span)) for basis in (tx.conj(), *(tx * np.abs(tx) ** p for p in (2, 4, 6)))
-    ]
-    matrix = np.array([basis[rows.start - tap : rows.stop - tap] for basis, taps in terms for tap in taps])
-    conjugate = matrix.conj()
-    weights = iter(_solve(conjugate @ matrix.T, conjugate @ dataset.rx[rows], RIDGE))
-    residual = dataset.rx.copy()
-    for basis, taps in terms:
-        for tap in taps:
-            residual[tap:] -= next(weights) * basis[: len(basis) - tap]
+    linear, *others = _bases(dataset.tx)
+    terms = [(linear, range(dataset.taps)), *((basis, range(first, first + span)) for basis in others)]
+    gram, cross, means = _normal_equations(terms, dataset.rx, rows)
+    weights = _solve(gram, cross, RIDGE)
+    residual = dataset.rx - (dataset.rx[rows].mean() - weights @ means)
+    for (basis, taps), fir in zip(terms, np.split(weights, np.cumsum([len(taps) for _, taps in terms])), strict=False):
+        residual -= filtered(basis, np.pad(fir, (taps.start, 0)))
     return residual
+
+
+def nonlinear_db_by_window(wide: Dataset, taps: int, strongest_tap: int, rows: slice) -> list[float]:
+    """What that fit reaches on `rows` with each window of `taps` consecutive taps of `wide`, the earliest first."""
+    reach = _nonlinear_span(taps, rows) // 2 + 1
+    near = range(max(strongest_tap - reach, 0), min(strongest_tap + reach + 1, wide.taps))
+    linear, *others = _bases(wide.tx[: rows.stop])
+    terms = [(linear, range(wide.taps)), *((basis, near) for basis in others)]
+    gram, cross, _ = _normal_equations(terms, wide.rx, rows)
+    column_taps, energy = np.concatenate([each for _, each in terms]), np.var(wide.rx[rows]) * (rows.stop - rows.start)
+    figures = []
+    for first in range(wide.taps - taps + 1):
+        used = np.flatnonzero((first <= column_taps) & (column_taps < first + taps))
+        weights = _solve(gram[np.ix_(used, used)], cross[used], WINDOW_RIDGE)
+        left = (
+            energy - 2 * np.vdot(weights, cross[used]).real + np.vdot(weights, gram[np.ix_(used, used)] @ weights).real
+        )
+        count = rows.stop - rows.start
+        figures.append(ratio_db(energy, left * (count + len(used)) / max(count - len(used), 1), CEILING_DB))
+    return figures
+
+
+def _nonlinear_span(taps: int, rows: slice) -> int:
+    return min(taps, NONLINEAR_TAPS, max((rows.stop - rows.start) // 64, 1))
+
+
+def _bases(tx: Samples) -> list[Samples]:
+    """Each at unit power, so that one ridge suits all."""
+    unit = tx / (np.abs(tx).max() or 1.0)
+    bases = (unit, unit.conj(), *(unit * np.abs(unit) ** order for order in (2, 4, 6)))
+    return [basis / (np.sqrt(power(basis)) or 1.0) for basis in bases]
+
+
+def _normal_equations(terms: list[tuple[Samples, range]], rx: Samples, rows: slice) -> tuple[Samples, Samples, Samples]:
+    """For each basis at each of its taps, less its mean. Also returns those means."""
+    matrix = np.array([basis[rows.start - tap : rows.stop - tap] for basis, taps in terms for tap in taps])
+    means = matrix.mean(axis=1)
+    matrix -= means[:, None]
+    conjugate = matrix.conj()
+    return conjugate @ matrix.T, conjugate @ rx[rows], means
 
 
 def _solve(gram: Samples, cross: Samples, ridge: float) -> Samples:

@@ -5,24 +5,24 @@ import math
 
 import numpy as np
 
-from fdsic.capture.analysis.quick_fit import ratio_db
 from fdsic.capture.analysis.survey import Survey
 from fdsic.capture.capture import Capture
-from fdsic.common.dsp import Samples, power
+from fdsic.common.dsp import Samples, power, ratio_db
 
 
-def summary(seen: Survey) -> list[tuple[str, str]]:
+def summary(seen: Survey, linear_db: float, nonlinear_db: float) -> list[tuple[str, str]]:
+    """Labels and texts. The two figures are the cancellation to expect."""
     capture, dataset, rate = seen.capture, seen.dataset, seen.capture.sample_rate
     path_time = f" ({seen.path_delay / rate * 1e9:z,.1f} ns)" if rate else ""
     drift, limit = seen.drift, seen.noise_limit_db
     turn = math.degrees(cmath.phase(drift))
     lines = [
         ("capture", capture.name),
-        ("samples", f"{len(capture.tx):,} of tx, {len(capture.rx):,} of rx"),
+        ("samples", f"{len(capture.tx):,} of tx, {len(capture.rx):,} of rx; {len(dataset.rx):,} pairs are used"),
         ("sample rate", f"{rate / 1e6:g} MS/s" if rate else "not known (--sample-rate)"),
-        ("tx level", _level(capture.tx, capture.tx_is_codes)),
-        ("rx level", _level(capture.rx - dataset.dc, capture.rx_is_codes) + _dbm(capture, dataset.rx)),
-        ("peak-to-average", f"tx {_papr_db(capture.tx):.1f} dB, rx {_papr_db(dataset.rx):.1f} dB"),
+        ("tx level", _level(dataset.tx, capture.tx_is_codes)),
+        ("rx level", _level(dataset.rx, capture.rx_is_codes) + _dbm(capture, dataset.rx)),
+        ("peak-to-average", f"tx {_papr_db(dataset.tx):.1f} dB, rx {_papr_db(dataset.rx):.1f} dB"),
         (
             "DC offset",
             f"{dataset.dc:.3g} in rx, {-ratio_db(power(dataset.rx), abs(dataset.dc) ** 2):z.1f} dBc",
@@ -35,7 +35,7 @@ def summary(seen: Survey) -> list[tuple[str, str]]:
         ),
         (
             "cancellation to expect",
-            f"{seen.linear_db:z.1f} dB linear, about {seen.nonlinear_db:z.0f} dB non-linear",
+            f"{linear_db:z.1f} dB linear, about {nonlinear_db:z.1f} dB non-linear",
         ),
         ("noise limit", "not known (--noise)" if limit is None else f"{limit:.1f} dB"),
     ]

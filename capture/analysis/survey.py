@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from fdsic.capture.analysis.delay import find_delay
-from fdsic.capture.analysis.quick_fit import nonlinear_residual, ratio_db, training_fit
+from fdsic.capture.analysis.quick_fit import FirFit, nonlinear_residual, probe_rows, training_fit
 from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset, split
-from fdsic.common.dsp import Samples, filtered, power
+from fdsic.common.dsp import Samples, power, ratio_db
 
+USEFUL_DB = 3.0  # less cancellation is next to nothing
+WORTHWHILE_DB = 2.0  # the least gain for which a remedy is named
 FRACTIONS = 100
 SINC_REACH = 24
 DRIFT_PARTS = 8
@@ -19,8 +21,11 @@ DRIFT_PARTS = 8
 @dataclass(frozen=True, eq=False)
 class Survey:
     dataset: Dataset
-    fir: Samples
-    training_db: float
+    fit: FirFit
+
+    @property
+    def training_db(self) -> float:
+        return self.fit.cancellation_db
 
     @property
     def capture(self) -> Capture:
@@ -28,7 +33,7 @@ class Survey:
 
     @cached_property
     def estimate(self) -> Samples:
-        return filtered(self.dataset.tx, self.fir)
+        return self.fit.estimate(self.dataset.tx)
 
     @cached_property
     def linear_db(self) -> float:
@@ -36,14 +41,18 @@ class Survey:
 
     @cached_property
     def nonlinear_db(self) -> float:
-        return self._test_db(nonlinear_residual(self.dataset, round(self.path_delay) - self.dataset.delay))
+        return self._test_db(nonlinear_residual(self.dataset, self.strongest_tap, probe_rows(self.dataset)))
+
+    @property
+    def strongest_tap(self) -> int:
+        return round(self.path_delay) - self.dataset.delay
 
     @cached_property
     def path_delay(self) -> float:
         """The delay of the strongest path: the peak of the interpolated correlation within the taps."""
         tx, rx, taps = self.dataset.tx, self.dataset.rx, self.dataset.taps
         lags = np.arange(-SINC_REACH, taps + SINC_REACH)
-        padded = np.pad(tx, taps + SINC_REACH)
+        padded = np.pad(tx - tx.mean(), taps + SINC_REACH)
         correlation = np.array([np.vdot(padded[taps + SINC_REACH - lag :][: len(rx)], rx) for lag in lags])
         grid = np.arange(-FRACTIONS, taps * FRACTIONS + 1) / FRACTIONS
         distance = grid[:, None] - lags
@@ -60,7 +69,8 @@ class Survey:
             return 1.0
         gains = np.array([np.vdot(self.estimate[part], self.dataset.rx[part]) for part in parts])[heard]
         gains /= energies[heard]
-        time = np.flatnonzero(heard) / DRIFT_PARTS
+        positions = self.dataset.positions
+        time = np.array([positions[part].mean() for part in parts])[heard] / positions[-1]
         logs = np.log(np.abs(gains) + 1e-12) + 1j * np.unwrap(np.angle(gains))
         return complex(np.exp(np.polyfit(time, logs, 1)[0]))
 
@@ -75,4 +85,12 @@ class Survey:
 
 def survey(capture: Capture, taps: int, delay: int | None = None) -> Survey:
     dataset = split(capture, find_delay(capture, taps) if delay is None else delay, taps)
-    return Survey(dataset, *training_fit(dataset))
+    return Survey(dataset, training_fit(dataset))
+
+
+def helps(seen: Survey, cured: Survey) -> bool:
+    return cured.training_db >= max(seen.training_db + WORTHWHILE_DB, USEFUL_DB)
+
+
+def gain_in_words(seen: Survey, cured: Survey) -> str:
+    return f"Linear cancellation is {seen.linear_db:z.1f} dB, and could be {cured.linear_db:z.1f} dB."

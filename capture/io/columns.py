@@ -27,6 +27,17 @@ DAMAGE = (ValueError, OSError, struct.error, zlib.error, csv.Error)
 CHECK_THE_FILE = "Check that it is whole, and that its ending or --format is right."
 
 
+@dataclass(frozen=True)
+class Provenance:
+    """What a file says about a signal, besides its samples."""
+
+    files: tuple[Path, ...] = ()  # those that are read beside the one that was named
+    full_scale: float | None = None  # the number that other tools read as 1.0
+    first_index: int | None = None  # the first sample's place in a longer recording
+    segments: tuple[dict[str, Any], ...] = ()  # SigMF's captures, with sample_start counted from the first sample
+    breaks: tuple[tuple[int, str], ...] = ()  # the samples at which the recording is not continuous, and why
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """One vector of a file. A scalar, such as a sample rate, is a column of length 1."""
@@ -37,6 +48,8 @@ class Column:
     read: Callable[[int, int], Numbers]
     table: str | None = None  # the matrix that it is part of, when only its place there says what it is
     is_integer: bool = False  # by its type
+    provenance: Provenance = Provenance()
+    unsigned_offset: float = 0  # what reading takes off each number, because its type is unsigned
 
 
 def join_names(*names: str) -> str:
@@ -74,21 +87,37 @@ def array_columns(
             partial(read, place),
             table=None if single else name,
             is_integer=dtype.kind in "iu",
+            unsigned_offset=unsigned_offset(dtype),
         )
         for number, place in enumerate(places, 1)
     ]
 
 
+def vector_column(name: str, values: Numbers, table: str | None = None, **facts: Any) -> Column:
+    """For numbers that are in memory already."""
+    return Column(name, len(values), np.iscomplexobj(values), lambda a, b: values[a:b].copy(), table, **facts)
+
+
 def scalar_column(name: str, value: float) -> Column:
-    return Column(name, 1, False, lambda start, stop: np.array([value], float)[start:stop])
+    return vector_column(name, np.array([value], float))
 
 
 def as_numbers(stored: Numbers) -> Numbers:
     """Widen to double precision. Unsigned integers are offset binary."""
     numbers = stored.astype(complex if stored.dtype.kind == "c" else float)
     if stored.dtype.kind == "u":
-        numbers -= 2.0 ** (8 * stored.dtype.itemsize - 1)
+        numbers -= unsigned_offset(stored.dtype)
     return numbers
+
+
+def unsigned_offset(dtype: np.dtype[Any]) -> float:
+    return 2.0 ** (8 * dtype.itemsize - 1) if dtype.kind == "u" else 0.0
+
+
+def decode_words(numbers: Numbers, bits: int, is_offset_binary: bool = False) -> Numbers:
+    """The low `bits` of whole numbers, as two's complement or as offset binary."""
+    half = 2 ** (bits - 1)
+    return (numbers if is_offset_binary else numbers + half) % (2 * half) - half
 
 
 def from_parts(real: Numbers, imaginary: Numbers) -> Numbers:

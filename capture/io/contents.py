@@ -21,6 +21,7 @@ SHORTEST_SIGNAL = 256
 class Contents:
     path: Path
     columns: list[Column]
+    is_interleaved: bool = False  # by --channels: the first is taken unless another is named
 
     @cached_property
     def signals(self) -> list[Column]:
@@ -57,6 +58,8 @@ class Contents:
             return self.signals[0]
         if len(named := self.by_role(wanted)) == 1:
             return named[0]
+        if self.is_interleaved:
+            return self.signals[0]
         if wanted == "noise" or named:
             raise self._unclear(wanted)
         return self.choose_both()[wanted == "rx"]
@@ -76,7 +79,8 @@ class Contents:
         if len(self.signals) == 1:
             raise FdsicError(
                 f"{self.path} gives one signal, and a capture needs tx and rx. "
-                "Give the transmitted signal first, and the received one with --rx FILE."
+                "Give the transmitted signal first, and the received one with --rx FILE. If a raw file holds "
+                "tx I, tx Q, rx I and rx Q in turn, add --channels 2."
             )
         raise self._unclear("tx and which rx")
 

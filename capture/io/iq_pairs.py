@@ -32,6 +32,8 @@ def pair(name: str, in_phase: Column, quadrature: Column, table: str | None = No
         lambda start, stop: from_parts(in_phase.read(start, stop), quadrature.read(start, stop)),
         table,
         in_phase.is_integer and quadrature.is_integer,
+        in_phase.provenance,
+        in_phase.unsigned_offset,
     )
 
 

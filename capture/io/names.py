@@ -68,6 +68,11 @@ def is_sample_rate(name: str) -> bool:
     return _leaf_matches(_SAMPLE_RATE, name)
 
 
+def is_sample_period(name: str) -> bool:
+    """Keysight's VSA software states the period, and so does IIO Oscilloscope."""
+    return _leaf_matches("xdelta", name)
+
+
 def is_noise_dbm(name: str) -> bool:
     return _leaf_matches(_NOISE_DBM, name)
 

@@ -2,13 +2,20 @@
 
 from pathlib import Path
 
-from fdsic.capture.io.columns import Column, reading
+from fdsic.capture.io.columns import reading
 from fdsic.capture.io.contents import Contents
+from fdsic.capture.io.readers.gnuradio import read_gnuradio
+from fdsic.capture.io.readers.iq_tar import read_iq_tar
+from fdsic.capture.io.readers.mat4 import read_mat4
 from fdsic.capture.io.readers.mat5 import read_mat5
 from fdsic.capture.io.readers.npy import read_npy, read_npz
-from fdsic.capture.io.readers.raw import PART_TYPES, read_bytes, read_raw
-from fdsic.capture.io.readers.sigmf import read_sigmf
-from fdsic.capture.io.readers.text import read_text
+from fdsic.capture.io.readers.raw import PART_TYPES, read_raw
+from fdsic.capture.io.readers.sigmf import COLLECTION, DATA, META, read_sigmf
+from fdsic.capture.io.readers.text.hex import read_hex
+from fdsic.capture.io.readers.text.ila import read_ila
+from fdsic.capture.io.readers.text.table import read_text
+from fdsic.capture.io.readers.wav import read_wav
+from fdsic.capture.io.signatures import container_of, is_text
 from fdsic.capture.source import FORMATS
 from fdsic.common.errors import FdsicError
 
@@ -20,10 +27,23 @@ _OTHER_ENDINGS = {
     "sc16": ("cs16", "ci16"),
     "sc8": ("cs8", "ci8"),
     "csv": ("txt", "tab"),
+    "hex": ("mem", "memh"),
 }
-_SIGNATURES = {"mat": b"MATLAB", "npy": b"\x93NUMPY", "npz": b"PK\x03\x04", "sigmf": b"{"}
-_HDF5_SIGNATURE = b"\x89HDF"
-_MAT_USER_BLOCK = 512
+_READERS = {
+    "mat": read_mat5,
+    "mat4": read_mat4,
+    "mat5": read_mat5,
+    "npy": read_npy,
+    "npz": read_npz,
+    "sigmf": read_sigmf,
+    "wav": read_wav,
+    "iq.tar": read_iq_tar,
+    "gnuradio": read_gnuradio,
+    "ila": read_ila,
+    "hex": read_hex,
+    "csv": read_text,
+    "tsv": read_text,
+}
 
 
 def split_name(argument: str) -> tuple[Path, str]:
@@ -39,36 +59,42 @@ def split_name(argument: str) -> tuple[Path, str]:
     raise FdsicError(f"there is no file {argument!r}. Check the name.")
 
 
-def open_contents(path: Path, format_name: str | None) -> Contents:
+def open_contents(path: Path, format_name: str | None, channels: int = 1) -> Contents:
+    """`channels` is for raw samples. Every other format says for itself how many it holds."""
     with reading(path):
         if path.stat().st_size == 0:
             raise FdsicError(f"{path} is empty. Record or copy it again.")
-        return Contents(path, _read(path, _format(path, format_name)))
+        reader = _reader_for(path, format_name)
+        if reader in PART_TYPES:
+            return Contents(path, read_raw(path, reader, channels), is_interleaved=channels > 1)
+        if reader == "hdf5":
+            from fdsic.capture.io.readers.hdf5 import read_hdf5
+
+            return Contents(path, read_hdf5(path))
+        return Contents(path, _READERS[reader](path))
 
 
-def _format(path: Path, given: str | None) -> str:
+def _reader_for(path: Path, given: str | None) -> str:
+    """By the first bytes; failing that, by --format; failing that, by the ending."""
     if given is not None and given not in FORMATS:
         raise FdsicError(f"unknown format {given!r}. Give --format one of {', '.join(FORMATS)}.")
     name = path.name.lower()
+    # The metadata says what the data file holds, and where in it the samples start.
+    if name.endswith((META, COLLECTION)) or (name.endswith(DATA) and given in (None, "sigmf")):
+        return "sigmf"
+    if container := container_of(path):
+        return container
     matches = (f for f in FORMATS for end in (f, *_OTHER_ENDINGS.get(f, ())) if name.endswith(f".{end}"))
     by_ending = next(matches, None)
-    # --format sc16 is meant for rx.dat, and must not turn the tx.npy beside it into noise.
-    if by_ending in _SIGNATURES and read_bytes(path, 0, 0, 8).startswith(_SIGNATURES[by_ending]):
-        return by_ending
-    if chosen := given or by_ending:
+    chosen = given or by_ending
+    if chosen in PART_TYPES and is_text(path):
+        # --format sc16 is meant for rx.dat, and must not turn the tx.csv beside it into noise.
+        if by_ending in ("csv", "tsv", "hex"):
+            return by_ending
+        raise FdsicError(f"{path} is text, not raw samples. Give --format csv for a table, or hex for a dump of words.")
+    if chosen:
         return chosen
     raise FdsicError(
         f"the ending of {path} does not say what it holds. Give --format one of {', '.join(FORMATS)}. "
         "GNU Radio's complex files are cf32; UHD's are sc16 unless told otherwise."
     )
-
-
-def _read(path: Path, format_name: str) -> list[Column]:
-    if format_name in PART_TYPES:
-        return read_raw(path, format_name)
-    if format_name == "mat" and _HDF5_SIGNATURE in (read_bytes(path, 0, at, 4) for at in (0, _MAT_USER_BLOCK)):
-        from fdsic.capture.io.readers.hdf5 import read_hdf5
-
-        return read_hdf5(path)
-    readers = {"mat": read_mat5, "npy": read_npy, "npz": read_npz, "sigmf": read_sigmf}
-    return readers.get(format_name, read_text)(path)

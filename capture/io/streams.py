@@ -1,71 +1,23 @@
 """The signals that a source names, to be read in parts and as they were recorded."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from fdsic.capture.io import names
-from fdsic.capture.io.columns import Column, from_parts, reading
+from fdsic.capture.io.columns import Column, reading, vector_column
 from fdsic.capture.io.contents import Contents
 from fdsic.capture.io.open import open_contents, split_name
-from fdsic.capture.limits import MAX_MAGNITUDE
+from fdsic.capture.io.sample_stream import SampleStream
+from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.capture.paper import PAPER_SAMPLE_RATE, is_paper_capture
 from fdsic.capture.simulated import simulate
 from fdsic.capture.source import Source
+from fdsic.common.checks import check_range
 from fdsic.common.dsp import Samples
 from fdsic.common.errors import FdsicError
-
-SCAN_BLOCK = 2**18
-CODE_RANGE = np.iinfo(np.int16)
-# Whole floats that never reach this are more likely symbols, such as 1+1j, than a converter's codes.
-SMALLEST_CODE_PEAK = 16
-
-
-@dataclass(frozen=True, eq=False)
-class SampleStream:
-    path: Path
-    column: Column
-    sample_rate: float | None = None
-    swap_iq: bool = False
-
-    def __len__(self) -> int:
-        return self.column.length
-
-    def __getitem__(self, part: slice) -> Samples:
-        """Consecutive samples, read from the file now."""
-        start, stop, _ = part.indices(len(self))
-        if start >= stop:
-            return np.zeros(0, complex)
-        with reading(self.path):
-            samples = np.ascontiguousarray(self.column.read(start, stop), complex)
-        sound = np.abs(samples.view(float)) <= MAX_MAGNITUDE
-        if not sound.all():
-            at = int(sound.argmin()) // 2
-            problem = "NaN" if np.isnan(samples[at]) else "infinite or absurdly large"
-            raise FdsicError(
-                f"sample {start + at} of {self.column.name!r} in {self.path} is {problem}. Check --format, "
-                "mend the file, or train on a sound part with --start and --window."
-            )
-        return from_parts(samples.imag, samples.real) if self.swap_iq else samples
-
-    @cached_property
-    def is_codes(self) -> bool:
-        """Whether all samples are a converter's codes that fit 16 bits."""
-        return self.are_codes(self[at : at + SCAN_BLOCK] for at in range(0, len(self), SCAN_BLOCK))
-
-    def are_codes(self, blocks: Iterable[Samples]) -> bool:
-        """As `is_codes`, judged on some of the samples."""
-        peak = 0.0
-        for block in blocks:
-            parts = block.view(float)
-            if not np.array_equal(parts, np.clip(np.rint(parts), CODE_RANGE.min, CODE_RANGE.max)):
-                return False
-            peak = max(peak, float(np.abs(parts).max(initial=0)))
-        return self.column.is_integer or peak >= SMALLEST_CODE_PEAK
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,17 +27,32 @@ class Streams:
     noise: SampleStream | None
     noise_dbm: float | None
 
-
-def open_pair(source: Source) -> tuple[SampleStream, SampleStream]:
-    """Tx and rx, whole. No frequency offset is removed, just as the core removes none."""
-    streams = open_streams(source)
-    return streams.tx, streams.rx
+    def notes(self, start: int, stop: int) -> list[str]:
+        """What the user must be told about this part of the two signals."""
+        notes = []
+        for name, stream in (("tx", self.tx), ("rx", self.rx)):
+            if stream.skip:
+                notes.append(
+                    f"The first {stream.skip:,} samples of {name} are left out, to line it up with the other signal. "
+                    "The core needs the radio's true delay, which only a capture with a common start shows."
+                )
+            if stream.word:
+                notes.append(
+                    f"The words of {name} were read as {stream.word}. Convert them likewise ahead of the core."
+                )
+            if breaks := stream.breaks(start, stop):
+                (at, why), more = breaks[0], f", the first of {len(breaks)} breaks" * (len(breaks) > 1)
+                notes.append(
+                    f"The file of {name} states {why} at sample {at:,}{more}. The channel or the delay may differ from "
+                    f"there on: train on one side, as with --start {start} --window {at - start}."
+                )
+        return notes
 
 
 def open_streams(source: Source) -> Streams:
     """The signals of the files, or of the simulated radio, with what the options say in place of their own."""
     _check_options(source)
-    files = _Files(source.format)
+    files = _Files(source)
     found = _simulated_streams() if source.path is None else _recorded_streams(files, source.path, source)
     if source.noise is not None:
         file, picked = files.open(source.noise)
@@ -95,29 +62,49 @@ def open_streams(source: Source) -> Streams:
     if found.noise is None and source.noise_dbm is not None:
         raise FdsicError("--noise-dbm is the power of a noise recording, and there is none. Add --noise FILE.")
     rate = source.sample_rate or found.rx.sample_rate
+    tx_lead, rx_lead = _leads(found.tx, found.rx)
+    received: dict[str, Any] = {"sample_rate": rate, "swap_iq": source.swap_iq, "word": source.rx_word}
+    tx = replace(found.tx, sample_rate=rate, word=source.tx_word, skip=tx_lead + source.tx_skip)
+    rx = replace(found.rx, skip=rx_lead + source.rx_skip, **received)
+    check_range("--tx-skip", source.tx_skip, 0, tx.column.length - tx_lead - 1)
+    check_range("--rx-skip", source.rx_skip, 0, rx.column.length - rx_lead - 1)
+    if source.loop_tx:
+        check_range("the length of a looped tx", tx.column.length, 1, MAX_SAMPLES)
     return Streams(
-        replace(found.tx, sample_rate=rate),
-        replace(found.rx, sample_rate=rate, swap_iq=source.swap_iq),
-        None if found.noise is None else replace(found.noise, sample_rate=rate, swap_iq=source.swap_iq),
+        replace(tx, looped_to=len(rx)) if source.loop_tx else tx,
+        rx,
+        None if found.noise is None else replace(found.noise, **received),
         found.noise_dbm if source.noise_dbm is None else source.noise_dbm,
     )
+
+
+def _leads(tx: SampleStream, rx: SampleStream) -> tuple[int, int]:
+    """How many samples of each come before the other's first, where both files number their samples and overlap."""
+    tx_first, rx_first = (stream.column.provenance.first_index for stream in (tx, rx))
+    if tx_first is None or rx_first is None or not -len(rx) < rx_first - tx_first < len(tx):
+        return 0, 0
+    return max(rx_first - tx_first, 0), max(tx_first - rx_first, 0)
 
 
 class _Files:
     """Opens each file once, however many signals are picked from it."""
 
-    def __init__(self, format_name: str | None) -> None:
-        self._whole = cache(lambda path: open_contents(path, format_name))
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._whole = cache(lambda path, channels: open_contents(path, source.format, channels))
 
-    def open(self, argument: str) -> tuple[Contents, Contents]:
+    def open(self, argument: str, is_tx_alone: bool = False) -> tuple[Contents, Contents]:
         """For FILE or FILE:NAME, all that the file holds and the part that NAME picks."""
         path, name = split_name(argument)
+        # A receiver with several channels is mostly paired with the one signal that was sent.
+        channels = 1 if is_tx_alone and not name else self._source.channels
         with reading(path):
-            return self._whole(path), self._whole(path).narrowed(name)
+            return self._whole(path, channels), self._whole(path, channels).narrowed(name)
 
 
 def _recorded_streams(files: _Files, argument: str, source: Source) -> Streams:
-    tx_file, picked = files.open(argument)
+    is_tx_alone = source.rx is not None and split_name(source.rx)[0] != split_name(argument)[0]
+    tx_file, picked = files.open(argument, is_tx_alone)
     rx_file, rx_picked = files.open(source.rx) if source.rx is not None else (tx_file, picked)
     with reading(tx_file.path):
         if source.rx is not None:
@@ -144,8 +131,7 @@ def _simulated_streams() -> Streams:
     radio = simulate()
 
     def stream(name: str, samples: Samples) -> SampleStream:
-        column = Column(name, len(samples), True, lambda start, stop: samples[start:stop])
-        return SampleStream(Path(radio.name), column, radio.sample_rate)
+        return SampleStream(Path(radio.name), vector_column(name, samples), radio.sample_rate)
 
     noise = None if radio.noise is None else stream("noise", radio.noise)
     return Streams(stream("tx", radio.tx), stream("rx", radio.rx), noise, radio.noise_dbm)
@@ -169,14 +155,18 @@ def _own_noise(picked: Contents, whole: Contents, taken: tuple[str, str]) -> Col
 
 
 def _sample_rate(tx_file: Contents, rx_file: Contents) -> float | None:
-    stated = [
-        PAPER_SAMPLE_RATE if is_paper_capture(file.path) else file.setting(names.is_sample_rate)
-        for file in (tx_file, rx_file)
-    ]
-    rates = [rate for rate in stated if rate is not None and rate > 0]
+    rates = [rate for rate in map(_stated_rate, (tx_file, rx_file)) if rate is not None and rate > 0]
     if len(rates) == 2 and not math.isclose(*rates, rel_tol=1e-6):
         raise FdsicError(
             f"the sample rate of tx is {rates[0]:g} Hz and that of rx is {rates[1]:g} Hz. Resample one to "
             "the other's rate, or give --sample-rate if a file states its rate wrongly."
         )
     return rates[0] if rates else None
+
+
+def _stated_rate(file: Contents) -> float | None:
+    if is_paper_capture(file.path):
+        return PAPER_SAMPLE_RATE
+    period = file.setting(names.is_sample_period)
+    # Twelve digits take off what the division adds to a round rate.
+    return file.setting(names.is_sample_rate) or (float(f"{1 / period:.12g}") if period else None)

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import fields
+from pathlib import Path
 from typing import Any, TypeVar
 
 from fdsic.api import Run
@@ -112,10 +113,11 @@ def inspect(given: Namespace) -> None:
     """describe a capture, and name what is wrong with it"""
     from fdsic.capture.analysis.diagnose import diagnose
     from fdsic.capture.load import load_capture
+    from fdsic.inspection import describe
 
     capture = load_capture(_options(Source, given))
     diagnosis = diagnose(capture, getattr(given, "taps", TrainOptions.taps), getattr(given, "delay", None))
-    lines = diagnosis.lines()
+    lines = describe(diagnosis)
     width = max(len(label) for label, _ in lines)
     print(*(f"{label:{width}}  {text}" for label, text in lines), sep="\n")
     for message in (*capture.notes, *(finding.message for finding in diagnosis.findings)):
@@ -129,6 +131,13 @@ def fetch(given: Namespace) -> None:
     from fdsic.capture.paper import fetch_paper_capture
 
     print(fetch_paper_capture())
+
+
+def clean(given: Namespace) -> None:
+    """remove the files that fdsic wrote in a run directory, and no others"""
+    from fdsic.store.directory import RunDirectory
+
+    RunDirectory(Path(given.directory)).clean()
 
 
 def _options(kind: type[Options], given: Namespace) -> Options:

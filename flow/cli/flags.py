@@ -53,6 +53,12 @@ def recording(parser: ArgumentParser) -> None:
     add("--format", choices=FORMATS, help="the file format, where the ending does not tell")
     add("--sample-rate", type=float, metavar="HZ", help="where the file does not state it")
     add("--swap-iq", action="store_true", help="exchange I and Q of rx; the core will not")
+    add("--channels", type=int, metavar="N", help="a raw file holds N interleaved IQ channels; FILE:K picks one")
+    for port in ("tx", "rx"):
+        add(f"--{port}-word", metavar="signedN|offsetN", help=f"{port} is in the low N bits, signed or offset binary")
+    for port in ("tx", "rx"):
+        add(f"--{port}-skip", type=int, metavar="N", help=f"drop the first N samples of {port} alone")
+    add("--loop-tx", action="store_true", help="tx is one period of a signal that was sent over and over")
 
 
 def preparation(parser: ArgumentParser) -> None:

@@ -1,14 +1,18 @@
 """The `fdsic` command."""
 
+import io
 import logging
 import signal
 import sys
+import threading
 from argparse import SUPPRESS, ArgumentParser
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from fdsic.cli import commands, flags
 from fdsic.common.errors import FdsicError
+from fdsic.common.progress import STDERR, still_working
 
 _CAPTURE = flags.recording, flags.preparation
 COMMANDS: dict[Callable[[Any], None], tuple[Callable[[ArgumentParser], None], ...]] = {
@@ -32,6 +36,7 @@ COMMANDS: dict[Callable[[Any], None], tuple[Callable[[ArgumentParser], None], ..
     commands.reload: (flags.directory, flags.reloading),
     commands.inspect: _CAPTURE,
     commands.fetch: (),
+    commands.clean: (flags.directory,),
 }
 INTERRUPTED = 128 + signal.SIGINT
 
@@ -68,12 +73,15 @@ def build_parser() -> ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    log, handler = logging.getLogger("fdsic"), logging.StreamHandler()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # file names need not be UTF-8
+    log, handler = logging.getLogger("fdsic"), logging.StreamHandler(STDERR)
     handler.setFormatter(_Messages())
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        _dispatch(arguments)
+        with _terminated_like_an_interrupt():
+            _dispatch(arguments)
     except FdsicError as error:
         print(f"fdsic: {error}", file=sys.stderr)
         return error.exit_status
@@ -91,6 +99,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+@contextmanager
+def _terminated_like_an_interrupt() -> Iterator[None]:
+    """So that `kill` and `timeout` leave nothing behind either."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+
+
 def _dispatch(arguments: Sequence[str] | None) -> None:
     parser = build_parser()
     given = parser.parse_args(arguments)
@@ -99,6 +120,7 @@ def _dispatch(arguments: Sequence[str] | None) -> None:
 
         print(f"fdsic {version('fdsic')}")
     elif hasattr(given, "command"):
-        given.command(given)
+        with still_working(given.command.__name__):
+            given.command(given)
     else:
         parser.error("name a command")

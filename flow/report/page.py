@@ -7,17 +7,18 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from fdsic.capture.paper import PAPER_CREDIT, PAPER_SHA256
-from fdsic.quantize.describe import signal_formats
+from fdsic.quantize.describe import SignalFormat, signal_formats
 from fdsic.report import curves, tables
 from fdsic.report.spectrum import spectrum_plot
 from fdsic.store.directory import PLOTS, REPORT, RunDirectory
+from fdsic.store.results import Results
 from fdsic.store.stored import Stored
 
 log = logging.getLogger("fdsic")
 
 
 def report(directory: RunDirectory) -> None:
-    with directory.redo("report") as draft:
+    with directory.redo("report", (REPORT,)) as draft:
         stored = Stored(directory, "train")
         log.info("Writing the report")
         results, capture = stored.results, stored.results["capture"]
@@ -30,18 +31,17 @@ def report(directory: RunDirectory) -> None:
         folder = draft.folder / PLOTS
         folder.mkdir()
         images = {plot.name: (plot.title, b64encode(plot.save(folder).read_bytes()).decode()) for plot in plots}
-        templates = Environment(
-            loader=FileSystemLoader(Path(__file__).parent / "templates"),
-            undefined=StrictUndefined,
-            autoescape=True,
-        )
-        page = templates.get_template("report.html.jinja").render(
-            results=results,
-            capture=capture,
-            tables=tables,
-            images=images,
-            formats=signal_formats(stored.design) if "quantize" in results else [],
-            credit=PAPER_CREDIT if capture["sha256"] == PAPER_SHA256 else None,
-        )
+        page = render(results, images, signal_formats(stored.design) if "quantize" in results else [])
         (draft.folder / REPORT).write_text(page, encoding="utf-8", errors="replace")
         draft.results["report"] = {"plots": [f"{PLOTS}/{name}.png" for name in images]}
+
+
+def render(results: Results, images: dict[str, tuple[str, str]], formats: list[SignalFormat]) -> str:
+    """`images` has each plot's title, and its PNG in base 64."""
+    loader = FileSystemLoader(Path(__file__).parent / "templates")
+    template = Environment(loader=loader, undefined=StrictUndefined, autoescape=True).get_template("report.html.jinja")
+    capture = results["capture"]
+    credit = PAPER_CREDIT if capture["sha256"] == PAPER_SHA256 else None
+    return template.render(
+        results=results, capture=capture, tables=tables, images=images, formats=formats, credit=credit
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
+from fdsic.common.dsp import CEILING_DB
 from fdsic.model.kinds import KINDS, LINEAR, Kind
 from fdsic.model.options import network_name
 from fdsic.store.results import Results
@@ -55,7 +56,7 @@ def cancellation_table(results: Results) -> Table:
     stages.append(("noise limit", capture["noise_limit_db"], ""))
     rx_dbm = capture["rx_dbm"]
     rows = [
-        [name, f"{db:.2f}", *([] if rx_dbm is None else [f"{rx_dbm - db:.1f}"]), str(count)]
+        [name, _decibels(db), *([] if rx_dbm is None else [f"{rx_dbm - db:.1f}"]), str(count)]
         for name, db, count in stages
         if db is not None
     ]
@@ -161,4 +162,6 @@ def hardware_lines(results: Results) -> list[str]:
 
 
 def _decibels(value: float | None) -> str:
-    return "refused" if value is None else f"{value:.2f}"
+    if value is None:
+        return "refused"
+    return f"over {CEILING_DB:g}" if round(value, 2) >= CEILING_DB else f"{value:.2f}"

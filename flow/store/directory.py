@@ -1,47 +1,47 @@
-"""The run directory: which stage owns which files, and how a stage's results replace the old ones."""
+"""The run directory: which stage rests on which, and how a stage's results replace the old ones.
 
+Each stage's entry in results.json lists the files that it wrote. Only those are ever replaced or removed.
+"""
+
+import filecmp
 import json
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from filelock import FileLock
 
-from fdsic.common.atomic import scratch_folder, write_text
-from fdsic.common.errors import FdsicError
+from fdsic.capture.storage import SAVED_NAME
+from fdsic.common.atomic import clear_abandoned, remove_empty_folders, scratch_folder, swap_in
+from fdsic.common.errors import FdsicError, writing
 from fdsic.common.migrations import RESULTS_FORMAT
+from fdsic.common.outputs import is_one_of
 from fdsic.hdl.options import TARGETS
 from fdsic.store.results import Results, read_results
 
 RESULTS = "results.json"
-CAPTURE = "capture.npz"
+CAPTURE = SAVED_NAME
 MODEL = "model.json"
 DESIGN = "design.json"
 RTL = "rtl"
 REPORT = "report.html"
 PLOTS = "plots"
-LOCK = ".lock"
+LOCK = ".fdsic.lock"
 KEPT_POINTS = ".sweep-points"
+KEPT_POINT_FILE = "[0-9a-f]" * 24 + ".json"
 
-
-@dataclass(frozen=True)
-class Stage:
-    after: str | None
-    files: tuple[str, ...]
-
-
-# In the order in which they can run. In results.json, "synth/xc7" is the entry "xc7" of the object "synth".
-STAGES = {
-    "train": Stage(None, (CAPTURE, MODEL, KEPT_POINTS)),
-    "quantize": Stage("train", (DESIGN,)),
-    "verilog": Stage("quantize", (RTL,)),
-    "sim": Stage("verilog", ("sim",)),
-    **{f"synth/{target}": Stage("verilog", (f"synth/{target}",)) for target in TARGETS},
-    "sweep": Stage("train", ("sweep",)),
-    "sizes": Stage("train", ("sizes",)),
-    "report": Stage("train", (REPORT, PLOTS)),
+# Each stage, and the one that it rests on. In results.json, "synth/xc7" is the entry "xc7" of the object "synth".
+STAGES: dict[str, str | None] = {
+    "train": None,
+    "quantize": "train",
+    "verilog": "quantize",
+    "sim": "verilog",
+    **{f"synth/{target}": "verilog" for target in TARGETS},
+    "sweep": "train",
+    "sizes": "train",
+    "report": "train",
 }
 
 
@@ -50,88 +50,110 @@ class Draft:
     """A stage's new files, in a scratch folder laid out like the run directory, and its new results."""
 
     folder: Path
+    basis: Results  # the run's results when the stage began
     results: Results = field(default_factory=dict)
+
+    def files(self) -> list[str]:
+        paths = (path for path in self.folder.rglob("*") if path.is_file())
+        return sorted({path.relative_to(self.folder).as_posix() for path in paths} - {RESULTS, LOCK})
 
 
 class RunDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def results(self, needs: str = "train") -> Results:
+    def results(self, needs: str | None = "train") -> Results:
         """All results so far. An error names the first missing stage, unless `needs` has been done."""
-        stored = read_results(self.path / RESULTS) if (self.path / RESULTS).exists() else {}
-        missing = [stage for stage in _lineage(needs) if stage not in stored]
-        if missing:
+        if self.path.exists() and not self.path.is_dir():
+            raise FdsicError(f"{self.path} is a file. Name a folder.")
+        clear_abandoned(self.path)
+        stored = read_results(self.path / RESULTS) if os.path.lexists(self.path / RESULTS) else {}
+        if missing := [stage for stage in _lineage(needs) if stage not in stored]:
             first = missing[-1]
             command = f"train CAPTURE -o {self.path}" if first == "train" else f"{first} {self.path}"
             raise FdsicError(f"{self.path} has no {first} results yet. Run `fdsic {command}` first.")
         return stored
 
-    def check_usable(self) -> None:
-        """Training replaces and deletes files by name, so it must not start in a folder of the user's own."""
-        if self.path.exists() and not self.path.is_dir():
-            raise FdsicError(f"{self.path} is a file. Give -o a folder.")
-        ours = {RESULTS, *(name.partition("/")[0] for stage in STAGES.values() for name in stage.files)}
-        taken = sorted(name for name in ours if (self.path / name).exists())
-        if taken and not {CAPTURE, MODEL} <= set(taken):
-            try:
-                read_results(self.path / RESULTS)
-            except FdsicError:
-                raise FdsicError(
-                    f"{self.path} is no run directory, and training would replace its {taken[0]}. "
-                    "Give -o a new or empty folder."
-                ) from None
+    def own_files(self) -> list[Path]:
+        return [self.path / name for name in (RESULTS, *_files_of(_by_stage(self.results(None)), list(STAGES)))]
+
+    def require_unchanged(self, basis: Results, stages: Sequence[str], during: str) -> Results:
+        """Today's results, provided that those of `stages` are as in `basis`."""
+        current = self.results(None)
+        if any(_by_stage(current).get(name) != _by_stage(basis).get(name) for name in stages):
+            raise FdsicError(f"{self.path} changed while {during}. Run the command again.")
+        return current
 
     @contextmanager
-    def redo(self, stage: str) -> Iterator[Draft]:
-        """Yield a draft that, if the block succeeds, replaces the stage and drops what depended on it."""
-        after = STAGES[stage].after
-        basis = self.results(after) if after else {}
-        with self._scratch() as folder:
-            draft = Draft(folder)
+    def redo(self, stage: str, names: Sequence[str] = (), inputs: Sequence[Path] = ()) -> Iterator[Draft]:
+        """Yield a draft that, if the block succeeds, replaces the stage and drops what depended on it.
+
+        `names` are files that the stage is sure to write, so that a clash is reported before the work is done.
+        `inputs` are the user's files that it reads.
+        """
+        basis = self.results(STAGES[stage])
+        self._require_free(names, _files_of(_by_stage(basis), _outdated_by(stage, basis)))
+        with writing(self.path), self._scratch() as folder:
+            draft = Draft(folder, basis)
             yield draft
             with FileLock(self.path / LOCK):
-                current = self.results(after) if after else {}
-                if any(current[earlier] != basis[earlier] for earlier in _lineage(after)):
-                    raise FdsicError(
-                        f"{self.path} changed while {stage} ran. Run `fdsic {stage.partition('/')[0]}` again."
-                    )
-                self._publish(stage, draft, _by_stage(current))
+                self._publish(stage, draft, inputs)
 
     @contextmanager
-    def rebuilding(self) -> Iterator[Path]:
+    def rebuilding(self, inputs: Sequence[Path]) -> Iterator[Path]:
         """Yield the folder in which to run several stages: a scratch one, if there are earlier results to keep."""
-        self.check_usable()
-        if not (self.path / RESULTS).exists():
+        if not self.results(None):
             yield self.path
             return
-        with self.redo("train") as draft:
+        with self.redo("train", inputs=inputs) as draft:
             yield draft.folder
             draft.results = _by_stage(read_results(draft.folder / RESULTS))
-            for own in (RESULTS, LOCK):
-                _remove(draft.folder / own)
 
-    def _publish(self, stage: str, draft: Draft, results: Results) -> None:
-        stale = {name for name in STAGES if stage in _lineage(name)}
-        # The report stays true while stages are only added to those that it shows.
-        if stage in results:
-            stale.add("report")
-        kept = {name: entry for name, entry in results.items() if name not in stale}
-        # In this order, results.json never describes files that are not there.
-        self._write(kept)
-        for name in (file for each in stale for file in STAGES[each].files):
-            _remove(self.path / name)
-        for name in (file for each in STAGES.values() for file in each.files if (draft.folder / file).exists()):
-            (self.path / name).parent.mkdir(exist_ok=True)
-            (draft.folder / name).rename(self.path / name)
-        self._write(kept | draft.results)
+    def require_inputs_kept(self, draft: Draft, stage: str, inputs: Sequence[Path]) -> None:
+        """An input may be one of the run's own files, but then the stage must write it again just as it is."""
+        for name in _files_of(_by_stage(draft.basis), _outdated_by(stage, draft.basis)):
+            old, new = self.path / name, draft.folder / name
+            if is_one_of(old, inputs) and not (new.exists() and filecmp.cmp(old, new, shallow=False)):
+                raise FdsicError(f"{old} is an input, and this command would replace it. Give -o another folder.")
 
-    def _write(self, by_stage: Results) -> None:
-        results: Results = {"format_version": RESULTS_FORMAT.version}
-        for stage, entry in by_stage.items():
-            group, _, name = stage.rpartition("/")
-            (results.setdefault(group, {}) if group else results)[name] = entry
-        write_text(self.path / RESULTS, json.dumps(results, indent=2) + "\n")
+    def clean(self) -> None:
+        """Remove all that fdsic wrote, and the folder too if that leaves it empty."""
+        names = [*_files_of(_by_stage(self.results()), list(STAGES)), *self._kept_points(), RESULTS, LOCK]
+        with writing(self.path):
+            for name in names:
+                (self.path / name).unlink(missing_ok=True)
+        remove_empty_folders(self.path, [*names, f"{KEPT_POINTS}/*"])
+        with suppress(OSError):
+            self.path.rmdir()
+
+    def _publish(self, stage: str, draft: Draft, inputs: Sequence[Path]) -> None:
+        # The report shows every stage, so it rests on all that were there when it began.
+        shown = [name for name in STAGES if name in _by_stage(draft.basis) and name != "report"]
+        during = f"{stage.partition('/')[0]} ran"
+        current = self.require_unchanged(draft.basis, shown if stage == "report" else _lineage(STAGES[stage]), during)
+        draft.basis, outdated = current, _outdated_by(stage, current)
+        old, new = _files_of(_by_stage(current), outdated), draft.files()
+        self._require_free(new, old)
+        self.require_inputs_kept(draft, stage, inputs)
+        draft.results[stage].setdefault("files", new)
+        kept = {name: entry for name, entry in _by_stage(current).items() if name not in outdated}
+        text = json.dumps(_nested(kept | draft.results), indent=2) + "\n"
+        (draft.folder / RESULTS).write_text(text, encoding="utf-8", newline="\n")
+        swap_in(draft.folder, [*new, RESULTS], old + self._kept_points() * (stage == "train"))
+
+    def _require_free(self, names: Sequence[str], replaced: Sequence[str]) -> None:
+        for name in names:
+            path = self.path / name
+            folders = [self.path / folder for folder in Path(name).parents[:-1]]
+            taken = [folder for folder in folders if os.path.lexists(folder) and not folder.is_dir()]
+            taken += [path] * (os.path.lexists(path) and (name not in replaced or path.is_dir()))
+            if taken:
+                raise FdsicError(
+                    f"{taken[0]} is in the way, and fdsic has no record of writing it. Move it, or use another folder."
+                )
+
+    def _kept_points(self) -> list[str]:
+        return [path.relative_to(self.path).as_posix() for path in self.path.glob(f"{KEPT_POINTS}/*/{KEPT_POINT_FILE}")]
 
     @contextmanager
     def _scratch(self) -> Iterator[Path]:
@@ -140,8 +162,18 @@ class RunDirectory:
             with scratch_folder(self.path) as folder:
                 yield folder
         finally:
-            if is_new and self.path.is_dir() and not any(self.path.iterdir()):
+            if is_new and self.path.is_dir() and {path.name for path in self.path.iterdir()} <= {LOCK}:
+                (self.path / LOCK).unlink(missing_ok=True)
                 self.path.rmdir()
+
+
+def _outdated_by(stage: str, results: Results) -> list[str]:
+    """The stage and those that rest on it. The report stays true while stages are only added to those it shows."""
+    return [name for name in STAGES if stage in _lineage(name)] + ["report"] * (stage in _by_stage(results))
+
+
+def _files_of(by_stage: Results, stages: Sequence[str]) -> list[str]:
+    return [name for stage in dict.fromkeys(stages) for name in by_stage.get(stage, {}).get("files", ())]
 
 
 def _by_stage(results: Results) -> Results:
@@ -149,13 +181,14 @@ def _by_stage(results: Results) -> Results:
     return {name: entry for name, entry in results.items() if name != "synth"} | targets
 
 
+def _nested(by_stage: Results) -> Results:
+    results: Results = {"format_version": RESULTS_FORMAT.version}
+    for stage, entry in by_stage.items():
+        group, _, name = stage.rpartition("/")
+        (results.setdefault(group, {}) if group else results)[name] = entry
+    return results
+
+
 def _lineage(stage: str | None) -> list[str]:
     """A stage and those that it rests on, nearest first."""
-    return [stage, *_lineage(STAGES[stage].after)] if stage else []
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+    return [stage, *_lineage(STAGES[stage])] if stage else []

@@ -1,8 +1,9 @@
 """A run directory's stored capture, models and design, each read when first needed."""
 
+from collections.abc import Callable
 from functools import cached_property
-
-from pydantic import TypeAdapter, ValidationError
+from pathlib import Path
+from typing import TypeVar
 
 from fdsic.capture.dataset import Dataset, split
 from fdsic.capture.storage import read_saved_capture
@@ -14,33 +15,42 @@ from fdsic.quantize.design import Design, load_design
 from fdsic.quantize.stimulus import Stimulus, make_stimulus
 from fdsic.store.directory import CAPTURE, DESIGN, MODEL, RESULTS, RunDirectory
 
+Content = TypeVar("Content")
+
 
 class Stored:
     def __init__(self, directory: RunDirectory, needs: str) -> None:
-        self.path = directory.path
+        self.directory = directory
         self.results = directory.results(needs)
 
     @cached_property
     def dataset(self) -> Dataset:
-        facts = self.results["capture"]
-        return split(read_saved_capture(self.path / CAPTURE), facts["delay"], facts["taps"])
+        capture, facts = self._read("train", CAPTURE, read_saved_capture), self.results["capture"]
+        return split(capture, facts["delay"], facts["taps"], facts["silences"])
 
     @cached_property
     def trained(self) -> Trained:
-        return load_trained(self.path / MODEL)
+        return self._read("train", MODEL, load_trained)
 
     @cached_property
     def train_options(self) -> TrainOptions:
         try:
-            return TypeAdapter(TrainOptions).validate_python(self.results["train"]["options"])
-        except ValidationError as error:
-            raise FdsicError(f"{self.path / RESULTS} is damaged. Run `fdsic train` again.") from error
+            return TrainOptions(**self.results["train"]["options"])
+        except (TypeError, FdsicError) as error:
+            raise FdsicError(f"{self.directory.path / RESULTS} is damaged. Run `fdsic train` again.") from error
 
     @cached_property
     def design(self) -> Design:
-        return load_design(self.path / DESIGN)
+        return self._read("quantize", DESIGN, load_design)
 
     @cached_property
     def stimulus(self) -> Stimulus:
         """The capture at the design's port scales."""
         return make_stimulus(self.dataset, self.design.tx_scale, self.design.rx_scale)
+
+    def _read(self, stage: str, name: str, load: Callable[[Path], Content]) -> Content:
+        """The file that belongs to `results`, even if another command is at work in the directory."""
+        try:
+            return load(self.directory.path / name)
+        finally:
+            self.directory.require_unchanged(self.results, [stage], "it was being read")

@@ -9,10 +9,11 @@ from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
 
-from fdsic.common.atomic import write_text
+from fdsic.common.atomic import clear_abandoned, write_text
 from fdsic.common.errors import FdsicError
 from fdsic.common.progress import progress
 from fdsic.quantize.options import SweepOptions
+from fdsic.store.directory import KEPT_POINT_FILE
 
 Row = dict[str, Any]
 CONNECT_SECONDS = 5
@@ -38,6 +39,15 @@ def run_points(
             rows[index] = row
             bar.update()
     return [rows[index] for index in range(len(points))]
+
+
+def forget_points(kept: Path) -> None:
+    with suppress(OSError):
+        for path in kept.glob(KEPT_POINT_FILE):
+            path.unlink()
+        clear_abandoned(kept)
+        kept.rmdir()
+        kept.parent.rmdir()
 
 
 def _numbered(index: int, measure: Callable[..., Row], shared: Any, point: Any) -> tuple[int, Row]:

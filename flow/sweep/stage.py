@@ -2,7 +2,6 @@
 
 import csv
 import logging
-import shutil
 
 from fdsic.quantize.options import SweepOptions
 from fdsic.quantize.stimulus import make_stimulus
@@ -10,7 +9,7 @@ from fdsic.report import curves
 from fdsic.store.directory import KEPT_POINTS, RunDirectory
 from fdsic.store.stored import Stored
 from fdsic.sweep import points
-from fdsic.sweep.parallel import run_points
+from fdsic.sweep.parallel import forget_points, run_points
 
 log = logging.getLogger("fdsic")
 
@@ -42,5 +41,5 @@ def sweep(directory: RunDirectory, options: SweepOptions) -> str:
         for plot in curves.sweep_plots(stage, rows, capture):
             plot.save(folder)
         draft.results[stage] = {"points": rows}
-    shutil.rmtree(kept, ignore_errors=True)
+    forget_points(kept)
     return stage

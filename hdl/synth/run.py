@@ -5,12 +5,11 @@ import re
 import shutil
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from fdsic.common.errors import CheckFailed, FdsicError
-from fdsic.common.progress import progress
+from fdsic.common.progress import still_working
 from fdsic.hdl.emit.manifest import Manifest, load_manifest
 from fdsic.hdl.options import SynthOptions
 from fdsic.hdl.synth import floorplan
@@ -122,15 +121,8 @@ def _run(tool: str, arguments: list[str], log: Path) -> None:
     """Run a WebAssembly tool in the log's folder: it can only be trusted with relative paths."""
     package, function = ENTRY_POINTS[tool]
     command = [sys.executable, "-c", f"import sys, {package}; sys.exit({package}.{function}(sys.argv[1:]))"]
-    with (
-        log.open("w") as output,
-        subprocess.Popen([*command, *arguments], cwd=log.parent, stdout=output, stderr=output) as process,
-        progress(tool, bar_format="{desc}: running for {elapsed}") as bar,
-    ):
-        while process.poll() is None:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(timeout=1)
-            bar.update()
+    with log.open("w") as output, still_working(tool):
+        process = subprocess.run([*command, *arguments], cwd=log.parent, stdout=output, stderr=output, check=False)
     if process.returncode:
         text = log.read_text(errors="replace")
         reason = next(iter(re.findall(r"ERROR: (.*)", text)), text.strip()[-300:])

@@ -9,8 +9,10 @@ from fdsic.capture.dataset import Dataset
 from fdsic.common.progress import progress
 
 BLOCK = 4096
-# Noise on each column, as a share of its power, that the ridge may stand for.
-RIDGES = np.logspace(-12, -1, 23)
+# A ridge fits as if each column carried noise, of this share of its power. The core sees tx rounded, so there always
+# is some: the least stands for about 13 bits. With none, a fit to a clean, oversampled tx grows huge coefficients in
+# the modes that tx hardly excites, and fixed point cannot hold them.
+RIDGES = np.logspace(-7, -1, 13)
 # Smaller coefficients need shorter words, which is worth this share of the residual (0.001 dB).
 RIDGE_TOLERANCE = 2e-4
 

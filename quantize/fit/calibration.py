@@ -1,17 +1,19 @@
 """The training samples from which formats and integer coefficients are chosen."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsic.common.dsp import as_complex, as_pairs, tapped
+from fdsic.common.dsp import Samples, as_complex, as_pairs, tapped
 from fdsic.quantize.arithmetic import GUARD_BITS, PORT_BITS, Codes, Resize, shift_to_fit
 from fdsic.quantize.design import Branch
 from fdsic.quantize.stimulus import Stimulus
 
 # Enough rows for a few hundred weights; more would only slow the sweeps.
 MAX_ROWS = 16384
+MAX_TURNS = 8
 # Formats reach this far above the largest tx sample in training.
 TX_MARGIN = 1.2
 
@@ -21,8 +23,7 @@ class Calibration:
 
     def __init__(self, stimulus: Stimulus) -> None:
         dataset = stimulus.dataset
-        first = dataset.alignment.rx_delay
-        codes = stimulus.tx[first : first + dataset.training.stop]
+        codes = stimulus.tx[dataset.alignment.rx_delay + dataset.positions[: dataset.training.stop]]
         self.tx_scale = stimulus.tx_scale
         self.estimate_scale = stimulus.rx_scale * 2**GUARD_BITS
         self.history = dataset.taps
@@ -38,6 +39,14 @@ class Calibration:
         bits = min(bits, PORT_BITS)
         used_bits = min(shift_to_fit(TX_MARGIN * self.peak_code, 1) + 1, PORT_BITS)
         return Resize(shift=max(used_bits - bits, 0), bits=bits)
+
+    def turned(self) -> list[Samples]:
+        """`tx`, and as many turned copies as make it up to MAX_ROWS.
+
+        A short capture shows its few peaks at only a few phases, but they are as likely at any other.
+        """
+        count = min(math.ceil(MAX_ROWS / len(self.tx)), MAX_TURNS)
+        return [self.tx * np.exp(2j * np.pi * turn / count) for turn in range(count)]
 
     def rows(self, columns: NDArray, taps: Sequence[int]) -> NDArray:
         """A first layer's inputs, for the samples that have a full history."""

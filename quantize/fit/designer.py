@@ -2,6 +2,8 @@
 
 from threadpoolctl import threadpool_limits
 
+from fdsic.capture.silence import SILENT_SHARE
+from fdsic.common.dsp import power
 from fdsic.common.errors import CheckFailed
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.convert import Converter, signal_names
@@ -10,6 +12,14 @@ from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, QuantizeOptions
 
 
 def make_design(converter: Converter, options: QuantizeOptions) -> Design:
+    dataset = converter.stimulus.dataset
+    if options.bits is None and power(dataset.tx[dataset.validation]) < SILENT_SHARE * power(
+        dataset.tx[dataset.fitting]
+    ):
+        # Only a run that was trained before silences were left out can have such a split.
+        raise CheckFailed(
+            "tx is silent in this run's validation slice, which cannot judge word lengths. Train it again."
+        )
     pins = pinned_widths(converter.model, options.widths)
     # One thread fixes the order of float sums, and with it every rounding decision.
     with threadpool_limits(1):

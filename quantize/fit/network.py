@@ -33,14 +33,15 @@ def branch(
 ) -> Branch:
     resize = data.input_resize(widths["input"], deployed)
     codes = data.rows(resize.apply(data.codes, rounding)[0], model.input_taps)
-    exact = data.rows(as_pairs(data.tx), model.input_taps)
+    # The float network's activations: first for the rows of `codes`, then for the turned copies.
+    exact = np.vstack([data.rows(as_pairs(tx), model.input_taps) for tx in data.turned()])
     bits = resize.bits
     code_values = np.full(codes.shape[1], 2.0**resize.shift / data.tx_scale)
     layers = []
     for index, (weights, bias) in enumerate(zip(model.weights[:-1], model.biases[:-1], strict=True)):
         deployed_layer = deployed.layers[index] if deployed else None
         sums = exact @ weights.T + bias
-        fit = LayerFit(codes, bits, sums, weights * code_values)
+        fit = LayerFit(codes, bits, sums[: len(codes)], weights * code_values)
         exact = np.maximum(sums, 0)
         weight_bits, bits = widths[f"weights{index + 1}"], widths[f"activations{index + 1}"]
         influence = np.sum(model.weights[index + 1] ** 2, axis=0)
@@ -51,7 +52,7 @@ def branch(
         # A neuron that never fires has no scale worth passing on.
         code_values = np.where(exact.any(axis=0), 2.0**shift / gains, 0)
     last = model.weights[-1] * data.estimate_scale
-    targets = exact @ last.T
+    targets = exact[: len(codes)] @ last.T
     # The mean goes to the DC offset instead, where the linear-only mode has it too.
     fit = LayerFit(codes, bits, targets - targets.mean(axis=0), last * code_values)
     weight_bits = widths[f"weights{len(model.weights)}"]

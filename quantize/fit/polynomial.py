@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fdsic.common.dsp import filtered, zero_padded
 from fdsic.common.errors import FdsicError
 from fdsic.model.cancellers.polynomial import Polynomial, Term
+from fdsic.model.fit.least_squares import solve
 from fdsic.quantize.arithmetic import Resize, limits, shift_to_fit
 from fdsic.quantize.bittrue import expand_basis
 from fdsic.quantize.design import Branch, Product
@@ -22,6 +23,8 @@ from fdsic.quantize.options import Rounding
 
 # Small, because the margin is raised to each function's order.
 PEAK_MARGIN = 1.05
+# The linear part that moves to the FIR need not be exact, but it must not be huge where tx is oversampled.
+LINEAR_PART_RIDGE = np.array([1e-4])
 
 Function = tuple[int, int]  # (k, m) for x^k |x|^2m
 Features = tuple[int, ...]
@@ -88,7 +91,9 @@ def branch(
     if _has_conjugate_pairs(model) and (1, 0) in model.terms:
         # x itself feeds this layer, so the layer can take its own linear part out at no cost. The FIR then
         # comes out as a good linear canceller, for the linear-only mode.
-        linear_part: NDArray = np.linalg.lstsq(data.rows(data.tx, taps), nonlinear[data.history :])[0]
+        linear_part = solve(np.column_stack([data.rows(data.tx, taps), nonlinear[data.history :]]), LINEAR_PART_RIDGE)[
+            0
+        ]
         nonlinear = nonlinear - filtered(data.tx, linear_part)
         firs[1, 1] = -linear_part * model.tx_unit
     features, weights = _layer_of(model)(firs, plan)

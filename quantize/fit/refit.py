@@ -25,8 +25,7 @@ def refit(trained: Trained, dataset: Dataset, deployed: Design, max_loss: float)
         converter = Converter(model, make_stimulus(dataset, *scales))
         design = converter.convert(deployed.widths, deployed.rounding, deployed.fine_tuned, deployed)
     if (loss := validation_loss_db(converter, design)) > max_loss:
-        probe, part = BitTrueCanceller(design), dataset.alignment.beats_of(dataset.validation)
-        probe.process(converter.stimulus.tx[part], converter.stimulus.rx[part])
+        converter.stimulus.run(probe := BitTrueCanceller(design), dataset.validation)
         worst = probe.saturations.most_common(1)
         cause = f"its {worst[0][0]} saturates" if worst else "its words are too narrow for these signal levels"
         raise FdsicError(

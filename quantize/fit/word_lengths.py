@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from functools import cache
 
-from fdsic.common.dsp import decibels, power
+from fdsic.common.dsp import power, ratio_db
 from fdsic.common.errors import FdsicError
 from fdsic.common.progress import progress
 from fdsic.model.cancellers.canceller import Canceller
@@ -43,7 +43,7 @@ def validation_loss_db(converter: Converter, design: Design) -> float:
     with_history = slice(part.start - dataset.taps, part.stop)
     exact = dataset.rx[part] - converter.model.estimate(dataset.tx[with_history])[dataset.taps :]
     fixed = converter.stimulus.residual(design, part)
-    return decibels(max(power(fixed), power(exact) + power(fixed - exact)) / power(exact))
+    return ratio_db(max(power(fixed), power(exact) + power(fixed - exact)), power(exact))
 
 
 def bit_products(design: Design) -> int:

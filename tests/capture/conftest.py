@@ -89,10 +89,10 @@ def write_v73():
 
 @pytest.fixture(scope="session")
 def write_sigmf():
-    def write(stem, stored, datatype, **fields):
+    def write(stem, stored, datatype, segments=(), **fields):
         described = {f"core:{key}": value for key, value in {"datatype": datatype, **fields}.items()}
         meta = stem.with_suffix(".sigmf-meta")
-        meta.write_text(json.dumps({"global": described, "captures": [], "annotations": []}))
+        meta.write_text(json.dumps({"global": described, "captures": list(segments), "annotations": []}))
         stored.tofile(stem.with_suffix(".sigmf-data"))
         return meta
 

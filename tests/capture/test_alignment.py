@@ -13,7 +13,7 @@ def test_a_pair_is_what_meets_in_the_core_at_its_beat(delay, tx_length, rx_lengt
     sent, heard = alignment.pairs(tx, rx)
     assert set(heard - sent) == {delay + 100j} and (sent[-1] == tx[-1] or heard[-1] == rx[-1])
     tx_port, rx_port = alignment.at_ports(tx, rx, slice(0, 60))
-    beats = alignment.beats_of(slice(0, len(sent)))
+    beats = alignment.first_beat + np.arange(len(sent))
     assert np.array_equal(np.roll(tx_port, max(delay, 0))[beats], sent) and np.array_equal(rx_port[beats], heard)
 
 

@@ -4,9 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fdsic import CheckFailed
 from fdsic.capture.analysis.diagnose import diagnose
 from fdsic.capture.analysis.frequency_offset import remove_requested_offset
+from fdsic.capture.analysis.survey import survey
 from fdsic.capture.simulated import simulate
+from fdsic.inspection import describe
+from tests.radios import oversampled
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -26,6 +30,14 @@ def clipped(rx):
 
 def noise_like(rx):
     return rx.std() * np.random.default_rng(1).normal(size=(len(rx), 2)) @ [1, 1j]
+
+
+def spiked(rx, times_rms):
+    return rx + times_rms * rx.std() * (np.arange(len(rx)) == 3210)
+
+
+def codes_of(rx):
+    return np.rint((rx - rx.mean()) / rx.std() * 250).view(float)
 
 
 def kinds(diagnosis):
@@ -52,6 +64,18 @@ FAULTS = {
     "buried": ("weak", True, with_rx(lambda rx: rx + noise_like(rx))),
     "silent": ("constant", True, with_rx(np.zeros_like)),
     "same file twice": ("identical", True, lambda capture: replace(capture, rx=capture.tx)),
+    "spike": ("bad_samples", False, with_rx(lambda rx: spiked(rx, 2))),
+    "huge spike": ("spike", False, with_rx(lambda rx: spiked(rx, 30))),
+    "spike that hides the channel": ("spike", True, with_rx(lambda rx: spiked(rx, 3000))),
+    "seam": ("bad_samples", False, with_rx(lambda rx: np.concatenate([rx[:-12], rx[100:112]]))),
+    "bad start": ("bad_samples", False, with_rx(lambda rx: np.concatenate([noise_like(rx)[:500], rx[500:]]))),
+    "skew": ("iq_skew", False, with_rx(lambda rx: rx.real + 1j * np.roll(rx.imag, 1))),
+    "two receivers": ("interleaved", True, with_rx(lambda rx: np.column_stack([noise_like(rx), rx]).ravel())),
+    "no sign": ("unextended_sign", True, with_rx(lambda rx: (codes_of(rx) % 4096).view(complex))),
+    "offset binary": ("offset_binary", False, with_rx(lambda rx: (codes_of(rx) + 2048).view(complex))),
+    "wrapped": ("bad_samples", False, with_rx(lambda rx: ((codes_of(rx) + 512) % 1024 - 512).view(complex))),
+    "wanted signal": ("low", False, with_rx(lambda rx: rx + 0.3 * noise_like(rx))),
+    "held": ("held_samples", True, lambda capture: replace(capture, tx=capture.tx.repeat(4), rx=capture.rx.repeat(4))),
     "early rx": ("negative_delay", False, with_rx(lambda rx: rx[300:])),
 }
 
@@ -62,7 +86,7 @@ def test_each_fault_is_named_and_no_other(name, fault, named_capture):
     kind, fatal, spoil = FAULTS[fault]
     diagnosis = diagnose(spoil(named_capture(name)), 13)
     assert [(finding.kind, finding.fatal) for finding in diagnosis.findings] == [(kind, fatal)]
-    assert not re.search(r"\b(nan|inf)\b", str(diagnosis.lines()))
+    assert not re.search(r"\b(nan|inf)\b", str(describe(diagnosis)))
 
 
 @pytest.mark.parametrize("name", ["simulated", "paper", "80 MS/s", "OpenDPD", "LabVIEW"])
@@ -115,6 +139,75 @@ def test_the_suggested_taps_cure_a_short_window(radio, least_squares_db):
     assert least_squares_db(radio, int(option(diagnosis, "delay")), taps=int(option(diagnosis, "taps"))) > 36
 
 
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("spike", "rx has a spike at sample 3310."),
+        ("spike that hides the channel", "rx has a spike at sample 3310."),
+        ("seam", "the last 12 samples of rx .* --start 100 --window 8180"),
+        ("bad start", "the first 500 samples of rx .* --start 600 --window 7692"),
+        ("skew", "Q of rx is one sample behind"),
+        ("two receivers", "--channels 2, and pick ours with --rx FILE:2"),
+        ("no sign", "--rx-word signed12"),
+        ("offset binary", "--rx-word offset12"),
+        ("wrapped", "wraps around at 10 bits"),
+        ("held", "repeated 4 times"),
+    ],
+)
+def test_the_message_says_where_and_what_to_give(radio, fault, words):
+    assert re.search(words, diagnose(FAULTS[fault][2](replace(radio, start=100)), 13).findings[0].message)
+
+
+@pytest.mark.parametrize("early", ["rx", "tx"])
+def test_a_start_beyond_the_delay_search_is_found(radio, early):
+    signal = getattr(radio, early)
+    before = 1e-3 * np.resize(noise_like(radio.rx), 100_000) + signal.mean()
+    with pytest.raises(CheckFailed, match="true delay") as refusal:
+        diagnose(replace(radio, **{early: np.concatenate([before, signal])}), 13).require_trainable()
+    skipped = np.concatenate([before, signal])[int(re.search(rf"--{early}-skip (\d+)", str(refusal.value))[1]) :]
+    cured = diagnose(replace(radio, **{early: skipped}), 13)
+    assert cured.delay >= 0 and cured.survey.linear_db > 36
+
+
+def test_one_period_of_a_looped_tx_is_named(radio):
+    rx = np.roll(np.tile(radio.tx[:1000], 8), 330) + radio.noise[:8000]
+    (finding,) = diagnose(replace(radio, tx=radio.tx[:1000], rx=rx), 13).findings
+    assert "only 1,000 of rx's 8,000" in finding.message and "--loop-tx" in finding.message
+    (finding,) = diagnose(replace(radio, tx=radio.tx[:1000]), 13).findings
+    assert finding.kind == "short_tx" and "--loop-tx" not in finding.message
+
+
+@pytest.mark.parametrize(
+    ("kind", "change"),
+    [
+        ("tones", lambda tx: np.exp(0.3j * np.arange(len(tx)))),
+        ("tones", lambda tx: np.cos(0.31 * np.arange(len(tx))) + 0j),
+        ("hotter_in_test", lambda tx: tx * np.where(np.arange(len(tx)) > 0.9 * len(tx), 2, 1)),
+        ("silence", lambda tx: tx * (np.arange(len(tx)) % 2000 < 1200)),
+    ],
+)
+def test_what_tx_cannot_teach_is_named(radio, kind, change):
+    tx = change(radio.tx)
+    assert kinds(diagnose(replace(radio, tx=tx, rx=np.convolve(tx, [0, 0.2, 1j])[:-2] + radio.noise), 13)) == [kind]
+
+
+@pytest.mark.parametrize("offset", [0, 6e-8])
+def test_a_mean_in_tx_changes_no_figure_and_hides_no_offset(offset):
+    steady = simulate(samples=60_000, drift=0)
+    radio = replace(steady, rx=turned(steady.rx - steady.rx.mean(), 4 * offset))
+    plain, with_mean = diagnose(radio, 13), diagnose(replace(radio, tx=radio.tx + 0.05), 13)
+    assert kinds(with_mean) == kinds(plain) == ["frequency_offset"] * bool(offset)
+    assert with_mean.survey.linear_db == pytest.approx(plain.survey.linear_db, abs=0.01)
+
+
+def test_the_taps_start_ahead_of_the_strongest_path_where_distortion_needs_it():
+    capture = oversampled(path_delay=-2)
+    by_linear_fit = survey(capture, 13)
+    chosen = diagnose(capture, 13).survey
+    assert chosen.dataset.delay <= -2 < by_linear_fit.dataset.delay
+    assert chosen.nonlinear_db > by_linear_fit.nonlinear_db + 2
+
+
 def test_a_given_delay_is_kept_and_a_wrong_one_is_named(radio):
     assert (diagnose(radio, 13, 7).delay, kinds(diagnose(radio, 13, 7))) == (7, [])
     assert [(finding.kind, finding.fatal) for finding in diagnose(radio, 13, 500).findings] == [("delay", True)]
@@ -125,7 +218,7 @@ def test_the_summary_measures_what_was_put_in():
     fraction = np.exp(-2j * np.pi * np.fft.fftfreq(len(radio.tx)) * -40.3)
     rx = np.fft.ifft(np.fft.fft(radio.tx) * fraction) * np.linspace(1, 1.02, len(radio.tx)) + 0.1
     diagnosis = diagnose(replace(radio, rx=rx), 13)
-    lines = dict(diagnosis.lines())
+    lines = dict(describe(diagnosis))
     assert "-40.30 samples" in lines["delay"]
     assert float(re.search(r"gain (\S+)%", lines["drift"])[1]) == pytest.approx(2, abs=0.05)
     assert "-20.1 dBc" in lines["DC offset"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
 
-from fdsic.capture.io.streams import open_pair
+from fdsic.capture.io.streams import open_streams
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.capture.paper import PAPER_SHA256
 from fdsic.capture.simulated import simulate
@@ -57,7 +57,8 @@ def test_only_the_window_of_a_huge_file_is_held(tmp_path, load):
 def test_streams_ignore_the_window_and_name_a_bad_sample(write_as, radio):
     rx = radio.rx.copy()
     rx[5000] = np.nan
-    tx_stream, rx_stream = open_pair(Source(*map(str, write_as("cf64", radio.tx, rx)), window=10))
+    streams = open_streams(Source(*write_as("cf64", radio.tx, rx), window=10))
+    tx_stream, rx_stream = streams.tx, streams.rx
     assert (len(tx_stream), tx_stream.is_codes) == (8192, False)
     assert_array_equal(rx_stream[8000:9000], rx[8000:])
     with pytest.raises(FdsicError, match=r"sample 5000 .* NaN"):
@@ -81,7 +82,7 @@ def test_swapping_i_and_q_keeps_the_codes(write_as, load, radio):
         ({"sample_rate": float("nan")}, "--sample-rate"),
         ({"noise_dbm": -90}, "--noise FILE"),
         ({"noise": "absent.cf32"}, "no file"),
-        ({"format": "wav"}, "unknown format"),
+        ({"format": "mp3"}, "unknown format"),
         ({"frequency_offset": 1e3}, "cycles per sample"),
         ({"frequency_offset": 1e3, "sample_rate": 100}, "half the sample rate"),
     ],

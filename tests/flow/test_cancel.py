@@ -42,7 +42,7 @@ def test_integer_recordings_are_taken_as_port_codes(small_run, recording, tmp_pa
     files = tmp_path / "tx.sc16", "--rx", tmp_path / "rx.sc16"
     assert cli("cancel", small_run.path, *files, "-o", tmp_path / "out.sc16")[0] == 0
     assert np.array_equal(read_codes(tmp_path / "out.sc16"), expected)
-    with pytest.raises(FdsicError, match="the recording itself"):
+    with pytest.raises(FdsicError, match="is an input"):
         small_run.cancel(Source(str(files[0]), str(files[2])), files[2])
 
 

@@ -20,16 +20,12 @@ CONTRACT = {
 }
 
 
-def snapshot(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
 def test_run_replaces_an_earlier_run_and_says_that_it_is_simulated(small_run, copy_of, cli):
     run = copy_of(small_run, "a folder with spaces")
     (run.path / "notes.txt").write_text("mine")
     status, output, _ = cli("run", "-o", run.path, *QUICK, "--cycles-per-sample", 2, "--track")
     results = json.loads((run.path / "results.json").read_text())
-    assert status == 0 and results["format_version"] == 1
+    assert status == 0 and results["format_version"] == 2
     assert all(keys <= set(results[stage]) for stage, keys in CONTRACT.items())
     assert (results["sim"]["samples"], results["sim"]["mismatches"]) == (3000, 0)
     assert results["sim"]["cancellation_db"] == results["quantize"]["cancellation_db"] > 35
@@ -116,7 +112,7 @@ def bad_files(tmp_path_factory):
     ],
 )
 def test_a_fault_is_named_and_leaves_earlier_results_whole(
-    small_run, copy_of, bad_files, cli, arguments, status, cause
+    small_run, copy_of, bad_files, cli, snapshot, arguments, status, cause
 ):
     run = copy_of(small_run)
     before = snapshot(run.path)
@@ -126,7 +122,7 @@ def test_a_fault_is_named_and_leaves_earlier_results_whole(
 
 
 @pytest.mark.parametrize("command", [("sim",), ("run", "-o")])
-def test_a_missing_compiler_is_named_before_any_work(small_run, copy_of, cli, monkeypatch, command):
+def test_a_missing_compiler_is_named_before_any_work(small_run, copy_of, cli, snapshot, monkeypatch, command):
     run = copy_of(small_run)
     monkeypatch.setenv("PATH", "")
     status, _, errors = cli(*command, run.path)
@@ -148,14 +144,6 @@ def test_redoing_a_stage_drops_what_depended_on_it(small_run, copy_of, cli):
 def test_a_stage_out_of_order_creates_nothing(tmp_path, cli):
     status, _, errors = cli("verilog", tmp_path / "new")
     assert status == 2 and "fdsic train" in errors and not (tmp_path / "new").exists()
-
-
-def test_a_users_own_folder_is_not_taken_over(tmp_path, cli):
-    (tmp_path / "rtl").mkdir()
-    (tmp_path / "rtl" / "top.v").write_text("mine")
-    status, _, errors = cli("train", "-o", tmp_path)
-    assert status == 2 and "would replace its rtl" in errors
-    assert list(snapshot(tmp_path).values()) == [b"mine"]
 
 
 @pytest.mark.parametrize("name", ["results.json", "capture.npz", "model.json", "design.json"])

@@ -38,7 +38,7 @@ def test_a_noiseless_polynomial_is_recovered(short_dataset, ordinary, offset):
     random, terms = np.random.default_rng(1), polynomial_terms(3)
     truth = Polynomial(complex_noise(random, 13), offset, terms, complex_noise(random, len(terms), 13), 2.0)
     dataset = replace(short_dataset, rx=truth.estimate(short_dataset.tx))
-    assert measure(fit_terms(dataset, terms, ordinary), dataset, dataset.test) > 100
+    assert measure(fit_terms(dataset, terms, ordinary), dataset, dataset.test) > (100 if ordinary else 95)
 
 
 def test_the_ridge_keeps_coefficients_small_when_tx_has_one_tone(short_dataset):

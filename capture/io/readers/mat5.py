@@ -61,7 +61,7 @@ def _variables(path: Path) -> Iterator[tuple[bytes, str, bytes]]:
         header = file.read(HEADER_BYTES)
         order = {b"IM": "<", b"MI": ">"}.get(header[126:])
         if order is None:
-            raise ValueError("it is not a MATLAB file of version 5 or later")
+            raise ValueError("it is not a MATLAB file. From Octave, save with -v7")
         while tag := file.read(8):
             kind, size = struct.unpack(f"{order}II", tag)
             if size > file_size - file.tell():

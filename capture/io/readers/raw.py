@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fdsic.capture.io.columns import Column, Numbers, as_numbers, join_names
+from fdsic.capture.io.columns import Column, Numbers, Provenance, as_numbers, join_names, unsigned_offset
 from fdsic.common.errors import FdsicError
 
 PART_TYPES = {"cf32": "<f4", "cf64": "<f8", "sc16": "<i2", "sc8": "i1", "cu8": "u1"}
@@ -15,9 +15,9 @@ PART_TYPES = {"cf32": "<f4", "cf64": "<f8", "sc16": "<i2", "sc8": "i1", "cu8": "
 ByteReader = Callable[[int, int], bytes]
 
 
-def read_raw(path: Path, format_name: str) -> list[Column]:
+def read_raw(path: Path, format_name: str, channels: int) -> list[Column]:
     part = np.dtype(PART_TYPES[format_name])
-    return interleaved_columns(path, partial(read_bytes, path, 0), path.stat().st_size, part)
+    return interleaved_columns(path, partial(read_bytes, path, 0), path.stat().st_size, part, channels=channels)
 
 
 def read_bytes(path: Path, origin: int, offset: int, size: int) -> bytes:
@@ -35,6 +35,7 @@ def interleaved_columns(
     name: str = "",
     channels: int = 1,
     is_complex: bool = True,
+    provenance: Provenance | None = None,
 ) -> list[Column]:
     """One column for each channel of `size` bytes, of which `fetch(offset, count)` gives any stretch."""
     parts = 2 if is_complex else 1
@@ -42,7 +43,7 @@ def interleaved_columns(
     if size % frame:
         raise FdsicError(
             f"{path} has {size:,} bytes of samples, which is no multiple of the {frame} that one takes: "
-            "it is cut short or of another type. Check --format, or trim the file to whole samples."
+            "it is cut short or of another type. Check --format and --channels, or trim the file to whole samples."
         )
 
     def read(channel: int, start: int, stop: int) -> Numbers:
@@ -58,6 +59,8 @@ def interleaved_columns(
             partial(read, channel),
             table=name,
             is_integer=part.kind in "iu",
+            unsigned_offset=unsigned_offset(part),
+            provenance=provenance or Provenance(),
         )
         for channel in range(channels)
     ]

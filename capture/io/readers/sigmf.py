@@ -1,4 +1,4 @@
-"""SigMF pairs and archives.
+"""SigMF pairs, collections and archives.
 
 The sigmf package maps whole files and narrows samples to single precision, so it only decodes the type.
 """
@@ -6,26 +6,27 @@ The sigmf package maps whole files and narrows samples to single precision, so i
 import hashlib
 import json
 import re
-import tarfile
-import zipfile
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from fdsic.capture.io.columns import Column, join_names, scalar_column
-from fdsic.capture.io.readers.raw import ByteReader, interleaved_columns, read_bytes
-from fdsic.capture.limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_LOADED_BYTES, check_loadable
+from fdsic.capture.io.columns import Column, Provenance, join_names, scalar_column
+from fdsic.capture.io.readers.archives import Member, archive_members, file_member
+from fdsic.capture.io.readers.raw import interleaved_columns
+from fdsic.capture.limits import MAX_CHANNELS, MAX_LOADED_BYTES
 from fdsic.common.checks import check_range
 from fdsic.common.errors import FdsicError
 from fdsic.common.records import first_fault
 
-META, DATA = ".sigmf-meta", ".sigmf-data"
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 DATATYPE = r"[cr](f64|f32|[iu](32|16|8))(_[lb]e)?"
 HASH_BLOCK = 2**22
+
+Document = TypeVar("Document", bound=BaseModel)
 
 
 class _Core(BaseModel):
@@ -45,6 +46,9 @@ class _Global(_Core):
 class _Segment(_Core):
     sample_start: int = 0
     header_bytes: int = 0
+    global_index: int | None = None
+    frequency: float | None = None
+    datetime: str | None = None
 
 
 class _Metadata(BaseModel):
@@ -56,64 +60,112 @@ class _Metadata(BaseModel):
         return self.captures or [_Segment()]
 
 
-@dataclass(frozen=True)
-class _Member:
-    size: int
-    fetch: ByteReader
+class _Stream(BaseModel):
+    name: str
+
+
+class _Streams(_Core):
+    streams: list[_Stream | tuple[str, str]] = Field(min_length=1, max_length=MAX_CHANNELS)
+
+
+class _Collection(BaseModel):
+    collection: _Streams
 
 
 def read_sigmf(path: Path) -> list[Column]:
-    if path.suffix.lower() in (META, DATA):
-        return _recording(path, path.with_suffix(META).name, lambda name: _file(path.parent / name))
-    members = _zip_members(path) if path.suffix.lower() == ".zip" else _tar_members(path)
-    recordings = [name for name in members if name.endswith(META) and not name.startswith("._")]
-    if not recordings:
-        raise FdsicError(f"{path} holds no {META} file. Give a SigMF archive, or the {META} file of a pair.")
-    return [
-        column
-        for name in recordings
-        for column in _recording(path, name, members.get, name.removesuffix(META) if len(recordings) > 1 else "")
-    ]
+    is_archive = path.suffix.lower() not in (META, DATA, COLLECTION)
+    members = archive_members(path) if is_archive else {}
 
-
-def _recording(path: Path, meta_name: str, find: Callable[[str], _Member | None], name: str = "") -> list[Column]:
-    from sigmf.sigmffile import dtype_info
-
-    def require(member_name: str) -> _Member:
-        if (member := find(member_name)) is None:
-            raise FdsicError(f"{path} needs {member_name}, which is missing. Keep the two files together.")
+    def find(name: str) -> Member:
+        if (member := members.get(name) if is_archive else file_member(path.parent / name)) is None:
+            raise FdsicError(f"{path} needs {name}, which is missing. Keep the files together.")
         return member
 
-    meta = require(meta_name)
-    check_loadable(f"the metadata of {path}", meta.size, MAX_HEADER_BYTES)
-    metadata = _parsed(meta.fetch(0, meta.size))
-    fields, datatype = metadata.fields, metadata.fields.datatype
-    if not re.fullmatch(DATATYPE, datatype):
-        raise FdsicError(f"{path} has the core:datatype {datatype!r}. Set a SigMF type, such as cf32_le.")
-    channels = fields.num_channels
-    check_range(f"core:num_channels in {path}", channels, 1, MAX_CHANNELS)
-    data = require(PurePosixPath(fields.dataset or meta_name.removesuffix(META) + DATA).name)
-    _verify(path, data, fields.sha512)
+    if is_archive:
+        names = [name for name in members if name.endswith(META) and not name.startswith("._")]
+    elif path.suffix.lower() == COLLECTION:
+        streams = _parsed(_Collection, find(path.name).metadata(path)).collection.streams
+        names = [PurePosixPath(each[0] if isinstance(each, tuple) else each.name).name + META for each in streams]
+    else:
+        names = [path.with_suffix(META).name]
+    if not names:
+        raise FdsicError(f"{path} holds no {META} file. Give a SigMF archive, or the {META} file of a pair.")
+    return [column for name in names for column in _recording(path, name, find, is_one_of_several=len(names) > 1)]
 
+
+def _recording(path: Path, meta_name: str, find: Callable[[str], Member], is_one_of_several: bool) -> list[Column]:
+    from sigmf.sigmffile import dtype_info
+
+    metadata = _parsed(_Metadata, find(meta_name).metadata(path))
+    fields, stem = metadata.fields, meta_name.removesuffix(META)
+    if not re.fullmatch(DATATYPE, fields.datatype):
+        raise FdsicError(f"{path} has the core:datatype {fields.datatype!r}. Set a SigMF type, such as cf32_le.")
+    check_range(f"core:num_channels in {path}", fields.num_channels, 1, MAX_CHANNELS)
+    data_name = PurePosixPath(fields.dataset or stem + DATA).name
+    data, part = find(data_name), dtype_info(fields.datatype)["component_dtype"]
+    _verify(path, data, fields.sha512)
     header, size = _sample_bytes(path, metadata, data.size)
+    # Indices are meant to include core:offset, but some writers count from the file's first sample.
+    origin = fields.offset if metadata.segments[0].sample_start >= fields.offset else 0
+    segments = [each.model_copy(update={"sample_start": each.sample_start - origin}) for each in metadata.segments]
+    provenance = Provenance(
+        files=(path.parent / meta_name, path.parent / data_name),
+        full_scale=2.0 ** (8 * part.itemsize - 1) if part.kind in "iu" else None,
+        first_index=fields.offset,
+        segments=tuple(
+            each.model_dump(by_alias=True, exclude_none=True, exclude={"header_bytes"}) for each in segments
+        ),
+        breaks=tuple(_breaks(segments, fields.sample_rate)),
+    )
+    name = stem if is_one_of_several else ""
     columns = interleaved_columns(
         path,
         lambda offset, count: data.fetch(header + offset, count),
         size,
-        dtype_info(datatype)["component_dtype"],
+        part,
         name=name,
-        channels=channels,
-        is_complex=datatype.startswith("c"),
+        channels=fields.num_channels,
+        is_complex=fields.datatype.startswith("c"),
+        provenance=provenance,
     )
-    _check_extent(path, metadata, columns[0].length)
-    if (rate := fields.sample_rate) is not None:
-        columns.append(scalar_column(join_names(name, "sample_rate"), float(rate)))
+    if (last := max(each.sample_start for each in segments)) > columns[0].length:
+        raise FdsicError(
+            f"{path} claims a capture at sample {last:,}, and its data holds {columns[0].length:,}. Copy it again."
+        )
+    if fields.sample_rate is not None:
+        columns.append(scalar_column(join_names(name, "sample_rate"), fields.sample_rate))
     return columns
 
 
-def _parsed(text: bytes) -> _Metadata:
+def _breaks(segments: list[_Segment], rate: float | None) -> Iterator[tuple[int, str]]:
+    for before, after in pairwise(segments):
+        at, length = after.sample_start, after.sample_start - before.sample_start
+        if None not in (before.frequency, after.frequency) and before.frequency != after.frequency:
+            yield at, f"a retune from {before.frequency:,.0f} to {after.frequency:,.0f} Hz"
+        if after.global_index is not None:
+            start = before.sample_start if before.global_index is None else before.global_index
+            if lost := after.global_index - start - length:
+                yield at, f"a gap of {lost:,} samples"
+        elif rate and (first := _time_of(before.datetime)) and (second := _time_of(after.datetime)):
+            (start_time, first_step), (time, second_step) = first, second
+            late = (time - start_time).total_seconds() - length / rate
+            # A timestamp with few digits may have been cut short, or may be exact.
+            if abs(late) > min(first_step, second_step) + 2 / rate:
+                yield at, f"a gap of {late:.3g} s"
+
+
+def _time_of(text: str | None) -> tuple[datetime, float] | None:
+    """The time, and the value of its last digit in seconds. Python keeps no more than microseconds."""
+    digits = len(found[1]) if (found := re.search(r"\.(\d+)", text or "")) else 0
     try:
-        return _Metadata.model_validate(json.loads(text))
+        return datetime.fromisoformat(text or "").replace(tzinfo=None), 10.0 ** -min(digits, 6)
+    except ValueError:
+        return None
+
+
+def _parsed(schema: type[Document], text: bytes) -> Document:
+    try:
+        return schema.model_validate(json.loads(text))
     except ValidationError as error:
         raise ValueError(f"its metadata is not SigMF ({first_fault(error)})") from error
 
@@ -129,15 +181,7 @@ def _sample_bytes(path: Path, metadata: _Metadata, file_size: int) -> tuple[int,
     return first, file_size - first - trailing
 
 
-def _check_extent(path: Path, metadata: _Metadata, length: int) -> None:
-    starts = [segment.sample_start for segment in metadata.segments]
-    if max(starts) - metadata.fields.offset > length:
-        raise FdsicError(
-            f"{path} claims a capture at sample {max(starts):,}, and its data holds {length:,}. Copy it again."
-        )
-
-
-def _verify(path: Path, data: _Member, expected: str | None) -> None:
+def _verify(path: Path, data: Member, expected: str | None) -> None:
     # Hashing a huge recording would take longer than training on a window of it.
     if not expected or data.size > MAX_LOADED_BYTES:
         return
@@ -149,43 +193,3 @@ def _verify(path: Path, data: _Member, expected: str | None) -> None:
             f"the samples of {path} do not match its core:sha512. Copy the recording again, or remove that "
             "field if you changed them on purpose."
         )
-
-
-def _file(path: Path) -> _Member | None:
-    return _Member(path.stat().st_size, partial(read_bytes, path, 0)) if path.is_file() else None
-
-
-def _tar_members(path: Path) -> dict[str, _Member]:
-    def unpack(member: tarfile.TarInfo) -> bytes:
-        with tarfile.open(path) as archive:
-            file: IO[bytes] | None = archive.extractfile(member)
-            return file.read() if file else b""
-
-    is_uncompressed = read_bytes(path, 0, 257, 5) == b"ustar"
-    members = {}
-    with tarfile.open(path) as archive:
-        for member in filter(tarfile.TarInfo.isfile, archive):
-            name = PurePosixPath(member.name).name
-            if is_uncompressed and not member.issparse():
-                members[name] = _Member(member.size, partial(read_bytes, path, member.offset_data))
-            else:
-                members[name] = _packed(path, member.size, partial(unpack, member))
-    return members
-
-
-def _zip_members(path: Path) -> dict[str, _Member]:
-    def unpack(name: str) -> bytes:
-        with zipfile.ZipFile(path) as archive:
-            return archive.read(name)
-
-    with zipfile.ZipFile(path) as archive:
-        return {
-            PurePosixPath(member.filename).name: _packed(path, member.file_size, partial(unpack, member.filename))
-            for member in archive.infolist()
-        }
-
-
-def _packed(path: Path, size: int, unpack: Callable[[], bytes]) -> _Member:
-    check_loadable(f"a compressed member of {path}", size)
-    content = cache(unpack)
-    return _Member(size, lambda offset, count: content()[offset : offset + count])

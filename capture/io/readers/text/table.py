@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from fdsic.capture.io import names
-from fdsic.capture.io.columns import Column, Numbers
-from fdsic.capture.io.readers.text_cells import COMMENT, cells, lines, number
-from fdsic.capture.io.readers.text_layout import Layout, Line, find_layout
+from fdsic.capture.io.columns import Column, Numbers, scalar_column, vector_column
+from fdsic.capture.io.readers.text.cells import COMMENT, cells, lines, number
+from fdsic.capture.io.readers.text.ila import is_ila_heading, read_ila
+from fdsic.capture.io.readers.text.layout import Layout, Line, find_layout
 from fdsic.capture.limits import MAX_TEXT_BYTES, MAX_VARIABLES, check_loadable
 from fdsic.common.checks import check_range
 from fdsic.common.errors import FdsicError
@@ -24,13 +25,28 @@ _UNGROUPED = re.compile(r"[-+]?\d{1,3}")
 def read_text(path: Path) -> list[Column]:
     check_loadable(str(path), path.stat().st_size, MAX_TEXT_BYTES)
     head = list(islice(lines(path), HEAD_LINES))
+    if any(is_ila_heading(line) for _, line in head):
+        return read_ila(path)
+    head, settings = _without_vsa_settings(head)
     layout = find_layout(head)
     if layout is None:
-        raise FdsicError(f"{path} holds no table of numbers. Check the file, or name its type with --format.")
+        raise FdsicError(f"{path} holds no table of numbers. Check the file and --format: hex reads a dump of words.")
     check_range(f"the number of columns in {path} (one row a sample)", len(layout.numeric), 1, MAX_VARIABLES)
     _refuse_thousands(path, head, layout)
     table = np.fromiter(_rows(path, layout), np.dtype((complex, (len(layout.numeric),))))
-    return _columns(table, layout)
+    return _columns(table, layout) + settings
+
+
+def _without_vsa_settings(head: list[Line]) -> tuple[list[Line], list[Column]]:
+    """Keysight's VSA software writes one setting a line, then a line "Y", then the samples."""
+    words = [re.findall(r'[^\s,;"]+', line) for _, line in head]
+    if ["Y"] not in words:
+        return head, []
+    end = words.index(["Y"])
+    periods = [number(".".join(line[1:])) for line in words[:end] if names.is_sample_period("".join(line[:1]))]
+    if not periods:
+        return head, []
+    return head[end + 1 :], [scalar_column("XDelta", period.real) for period in periods if period]
 
 
 def _rows(path: Path, layout: Layout) -> Iterator[list[complex]]:
@@ -96,6 +112,4 @@ def _columns(table: Numbers, layout: Layout) -> list[Column]:
 
 
 def _column(name: str, values: Numbers, by_place: bool) -> Column:
-    is_complex = bool(values.imag.any())
-    kept = values if is_complex else values.real
-    return Column(name, len(kept), is_complex, lambda start, stop: kept[start:stop].copy(), "" if by_place else None)
+    return vector_column(name, values if values.imag.any() else values.real, "" if by_place else None)

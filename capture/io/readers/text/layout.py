@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from fdsic.capture.io import names
-from fdsic.capture.io.readers.text_cells import COMMENT, DELIMITERS, SPACES, cells, number
+from fdsic.capture.io.readers.text.cells import COMMENT, DELIMITERS, SPACES, cells, number
 
 Line = tuple[int, str]
 TYPICAL_LINES = 64

@@ -1,0 +1,126 @@
+"""Samples that do not belong: a lone spike, a bad stretch, or values that wrapped around."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdsic.capture.analysis.clipping import clipped_share
+from fdsic.capture.analysis.quick_fit import PROBE_ROWS, fit_fir, nonlinear_residual
+from fdsic.capture.analysis.survey import USEFUL_DB, Survey, gain_in_words, helps, survey
+from fdsic.capture.capture import Capture
+from fdsic.common.dsp import Samples, runs
+
+# Gaussian samples stay within 2.5 times the level that 99% of them keep to, in any capture that fits in memory.
+SPIKE_FACTOR = 4
+FEW = 8
+# A glitch's residual has this many times the usual power.
+OUTLIER_POWER = 100
+USUAL_BLOCK = 16
+# Glitches closer than this are one stretch.
+NEAR = 48
+# They are named if they make up this share of their part's residual, which is 1.5 dB.
+HARMFUL_SHARE = 0.3
+WRAP_TOLERANCE_BITS = 0.2
+
+
+def huge_spike(seen: Survey) -> str | None:
+    """One that can be seen without a fit, and that may have spoiled the fit."""
+    capture = seen.capture
+    for name in ("rx", "tx"):
+        signal = getattr(capture, name)
+        centre = np.median(signal.real) + 1j * np.median(signal.imag)
+        distance = np.abs(signal - centre)
+        spikes = np.flatnonzero(distance > SPIKE_FACTOR * np.quantile(distance, 0.99))
+        if not 0 < len(spikes) <= FEW:
+            continue
+        repaired = signal.copy()
+        repaired[spikes] = centre
+        cured = survey(replace(capture, **{name: repaired}), seen.dataset.taps)
+        if helps(seen, cured) or cured.linear_db > seen.linear_db + USEFUL_DB:
+            stretches = [(int(at), int(at) + 1) for at in spikes]
+            return (
+                f"{_spikes_in_words(capture, name, spikes)} {gain_in_words(seen, cured)} {_advice(capture, stretches)}"
+            )
+    return None
+
+
+def bad_samples(seen: Survey) -> str | None:
+    """Those that a fit to the middle of the capture misses by far, and that cost cancellation."""
+    capture, dataset = seen.capture, seen.dataset
+    count = len(dataset.rx)
+    half = min(count // 4, PROBE_ROWS // 2)
+    middle = slice(max(count // 2 - half, dataset.taps), count // 2 + half)
+    fit = fit_fir(dataset.tx, dataset.rx, dataset.taps, middle)
+    linear, nonlinear = dataset.rx - fit.estimate(dataset.tx), nonlinear_residual(dataset, seen.strongest_tap, middle)
+    # The linear fit misses every high peak of a driven amplifier, and the polynomial misses those beyond its own.
+    is_bad = _stands_out(linear) & _stands_out(nonlinear)
+    is_bad[: dataset.taps] = False
+    # A fit to the whole training part can explain what the middle did not show, but it cannot explain a glitch.
+    energies = np.abs([linear, nonlinear, dataset.rx - seen.estimate]).min(axis=0) ** 2
+    parts = dataset.training, dataset.test
+    if not any(energies[part] @ is_bad[part] > HARMFUL_SHARE * energies[part].sum() for part in parts):
+        return None
+    samples = dataset.alignment.tx_delay + dataset.positions
+    if bits := _wrapped_bits(linear[is_bad]):
+        return (
+            f"rx wraps around at {bits} bits, in {is_bad.sum():,} samples, the first at "
+            f"{capture.start + samples[is_bad][0]:,}. "
+            "Lower the receive gain, or make the logic ahead of the recorder saturate, and record again."
+        )
+    if clipped_share(dataset.rx + dataset.dc, seen.estimate):
+        return None
+    clusters = _clusters(is_bad)
+    stretches = [(int(samples[start]), int(samples[stop - 1]) + 1) for start, stop in clusters]
+    worst = max(range(len(clusters)), key=lambda index: energies[slice(*clusters[index])].sum())
+    (start, stop), (first, last) = clusters[worst], stretches[worst]
+    if is_bad[start:stop].sum() > 2 and stop > count - NEAR:
+        what, stretches[worst] = f"the last {len(capture.rx) - first:,} samples of rx", (first, len(capture.rx))
+    elif is_bad[start:stop].sum() > 2 and start < dataset.taps + NEAR:
+        what, stretches[worst] = f"the first {last:,} samples of rx", (0, last)
+    elif stop - start > dataset.taps:
+        what = f"samples {capture.start + first:,} to {capture.start + last - 1:,} of rx"
+    else:
+        peaks = np.array([samples[a + energies[a:b].argmax()] for a, b in clusters])
+        return f"{_spikes_in_words(capture, 'rx', peaks)} {_advice(capture, stretches)}"
+    return f"{what} do not follow tx as the rest does. {_advice(capture, stretches)}"
+
+
+def longest_stretch(capture: Capture, breaks: Sequence[tuple[int, int]]) -> str:
+    """The options that select the most samples between these stretches of rx."""
+    edges = [(0, 0), *breaks, (len(capture.rx),) * 2]
+    start, stop = max(((a[1], b[0]) for a, b in pairwise(edges)), key=lambda span: span[1] - span[0])
+    return f"--start {capture.start + start} --window {stop - start}"
+
+
+def _advice(capture: Capture, stretches: Sequence[tuple[int, int]]) -> str:
+    return f"Record again, or train on the longest sound stretch: {longest_stretch(capture, stretches)}."
+
+
+def _spikes_in_words(capture: Capture, name: str, samples: NDArray[np.int64]) -> str:
+    listed = ", ".join(str(capture.start + at) for at in samples[:FEW]) + ", ..." * (len(samples) > FEW)
+    return f"{name} has a spike at sample {listed}." if len(samples) == 1 else f"{name} has spikes at samples {listed}."
+
+
+def _stands_out(residual: Samples) -> NDArray[np.bool_]:
+    powers = np.abs(residual) ** 2
+    usual = np.median(powers[: len(powers) // USUAL_BLOCK * USUAL_BLOCK].reshape(-1, USUAL_BLOCK).mean(axis=1))
+    return powers > OUTLIER_POWER * usual
+
+
+def _clusters(is_bad: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    clusters: list[tuple[int, int]] = []
+    for start, stop in runs(is_bad).tolist():
+        is_near = bool(clusters) and start - clusters[-1][1] < NEAR
+        clusters.append((clusters.pop()[0] if is_near else start, stop))
+    return clusters
+
+
+def _wrapped_bits(misses: Samples) -> int | None:
+    """A value that wraps is off by the whole range of its word, in I or in Q."""
+    exponents = np.log2(np.maximum(np.abs(misses.real), np.abs(misses.imag)))
+    bits = round(float(np.median(exponents)))
+    is_wrapped = len(misses) > 2 and bits >= 8 and np.mean(np.abs(exponents - bits) < WRAP_TOLERANCE_BITS) > 0.9
+    return bits if is_wrapped else None

@@ -1,0 +1,1 @@
+"""Tables, logic analyser exports and hex dumps, in any encoding."""
