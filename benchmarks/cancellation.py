@@ -9,6 +9,8 @@ from fdsic.model.options import network_name
 from fdsic.store.results import Results
 
 TRACKED = Case(recipe="--max-multiplications 515", formats="tracked")
+HAMMERSTEIN = Case(recipe="--only hammerstein", formats="hammerstein")
+MANY_TABLES = replace(HAMMERSTEIN, recipe="--only hammerstein --tables 16")
 PRESETS = [
     Case(),
     Case(recipe="--preset compact"),
@@ -101,3 +103,18 @@ def captures() -> Blocks:
         rows.append(row + [spread(results[s]["train"]["network_db"] for s in over_seeds(case)) for case in pair])
     header = ["capture", "delay found", "linear: paper's, default", "polynomial: paper's, default"]
     return {"captures": table([*header, "network, paper's recipe", "network, default"], rows)}
+
+
+def every_canceller() -> Blocks:
+    """Bit-true, on every capture. Each Hammerstein core is simulated on the whole capture."""
+    kinds = [Case(formats="reduced polynomial"), Case(formats="full polynomial"), Case(), HAMMERSTEIN, MANY_TABLES]
+    cases = {name: [replace(case, capture=name) for case in kinds] for name in (PAPER, *FILES, SIMULATED)}
+    results = each("every canceller", _quantized, [case for row in zip(*cases.values(), strict=True) for case in row])
+    simulated = each("Hammerstein in RTL", Case.simulated, [case for row in cases.values() for case in row[-2:]])
+    rows = []
+    for name, row in cases.items():
+        figures = [results[case]["quantize"] | simulated.get(case, {}) for case in row]
+        cells = [f"{fixed['cancellation_db']:.2f} ({fixed['multiplications']})" for fixed in figures]
+        rows.append([name, *cells, results[row[0]]["train"]["best"]["name"]])
+    header = ["capture", "reduced polynomial", "full polynomial", "network 26-17-2", "Hammerstein", "`--tables 16`"]
+    return {"every-canceller": table([*header, "`best` picks"], rows)}

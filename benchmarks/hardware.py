@@ -3,10 +3,11 @@
 import json
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from benchmarks.cancellation import TRACKED, over_seeds, shape
+from benchmarks.cancellation import HAMMERSTEIN, MANY_TABLES, TRACKED, over_seeds, shape
 from benchmarks.pages import Blocks, spread, table
 from benchmarks.runs import FORMATS, PAPER, WIDE_BAND, WORK, Case, each
 from fdsic import TrainOptions
@@ -17,7 +18,9 @@ from fdsic.store.stored import Stored
 
 FOLDINGS = sorted({1, DEFAULT_CYCLES, 8, 16, 64})
 COMPACT = Case(recipe="--preset compact")
+RESOURCES = ("dsps", "luts", "ffs", "brams")
 SMALL_PART = "LFE5U-25F-8"
+ON_SMALL_PART = (COMPACT, HAMMERSTEIN)
 COMPARED = [
     Case(capture, recipe, formats=formats)
     for capture, other in ((PAPER, "--preset compact"), (WIDE_BAND, "--preset deep"))
@@ -27,6 +30,7 @@ COMPARED = [
         ("default", "full polynomial"),
         ("default", "network"),
         (other, "network"),
+        (HAMMERSTEIN.recipe, "hammerstein"),
     )
 ]
 
@@ -37,13 +41,18 @@ def _call(task: Callable[[], Any]) -> Any:
 
 def _measure(label: str, cases: list[Case], simulate: bool = False, *more: Callable[[], Any]) -> None:
     """Fill the cases' run directories, place and route first because it is the slowest."""
-    tasks: list[Callable[[], Any]] = [partial(_routed, case) for case in cases]
+    tasks: list[Callable[[], Any]] = [partial(_routed, case) for case in cases if _is_routed(case)]
     tasks += [*more, *(partial(case.synthesised, "xc7") for case in cases)]
     each(label, _call, tasks + [case.simulated for case in cases if simulate])
 
 
+def _is_routed(case: Case) -> bool:
+    """Routing is slow, so it is left out where the rate would say nothing new."""
+    return case.cycles == 1 or (case.capture == PAPER and (case.formats != "hammerstein" or case == HAMMERSTEIN))
+
+
 def _routed(case: Case) -> dict[str, Any]:
-    return case.synthesised("ecp5", SMALL_PART if case == COMPACT else DEFAULT_PART)
+    return case.synthesised("ecp5", SMALL_PART if case in ON_SMALL_PART else DEFAULT_PART)
 
 
 def _rate(case: Case) -> list[str]:
@@ -66,22 +75,46 @@ def foldings() -> Blocks:
     _measure("foldings", cases, False, _peer)
     rows = []
     for case in cases:
-        xc7, ecp5 = case.synthesised("xc7"), _routed(case)
+        ecp5 = _routed(case)
         name = f"{case.cycles}" + " (default)" * (case.cycles == DEFAULT_CYCLES)
-        size = [f"{xc7[key]:,}" for key in ("dsps", "luts", "ffs", "brams")]
         routed = [f"{ecp5[key]:,}" if ecp5 else "" for key in ("dsps", "luts")]
-        rows.append([name, case.emitted().results["verilog"]["latency_cycles"], *size, *routed, *_rate(case)])
+        rows.append([name, *_size(case), *routed, *_rate(case)])
     peer = _peer()
     rows.append(
         [
             "alkaid, 1",
             peer["latency_cycles"],
-            *(f"{peer[k]:,}" for k in ("dsps", "luts", "ffs", "brams")),
+            *(f"{peer[k]:,}" for k in RESOURCES),
             *[""] * 4,
         ]
     )
     header = ["cycles per sample", "latency (cycles)", "xc7 DSPs", "LUTs", "FFs", "BRAMs"]
     return {"foldings": table([*header, "ECP5 multipliers", "LUTs", "Fmax (MHz)", "MS/s"], rows)}
+
+
+def hammerstein() -> Blocks:
+    """Its cores by folding, and beside the network's at one sample a clock. Each of its cores is simulated."""
+    cases = [
+        *(replace(HAMMERSTEIN, capture=capture, cycles=cycles) for cycles in (1, 8) for capture in (PAPER, WIDE_BAND)),
+        replace(MANY_TABLES, cycles=8),
+    ]
+    _measure("Hammerstein", cases, True, _peer, partial(Case(cycles=1).synthesised, "xc7"))
+    rows = []
+    for case in cases:
+        name = "Hammerstein" + ", `--tables 16`" * (case.recipe == MANY_TABLES.recipe)
+        rate = _rate(case)[1] if _is_routed(case) else ""
+        rows.append([name, case.capture, case.cycles, f"{case.simulated()['cancellation_db']:.2f}", *_size(case), rate])
+    network, peer = Case(cycles=1), _peer()
+    shared = [PAPER, 1, f"{network.quantized().results['quantize']['cancellation_db']:.2f}"]
+    rows.append(["network 26-17-2", *shared, *_size(network), _rate(network)[0]])
+    rows.append(["that network by alkaid", *shared, peer["latency_cycles"], *(f"{peer[k]:,}" for k in RESOURCES), ""])
+    header = ["canceller", "capture", "cycles per sample", "bit-true (dB)", "latency (cycles)"]
+    return {"hammerstein": table([*header, "xc7 DSPs", "LUTs", "FFs", "BRAMs", "routed MS/s"], rows)}
+
+
+def _size(case: Case) -> list[object]:
+    xc7 = case.synthesised("xc7")
+    return [case.emitted().results["verilog"]["latency_cycles"], *(f"{xc7[key]:,}" for key in RESOURCES)]
 
 
 def _training_seconds(case: Case) -> float:
@@ -101,21 +134,25 @@ def comparison() -> Blocks:
             results, xc7 = case.emitted().results, case.synthesised("xc7")
             fixed = results["quantize"]
             label = f"network {shape(results)}" if case.formats == "network" else case.formats
+            label = label.replace("hammerstein", "Hammerstein")
             rows.append(
                 [
-                    label + f" (`{case.recipe}`)" * (case.recipe != "default"),
+                    label + f" (`{case.recipe}`)" * (case.formats == "network" and case.recipe != "default"),
                     f"{case.simulated()['cancellation_db']:.2f}",
                     f"{fixed['float_db']:.2f}",
                     " ".join(map(str, fixed["widths"].values())),
                     fixed["multiplications"],
                     xc7["dsps"],
                     f"{xc7['luts']:,}",
-                    (_rate(case)[1] or "does not fit") + " (25F)" * (case == COMPACT),
+                    xc7["brams"],
+                    *([_rate(case)[1] + " (25F)" * (case in ON_SMALL_PART)] if _is_routed(case) else []),
                     f"{_training_seconds(case):.1f}",
                 ]
             )
         header = ["canceller", "RTL (dB)", "float (dB)", "word lengths", "multiplications", "DSPs", "LUTs"]
-        blocks[f"comparison-{name}"] = table([*header, "routed MS/s", "training (s)"], rows)
+        blocks[f"comparison-{name}"] = table(
+            [*header, "BRAMs", *["routed MS/s"] * (capture == PAPER), "training (s)"], rows
+        )
     return blocks
 
 
@@ -130,7 +167,7 @@ def both_simulators() -> Blocks:
 
 def headline() -> Blocks:
     """The README's table, from the very runs behind the other pages."""
-    named = {"network 26-17-2, the default": Case(), "compact network": COMPACT}
+    named = {"Hammerstein": HAMMERSTEIN, "network 26-17-2, the default": Case(), "compact network": COMPACT}
     named |= {name: Case(formats=name) for name in ("reduced polynomial", "linear")}
     _measure("headline", list(named.values()))
     rows = []
@@ -140,7 +177,8 @@ def headline() -> Blocks:
         decibels, xc7 = [each["cancellation_db"] for each in figures], case.synthesised("xc7")
         shown = spread(decibels) if len(seeds) > 1 else f"{decibels[0]:.2f}"
         rate = f"{_rate(case)[1]} on {_routed(case)['part']}"
-        rows.append([name, shown, figures[0]["multiplications"], f"{xc7['dsps']} DSPs, {xc7['luts']:,} LUTs", rate])
+        size = f"{xc7['dsps']} DSPs, {xc7['luts']:,} LUTs" + f", {xc7['brams']} BRAMs" * bool(xc7["brams"])
+        rows.append([name, shown, figures[0]["multiplications"], size, rate])
     tracked = [seeded.quantized().results["quantize"]["cancellation_db"] for seeded in over_seeds(TRACKED)]
     rows.append(["`--max-multiplications 515`, **with tracking**", spread(tracked), "", "", ""])
     return {"headline": table(["canceller", "bit-true (dB)", "multiplications", "xc7", "routed MS/s"], rows)}

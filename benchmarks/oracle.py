@@ -7,13 +7,15 @@ import numpy as np
 from fxpmath import Fxp
 
 from fdsic.quantize.arithmetic import Codes, Resize
-from fdsic.quantize.design import Branch, Design, Layer
+from fdsic.quantize.design import Branch, Design, FrontEnd, Layer
 
 
 def fxp_residual(design: Design, tx: Codes, rx: Codes) -> Codes:
     """The output of a design without tracking, from reset."""
     rounding = {"nearest": "nearest_posinf", "truncate": "floor"}[design.rounding]
     delayed = _word(_earlier(tx, max(design.delay, 0)), 16)
+    if design.front_end:
+        delayed = _front_end(design.front_end, delayed, rounding)
     first, *others = (_branch(branch, delayed, rounding) for branch in design.branches.values())
     estimate = _resized(first + others[0] if others else first, Resize(shift=0, bits=18), rounding)
     error = _word(rx, 16) - _word(np.array(design.dc), 18, 2) - _word(estimate.val, 18, 2)
@@ -33,6 +35,23 @@ def _resized(value: Fxp, resize: Resize, rounding: str) -> Fxp:
 
 def _earlier(rows: np.ndarray, samples: int) -> np.ndarray:
     return np.concatenate([np.zeros((samples, *rows.shape[1:]), rows.dtype), rows])[: len(rows)]
+
+
+def _front_end(front: FrontEnd, tx: Fxp, rounding: str) -> Fxp:
+    mixed = _word(_earlier(tx.val, front.centre), 16) + _branch(front.image, tx, rounding)
+    address = _resized(mixed[:, 0] * mixed[:, 0] + mixed[:, 1] * mixed[:, 1], front.address, "floor")
+
+    def carrier(lag: int) -> tuple[Fxp, Fxp]:
+        earlier = _word(_earlier(mixed.val, lag), mixed.n_word)
+        return earlier[:, 0], earlier[:, 1]
+
+    one = _word(np.array(2 ** (front.gain_bits - 1)), front.gain_bits + 1)
+    real, imag = (part * one for part in carrier(front.tables[0].carrier))
+    for table in front.tables:
+        entries = _earlier(address.val, table.envelope) * len(table.gains) // 2**front.address.bits
+        gain, (i, q) = _word(np.array(table.gains)[entries], front.gain_bits), carrier(table.carrier)
+        real, imag = real + (i * gain[:, 0] - q * gain[:, 1]), imag + (i * gain[:, 1] + q * gain[:, 0])
+    return _word(np.stack([real.val, imag.val], axis=1), real.n_word)
 
 
 def _branch(branch: Branch, tx: Fxp, rounding: str) -> Fxp:

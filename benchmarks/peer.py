@@ -12,7 +12,7 @@ from alkaid.trace.ops import quantize
 from fdsic.common.dsp import tapped
 from fdsic.hdl.synth.run import measure_resources
 from fdsic.quantize.arithmetic import Codes
-from fdsic.quantize.bittrue import BranchModel
+from fdsic.quantize.branches import BranchModel
 from fdsic.quantize.design import Branch, Design
 
 LATENCY_CUTOFF = 2

@@ -47,6 +47,8 @@ RECIPES = {
     "--preset deep": TrainOptions("deep"),
     "--max-multiplications 110": TrainOptions(max_multiplications=110),
     "--max-multiplications 515": TrainOptions(max_multiplications=515),
+    "--only hammerstein": TrainOptions(only="hammerstein"),
+    "--only hammerstein --tables 16": TrainOptions(only="hammerstein", tables=16),
 }
 FORMATS = {
     "network": QuantizeOptions(),
@@ -54,6 +56,7 @@ FORMATS = {
     "linear": QuantizeOptions("linear"),
     "full polynomial": QuantizeOptions("polynomial"),
     "reduced polynomial": QuantizeOptions("polynomial", "reduced"),
+    "hammerstein": QuantizeOptions("hammerstein"),
 }
 
 Item = TypeVar("Item")

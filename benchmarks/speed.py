@@ -51,6 +51,7 @@ def speed() -> Blocks:
         rows = [
             ["`fdsic --help`", *_command("--help")],
             ["`fdsic train`, the paper's capture", *_command("train", paper, "-o", work / "trained")],
+            ["the same, `--only hammerstein`", *_command("train", paper, "-o", work / "one", "--only", "hammerstein")],
             ["`fdsic run`, the paper's capture", *_command("run", paper, "-o", run.path)],
             ["`fdsic sweep`, the paper's capture", *_command("sweep", run.path)],
         ]

@@ -27,6 +27,13 @@ def filtered(signal: Samples, fir: Samples) -> Samples:
     return np.convolve(signal, fir)[: len(signal)]
 
 
+def lagged(signal: NDArray, lag: int) -> NDArray:
+    """Row n holds signal[n - lag], or zeros where there is none. A negative lag looks ahead."""
+    shifted = np.roll(signal, lag, axis=0)
+    shifted[slice(0, lag) if lag >= 0 else slice(lag, None)] = 0
+    return shifted
+
+
 def tapped(columns: NDArray, taps: Sequence[int]) -> NDArray:
     """Row n holds columns[n - tap] for each tap in turn, with zeros before the first sample."""
     columns = columns.reshape(len(columns), -1)

@@ -70,8 +70,13 @@ def _results_with_files_and_silences(results: Content) -> Content:
     return results
 
 
+def _with_room_for_hammerstein(content: Content) -> Content:
+    """Version 2 may hold a Hammerstein canceller, and a model need not hold the others. Nothing else differs."""
+    return content
+
+
 RESULTS_FORMAT = StoredFormat("train", (_results_with_files_and_silences,))  # results.json
 CAPTURE_FORMAT = StoredFormat("train")  # the description in capture.npz
-MODEL_FORMAT = StoredFormat("train")  # model.json
-DESIGN_FORMAT = StoredFormat("quantize")  # design.json
+MODEL_FORMAT = StoredFormat("train", (_with_room_for_hammerstein,))  # model.json
+DESIGN_FORMAT = StoredFormat("quantize", (_with_room_for_hammerstein,))  # design.json
 CORE_FORMAT = StoredFormat("verilog", nested={"design": DESIGN_FORMAT})  # core.json

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from fdsic.capture.source import Source
 from fdsic.common.checks import converted
-from fdsic.common.errors import CheckFailed
+from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.hdl.options import CoreOptions, SynthOptions
 from fdsic.model.options import TrainOptions
-from fdsic.quantize.options import DEFAULT_RELOAD_LOSS_DB, QuantizeOptions, SweepOptions
+from fdsic.quantize.options import BEST, DEFAULT_RELOAD_LOSS_DB, QuantizeOptions, SweepOptions
 from fdsic.sim.options import SimOptions
 
 if TYPE_CHECKING:
@@ -41,15 +41,16 @@ class Run:
         options: TrainOptions | None = None,
         delay: int | None = None,
     ) -> Figures:
-        from fdsic import stages
+        from fdsic.train import train
 
-        stages.train(self._directory, _source(capture), _options("options", options, TrainOptions), _delay(delay))
+        train(self._directory, _source(capture), _options("options", options, TrainOptions), _delay(delay))
         return self.results["train"]
 
     def quantize(self, options: QuantizeOptions | None = None) -> Figures:
         from fdsic import stages
 
-        stages.quantize(self._directory, _options("options", options, QuantizeOptions))
+        options = converted("options", options, QuantizeOptions | None)
+        stages.quantize(self._directory, options or QuantizeOptions(self._stored("train").train_options.canceller))
         return self.results["quantize"]
 
     def verilog(self, options: CoreOptions | None = None) -> Figures:
@@ -98,7 +99,12 @@ class Run:
         from fdsic.sim.simulators import require_simulator
 
         source, sim, failure = _source(capture), _options("sim", sim, SimOptions), None
-        train, quantize = _options("train", train, TrainOptions), _options("quantize", quantize, QuantizeOptions)
+        train = _options("train", train, TrainOptions)
+        quantize = converted("quantize", quantize, QuantizeOptions | None) or QuantizeOptions(train.canceller)
+        if quantize.canceller != BEST and quantize.kind not in train.kinds:
+            raise FdsicError(
+                f"--only {train.only} does not train the {quantize.canceller} canceller. Drop one of them."
+            )
         core = _options("core", core, CoreOptions)
         require_simulator(sim.simulator)
         with self._directory.rebuilding(input_files(source)) as folder:

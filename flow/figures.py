@@ -1,52 +1,16 @@
-"""The measured figures that the training and quantizing stages record."""
+"""The measured figures of a design, as quantizing and reloading record them."""
 
-from dataclasses import asdict
 from typing import Any
 
 from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import Samples
 from fdsic.model.cancellers.canceller import Canceller
-from fdsic.model.cancellers.network import Network
-from fdsic.model.kinds import NETWORK
-from fdsic.model.metrics import cancellation_db, measure
-from fdsic.model.trained import Trained
+from fdsic.model.metrics import cancellation_db
 from fdsic.quantize import tracking
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design, Mode
 from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.word_lengths import validation_loss_db
-
-
-def capture_figures(dataset: Dataset) -> dict[str, Any]:
-    capture = dataset.capture
-    limit = None if capture.noise is None else cancellation_db(dataset.rx[dataset.test], capture.noise)
-    return {
-        "name": capture.name,
-        "simulated": capture.simulated,
-        "sha256": capture.sha256,
-        "samples": len(capture.rx),
-        "sample_rate": capture.sample_rate,
-        "pairs": len(dataset.rx),
-        "silences": dataset.silences.tolist(),
-        "delay": dataset.delay,
-        "taps": dataset.taps,
-        "noise_limit_db": limit,
-        "noise_dbm": capture.noise_dbm,
-        "rx_dbm": None if limit is None or capture.noise_dbm is None else capture.noise_dbm + limit,
-    }
-
-
-def training_figures(trained: Trained, dataset: Dataset) -> dict[str, Any]:
-    models = {kind.name: model for kind, model in trained.models.items()}
-    figures: dict[str, Any] = {f"{name}_db": measure(model, dataset, dataset.test) for name, model in models.items()}
-    if isinstance(network := trained.models.get(NETWORK), Network):
-        figures |= {"multiplications": network.multiplications, "network_taps": network.input_taps}
-        figures["hidden"] = network.hidden
-    figures["counts"] = {
-        name: asdict(model.counts()) | {"multiplications_with_fir": model.multiplications}
-        for name, model in models.items()
-    }
-    return figures
 
 
 def design_figures(design: Design, converter: Converter) -> dict[str, Any]:

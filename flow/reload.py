@@ -45,11 +45,12 @@ def _is_reload_list(path: Path) -> bool:
 def _fit_into(
     stored: Stored, rtl: Path, max_loss: float, check: SimOptions | None
 ) -> tuple[list[tuple[int, int]], dict[str, Any]]:
-    manifest, delay = load_manifest(rtl), stored.dataset.delay
+    manifest = load_manifest(rtl)
+    delay = stored.dataset.delay - manifest.design.look_ahead
     if delay >= 2**manifest.delay_bits:
         raise FdsicError(
-            f"the model's delay is {delay} samples and the core's delay line ends at {2**manifest.delay_bits - 1}. "
-            f"Build a new core with --max-delay {delay} or more."
+            f"the model needs a delay of {delay} samples and the core's delay line ends at "
+            f"{2**manifest.delay_bits - 1}. Build a new core with --max-delay {delay} or more."
         )
     design, converter = refit(stored.trained, stored.dataset, manifest.design, max_loss)
     if design.tx_delay != manifest.design.tx_delay:

@@ -4,8 +4,9 @@ from amaranth import Mux
 
 from fdsic.common.words import counted
 from fdsic.hdl.axi.registers import RegisterMap, named_layers
-from fdsic.hdl.datapath.branch import Loadable, build_branch
+from fdsic.hdl.datapath.branch import Loadable, Resized, build_branch, resized_input
 from fdsic.hdl.datapath.delay import delay_line
+from fdsic.hdl.datapath.front_end import FrontEndControls, build_front_end
 from fdsic.hdl.datapath.monitors import power_meters, saturation_counter
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize_pair
@@ -13,7 +14,7 @@ from fdsic.hdl.datapath.tracker import Tracker
 from fdsic.hdl.datapath.weights import StoredWeights
 from fdsic.hdl.top import TopLevel
 from fdsic.quantize.arithmetic import ESTIMATE, GUARD_BITS, RESIDUAL
-from fdsic.quantize.design import Mode
+from fdsic.quantize.design import FrontEnd, Mode
 
 
 class Estimator(TopLevel):
@@ -30,15 +31,29 @@ class Estimator(TopLevel):
 
     def branch(self, name: str) -> tuple[list[Timed], Timed]:
         """The branch's (I, Q) estimate, and whether anything in it saturated."""
-        stems = [stem for stem in named_layers(self.design) if (stem == "FIR") == (name == "fir")]
-        branch, loadables = self.design.branches[name], []
-        for stem, layer in zip(stems, branch.layers, strict=True):
-            biases = self.bus.stored(f"{stem}_BIASES") if layer.bias else None
-            weights = StoredWeights(self.bus.stored(f"{stem}_WEIGHTS"), biases, layer.bias_shift, self._bank)
-            loadables.append(Loadable(weights, self._setting(f"{stem}_SHIFT")))
-        part = "The linear part" if name == "fir" else "The non-linear part"
-        block = self.block.child(name, f"{part} of the estimate, from {counted(len(branch.taps), 'tap')} of tx.")
-        return build_branch(block, name, branch, self.design.rounding, self._delayed, loadables)
+        design, branch = self.design, self.design.branches[name]
+        stems = ["FIR"] if name == "fir" else list(named_layers(design))[1:]
+        loadables = [self._loadable(stem) for stem in stems]
+        role = "The linear part of the estimate" if name == "fir" else "The non-linear part of the estimate"
+        role, source = ("The estimate", "u") if design.front_end else (role, "tx")
+        inputs = self._front_end(design.front_end) if design.front_end else None
+        block = self.block.child(name, f"{role}, from {counted(len(branch.taps), 'tap')} of {source}.")
+        inputs = inputs or resized_input(block, branch, design.rounding, self._delayed)
+        return build_branch(block, name, branch, design.rounding, inputs, loadables)
+
+    def _front_end(self, front: FrontEnd) -> Resized:
+        # It also runs in bypass, so that the FIR's taps are ready when cancelling starts.
+        enabled = self.block.capture(self.bus.value["MODE"] != int(Mode.LINEAR), 0, "front_end_enabled")
+        writes = [self.bus.stored(f"GAINS{number + 1}").write for number in range(len(front.tables))]
+        controls = FrontEndControls(self._loadable("IMAGE"), writes, self._bank, enabled)
+        block = self.block.child("front_end", "Distorts tx as the transmitter's mixer and amplifier do, into u.")
+        return build_front_end(block, front, self.design.linear.input, self.design.rounding, self._delayed, controls)
+
+    def _loadable(self, stem: str) -> Loadable:
+        layer = named_layers(self.design)[stem]
+        biases = self.bus.stored(f"{stem}_BIASES") if layer.bias else None
+        weights = StoredWeights(self.bus.stored(f"{stem}_WEIGHTS"), biases, layer.bias_shift, self._bank)
+        return Loadable(weights, self._setting(f"{stem}_SHIFT"))
 
     def _setting(self, name: str) -> Timed:
         return self.block.capture(self.bus.value[name], 0, f"sample_{name.lower()}")
@@ -47,9 +62,9 @@ class Estimator(TopLevel):
 class Core(Estimator):
     """m_axis = s_axis_rx less DC and the estimate made from s_axis_tx: `BitTrueCanceller`, bit for bit.
 
-        tx -> delay -+-> FIR --------------+
-                     +-> non-linear part --+-> estimate
-        rx -> less DC ----------------------------(-)-> [tracker] -> resize -> output
+        tx -> delay -+-> [front end] -> FIR --+
+                     +-> [non-linear branch] -+-> estimate
+        rx -> less DC -------------------------------(-)-> [tracker] -> resize -> output
 
     Ports        those of `TopLevel`. Samples are 16 bits each of I and Q.
     Rate         one pair every `cycles` clocks, for any `cycles`. The output's bits do not depend on it.
@@ -91,16 +106,11 @@ class Core(Estimator):
         parts, flags = [], []
         for name, enable in zip(self.design.branches, enables, strict=False):
             pair, saturated = self.branch(name)
-            parts += [_gated(block, enable, timed) for timed in pair]
-            flags.append(_gated(block, enable, saturated))
+            parts += [block.gated(enable, timed) for timed in pair]
+            flags.append(block.gated(enable, saturated))
         values, time = block.align(parts)
         if len(values) == 2:
             return [Timed(value, time) for value in values], flags
         totals = [block.step(a + b, time, f"total_{p}") for p, a, b in zip("iq", values[:2], values[2:], strict=True)]
         estimate, estimate_flags = resize_pair(block, totals, ESTIMATE, self.design.rounding, "estimate")
         return estimate, flags + estimate_flags
-
-
-def _gated(block: Block, enable: Timed, timed: Timed) -> Timed:
-    gated = Mux(block.at(enable, timed.time), timed.value, 0)
-    return block.step(gated, timed.time, f"{timed.value.name}_gated", timed.value.shape())

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from fdsic.capture.dataset import VALIDATION_SHARE, Dataset
 from fdsic.common.dsp import Samples
@@ -73,8 +72,13 @@ def _best_memory(products: Samples, weights: NDArray) -> float | None:
 
 
 def _past(values: NDArray, memory: float) -> NDArray:
-    """Running sums that forget exponentially."""
-    return lfilter([1.0], [1.0, -np.exp(-1 / memory)], values)
+    """Running sums that forget exponentially. Importing scipy's filters would take as long as a quick training."""
+    sums, span = values.copy(), 1
+    # Each pass doubles the number of values that a sum holds.
+    while span < len(sums):
+        sums[span:] += np.exp(-span / memory) * sums[:-span]
+        span *= 2
+    return sums
 
 
 def _ratio(sums: Samples, totals: NDArray) -> Samples:

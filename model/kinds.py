@@ -38,8 +38,9 @@ LINEAR = Kind("linear", "linear", "linear, {taps} taps", "#D55E00")
 POLYNOMIAL = Kind("polynomial", "polynomial", "polynomial, order {order}", "#009E73", "full")
 REDUCED_POLYNOMIAL = Kind("reduced_polynomial", "polynomial", "reduced polynomial, order {order}", "#E69F00", "reduced")
 NETWORK = Kind("network", "network", "network {layers}", "#0072B2")
+HAMMERSTEIN = Kind("hammerstein", "hammerstein", "Hammerstein, {tables}", "#882255")
 
-KINDS = (LINEAR, POLYNOMIAL, REDUCED_POLYNOMIAL, NETWORK)
+KINDS = (LINEAR, POLYNOMIAL, REDUCED_POLYNOMIAL, NETWORK, HAMMERSTEIN)
 CANCELLERS = tuple(dict.fromkeys(kind.canceller for kind in KINDS))
 BASES = tuple(kind.basis for kind in KINDS if kind.basis)
 

@@ -17,9 +17,5 @@ def cancellation_db(rx: NDArray[np.number], residual: NDArray[np.number]) -> flo
 def measure(model: Canceller, dataset: Dataset, part: slice) -> float:
     """The cancellation, in dB, that a canceller achieves on one part of a dataset."""
     start, stop, _ = part.indices(len(dataset.rx))
-    residuals = []
-    for block in blocks(slice(start, stop)):
-        history = min(block.start, len(model.fir))
-        estimate = model.estimate(dataset.tx[block.start - history : block.stop])[history:]
-        residuals.append(dataset.rx[block] - estimate)
+    residuals = [dataset.rx[block] - model.estimate_part(dataset.tx, block) for block in blocks(slice(start, stop))]
     return cancellation_db(dataset.rx[part], np.concatenate(residuals))

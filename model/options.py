@@ -1,12 +1,13 @@
 """What a user may ask of training. The command line's help reads this, so it imports nothing heavy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 
 from fdsic.capture.limits import MAX_TAPS
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
+from fdsic.model.kinds import CANCELLERS, KINDS, LINEAR, NETWORK, Kind
 
 PRESETS = {
     "default": "the paper's 17 hidden neurons on every tap, trained for the end of the radio's drift",
@@ -26,6 +27,7 @@ MAX_WEIGHTS = 32_768
 MAX_EPOCHS = 2000
 MAX_MULTIPLICATIONS = 1_000_000
 MAX_POLYNOMIAL_COEFFICIENTS = 2560
+MAX_TABLES = 16
 
 MULTIPLICATIONS_PER_COMPLEX_PRODUCT = 3
 
@@ -76,6 +78,9 @@ class TrainOptions:
     order: int = 7
     epochs: int | None = None
     max_multiplications: int | None = None
+    _: KW_ONLY
+    only: str | None = None
+    tables: int = 6
 
     def __post_init__(self) -> None:
         convert_fields(self)
@@ -85,9 +90,22 @@ class TrainOptions:
         check_range("--taps", self.taps, 1, MAX_TAPS)
         if self.epochs is not None:
             check_range("--epochs", self.epochs, 1, MAX_EPOCHS)
+        check_range("--tables", self.tables, 1, MAX_TABLES)
+        if self.only not in (None, *CANCELLERS):
+            raise FdsicError(f"--only takes one of {', '.join(CANCELLERS)}.")
         self._check_polynomial()
         self._check_network()
         self._check_budget()
+
+    @property
+    def canceller(self) -> str:
+        """The one that becomes the core unless another is named."""
+        return self.only or NETWORK.canceller
+
+    @property
+    def kinds(self) -> list[Kind]:
+        """Those to train."""
+        return [kind for kind in KINDS if kind == LINEAR or self.only in (None, kind.canceller)]
 
     @property
     def follows_paper(self) -> bool:
@@ -145,6 +163,8 @@ class TrainOptions:
         if budget is None:
             return
         check_range("--max-multiplications", budget, 1, MAX_MULTIPLICATIONS)
+        if NETWORK not in self.kinds:
+            raise FdsicError(f"--max-multiplications sizes the network, which --only {self.only} leaves out.")
         if self.preset != "default":
             raise FdsicError(
                 f"--max-multiplications and --preset {self.preset} both choose the network. Drop one of them."

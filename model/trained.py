@@ -24,5 +24,8 @@ class Trained:
 
     def __getitem__(self, kind: Kind) -> Canceller:
         if kind not in self.models:
-            raise FdsicError(f"this run holds no {kind.title} canceller. Run `fdsic train` again.")
+            held = ", ".join(dict.fromkeys(each.canceller for each in self.models))
+            raise FdsicError(
+                f"this run holds no {kind.title} canceller, only {held}. Run `fdsic train` again, without --only."
+            )
         return self.models[kind]

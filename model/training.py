@@ -16,7 +16,7 @@ from fdsic.common.errors import FdsicError
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.drift import without_drift
 from fdsic.model.fit.shapes import plotted_shapes
-from fdsic.model.kinds import KINDS, Kind
+from fdsic.model.kinds import Kind
 from fdsic.model.options import TrainOptions, canceller_parameters
 from fdsic.model.trained import History, Trained
 
@@ -33,11 +33,11 @@ class Fitter(Protocol):
         """Fit to the dataset as it stands: `train` has removed the drift already."""
 
 
-def train(dataset: Dataset, options: TrainOptions, kinds: Sequence[Kind] = KINDS) -> Trained:
+def train(dataset: Dataset, options: TrainOptions, kinds: Sequence[Kind] | None = None) -> Trained:
     """A kind's model does not depend on which others are trained with it."""
     if options.taps != dataset.taps:
         raise FdsicError(f"--taps is {options.taps}, but the capture was split for {dataset.taps}. Make them equal.")
-    fitters: dict[Kind, Fitter] = {kind: kind.module("fdsic.model.fit") for kind in kinds}
+    fitters: dict[Kind, Fitter] = {kind: kind.module("fdsic.model.fit") for kind in kinds or options.kinds}
     for kind, fitter in fitters.items():
         if (parameters := fitter.parameters(kind, options)) > _fitted_samples(dataset):
             raise FdsicError(

@@ -1,7 +1,4 @@
-"""Bit-true inference: the core's output codes, computed with numpy.
-
-Arrays have a row for each sample, but are stored column by column, so that every loop runs along time.
-"""
+"""Bit-true inference: the core's output codes, computed with numpy."""
 
 from collections import Counter
 from functools import reduce
@@ -10,68 +7,12 @@ import numpy as np
 
 from fdsic.common.errors import FdsicError
 from fdsic.quantize.arithmetic import ESTIMATE, GUARD_BITS, PORT_BITS, RESIDUAL, Codes, Flags, limits
-from fdsic.quantize.design import Branch, Design, Layer, Mode, Product
-from fdsic.quantize.options import Rounding
+from fdsic.quantize.branches import BranchModel, FrontEndModel
+from fdsic.quantize.design import Design, Mode
 from fdsic.quantize.tracking import BitTrueTracker
 
 # Small enough for the intermediate arrays to stay in cache.
 BLOCK_SAMPLES = 2048
-FLOAT_EXACT_BITS = 53
-
-
-class LayerModel:
-    """Exact sums: through BLAS while every partial sum is a whole float64, in int64 beyond that."""
-
-    def __init__(self, layer: Layer) -> None:
-        self.layer = layer
-        self.dtype = np.float64 if layer.largest_sum.bit_length() <= FLOAT_EXACT_BITS else np.int64
-        self._matrix = layer.matrix().astype(self.dtype)
-        self._bias = np.array(layer.bias, np.int64) << layer.bias_shift
-
-    def __call__(self, inputs: np.ndarray, rounding: Rounding) -> tuple[Codes, Flags]:
-        sums = (self._matrix @ inputs.astype(self.dtype, copy=False).T).T.astype(np.int64)
-        if self.layer.bias:
-            sums += self._bias
-        return self.layer.output.apply(sums, rounding)
-
-
-def product_sum(product_terms: tuple[tuple[int, int, int], ...], signals: list[Codes]) -> Codes:
-    return np.sum([sign * signals[a] * signals[b] for sign, a, b in product_terms], axis=0)
-
-
-def expand_basis(basis: tuple[Product, ...], tx: Codes, rounding: Rounding) -> tuple[Codes, Flags]:
-    """Every signal of a branch, one per column, and where the products saturated."""
-    signals, flags = list(tx.T), []
-    for product in basis:
-        signal, saturated = product.output.apply(product_sum(product.terms, signals), rounding)
-        signals.append(signal)
-        flags.append(saturated)
-    return np.array(signals).T, np.array(flags, bool).reshape(len(basis), len(tx)).T
-
-
-class BranchModel:
-    """One branch with its tap history."""
-
-    def __init__(self, name: str, branch: Branch, rounding: Rounding) -> None:
-        self._name = name
-        self._branch = branch
-        self._rounding: Rounding = rounding
-        self._layers = [LayerModel(layer) for layer in branch.layers]
-        self._depth = max(branch.taps)
-        self._history = np.zeros((len(branch.features), self._depth), self._layers[0].dtype)
-
-    def __call__(self, tx: Codes) -> tuple[Codes, dict[str, Flags]]:
-        branch, name = self._branch, self._name
-        flags = {}
-        signal, flags[f"{name} input"] = branch.input.apply(tx, self._rounding)
-        if branch.basis:
-            signal, flags[f"{name} basis"] = expand_basis(branch.basis, signal, self._rounding)
-        line: np.ndarray = np.concatenate([self._history, signal.T[list(branch.features)]], axis=1)
-        self._history = line[:, len(tx) :]
-        signal = np.concatenate([line[:, self._depth - tap :][:, : len(tx)] for tap in branch.taps]).T
-        for number, layer in enumerate(self._layers, 1):
-            signal, flags[f"{name} layer {number}"] = layer(signal, self._rounding)
-        return signal, flags
 
 
 class BitTrueCanceller:
@@ -88,7 +29,18 @@ class BitTrueCanceller:
         self.saturations: Counter[str] = Counter()
         self.saturated_samples = 0
         self._branches = [BranchModel(*named, design.rounding) for named in design.branches.items()]
+        self._front_end = FrontEndModel(design.front_end, design.rounding) if design.front_end else None
         self._waiting = np.zeros((design.tx_delay, 2), np.int64)
+
+    def commit(self, design: Design) -> None:
+        """As the core's COMMIT, for a design of the same shape and delay: the tap lines keep what they hold."""
+        self.design = design
+        for model, branch in zip(self._branches, design.branches.values(), strict=True):
+            model.load(branch)
+        if self._front_end and design.front_end:
+            self._front_end.load(design.front_end)
+        if self.tracker:
+            self.tracker.clear()
 
     def process(self, tx: Codes, rx: Codes) -> Codes:
         """The output codes for equally many (I, Q) rows of tx and rx port codes."""
@@ -105,13 +57,14 @@ class BitTrueCanceller:
 
     def _process_block(self, tx: Codes, rx: Codes) -> Codes:
         # Every branch runs in every mode, so that its tap history is ready when the mode changes.
+        tx, flags = self._front_end(tx, self.mode != Mode.LINEAR) if self._front_end else (tx, {})
         results = [branch(tx) for branch in self._branches]
         if self.mode == Mode.BYPASS:
             if self.tracker:
                 self.tracker.clear()
             return rx
         used = results[:1] if self.mode == Mode.LINEAR else results
-        flags = {name: saturated for _, named in used for name, saturated in named.items()}
+        flags |= {name: saturated for _, named in used for name, saturated in named.items()}
         total = reduce(np.add, (part for part, _ in used))
         estimate, flags["estimate"] = ESTIMATE.apply(total, self.design.rounding)
         error = (rx << GUARD_BITS) - self.design.dc - estimate

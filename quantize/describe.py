@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Resize
-from fdsic.quantize.design import Branch, Design, Layer
+from fdsic.quantize.design import Branch, Design, FrontEnd, Layer
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,10 @@ def signal_formats(design: Design) -> list[SignalFormat]:
         SignalFormat("tx port", PORT_BITS, True, f"round(sample x {design.tx_scale:g})"),
         SignalFormat("rx and output ports", PORT_BITS, True, f"round(sample x {design.rx_scale:g})"),
     ]
+    if front := design.front_end:
+        rows += _front_end_formats(front)
     for name, branch in design.branches.items():
-        rows.append(_resized(f"{name} input", "tx port", branch.input))
+        rows.append(_resized(f"{name} input", "exact sum" if front else "tx port", branch.input))
         if branch.basis:
             scaling = f"{counted(len(branch.basis), 'real signal')}, each shifted to fill its word"
             rows.append(SignalFormat(f"{name} basis", branch.basis[0].output.bits, True, scaling))
@@ -40,9 +42,9 @@ def signal_formats(design: Design) -> list[SignalFormat]:
 
 def equations(design: Design) -> list[tuple[str, str]]:
     """The output in terms of tx and rx, as left and right sides, at the design's own delay and shifts."""
-    rows = [("x[n]", f"tx[n - {design.tx_delay}]" if design.tx_delay else "tx[n]")]
+    rows = [("x[n]", _earlier("tx", design.tx_delay))]
     for name, branch in design.branches.items():
-        rows += _branch_equations(name, branch)
+        rows += _fir_equations(branch, design.front_end) if name == "fir" else _branch_equations(name, branch)
     parts = " + ".join(f"{name}[n]" for name in design.branches)
     rows.append(("estimate[n]", f"resize{ESTIMATE_BITS}({parts})" if design.nonlinear else parts))
     error = f"{2**GUARD_BITS} rx[n] - DC - estimate[n]"
@@ -65,10 +67,45 @@ def tap_names(branch: Branch) -> str:
     return f"tap{'s' * (len(branch.taps) > 1)} {', '.join(map(str, branch.taps))}"
 
 
+def _front_end_formats(front: FrontEnd) -> list[SignalFormat]:
+    (layer,), entries = front.image.layers, ", ".join(str(len(table.gains)) for table in front.tables)
+    return [
+        _resized("image input", "tx port", front.image.input),
+        SignalFormat("image weights", layer.weight_bits, True, f"{len(front.image.taps)} complex integers"),
+        _resized("image output", "exact sum", layer.output),
+        SignalFormat("table address", front.address.bits, False, "squared envelope" + _scaling(front.address)),
+        SignalFormat("gains", front.gain_bits, True, f"gain x {front.unity}; complex tables of {entries}"),
+    ]
+
+
+def _fir_equations(fir: Branch, front: FrontEnd | None) -> list[tuple[str, str]]:
+    rows = _front_end_equations(front) if front else []
+    total = f"(sum of h[k] u[n - k] over {tap_names(fir)})"
+    fed = _applied(fir.input, "w[n]" if front else "x[n]")
+    return [*rows, ("u[n]", fed), ("fir[n]", _applied(fir.layers[0].output, total))]
+
+
+def _front_end_equations(front: FrontEnd) -> list[tuple[str, str]]:
+    image = f"(sum of IMAGE_WEIGHTS[k] z[n - k] over {tap_names(front.image)})"
+    rows = [
+        ("z[n]", f"j conj({_applied(front.image.input, 'x[n]')})"),
+        ("v[n]", f"{_earlier('x', front.centre)} + {_applied(front.image.layers[0].output, image)}"),
+        ("a[n]", f"min(floor(|v[n]|^2{_scaling(front.address)}), {front.address.limits[1]})"),
+    ]
+    terms: dict[int, list[str]] = {front.carriers[0]: [str(front.unity)]}
+    for number, table in enumerate(front.tables, 1):
+        dropped = front.address.bits - table.address_bits
+        address = _earlier("a", table.envelope) + f" >> {dropped}" * bool(dropped)
+        terms.setdefault(table.carrier, []).append(f"GAINS{number}[{address}]")
+    rows += [(f"gain{carrier}[n]", " + ".join(parts)) for carrier, parts in terms.items()]
+    return [*rows, ("w[n]", " + ".join(f"gain{carrier}[n] {_earlier('v', carrier)}" for carrier in terms))]
+
+
+def _earlier(signal: str, lag: int) -> str:
+    return f"{signal}[n - {lag}]" if lag else f"{signal}[n]"
+
+
 def _branch_equations(name: str, branch: Branch) -> list[tuple[str, str]]:
-    if name == "fir":
-        total = f"sum of h[k] u[n - k] over {tap_names(branch)}"
-        return [("u[n]", _applied(branch.input, "x[n]")), ("fir[n]", _applied(branch.layers[0].output, f"({total})"))]
     rows = [("i + j q", _applied(branch.input, "x[n]"))]
     for index, product in enumerate(branch.basis, 2):
         terms = " ".join(f"{'+' if s > 0 else '-'} {_signal_name(a)} {_signal_name(b)}" for s, a, b in product.terms)

@@ -2,6 +2,7 @@
 
     residual = RESIDUAL((rx << GUARD_BITS) - dc - ESTIMATE(linear(tx) + nonlinear(tx)) - tracking)
 
+In a Hammerstein design there is no `nonlinear`, and `linear` takes front_end(tx).
 Sums are exact. Bits are lost only at a `Resize`, so no result depends on the order of the additions.
 """
 
@@ -15,16 +16,21 @@ from pydantic import Field, model_validator
 from fdsic.capture.alignment import Alignment
 from fdsic.common.migrations import DESIGN_FORMAT
 from fdsic.common.records import read_record, write_record
-from fdsic.model.kinds import CANCELLERS
+from fdsic.model.cancellers.hammerstein import CARRIER_MULTIPLICATIONS, ENVELOPE_MULTIPLICATIONS, MAX_LAG
+from fdsic.model.kinds import CANCELLERS, HAMMERSTEIN, LINEAR
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Resize, limits
 from fdsic.quantize.options import MAX_BITS, MAX_STEP, MIN_BITS, Rounding
 
 SHIFT_CHOICES = 8
 BUS_BITS = 32
 MAX_SUM_BITS = 62
+# I and Q of a gain share one bus word.
+MAX_GAIN_BITS = BUS_BITS // 2
+MAX_ADDRESS_BITS = 10
 
 Bits = Annotated[int, Field(ge=MIN_BITS, le=MAX_BITS)]
 Index = Annotated[int, Field(ge=0)]
+Lag = Annotated[int, Field(ge=0, le=2 * MAX_LAG)]
 Step = Annotated[int, Field(ge=0, le=MAX_STEP)]
 Scale = Annotated[float, Field(gt=0)]
 
@@ -139,7 +145,73 @@ class Branch(Frozen):
         for layer in self.layers:
             _require((layer.inputs, layer.input_bits) == (count, bits), "a layer does not match its input")
             count, bits = len(layer.weights), layer.output.bits
-        _require((count, bits) == (2, ESTIMATE_BITS), "a branch must end in one complex estimate")
+        _require(count == 2, "a branch must end in one complex estimate")
+        return self
+
+
+class GainTable(Frozen):
+    """Adds v[n - carrier] * gains[address[n - envelope]] to u. A shorter table takes the address's top bits."""
+
+    carrier: Lag
+    envelope: Lag
+    gains: tuple[tuple[int, int], ...]
+
+    @property
+    def address_bits(self) -> int:
+        return len(self.gains).bit_length() - 1
+
+
+class FrontEnd(Frozen):
+    """The transmitter's distortion, ahead of the FIR. It gives u exactly, `look_ahead` samples late.
+
+        v[n] = x[n - centre] + image(x)[n]
+        address[n] = address(|v[n]|^2), always truncated
+        u[n] = v[n - the first table's carrier] * unity + what the tables add
+
+    `Mode.LINEAR` leaves out the image and the tables.
+    """
+
+    image: Branch
+    centre: Lag
+    address: Resize
+    gain_bits: Annotated[int, Field(ge=MIN_BITS, le=MAX_GAIN_BITS)]
+    tables: Annotated[tuple[GainTable, ...], Field(min_length=1)]
+
+    @property
+    def unity(self) -> int:
+        """A gain of one, which is just beyond a table's range."""
+        return 1 << self.gain_bits - 1
+
+    @property
+    def carriers(self) -> list[int]:
+        """The first table's comes first."""
+        return list(dict.fromkeys(table.carrier for table in self.tables))
+
+    @property
+    def look_ahead(self) -> int:
+        return self.centre + self.tables[0].carrier
+
+    @property
+    def longest_lag(self) -> int:
+        return max(max(table.carrier, table.envelope) for table in self.tables)
+
+    @property
+    def history(self) -> int:
+        return max(self.centre, *self.image.taps) + self.longest_lag
+
+    @property
+    def multiplications(self) -> int:
+        return self.image.multiplications + ENVELOPE_MULTIPLICATIONS + CARRIER_MULTIPLICATIONS * len(self.carriers)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        layers, address = self.image.layers, self.address
+        _require(len(layers) == 1 and layers[0].is_complex and not self.image.basis, "the image is not one filter")
+        _require(self.image.input.bits <= PORT_BITS >= layers[0].output.bits, "the image is wider than the port")
+        _require(address.relu and address.shift >= 0 and address.bits <= MAX_ADDRESS_BITS, "a bad table address")
+        for table in self.tables:
+            _require(len(table.gains) in (2 << n for n in range(address.bits)), "a table does not match its address")
+            _require(all(_fit(gain, self.gain_bits) for gain in table.gains), "a gain exceeds its width")
         return self
 
 
@@ -152,7 +224,10 @@ class Tracking(Frozen):
 
 
 class Design(Frozen):
-    """A whole canceller. Port code = round(sample * scale); `dc` is in rx codes times 2^GUARD_BITS."""
+    """A whole canceller. Port code = round(sample * scale); `dc` is in rx codes times 2^GUARD_BITS.
+
+    `delay` is the delay line's. The FIR's first tap lies the front end's look-ahead beyond it.
+    """
 
     format_version: int = DESIGN_FORMAT.version
     kind: str
@@ -164,6 +239,7 @@ class Design(Frozen):
     dc: tuple[int, int]
     rounding: Rounding = "nearest"
     fine_tuned: bool = False
+    front_end: FrontEnd | None = None
     linear: Branch
     nonlinear: Branch | None = None
     tracking: Tracking | None = None
@@ -190,12 +266,22 @@ class Design(Frozen):
     @property
     def multiplications(self) -> int:
         """Real products for each sample, as the core makes them; the tracking loops' are not included."""
-        return sum(branch.multiplications for branch in self.branches.values())
+        return sum(part.multiplications for part in (self.linear, self.nonlinear_part) if part)
+
+    @property
+    def nonlinear_part(self) -> Branch | FrontEnd | None:
+        return self.nonlinear or self.front_end
+
+    @property
+    def look_ahead(self) -> int:
+        """What `delay` is short of the delay that the model was trained at."""
+        return self.front_end.look_ahead if self.front_end else 0
 
     @property
     def history(self) -> int:
         """How many earlier tx samples an output depends on, the delay aside."""
-        return max(max(branch.taps) for branch in self.branches.values())
+        taps = max(max(branch.taps) for branch in self.branches.values())
+        return taps + (self.front_end.history if self.front_end else 0)
 
     @property
     def branches(self) -> dict[str, Branch]:
@@ -205,6 +291,10 @@ class Design(Frozen):
     def widths(self) -> dict[str, int]:
         """Each adjustable signal's width, under the name that `--width` takes."""
         widths = {"tx": self.linear.input.bits, "fir": self.linear.layers[0].weight_bits}
+        if front := self.front_end:
+            widths |= {"input": front.image.input.bits, "image": front.image.layers[0].weight_bits}
+            widths |= {"gains": front.gain_bits}
+            widths |= {f"address{n}": table.address_bits for n, table in enumerate(front.tables[:2], 1)}
         if self.nonlinear:
             widths["input"] = self.nonlinear.input.bits
             if self.nonlinear.basis:
@@ -219,7 +309,11 @@ class Design(Frozen):
     def _check(self) -> Self:
         _require(_fit(self.dc, ESTIMATE_BITS), "the DC offset exceeds the rx port's range")
         _require(self.kind in CANCELLERS, "an unknown kind of canceller")
-        _require((self.kind == "linear") == (self.nonlinear is None), "kind and branches disagree")
+        has_branch = self.kind not in (LINEAR.canceller, HAMMERSTEIN.canceller)
+        wanted = has_branch, self.kind == HAMMERSTEIN.canceller
+        _require(wanted == (bool(self.nonlinear), bool(self.front_end)), "kind and branches disagree")
+        ends = (branch.layers[-1].output.bits for branch in self.branches.values())
+        _require(set(ends) == {ESTIMATE_BITS}, "a branch must end in one complex estimate")
         _require(all(b.input.bits <= PORT_BITS for b in self.branches.values()), "input wider than the port")
         return self
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal, get_args
 
 from fdsic.common.checks import check_range, convert_fields
@@ -11,6 +11,8 @@ from fdsic.common.errors import FdsicError
 from fdsic.model.kinds import BASES, CANCELLERS, Kind, kind_of
 
 Rounding = Literal["nearest", "truncate"]
+
+BEST = "best"  # as a canceller: the one that `model/choice.py` picks
 
 MIN_BITS = 2
 # Two 24-bit factors and the longest sum allowed still fit the model's 64-bit integers.
@@ -23,7 +25,7 @@ DEFAULT_RELOAD_LOSS_DB = 1.0
 DEFAULT_SEEDS = 5
 MAX_SWEEP_COUNT = 1000
 
-SIGNAL_NAME = re.compile(r"tx|fir|input|basis|(weights|activations)\d*")
+SIGNAL_NAME = re.compile(r"tx|fir|input|basis|image|gains|(weights|activations|address)\d*")
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class QuantizeOptions:
 
     def __post_init__(self) -> None:
         convert_fields(self)
-        for name, choices in (("canceller", CANCELLERS), ("basis", BASES), ("rounding", get_args(Rounding))):
+        for name, choices in (("canceller", (*CANCELLERS, BEST)), ("basis", BASES), ("rounding", get_args(Rounding))):
             if getattr(self, name) not in choices:
                 raise FdsicError(f"--{name} takes one of {', '.join(choices)}.")
         self._check_widths()
@@ -73,7 +75,7 @@ class QuantizeOptions:
             if not SIGNAL_NAME.fullmatch(name):
                 raise FdsicError(
                     f"--width: no signal is called {name!r}. "
-                    "Use tx, fir, input, basis, weights, weightsN, activations or activationsN."
+                    "Use tx, fir, input, basis, image, gains, or weights, activations or address with or without N."
                 )
         asked = {f"--width {name}": bits for name, bits in self.widths.items()} | {"--bits": self.bits}
         for flag, bits in asked.items():
@@ -85,6 +87,8 @@ class QuantizeOptions:
 class SweepOptions:
     """With none of `sizes`, `hidden` and `seeds`, the sweep is over word lengths. Otherwise it trains networks:
     a ladder of sizes, those of `hidden`, or the run's own, each with `seeds` seeds.
+
+    `canceller` is the one whose signals are also swept one at a time; by default, the one that `quantize` takes.
     """
 
     sizes: bool = False
@@ -92,9 +96,15 @@ class SweepOptions:
     seeds: int | None = None
     jobs: int | None = None
     dask: str | None = None
+    _: KW_ONLY
+    canceller: str | None = None
 
     def __post_init__(self) -> None:
         convert_fields(self)
+        if self.canceller not in (None, *CANCELLERS):
+            raise FdsicError(f"--canceller takes one of {', '.join(CANCELLERS)}.")
+        if self.canceller and self.trains:
+            raise FdsicError("--canceller belongs to the sweep of word lengths. Drop it, or the options that train.")
         for flag, count in (("--seeds", self.seeds), ("--jobs", self.jobs)):
             if count is not None:
                 check_range(flag, count, 1, MAX_SWEEP_COUNT)

@@ -5,14 +5,16 @@ from fdsic.hdl.core import Estimator
 from fdsic.hdl.emit.manifest import Manifest
 from fdsic.hdl.verilog.writer import to_verilog
 from fdsic.quantize.arithmetic import ESTIMATE_BITS
+from fdsic.sim.reference import blocks_of
 
 
 def branch_verilog(manifest: Manifest, block: str) -> tuple[Manifest, str]:
     """Verilog whose m_axis carries the branch's estimate, 18 bits each of I and Q, and its manifest."""
-    if block not in manifest.design.branches:
-        raise FdsicError(f"this core has no {block}. Use --block {' or '.join(manifest.design.branches)}.")
+    blocks = blocks_of(manifest.design)
+    if block not in blocks:
+        raise FdsicError(f"this core has no {block}. Use --block {' or '.join(blocks)}.")
     summary = f"The {block} branch alone, for its testbench: m_axis carries its estimate."
     top = Estimator(manifest.register_map, manifest.options.cycles_per_sample, 2 * ESTIMATE_BITS, summary)
-    top.deliver(top.branch(block)[0])
+    top.deliver(top.branch(blocks[block])[0])
     manifest = manifest.model_copy(update={"latency_cycles": top.latency, "multipliers": top.multipliers})
     return manifest, to_verilog(top, manifest.options.module)

@@ -3,15 +3,23 @@
 import numpy as np
 
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes
-from fdsic.quantize.bittrue import BitTrueCanceller, BranchModel
+from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.quantize.branches import BranchModel, FrontEndModel
 from fdsic.quantize.design import Design
+
+
+def blocks_of(design: Design) -> dict[str, str]:
+    """What --block may name, and its branch. A front end and its FIR are one block, under either name."""
+    return {name: name for name in design.branches} | ({design.kind: "fir"} if design.front_end else {})
 
 
 def expected_codes(design: Design, block: str, tx: Codes, rx: Codes) -> Codes:
     if block == "core":
         return BitTrueCanceller(design).process(tx, rx)
     delayed = np.pad(tx, ((design.tx_delay, 0), (0, 0)))[: len(tx)]
-    return BranchModel(block, design.branches[block], design.rounding)(delayed)[0]
+    if design.front_end:
+        delayed = FrontEndModel(design.front_end, design.rounding)(delayed)[0]
+    return BranchModel(block, design.branches[blocks_of(design)[block]], design.rounding)(delayed)[0]
 
 
 def output_codes(words: np.ndarray | list[int], block: str) -> Codes:

@@ -4,7 +4,7 @@ import numpy as np
 
 from fdsic.model.options import polynomial_terms
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, Resize, limits
-from fdsic.quantize.design import SHIFT_CHOICES, Branch, Design, Layer, Tracking, bias_format
+from fdsic.quantize.design import SHIFT_CHOICES, Branch, Design, FrontEnd, GainTable, Layer, Tracking, bias_format
 from fdsic.quantize.fit.polynomial import BasisPlan, function_of
 
 
@@ -57,6 +57,22 @@ def polynomial(rng, taps, order, bits, reduced):
     return Branch(input=resize, basis=plan.products, features=features, taps=taps, layers=[last])
 
 
+def front_end(rng, bits, tables):
+    resize, gain_bits, address_bits = tx_resize(rng, bits), min(bits, 16), min(bits, 4)
+    image = layer(rng, 6, resize.bits, 2, bits, 14, is_complex=True)
+    sizes = [address_bits, *rng.integers(1, address_bits + 1, tables - 1)]
+    return FrontEnd(
+        image=Branch(input=resize, features=(1, 0), taps=(0, 1, 2), layers=[image]),
+        centre=int(rng.integers(2)),
+        address=Resize(shift=30 - address_bits, bits=address_bits, relu=True),
+        gain_bits=gain_bits,
+        tables=[
+            GainTable(carrier=c, envelope=e, gains=words(rng, gain_bits, (2**size, 2)).tolist())
+            for size, (c, e) in zip(sizes, rng.integers(3, size=(tables, 2)).tolist(), strict=True)
+        ],
+    )
+
+
 def random_design(
     kind="network",
     seed=0,
@@ -67,6 +83,7 @@ def random_design(
     reduced=False,
     track=False,
     delay=2,
+    tables=3,
     **fields,
 ):
     rng = np.random.default_rng(seed)
@@ -77,6 +94,9 @@ def random_design(
         nonlinear = network(rng, fields.pop("network_taps", every_tap), hidden, bits)
     elif kind == "polynomial":
         nonlinear = polynomial(rng, every_tap, order, bits, reduced)
+    elif kind == "hammerstein":
+        fields["front_end"] = front = front_end(rng, bits, tables)
+        resize = Resize(shift=resize.shift + front.gain_bits, bits=resize.bits)
     return Design(
         kind=kind,
         tx_scale=1,

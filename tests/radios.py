@@ -6,6 +6,7 @@ import numpy as np
 
 from fdsic.capture.capture import Capture
 from fdsic.capture.simulated import simulate
+from fdsic.common.dsp import filtered, lagged
 
 
 def gaussian(rng, count):
@@ -32,3 +33,16 @@ def bursts(is_on, samples=10_000, tx_noise=0.0):
     tx = radio.tx * is_on(np.arange(samples) / samples)
     rx = amplified(tx, rng, [0] * 8 + [0.1, 1, 0.2j, -0.05], -45)
     return replace(radio, tx=tx + tx_noise * gaussian(rng, samples), rx=rx, noise=None)
+
+
+def amplifier_with_memory(delay=6, samples=6000):
+    """An image filter, compression and two terms with memory, 60 dB over the noise. 7 taps span its channel."""
+    rng = np.random.default_rng(0)
+    tx = gaussian(rng, samples)
+    v = tx + (0.03 + 0.01j) * tx.conj() + 0.01 * lagged(tx.conj(), -1)
+    level = abs(v) ** 2
+    u = v * ((1 + level / 9) ** (-0.5 + 0.2j) + 0.01j * lagged(level, 2)) + 0.01 * lagged(v, 1) * (
+        lagged(level, -1) - 1
+    )
+    rx = filtered(lagged(u, delay + 2), np.array([1, 0.3j, -0.1])) + 1e-3 * gaussian(rng, samples)
+    return Capture(tx, rx + 0.1, "memory", "", simulated=True)

@@ -19,10 +19,11 @@ REPEATED_FLAGS = {"widths": dict, "hidden": tuple}
 
 def run(given: Namespace) -> None:
     """train, quantize, verilog, sim and report"""
+    training = _options(TrainOptions, given)
     Run(given.directory).run(
         _options(Source, given),
-        _options(TrainOptions, given),
-        _options(QuantizeOptions, given),
+        training,
+        _options(QuantizeOptions, given, canceller=training.canceller),
         _options(CoreOptions, given),
         _options(SimOptions, given),
         getattr(given, "delay", None),
@@ -31,18 +32,20 @@ def run(given: Namespace) -> None:
 
 
 def train(given: Namespace) -> None:
-    """train the linear, polynomial and network cancellers in float"""
+    """train the linear, polynomial, network and Hammerstein cancellers in float"""
     Run(given.directory).train(_options(Source, given), _options(TrainOptions, given), getattr(given, "delay", None))
     from fdsic.report import tables
 
-    if not given.quiet:
-        print(tables.complexity_table(Run(given.directory).results), end="\n\n")
+    if not given.quiet and (table := tables.complexity_table(Run(given.directory).results)).rows:
+        print(table, end="\n\n")
     _summarise(given)
 
 
 def quantize(given: Namespace) -> None:
     """convert one canceller to fixed point"""
-    Run(given.directory).quantize(_options(QuantizeOptions, given))
+    target = Run(given.directory)
+    only = target.results["train"]["options"].get("only") if (target.path / "results.json").exists() else None
+    target.quantize(_options(QuantizeOptions, given, canceller=only))
     _summarise(given)
 
 
@@ -140,10 +143,10 @@ def clean(given: Namespace) -> None:
     RunDirectory(Path(given.directory)).clean()
 
 
-def _options(kind: type[Options], given: Namespace) -> Options:
+def _options(kind: type[Options], given: Namespace, **defaults: object) -> Options:
     """Flags that were not given are absent from `given`, so each option's default stands in one place."""
     names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
-    values = {name: value for name, value in vars(given).items() if name in names and value is not None}
+    values = {name: value for name, value in (defaults | vars(given)).items() if name in names and value is not None}
     return kind(**{name: REPEATED_FLAGS.get(name, lambda same: same)(value) for name, value in values.items()})
 
 
@@ -159,6 +162,7 @@ def _summarise(given: Namespace, *written: str) -> None:
     if given.quiet:
         return
     target = Run(given.directory)
-    print(tables.cancellation_table(target.results), *tables.hardware_lines(target.results), sep="\n")
+    results = target.results
+    print(tables.cancellation_table(results), *tables.choice_lines(results), *tables.hardware_lines(results), sep="\n")
     for name in written:
         print(f"Wrote {target.path / name}")

@@ -85,12 +85,23 @@ def training(parser: ArgumentParser) -> None:
     add("--network-taps", type=whole_numbers, metavar="N[,N..]", help="the taps that feed the network, from 0")
     add("--max-multiplications", type=int, metavar="N", help="pick the best network within this many a sample")
     add("--order", type=int, metavar="N", help=f"the polynomial's odd order (default: {TrainOptions.order})")
+    add(
+        "--tables",
+        type=int,
+        metavar="N",
+        help=f"the most gain tables in the Hammerstein canceller (default: {TrainOptions.tables})",
+    )
+    add("--only", choices=CANCELLERS, help="train just this canceller and the linear one; it also becomes the core")
     add("--epochs", type=int, metavar="N", help="passes over the training part (default: the preset's)")
 
 
 def fixed_point(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("fixed point").add_argument
-    add("--canceller", choices=CANCELLERS, help="which model becomes the core (default: network)")
+    add(
+        "--canceller",
+        choices=(*CANCELLERS, fixed.BEST),
+        help="which model becomes the core; best picks on validation (default: network, or that of --only)",
+    )
     add("--basis", choices=BASES, help="the polynomial's terms (default: full)")
     add("--bits", type=int, metavar="N", help="one word length for every signal")
     add(
@@ -105,7 +116,7 @@ def fixed_point(parser: ArgumentParser) -> None:
         type=pinned_width,
         action="append",
         metavar="SIGNAL=BITS",
-        help="pin tx, fir, input, basis, weights[N] or activations[N]; may be repeated",
+        help="pin tx, fir, input, basis, weights[N], activations[N], image, gains or address[N]; may be repeated",
     )
     add("--fine-tune", action="store_true", help="retrain the network at its word lengths, for narrow weights")
     add("--rounding", choices=get_args(fixed.Rounding), help="how bits are dropped (default: nearest)")
@@ -169,7 +180,8 @@ def synthesis(parser: ArgumentParser) -> None:
 
 def sweeping(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--sizes", action="store_true", help="sweep network and polynomial sizes instead of word lengths")
+    add("--canceller", choices=CANCELLERS, help="whose signals to sweep one at a time (default: as for quantize)")
+    add("--sizes", action="store_true", help="sweep the cancellers' sizes instead of word lengths")
     add(
         "--hidden",
         type=whole_numbers,

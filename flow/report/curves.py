@@ -30,8 +30,9 @@ def epoch_plot(history: History, capture: dict[str, Any], linear_db: float) -> P
 
 def _word_length_plots(rows: list[Row], capture: dict[str, Any]) -> list[Plot]:
     uniform = Plot("precision", "One word length for everything", capture, "bits", CANCELLATION)
-    single = Plot("signals", "Each signal of the network canceller alone", capture, "bits", CANCELLATION)
-    rounding = Plot("rounding", "Rounding against truncation, network canceller", capture, "bits", CANCELLATION)
+    detailed = rows[-1]["canceller"]
+    single = Plot("signals", f"Each signal of the {detailed} canceller alone", capture, "bits", CANCELLATION)
+    rounding = Plot("rounding", f"Rounding against truncation, {detailed} canceller", capture, "bits", CANCELLATION)
     for (canceller, signal, mode), points in word_length_curves(rows).items():
         curve = [point["bits"] for point in points], np.array([p["cancellation_db"] for p in points], float)
         exact = points[0]["float_db"]
@@ -41,15 +42,15 @@ def _word_length_plots(rows: list[Row], capture: dict[str, Any]) -> list[Plot]:
         if mode == "nearest":
             uniform.axes.plot(*curve, marker=".", color=COLOURS[canceller], label=canceller)
             uniform.level(exact, f"{canceller} in float, {exact:.1f} dB", COLOURS[canceller])
-        if canceller == "network":
+        if canceller == detailed:
             rounding.axes.plot(*curve, marker=".", label=mode)
-            network_db = exact
+            detailed_db = exact
     for plot in (single, rounding):
-        plot.level(network_db, f"float, {network_db:.1f} dB")
+        plot.level(detailed_db, f"float, {detailed_db:.1f} dB")
     for plot in (uniform, single, rounding):
         plot.noise_limit()
         plot.axes.xaxis.set_major_locator(MultipleLocator(2))
-    single.axes.set_ylim(network_db - SHOWN_LOSS_DB, max(network_db, capture["noise_limit_db"] or 0) + 1)
+    single.axes.set_ylim(detailed_db - SHOWN_LOSS_DB, max(detailed_db, capture["noise_limit_db"] or 0) + 1)
     return [uniform, single, rounding]
 
 
@@ -65,7 +66,7 @@ def _size_plot(rows: list[Row], capture: dict[str, Any]) -> Plot:
         spread = middle - low, high - middle
         plot.axes.errorbar(counts, middle, spread, marker="o", markersize=4, color=COLOURS[canceller], label=label)
         for (count, shape, _), value in zip(members, middle, strict=True):
-            # Networks are named above their points, deeper ones higher, and polynomials below.
+            # Networks are named above their points, deeper ones higher, and the others below.
             offset = (-3, 9 * shape.count("-") - 14) if canceller == "network" else (3, -10)
             side = "right" if canceller == "network" else "left"
             plot.axes.annotate(

@@ -7,8 +7,11 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from fdsic.capture.paper import PAPER_CREDIT, PAPER_SHA256
+from fdsic.model.cancellers.hammerstein import Hammerstein
+from fdsic.model.kinds import HAMMERSTEIN
 from fdsic.quantize.describe import SignalFormat, signal_formats
 from fdsic.report import curves, tables
+from fdsic.report.hammerstein import learned_plots
 from fdsic.report.spectrum import spectrum_plot
 from fdsic.store.directory import PLOTS, REPORT, RunDirectory
 from fdsic.store.results import Results
@@ -25,6 +28,8 @@ def report(directory: RunDirectory) -> None:
         plots = [spectrum_plot(stored)]
         if history := stored.trained.history:
             plots.append(curves.epoch_plot(history, capture, results["train"]["linear_db"]))
+        if isinstance(model := stored.trained.models.get(HAMMERSTEIN), Hammerstein):
+            plots += learned_plots(model, stored.dataset, capture)
         for stage in ("sweep", "sizes"):
             if stage in results:
                 plots += curves.sweep_plots(stage, results[stage]["points"], capture)

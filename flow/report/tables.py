@@ -6,6 +6,7 @@ from statistics import median
 from typing import Any
 
 from fdsic.common.dsp import CEILING_DB
+from fdsic.common.words import counted
 from fdsic.model.kinds import KINDS, LINEAR, Kind
 from fdsic.model.options import network_name
 from fdsic.store.results import Results
@@ -40,7 +41,8 @@ def trained_kinds(results: Results) -> list[Kind]:
 def cancellation_table(results: Results) -> Table:
     capture, train = results["capture"], results["train"]
     sizes = {"taps": capture["taps"], "order": train["options"]["order"]}
-    sizes["layers"] = network_name(len(train["network_taps"]), train["hidden"])
+    sizes["layers"] = network_name(len(train.get("network_taps", ())), train.get("hidden", ()))
+    sizes["tables"] = counted(len(train.get("table_lags", ())), "table")
     stages: list[tuple[str, float | None, int | str]] = [("rx", 0.0, "")]
     for kind in trained_kinds(results):
         count = train["counts"][kind.name]["multiplications_with_fir"]
@@ -100,11 +102,11 @@ def word_length_tables(results: Results) -> list[Table]:
         if signal == "all":
             uniform[canceller + ", truncating" * (rounding != "nearest")] = points
         else:
-            single[signal] = points
+            single[signal], detailed = points, canceller
     tables = []
     for title, curves in (
         ("one word length for everything", uniform),
-        ("one signal, the rest at 16 bits", single),
+        (f"one signal of the {detailed} canceller, the rest at 16 bits", single),
     ):
         rows = [
             [str(points[0]["bits"]), *(_decibels(point["cancellation_db"]) for point in points)]
@@ -137,6 +139,15 @@ def size_table(results: Results) -> Table:
     ]
     header = ["canceller", "multiplications", "median", "lowest", "highest", "trainings"]
     return Table(f"Bit-true cancellation (dB) of {origin(results)} by size", header, rows)
+
+
+def choice_lines(results: Results) -> list[str]:
+    """What `--canceller best` chose, or would choose. Runs of the first release do not say."""
+    if best := results.get("quantize", {}).get("best"):
+        return [f"The {best['name']} canceller was chosen: {best['reason']}."]
+    if best := results["train"].get("best"):
+        return [f"--canceller best builds the {best['name']} canceller: {best['reason']}."]
+    return []
 
 
 def hardware_lines(results: Results) -> list[str]:

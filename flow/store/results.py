@@ -49,6 +49,11 @@ class _Counts(_Open):
     multiplications_with_fir: int
 
 
+class _Choice(_Open):
+    name: str
+    reason: str
+
+
 class _TrainOptions(_Open):
     order: int
 
@@ -58,6 +63,8 @@ class _Train(_Stage):
     options: _TrainOptions
     network_taps: list[int] = []
     hidden: list[int] = []
+    table_lags: list[list[int]] = []
+    best: _Choice | None = None
 
     @model_validator(mode="after")
     def _has_each_kinds_figures(self) -> Self:
@@ -82,6 +89,7 @@ class _Quantize(_Stage):
     saturated_samples: int
     saturations: dict[str, int]
     warnings: list[str] = []
+    best: _Choice | None = None
     options: dict[str, Any]
 
 

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 
 from fdsic.common.errors import FdsicError
+from fdsic.common.words import counted
+from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.cancellers.network import Network
-from fdsic.model.kinds import KINDS, NETWORK, Kind
+from fdsic.model.kinds import HAMMERSTEIN, KINDS, NETWORK, Kind, kind_of
 from fdsic.model.metrics import measure
-from fdsic.model.options import TrainOptions, network_name
+from fdsic.model.options import MAX_TABLES, TrainOptions, network_name
 from fdsic.model.trained import Trained
 from fdsic.model.training import candidate_networks, train
 from fdsic.quantize.arithmetic import PORT_BITS
@@ -24,15 +26,16 @@ from fdsic.sweep.parallel import Row
 UNIFORM_BITS = range(4, MAX_BITS + 1)
 SINGLE_BITS = range(3, PORT_BITS + 1)
 ALL_SIGNALS = "all"
+TABLE_COUNTS = (1, TrainOptions.tables, MAX_TABLES)
 
 
-def word_length_points(trained: Trained) -> list[QuantizeOptions]:
-    """One width for everything; each of the network's signals alone, the rest at 16 bits; truncation."""
+def word_length_points(trained: Trained, detailed: str) -> list[QuantizeOptions]:
+    """One width for everything; then for `detailed`, each signal alone with the rest at 16 bits, and truncation."""
     cancellers = dict.fromkeys(kind.canceller for kind in trained.models)
     points = [QuantizeOptions(canceller, bits=bits) for canceller in cancellers for bits in UNIFORM_BITS]
-    for signal in signal_names(trained[NETWORK]):
-        points += [QuantizeOptions(bits=PORT_BITS, widths={signal: bits}) for bits in SINGLE_BITS]
-    return points + [QuantizeOptions(bits=bits, rounding="truncate") for bits in UNIFORM_BITS]
+    for signal in signal_names(trained[kind_of(detailed)]):
+        points += [QuantizeOptions(detailed, bits=PORT_BITS, widths={signal: bits}) for bits in SINGLE_BITS]
+    return points + [QuantizeOptions(detailed, bits=bits, rounding="truncate") for bits in UNIFORM_BITS]
 
 
 def measure_word_lengths(shared: tuple[Trained, Stimulus], point: QuantizeOptions) -> Row:
@@ -62,14 +65,15 @@ class SizePoint:
 
 def size_points(stimulus: Stimulus, trained_with: TrainOptions, options: SweepOptions) -> list[SizePoint]:
     shapes = [replace(trained_with, hidden=hidden, max_multiplications=None) for hidden in options.hidden]
-    polynomials = []
+    others = []
     if options.sizes:
         shapes = shapes or candidate_networks(stimulus.dataset, trained_with)
         orders = range(3, trained_with.order + 1, 2)
-        polynomials = [SizePoint(kind, replace(trained_with, order=n)) for kind in KINDS if kind.basis for n in orders]
+        others = [SizePoint(kind, replace(trained_with, order=n)) for kind in KINDS if kind.basis for n in orders]
+        others += [SizePoint(HAMMERSTEIN, replace(trained_with, tables=count)) for count in TABLE_COUNTS]
     seeds = range(options.seeds or DEFAULT_SEEDS)
     networks = [SizePoint(NETWORK, replace(shape, seed=seed)) for shape in shapes or [trained_with] for seed in seeds]
-    return networks + polynomials
+    return networks + others
 
 
 def measure_size(stimulus: Stimulus, point: SizePoint) -> Row:
@@ -78,6 +82,8 @@ def measure_size(stimulus: Stimulus, point: SizePoint) -> Row:
     names: Row = {"canceller": point.kind.title, "shape": f"order {options.order}", "seed": None}
     if isinstance(model, Network):
         names |= {"shape": network_name(len(model.input_taps), model.hidden), "seed": options.seed}
+    if isinstance(model, Hammerstein):
+        names["shape"] = counted(len(model.tables), "table")
     design = make_design(Converter(model, stimulus), QuantizeOptions())
     return names | {
         "multiplications": design.multiplications,

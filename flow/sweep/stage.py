@@ -26,7 +26,7 @@ def sweep(directory: RunDirectory, options: SweepOptions) -> str:
             sizes = points.size_points(stimulus, stored.train_options, options)
             rows = run_points(points.measure_size, stimulus, sizes, options, kept)
         else:
-            widths = points.word_length_points(stored.trained)
+            widths = points.word_length_points(stored.trained, options.canceller or stored.train_options.canceller)
             rows = run_points(points.measure_word_lengths, (stored.trained, stimulus), widths, options, kept)
         folder = draft.folder / stage
         folder.mkdir()

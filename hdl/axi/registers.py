@@ -10,7 +10,7 @@ from functools import cached_property
 from fdsic.hdl.axi.shape import shape_hash
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS
 from fdsic.quantize.describe import feature_names, tap_names
-from fdsic.quantize.design import SHIFT_CHOICES, Design, Layer, Mode
+from fdsic.quantize.design import BUS_BITS, MAX_GAIN_BITS, SHIFT_CHOICES, Design, FrontEnd, Layer, Mode
 from fdsic.quantize.options import MAX_STEP
 from fdsic.quantize.tracking import GAIN_BITS
 
@@ -85,6 +85,8 @@ class Table:
 
 def named_layers(design: Design) -> dict[str, Layer]:
     """Each layer under the stem of its registers' names."""
+    if design.front_end:
+        return {"FIR": design.linear.layers[0], "IMAGE": design.front_end.image.layers[0]}
     nonlinear = design.nonlinear.layers if design.nonlinear else ()
     return {"FIR": design.linear.layers[0]} | {f"LAYER{n}": layer for n, layer in enumerate(nonlinear, 1)}
 
@@ -102,10 +104,11 @@ class RegisterMap:
     def tables(self) -> dict[str, Table]:
         """Released cores place them so: in this order, each at the next multiple of its own span."""
         tables, free = {}, TABLE_BASE
-        for stem, layer in named_layers(self.design).items():
-            for unplaced in _layer_tables(stem, layer, self._columns(stem, layer)):
-                table = replace(unplaced, address=-(-free // unplaced.span_bytes) * unplaced.span_bytes)
-                tables[table.name], free = table, table.address + table.span_bytes
+        layers = named_layers(self.design).items()
+        weights = [table for stem, layer in layers for table in _layer_tables(stem, layer, self._columns(stem, layer))]
+        for unplaced in weights + _gain_tables(self.design.front_end):
+            table = replace(unplaced, address=-(-free // unplaced.span_bytes) * unplaced.span_bytes)
+            tables[table.name], free = table, table.address + table.span_bytes
         return tables
 
     @property
@@ -130,8 +133,11 @@ class RegisterMap:
 
     def _common(self) -> list[Register]:
         design, high_bits, (dc_i, dc_q) = self.design, METER_BITS - 32, self.design.dc
+        delay = f"Delay of the first tap, in samples{f', less {design.look_ahead}' * bool(design.look_ahead)}."
         dc_unit = f"in rx codes times {2**GUARD_BITS}"
         modes = f"1 the FIR alone, 2 or 3 the FIR and the {design.kind}" if design.nonlinear else "1 to 3 cancel"
+        if design.front_end:
+            modes = "1 the FIR alone, 2 or 3 the FIR behind the front end"
         return [
             Register("ID", 0x00, CONSTANT, 32, "The letters FDSC.", CORE_ID),
             Register("SHAPE", 0x04, CONSTANT, 32, "Equal in cores that take the same reloads.", self.shape_hash),
@@ -143,7 +149,7 @@ class RegisterMap:
             Register("RX_ENERGY_HI", 0x1C, STATUS, high_bits, f"Bits {METER_BITS - 1}:32 of that sum."),
             Register("RESIDUAL_ENERGY_LO", 0x20, STATUS, 32, "Sum of I^2 + Q^2 of the output, bits 31:0."),
             Register("RESIDUAL_ENERGY_HI", 0x24, STATUS, high_bits, f"Bits {METER_BITS - 1}:32 of that sum."),
-            Register("DELAY", 0x28, SHADOW, self.delay_bits, "Delay of the first tap, in samples.", design.tx_delay),
+            Register("DELAY", 0x28, SHADOW, self.delay_bits, delay, design.tx_delay),
             Register("DC_I", 0x2C, SHADOW, ESTIMATE_BITS, f"DC offset of I, {dc_unit}.", dc_i, signed=True),
             Register("DC_Q", 0x30, SHADOW, ESTIMATE_BITS, f"DC offset of Q, {dc_unit}.", dc_q, signed=True),
         ]
@@ -168,7 +174,7 @@ class RegisterMap:
         registers, bits = [], (SHIFT_CHOICES - 1).bit_length()
         for index, (stem, layer) in enumerate(named_layers(self.design).items()):
             least, most = layer.min_shift, layer.min_shift + SHIFT_CHOICES - 1
-            owner = "The FIR's" if stem == "FIR" else f"Layer {index}'s"
+            owner = {"FIR": "The FIR's", "IMAGE": "The image filter's"}.get(stem, f"Layer {index}'s")
             text = f"{owner} sums are scaled by 2^{-least} at 0, and by half as much for each step, to 2^{-most} at 7."
             address = SHIFT_BASE + WORD_BYTES * index
             registers.append(Register(f"{stem}_SHIFT", address, SHADOW, bits, text, layer.output.shift - least))
@@ -176,11 +182,11 @@ class RegisterMap:
 
     def _columns(self, stem: str, layer: Layer) -> str:
         """What the columns of a layer's weights stand for."""
-        branch = self.design.linear if stem == "FIR" else self.design.nonlinear
+        if stem in ("FIR", "IMAGE"):
+            return "a column for each tap"
+        branch = self.design.nonlinear
         if branch is None or layer is not branch.layers[0]:
             return "a column for each neuron of the layer before"
-        if stem == "FIR":
-            return "a column for each tap"
         return f"the columns take {feature_names(branch)} of {tap_names(branch)} in turn"
 
 
@@ -196,3 +202,11 @@ def _layer_tables(stem: str, layer: Layer, columns: str) -> list[Table]:
         layout = f"{rows}. It is added to the sum" + f", times 2^{layer.bias_shift}" * bool(layer.bias_shift) + "."
         tables.append(Table(f"{stem}_BIASES", 0, layer.bias_bits, layout, tuple((bias,) for bias in layer.bias)))
     return tables
+
+
+def _gain_tables(front_end: FrontEnd | None) -> list[Table]:
+    if front_end is None:
+        return []
+    layout = f"A gain times {front_end.unity}, in {front_end.gain_bits} bits each of I from bit 0 and Q from bit 16."
+    words = [tuple(q << MAX_GAIN_BITS | i % 2**MAX_GAIN_BITS for i, q in table.gains) for table in front_end.tables]
+    return [Table(f"GAINS{number}", 0, BUS_BITS, layout, (row,)) for number, row in enumerate(words, 1)]

@@ -9,19 +9,31 @@ import json
 import zlib
 
 from fdsic.quantize.arithmetic import Resize
-from fdsic.quantize.design import Branch, Design, Layer
+from fdsic.quantize.design import Branch, Design, FrontEnd, Layer
 
 
 def shape_hash(design: Design, delay_bits: int) -> int:
     branches = design.branches.values()
-    fixed = {
+    fixed: dict[str, object] = {
         "rounding": design.rounding,
         "delay_bits": delay_bits,
         "tracking": design.tracking.power_log2 if design.tracking else None,
         "branches": [_branch(branch) for branch in branches],
         "layers": [(len(layer.weights), layer.inputs) for branch in branches for layer in branch.layers],
     }
+    if design.front_end:
+        fixed["front_end"] = _front_end(design.front_end)
     return zlib.crc32(json.dumps(fixed, sort_keys=True).encode())
+
+
+def _front_end(front_end: FrontEnd) -> dict[str, object]:
+    return {
+        "image": _branch(front_end.image),
+        "centre": front_end.centre,
+        "address": _resize(front_end.address),
+        "gain_bits": front_end.gain_bits,
+        "tables": [(table.carrier, table.envelope, len(table.gains)) for table in front_end.tables],
+    }
 
 
 def _branch(branch: Branch) -> dict[str, object]:

@@ -12,15 +12,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from amaranth import Signal
+from amaranth import Cat, Const, Mux, Signal, Value
 
 from fdsic.common.words import counted
 from fdsic.hdl.datapath.mac import multiply_accumulate, sums_of_products
 from fdsic.hdl.datapath.pipeline import Block, Timed
-from fdsic.hdl.datapath.resize import resize, resize_pair
+from fdsic.hdl.datapath.resize import resize, resize_pair, resizing
 from fdsic.hdl.datapath.weights import StoredWeights
 from fdsic.quantize.design import Branch, Layer, Product
 from fdsic.quantize.options import Rounding
+
+Resized = tuple[list[Timed], list[Timed]]  # values, and saturation flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +33,15 @@ class Loadable:
     shift: Timed
 
 
+def resized_input(block: Block, branch: Branch, rounding: Rounding, tx: list[Timed]) -> Resized:
+    return resize_pair(block, tx, branch.input, rounding, "input")
+
+
 def build_branch(
-    block: Block, name: str, branch: Branch, rounding: Rounding, tx: list[Timed], loadables: Sequence[Loadable]
+    block: Block, name: str, branch: Branch, rounding: Rounding, inputs: Resized, loadables: Sequence[Loadable]
 ) -> tuple[list[Timed], Timed]:
     """The branch's estimate and its saturation flag. `name` starts the names of both."""
-    signals, flags = resize_pair(block, tx, branch.input, rounding, "input")
+    signals, flags = inputs
     saturated = block.any_of(flags, "saturated_at_input")
     if branch.basis:
         signals, flags = _basis(block, branch.basis, rounding, signals)
@@ -45,7 +51,7 @@ def build_branch(
     if branch.layers[0].is_complex:
         features = _with_sums(block, features)
     line = block.child("taps", f"The tap line: the last {counted(max(branch.taps) + 1, 'sample')}. Reset clears it.")
-    values = _tap_line(line, features, branch.taps)
+    values = tap_line(line, features, branch.taps)
     for number, (layer, loadable) in enumerate(zip(branch.layers, loadables, strict=True), 1):
         is_last = number == len(branch.layers)
         outputs = [f"layer{number}_neuron{row}" for row in range(len(layer.weights))]
@@ -99,7 +105,7 @@ def _with_sums(block: Block, features: dict[str, Timed]) -> dict[str, Timed]:
     return triples
 
 
-def _tap_line(block: Block, features: dict[str, Timed], taps: Sequence[int]) -> list[Timed]:
+def tap_line(block: Block, features: dict[str, Timed], taps: Sequence[int]) -> list[Timed]:
     """All features at each tap in turn."""
     newer, time = block.align(list(features.values()))
     line = []
@@ -117,10 +123,7 @@ def _tap_line(block: Block, features: dict[str, Timed], taps: Sequence[int]) -> 
 def _real_layer(
     block: Block, layer: Layer, rounding: Rounding, inputs: list[Timed], loadable: Loadable, outputs: list[str]
 ) -> tuple[list[Timed], list[Timed]]:
-    def finish(chain: Block, total: Timed) -> dict[str, Timed]:
-        value, saturated = resize(chain, total, layer.least_resize, rounding, "result", loadable.shift)
-        return {"": value, "_saturated": saturated}
-
+    finish = resizing(layer.least_resize, rounding, loadable.shift)
     rows = multiply_accumulate(block, dict.fromkeys(outputs, inputs), loadable.weights, finish)
     return [value for value, _ in rows], [saturated for _, saturated in rows]
 
@@ -132,8 +135,28 @@ def _complex_layer(
     names = ("sum_shared", "sum_of_i", "sum_of_q")
     rows = multiply_accumulate(block, {name: triples[row::3] for row, name in enumerate(names)}, loadable.weights)
     (shared, of_i, of_q), time = block.align([row[0] for row in rows])
+    if block.cycles > 1:
+        return _in_turn(block, layer, rounding, [shared, of_i, of_q], time, loadable.shift, outputs)
     sums = [block.step(shared - of_q, time, "real_part"), block.step(shared + of_i, time, "imaginary_part")]
     results = [
         resize(block, s, layer.least_resize, rounding, n, loadable.shift) for s, n in zip(sums, outputs, strict=True)
     ]
     return [value for value, _ in results], [saturated for _, saturated in results]
+
+
+def _in_turn(
+    block: Block, layer: Layer, rounding: Rounding, sums: list[Value], time: int, shift: Timed, outputs: list[str]
+) -> Resized:
+    """I, and Q a clock later, through one adder and one resize: a variable shift takes many LUTs."""
+    shared, of_i, of_q = sums
+    is_q = block.pulse(time + 1)
+    term = block.wire(Mux(is_q, of_i, ~of_q), "term")
+    # An extra low bit carries in the one that turns ~of_q into -of_q.
+    doubled = block.wire(Cat(Const(1, 1), shared).as_signed() + Cat(~is_q, term).as_signed(), "doubled_part")
+    part = block.step(doubled.shift_right(1), time, "part")
+    results = resizing(layer.least_resize, rounding, shift)(block, part)
+    values, flags = (
+        [block.capture(timed.value, timed.time + slot, name + end) for slot, name in enumerate(outputs)]
+        for end, timed in results.items()
+    )
+    return values, flags

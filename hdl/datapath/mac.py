@@ -158,6 +158,11 @@ def sums_of_products(block: Block, sums: Mapping[str, Sequence[tuple[int, Timed,
     return results
 
 
+def powers(block: Block, pairs: Mapping[str, Sequence[Timed]]) -> list[Timed]:
+    """I^2 + Q^2 of each named pair."""
+    return [row[0] for row in multiply_accumulate(block, pairs, SignalFactors(list(pairs.values())))]
+
+
 def _summary(chain: Chain, names: list[str], start: int) -> str:
     rows = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]} in turn"
     lanes, clocks = counted(chain.lanes, "multiplier"), counted(chain.steps, "clock")

@@ -3,7 +3,7 @@
 from amaranth import Cat, Signal
 
 from fdsic.hdl.axi.lite import RegisterFile
-from fdsic.hdl.datapath.mac import sums_of_products
+from fdsic.hdl.datapath.mac import powers
 from fdsic.hdl.datapath.pipeline import Block, Timed
 
 
@@ -14,8 +14,7 @@ def power_meters(parent: Block, bus: RegisterFile, signals: dict[str, list[Timed
     Multipliers  two products a sample for each signal.
     """
     block = parent.child("meters", "Sums the power of rx and of the output over the METER samples after a write to it.")
-    squares = {f"{name.lower()}_power": [(1, i, i), (1, q, q)] for name, (i, q) in signals.items()}
-    powers, time = block.align(sums_of_products(block, squares))
+    squares, time = block.align(powers(block, {f"{name.lower()}_power": pair for name, pair in signals.items()}))
     left, measuring = bus.value["METER"], Signal()
     energies = [Cat(bus.value[f"{name}_ENERGY_LO"], bus.value[f"{name}_ENERGY_HI"]) for name in signals]
     with block.m.If(bus.written["METER"]):
@@ -23,7 +22,7 @@ def power_meters(parent: Block, bus: RegisterFile, signals: dict[str, list[Timed
         block.m.d.sync += [energy.eq(0) for energy in energies]
     with block.m.Elif(block.pulse(time) & measuring):
         block.m.d.sync += [left.eq(left - 1), measuring.eq(left != 1)]
-        for energy, power in zip(energies, powers, strict=True):
+        for energy, power in zip(energies, squares, strict=True):
             # A sum of squares is never negative, so its sign bit is left out.
             block.m.d.sync += energy.eq(energy + power[:-1])
 

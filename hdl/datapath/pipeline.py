@@ -17,7 +17,7 @@ With 3 cycles per sample, for samples A and B:
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from amaranth import Cat, Const, Elaboratable, Module, Shape, Signal, Value
+from amaranth import Cat, Const, Elaboratable, Module, Mux, Shape, Signal, Value
 
 from fdsic.hdl.verilog.comments import commented
 
@@ -127,6 +127,11 @@ class Block(Elaboratable):
     def subtract_pair(self, minuends: Sequence[Timed], subtrahends: Sequence[Timed], name: str) -> list[Timed]:
         """`subtract` for I and Q."""
         return [self.subtract(a, b, f"{name}_{part}") for part, a, b in zip("iq", minuends, subtrahends, strict=True)]
+
+    def gated(self, enable: Timed, timed: Timed) -> Timed:
+        """Zero for a sample whose `enable` is low."""
+        gated = Mux(self.at(enable, timed.time), timed.value, 0)
+        return self.step(gated, timed.time, f"{timed.value.name}_gated", timed.value.shape())
 
     def any_of(self, flags: Sequence[Timed], name: str) -> Timed:
         values, time = self.align(flags)

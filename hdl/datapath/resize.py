@@ -10,6 +10,8 @@ Latency  1, plus 1 for a variable shift, plus 1 to round.
     fixed shift, no rounding   x    saturated
 """
 
+from collections.abc import Callable
+
 from amaranth import Cat, Const, Mux, Value, signed, unsigned
 
 from fdsic.hdl.datapath.pipeline import Block, Timed
@@ -54,3 +56,15 @@ def resize_pair(
     """`resize` for I and Q: their values, then their flags."""
     i, q = (resize(block, t, target, rounding, f"{name}_{p}", extra_shift) for p, t in zip("iq", pair, strict=True))
     return [i[0], q[0]], [i[1], q[1]]
+
+
+def resizing(
+    target: Resize, rounding: Rounding, extra_shift: Timed | None = None
+) -> Callable[[Block, Timed], dict[str, Timed]]:
+    """`resize` as the MAC engine's finish, so that the rows of a chain share one. Each gets its value and its flag."""
+
+    def finish(chain: Block, total: Timed) -> dict[str, Timed]:
+        value, saturated = resize(chain, total, target, rounding, "result", extra_shift)
+        return {"": value, "_saturated": saturated}
+
+    return finish

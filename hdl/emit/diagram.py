@@ -9,6 +9,8 @@ ARROW = " ─► "
 def block_diagram(design: Design) -> str:
     start = f"tx{ARROW}delay ─"
     first, *others = (ARROW.join(_stages(name, branch)) + " " for name, branch in design.branches.items())
+    if design.front_end:
+        first = ARROW.join(["add image", counted(len(design.front_end.tables), "gain table"), first])
     rx = f"rx{ARROW}less DC "
     paths = [f"{start}{'┬' if others else '─'}─► {first}", *(f"{' ' * len(start)}└─► {other}" for other in others)]
     column = max(map(len, paths)) + 2

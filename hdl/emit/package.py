@@ -87,8 +87,8 @@ def write_package(
 
 def _training_flags(design: Design) -> str:
     """The flags with which `fdsic train` gives a model that fits this design's core."""
-    flags = [f"--taps {len(design.linear.taps)}", f"--delay {design.delay}"]
-    return " ".join(flags + conversion_of(design.kind).training_flags(design.nonlinear))
+    flags = [f"--taps {len(design.linear.taps)}", f"--delay {design.delay + design.look_ahead}"]
+    return " ".join(flags + conversion_of(design.kind).training_flags(design.nonlinear_part))
 
 
 def _golden_vectors(design: Design, tx: Codes, rx: Codes) -> np.ndarray:

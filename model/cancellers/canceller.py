@@ -70,6 +70,17 @@ class Canceller(ABC):
     def estimate(self, tx: Samples) -> Samples:
         return self.offset + filtered(tx, self.fir) + self.nonlinear(tx)
 
+    def estimate_part(self, tx: Samples, part: slice) -> Samples:
+        """`estimate(tx)[part]`, from only the samples that it depends on."""
+        history, future = self.reach
+        start = max(part.start - history, 0)
+        return self.estimate(tx[start : part.stop + future])[part.start - start : part.stop - start]
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """At most how many earlier tx samples an estimate depends on, and how many later ones."""
+        return len(self.fir), 0
+
     @property
     def multiplications(self) -> int:
         """Real multiplications for each sample, the FIR's included."""

@@ -18,6 +18,11 @@ MAX_TURNS = 8
 TX_MARGIN = 1.2
 
 
+def used_bits(codes: Codes) -> int:
+    """The width of a word that holds these codes, with the margin."""
+    return shift_to_fit(TX_MARGIN * int(np.abs(codes).max()), 1) + 1
+
+
 class Calibration:
     """Tx codes of the training part. Fits aim at the float model's output, so rx is not needed."""
 
@@ -27,7 +32,7 @@ class Calibration:
         self.tx_scale = stimulus.tx_scale
         self.estimate_scale = stimulus.rx_scale * 2**GUARD_BITS
         self.history = dataset.taps
-        self.peak_code = int(np.abs(codes).max())
+        self.used_bits = min(used_bits(codes), PORT_BITS)
         self.peak_magnitude = float(np.abs(as_complex(codes)).max())
         self.codes: Codes = codes[-(MAX_ROWS + self.history) :]
         self.tx = as_complex(self.codes) / self.tx_scale
@@ -37,8 +42,7 @@ class Calibration:
         if deployed:
             return deployed.input
         bits = min(bits, PORT_BITS)
-        used_bits = min(shift_to_fit(TX_MARGIN * self.peak_code, 1) + 1, PORT_BITS)
-        return Resize(shift=max(used_bits - bits, 0), bits=bits)
+        return Resize(shift=max(self.used_bits - bits, 0), bits=bits)
 
     def turned(self) -> list[Samples]:
         """`tx`, and as many turned copies as make it up to MAX_ROWS.

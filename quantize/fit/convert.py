@@ -6,32 +6,33 @@ from typing import Any, Protocol
 import numpy as np
 from pydantic import ValidationError
 
+from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import as_complex, power
 from fdsic.common.errors import FdsicError
 from fdsic.common.records import first_fault
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.kinds import kind_of
-from fdsic.quantize.arithmetic import ESTIMATE_BITS
-from fdsic.quantize.bittrue import BranchModel
-from fdsic.quantize.design import Branch, Design, Tracking
-from fdsic.quantize.fit.calibration import Calibration
+from fdsic.quantize.arithmetic import ESTIMATE_BITS, Codes, Resize
+from fdsic.quantize.branches import BranchModel, FrontEndModel
+from fdsic.quantize.design import Branch, Design, FrontEnd, Tracking
+from fdsic.quantize.fit.calibration import Calibration, used_bits
 from fdsic.quantize.fit.layer import LayerFit, to_integers
 from fdsic.quantize.options import Rounding
 from fdsic.quantize.stimulus import Stimulus
 
 
 class Conversion(Protocol):
-    """What a kind's module in `quantize/fit` provides. `deployed` is the branch in a core that exists already."""
+    """What a kind's module in `quantize/fit` provides. `deployed` is its non-linear part in an existing core."""
 
     def signal_names(self, model: Any) -> list[str]:
-        """The signals of its non-linear branch whose width can be chosen, in the order of the datapath."""
+        """The signals of its non-linear part whose width can be chosen, in the order of the datapath."""
 
-    def branch(
-        self, model: Any, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: Branch | None
-    ) -> Branch | None:
-        """Its non-linear branch, in the formats of `deployed` if that is given."""
+    def nonlinear_part(
+        self, model: Any, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: Any
+    ) -> Branch | FrontEnd | None:
+        """A branch beside the FIR or a front end ahead of it, in the formats of `deployed` if that is given."""
 
-    def padded(self, models: Sequence[Any], deployed: Any) -> Canceller:
+    def padded(self, models: Sequence[Any], deployed: Any, dataset: Dataset) -> Canceller:
         """One of a run's models of this canceller, in the shape of `deployed`. Raises FdsicError if none fits."""
 
     def training_flags(self, deployed: Any) -> list[str]:
@@ -50,7 +51,7 @@ def signal_names(model: Canceller) -> list[str]:
 class Converter:
     """Converts one model at any widths.
 
-    The non-linear branch goes first. The FIR and the DC offset are then fitted to what it leaves of the
+    The non-linear part goes first. The FIR and the DC offset are then fitted to what it leaves of the
     float model's output, and so absorb the linear part of its errors.
     """
 
@@ -82,17 +83,18 @@ class Converter:
     def _convert(
         self, widths: Mapping[str, int], rounding: Rounding, fine_tune: bool, deployed: Design | None
     ) -> Design:
-        conversion = conversion_of(self.model.canceller)
-        nonlinear = conversion.branch(
-            self.model, self._data, widths, rounding, deployed.nonlinear if deployed else None
+        data = self._data
+        part = conversion_of(self.model.canceller).nonlinear_part(
+            self.model, data, widths, rounding, deployed.nonlinear_part if deployed else None
         )
+        nonlinear, front_end = part if isinstance(part, Branch) else None, part if isinstance(part, FrontEnd) else None
         if nonlinear and fine_tune:
             from fdsic.quantize.fit.finetune import tune_branch
 
-            nonlinear = tune_branch(nonlinear, self._data, self._estimate, len(self.model.fir), rounding)
-        left = self._estimate - (self._output(nonlinear, rounding) if nonlinear else 0)
-        linear = self._linear(left, widths, rounding, deployed.linear if deployed else None)
-        dc = to_integers((left - self._output(linear, rounding)).mean(axis=0), ESTIMATE_BITS)
+            nonlinear = tune_branch(nonlinear, data, self._estimate, len(self.model.fir), rounding)
+        left = self._estimate - (self._output(nonlinear, data.codes, rounding) if nonlinear else 0)
+        linear, fed = self._linear(left, front_end, widths, rounding, deployed.linear if deployed else None)
+        dc = to_integers((left - self._output(linear, fed, rounding)).mean(axis=0), ESTIMATE_BITS)
         capture = self.stimulus.dataset.capture
         return Design(
             kind=self.model.canceller,
@@ -100,25 +102,39 @@ class Converter:
             trained_on_codes=(capture.tx_is_codes, capture.rx_is_codes),
             tx_scale=self.stimulus.tx_scale,
             rx_scale=self.stimulus.rx_scale,
-            delay=self.stimulus.dataset.delay,
+            delay=self.stimulus.dataset.delay - (front_end.look_ahead if front_end else 0),
             dc=tuple(dc.tolist()),
             rounding=rounding,
             fine_tuned=fine_tune,
+            front_end=front_end,
             linear=linear,
             nonlinear=nonlinear,
         )
 
     def _linear(
-        self, targets: np.ndarray, widths: Mapping[str, int], rounding: Rounding, deployed: Branch | None
-    ) -> Branch:
+        self,
+        targets: np.ndarray,
+        front_end: FrontEnd | None,
+        widths: Mapping[str, int],
+        rounding: Rounding,
+        deployed: Branch | None,
+    ) -> tuple[Branch, Codes]:
+        """The FIR, and what it is fed."""
         data = self._data
-        resize = data.input_resize(widths["tx"], deployed)
+        fed, scale, resize = data.codes, data.tx_scale, data.input_resize(widths["tx"], deployed)
+        if front_end:
+            ahead = front_end.look_ahead
+            fed = FrontEndModel(front_end, rounding)(np.pad(fed, ((0, ahead), (0, 0))))[0][ahead:]
+            scale *= front_end.unity
+            # u must hold tx as it is, for the linear mode, and an amplifier may expand it.
+            span = max(used_bits(fed), data.used_bits + front_end.gain_bits - 1)
+            resize = resize if deployed else Resize(shift=max(span - resize.bits, 0), bits=resize.bits)
         taps = tuple(range(len(self.model.fir)))
-        inputs = data.rows(resize.apply(data.codes, rounding)[0], taps)
-        per_code = self.model.fir * data.estimate_scale * 2.0**resize.shift / data.tx_scale
+        inputs = data.rows(resize.apply(fed, rounding)[0], taps)
+        per_code = self.model.fir * data.estimate_scale * 2.0**resize.shift / scale
         fit = LayerFit(inputs, resize.bits, targets, per_code.astype(complex)[None])
         layer = fit.output_layer(widths["fir"], False, rounding, deployed.layers[0] if deployed else None)
-        return Branch(input=resize, taps=taps, layers=(layer,))
+        return Branch(input=resize, taps=taps, layers=(layer,)), fed
 
-    def _output(self, branch: Branch, rounding: Rounding) -> np.ndarray:
-        return BranchModel("", branch, rounding)(self._data.codes)[0][self._data.history :]
+    def _output(self, branch: Branch, fed: Codes, rounding: Rounding) -> np.ndarray:
+        return BranchModel("", branch, rounding)(fed)[0][self._data.history :]

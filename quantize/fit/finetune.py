@@ -14,7 +14,7 @@ from fdsic.common.errors import FdsicError
 from fdsic.common.progress import progress
 from fdsic.model.fit.adam import one_thread
 from fdsic.quantize.arithmetic import limits
-from fdsic.quantize.bittrue import FLOAT_EXACT_BITS
+from fdsic.quantize.branches import FLOAT_EXACT_BITS
 from fdsic.quantize.design import Branch, Layer
 from fdsic.quantize.fit.calibration import Calibration
 from fdsic.quantize.fit.layer import as_rows

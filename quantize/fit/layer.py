@@ -102,8 +102,10 @@ class LayerFit:
             min_shift=deployed.min_shift if deployed else output.shift - SHIFT_ROOM,
         )
 
-    def output_layer(self, weight_bits: int, biased: bool, rounding: Rounding, deployed: Layer | None) -> Layer:
-        """A branch's last layer: its targets are estimate codes, so only a shift may scale it."""
+    def output_layer(
+        self, weight_bits: int, biased: bool, rounding: Rounding, deployed: Layer | None, bits: int = ESTIMATE_BITS
+    ) -> Layer:
+        """A branch's last layer: its targets are its output's codes, so only a shift may scale it."""
         shift = -shift_to_fit(1, self.largest_gains(weight_bits, biased).min())
         if deployed and shift < deployed.min_shift:
             raise FdsicError(
@@ -113,7 +115,7 @@ class LayerFit:
         if deployed:
             shift = min(shift, deployed.min_shift + SHIFT_CHOICES - 1)
         gains = np.full(len(self.weights), 2.0**shift)
-        return self.layer(gains, weight_bits, Resize(shift=shift, bits=ESTIMATE_BITS), biased, rounding, deployed)
+        return self.layer(gains, weight_bits, Resize(shift=shift, bits=bits), biased, rounding, deployed)
 
     def _compensate(self, weights: NDArray, bits: int, rounding: Rounding) -> NDArray:
         """Error feedback, as in optimal brain quantization (Frantar and Alistarh, arXiv:2208.11580).

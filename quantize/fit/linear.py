@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from fdsic.capture.dataset import Dataset
 from fdsic.model.cancellers.linear import Linear
 from fdsic.quantize.fit.calibration import Calibration
 from fdsic.quantize.options import Rounding
@@ -11,11 +12,13 @@ def signal_names(model: Linear) -> list[str]:
     return []
 
 
-def branch(model: Linear, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: None) -> None:
+def nonlinear_part(
+    model: Linear, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: None
+) -> None:
     return None
 
 
-def padded(models: Sequence[Linear], deployed: None) -> Linear:
+def padded(models: Sequence[Linear], deployed: None, dataset: Dataset) -> Linear:
     return models[0]
 
 

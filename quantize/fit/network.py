@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import as_pairs, zero_padded
 from fdsic.common.errors import FdsicError
 from fdsic.model.cancellers.network import Network
 from fdsic.quantize.arithmetic import Resize, limits, shift_to_fit
-from fdsic.quantize.bittrue import LayerModel
+from fdsic.quantize.branches import LayerModel
 from fdsic.quantize.design import SHIFT_CHOICES, Branch, Layer
 from fdsic.quantize.fit.calibration import Calibration
 from fdsic.quantize.fit.layer import LayerFit
@@ -28,7 +29,7 @@ def signal_names(model: Network) -> list[str]:
     return ["input", *hidden, f"weights{len(model.weights)}"]
 
 
-def branch(
+def nonlinear_part(
     model: Network, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: Branch | None
 ) -> Branch:
     resize = data.input_resize(widths["input"], deployed)
@@ -60,7 +61,7 @@ def branch(
     return Branch(input=resize, taps=model.input_taps, layers=tuple(layers))
 
 
-def padded(models: Sequence[Network], deployed: Branch) -> Network:
+def padded(models: Sequence[Network], deployed: Branch, dataset: Dataset) -> Network:
     (model,), (hidden_flag, taps_flag) = models, training_flags(deployed)
     hidden = [len(layer.weights) for layer in deployed.layers[:-1]]
     if len(hidden) != len(model.hidden) or np.any(np.greater(model.hidden, hidden)):

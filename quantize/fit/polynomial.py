@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import filtered, zero_padded
 from fdsic.common.errors import FdsicError
 from fdsic.model.cancellers.polynomial import Polynomial, Term
 from fdsic.model.fit.least_squares import solve
 from fdsic.quantize.arithmetic import Resize, limits, shift_to_fit
-from fdsic.quantize.bittrue import expand_basis
+from fdsic.quantize.branches import expand_basis
 from fdsic.quantize.design import Branch, Product
 from fdsic.quantize.fit.calibration import Calibration
 from fdsic.quantize.fit.layer import LayerFit
@@ -79,7 +80,7 @@ def signal_names(model: Polynomial) -> list[str]:
     return ["input", *["basis"] * has_products, "weights1"]
 
 
-def branch(
+def nonlinear_part(
     model: Polynomial, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: Branch | None
 ) -> Branch:
     resize = data.input_resize(widths["input"], deployed)
@@ -110,7 +111,7 @@ def branch(
     return Branch(input=resize, basis=basis, features=features, taps=taps, layers=(layer,))
 
 
-def padded(models: Sequence[Polynomial], deployed: Branch) -> Polynomial:
+def padded(models: Sequence[Polynomial], deployed: Branch, dataset: Dataset) -> Polynomial:
     for model in models:
         if _has_same_terms(model, deployed):
             return replace(model, coefficients=zero_padded(model.coefficients, len(model.terms), len(deployed.taps)))

@@ -19,7 +19,7 @@ from fdsic.quantize.stimulus import make_stimulus
 
 def refit(trained: Trained, dataset: Dataset, deployed: Design, max_loss: float) -> tuple[Design, Converter]:
     """A design that differs from `deployed` only in what its registers hold. A smaller model is padded with zeros."""
-    model = _shaped_like(trained, deployed)
+    model = _shaped_like(trained, dataset, deployed)
     scales = deployed.scales_for(dataset.capture.tx_is_codes, dataset.capture.rx_is_codes)
     with threadpool_limits(1):
         converter = Converter(model, make_stimulus(dataset, *scales))
@@ -35,10 +35,10 @@ def refit(trained: Trained, dataset: Dataset, deployed: Design, max_loss: float)
     return design.model_copy(update={"tracking": deployed.tracking}), converter
 
 
-def _shaped_like(trained: Trained, deployed: Design) -> Canceller:
+def _shaped_like(trained: Trained, dataset: Dataset, deployed: Design) -> Canceller:
     models = [trained[kind] for kind in KINDS if kind.canceller == deployed.kind]
     taps = len(deployed.linear.taps)
     if len(models[0].fir) > taps:
         raise FdsicError(f"the model has {len(models[0].fir)} taps and the core {taps}. Train with --taps {taps}.")
-    model = conversion_of(deployed.kind).padded(models, deployed.nonlinear)
+    model = conversion_of(deployed.kind).padded(models, deployed.nonlinear_part, dataset)
     return replace(model, fir=zero_padded(model.fir, taps))

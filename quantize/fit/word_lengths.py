@@ -8,21 +8,25 @@ from fdsic.common.dsp import power, ratio_db
 from fdsic.common.errors import FdsicError
 from fdsic.common.progress import progress
 from fdsic.model.cancellers.canceller import Canceller
+from fdsic.model.cancellers.hammerstein import CARRIER_MULTIPLICATIONS
 from fdsic.model.cancellers.network import Network
 from fdsic.quantize.arithmetic import PORT_BITS
-from fdsic.quantize.design import Design
+from fdsic.quantize.design import MAX_ADDRESS_BITS, MAX_GAIN_BITS, Design
 from fdsic.quantize.fit.convert import Converter, signal_names
 from fdsic.quantize.options import MIN_BITS, Rounding
 
 # With the bit that a pre-adder or a negation adds, 17 bits still fit one 18 x 18 multiplier.
 WIDEST = 17
+CEILINGS = {"tx": PORT_BITS, "input": PORT_BITS, "gains": MAX_GAIN_BITS, "address": MAX_ADDRESS_BITS}
 BYTE = 8
 # If the widest words use more of the allowed loss than this, no choice of widths is left to make.
 FLOOR_SHARE = 0.8
+# An FPGA has about as many 18 Kb memories as 18 x 18 multipliers, and each table is held in three banks.
+TABLE_BITS_PER_BIT_PRODUCT = 16
 
 
 def pinned_widths(model: Canceller, pins: Mapping[str, int]) -> dict[str, int]:
-    """Expand `weights` and `activations` to each layer's; a numbered name wins over them."""
+    """Expand `weights`, `activations` and `address` to all of that name; a numbered name wins over them."""
     names = signal_names(model)
     widths: dict[str, int] = {}
     for pin, bits in sorted(pins.items()):
@@ -40,18 +44,22 @@ def validation_loss_db(converter: Converter, design: Design) -> float:
     """
     dataset = converter.stimulus.dataset
     part = dataset.validation
-    with_history = slice(part.start - dataset.taps, part.stop)
-    exact = dataset.rx[part] - converter.model.estimate(dataset.tx[with_history])[dataset.taps :]
+    exact = dataset.rx[part] - converter.model.estimate_part(dataset.tx, part)
     fixed = converter.stimulus.residual(design, part)
     return ratio_db(max(power(fixed), power(exact) + power(fixed - exact)), power(exact))
 
 
 def bit_products(design: Design) -> int:
     """The cost that the search lowers: the area of all products, in bits times bits."""
-    branches = design.branches.values()
-    return sum(
-        layer.multiplications * layer.input_bits * layer.weight_bits for b in branches for layer in b.layers
-    ) + sum(len(product.terms) * product.output.bits * b.input.bits for b in branches for product in b.basis)
+    branches, area = list(design.branches.values()), 0
+    if front := design.front_end:
+        branches.append(front.image)
+        area += CARRIER_MULTIPLICATIONS * len(front.carriers) * PORT_BITS * front.gain_bits
+        area += sum(2 * len(table.gains) * front.gain_bits for table in front.tables) // TABLE_BITS_PER_BIT_PRODUCT
+    for branch in branches:
+        area += sum(layer.multiplications * layer.input_bits * layer.weight_bits for layer in branch.layers)
+        area += sum(len(product.terms) * product.output.bits * branch.input.bits for product in branch.basis)
+    return area
 
 
 def search_widths(converter: Converter, max_loss: float, pins: Mapping[str, int], rounding: Rounding) -> dict[str, int]:
@@ -80,7 +88,7 @@ def search_widths(converter: Converter, max_loss: float, pins: Mapping[str, int]
         return high
 
     with bar:
-        ceiling = {name: PORT_BITS if name in ("tx", "input") else WIDEST for name in names} | dict(pins)
+        ceiling = {name: CEILINGS.get(name.rstrip("0123456789"), WIDEST) for name in names} | dict(pins)
         allowed = max_loss if loss(ceiling) <= FLOOR_SHARE * max_loss else loss(ceiling) + max_loss
         if isinstance(converter.model, Network):
             # Where bytes will do for the network, spend any further bits on the FIR, which has few products.

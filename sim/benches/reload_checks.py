@@ -9,7 +9,7 @@ import numpy as np
 
 from fdsic.quantize.arithmetic import Codes
 from fdsic.quantize.bittrue import BitTrueCanceller
-from fdsic.quantize.design import SHIFT_CHOICES, Branch, Design, Layer
+from fdsic.quantize.design import SHIFT_CHOICES, Branch, Design, FrontEnd, Layer
 from fdsic.sim.benches.bench import Bench
 from fdsic.sim.reference import differing_samples, require_equal
 
@@ -32,35 +32,41 @@ def altered(design: Design, number: int) -> Design:
     def branch(old: Branch | None) -> Branch | None:
         return old and old.model_copy(update={"layers": tuple(map(layer, old.layers))})
 
+    def front_end(old: FrontEnd | None) -> FrontEnd | None:
+        tables = [t.model_copy(update={"gains": tuple(map(scramble, t.gains))}) for t in old.tables] if old else []
+        return old and old.model_copy(update={"image": branch(old.image), "tables": tuple(tables)})
+
+    parts = {"linear": branch(design.linear), "nonlinear": branch(design.nonlinear)}
     dc = tuple(part ^ 64 * number for part in design.dc)
-    return design.model_copy(update={"dc": dc, "linear": branch(design.linear), "nonlinear": branch(design.nonlinear)})
+    return design.model_copy(update={"dc": dc, "front_end": front_end(design.front_end), **parts})
 
 
-def output_from(design: Design, start: int, tx: Codes, rx: Codes) -> Codes:
-    """What a core gives from sample `start` on, if it commits `design` there."""
-    model = BitTrueCanceller(design)
-    model.process(tx[:start], rx[:start])
-    if model.tracker:
-        model.tracker.clear()
-    return model.process(tx[start:], rx[start:])
+def output_through(designs: Sequence[Design], starts: Sequence[int], tx: Codes, rx: Codes) -> Codes:
+    """What a core gives if it commits each design at its start. The first start is 0."""
+    model, pieces = BitTrueCanceller(designs[0]), []
+    for design, (start, stop) in zip(designs, pairwise([*starts, len(tx)]), strict=False):
+        model.commit(design)
+        pieces.append(model.process(tx[start:stop], rx[start:stop]))
+    return np.concatenate(pieces)
+
+
+def output_from(old: Design, new: Design, start: int, tx: Codes, rx: Codes) -> Codes:
+    return output_through([old, new], [0, start], tx, rx)[start:]
 
 
 def require_switches(output: Codes, designs: Sequence[Design], tx: Codes, rx: Codes) -> list[int]:
-    """Check that the output is each design's in turn, with nothing in between. Returns where each starts."""
+    """Check that each design takes over whole at one sample. Returns where each starts."""
 
-    def run_length(design: Design, start: int) -> int:
-        differing = differing_samples(output[start:], output_from(design, start, tx, rx))
-        return int(differing[0]) if len(differing) else len(output) - start
+    def first_difference(starts: list[int]) -> int:
+        return int([*differing_samples(output, output_through(designs, starts, tx, rx)), len(output)][0])
 
     starts = [0]
-    for old, new in pairwise(designs):
-        end = starts[-1] + run_length(old, starts[-1])
+    for _ in designs[1:]:
+        end = first_difference(starts)
         assert end < len(output), f"commit {len(starts)} never took effect"
         candidates = range(end, max(end - CHANCE_SAMPLES, starts[-1]) - 1, -1)
-        starts.append(candidates[np.argmax([start + run_length(new, start) for start in candidates])])
-    stops = [*starts[1:], len(output)]
-    pieces = [output_from(d, a, tx, rx)[: b - a] for d, a, b in zip(designs, starts, stops, strict=True)]
-    require_equal(output, np.concatenate(pieces))
+        starts.append(max(candidates, key=lambda start: first_difference([*starts, start])))
+    require_equal(output, output_through(designs, starts, tx, rx))
     return starts
 
 
@@ -111,9 +117,11 @@ async def commit_rules(dut: Any) -> None:
     await bench.write(*last_word)
     await bench.write(*commit)
     history = [(tx, rx), (tx, rx)]
-    require_equal(await bench.stream(tx, rx), output_from(other, len(tx), *np.concatenate(history, axis=1)))
+    require_equal(
+        await bench.stream(tx, rx), output_from(bench.design, other, len(tx), *np.concatenate(history, axis=1))
+    )
 
-    taps = len(bench.design.linear.taps)
+    taps = bench.design.history + 1
     for delay in (0, min(2**bench.map.delay_bits - 1, 2 * len(tx) + 70)):
         await bench.write("DELAY", delay)
         # The taps still hold samples of the old delay: let them pass, then restart the tracking loops.
@@ -124,7 +132,8 @@ async def commit_rules(dut: Any) -> None:
         await bench.expect("COMMIT", 1)
         history.append((tx, rx))
         all_tx, all_rx = np.concatenate(history, axis=1)
-        expected = output_from(other.model_copy(update={"delay": delay}), len(all_tx) - len(tx), all_tx, all_rx)
+        delayed = other.model_copy(update={"delay": delay})
+        expected = output_from(delayed, delayed, len(all_tx) - len(tx), all_tx, all_rx)
         require_equal(await bench.stream(tx, rx), expected)
 
     await bench.reset()

@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 
 from fdsic import CoreOptions, FdsicError, QuantizeOptions, Run, Source, SweepOptions, TrainOptions, stages
+from fdsic import train as train_stage
 from fdsic.common.atomic import scratch_folder
 from fdsic.report import curves, page, tables
 from fdsic.report.plot import Plot
@@ -101,10 +102,11 @@ def quick_tools(monkeypatch, tmp_path):
     monkeypatch.setattr(stages, "write_package", write_package)
     monkeypatch.setattr("fdsic.common.atomic.STARTING_SECONDS", -1)
     for module, name in (
-        (stages, "diagnose"),
-        (stages.training, "train"),
+        (train_stage, "diagnose"),
+        (train_stage.training, "train"),
         (stages, "make_design"),
         (page, "spectrum_plot"),
+        (page, "learned_plots"),
         (curves, "epoch_plot"),
     ):
         once(module, name)
@@ -116,7 +118,7 @@ def quick_tools(monkeypatch, tmp_path):
     )
     monkeypatch.setattr(stages, "simulate", simulate)
     monkeypatch.setattr("fdsic.hdl.synth.run._run", yosys)
-    monkeypatch.setattr("fdsic.sweep.points.word_length_points", lambda _: [QuantizeOptions(bits=9)])
+    monkeypatch.setattr("fdsic.sweep.points.word_length_points", lambda *_: [QuantizeOptions(bits=9)])
     monkeypatch.setattr(Plot, "save", lambda plot, folder: (path := folder / f"{plot.name}.png", path.touch())[0])
 
 

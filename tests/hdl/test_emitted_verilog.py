@@ -39,6 +39,7 @@ def small_core(tmp_path_factory):
     [
         (random_design(taps=13, hidden=(17,), track=True), 8, "1800-2023"),
         (random_design("polynomial", rounding="truncate"), 1, "1364-2005"),
+        (random_design("hammerstein", tables=6), 8, "1364-2005"),
         (random_design("linear", taps=1, delay=0), 64, "1364-2005"),
     ],
 )
@@ -50,7 +51,7 @@ def test_verilator_lint_is_clean(tmp_path, design, cycles, language):
 @given(
     st.builds(
         random_design,
-        kind=st.sampled_from(["network", "polynomial", "linear"]),
+        kind=st.sampled_from(["network", "polynomial", "linear", "hammerstein"]),
         taps=st.integers(1, 4),
         hidden=st.lists(st.integers(1, 4), min_size=1, max_size=3),
         order=st.sampled_from([1, 3, 7]),

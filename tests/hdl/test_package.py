@@ -68,12 +68,17 @@ def test_the_header_compiles_and_its_loader_checks_the_shape(package, tmp_path):
     assert run(tmp_path, "./a.out").stdout.split() == list(map(str, expected))
 
 
-@pytest.mark.parametrize("kind", ["linear", "polynomial", "network"])
+@pytest.mark.parametrize("kind", ["linear", "polynomial", "network", "hammerstein"])
 @pytest.mark.parametrize("track", [False, True])
 def test_the_datasheet_speaks_of_its_own_core_alone(tmp_path, kind, track):
     emit(tmp_path / "rtl", random_design(kind, track=track, taps=1, delay=1), cycles_per_sample=1)
     text, verilog = ((tmp_path / "rtl" / f"fdsic_canceller.{ending}").read_text() for ending in ("md", "v"))
-    for word, applies in (("neuron|relu", kind == "network"), ("basis", kind == "polynomial"), ("track", track)):
+    for word, applies in (
+        ("neuron|relu", kind == "network"),
+        ("basis", kind == "polynomial"),
+        ("track", track),
+        ("image|front end", kind == "hammerstein"),
+    ):
         assert bool(re.search(word, text, re.I)) == applies
     assert not re.search(r"<<|>>|\+\d|\b1 (clock|sample|tap|multiplier|input)s|\b0 outputs", text)
     listed = re.findall(r"(?m)^\| `(u_\S+)` \|", text)

@@ -3,7 +3,7 @@ import pytest
 
 from fdsic.capture.dataset import split
 from fdsic.capture.simulated import simulate
-from fdsic.model.kinds import LINEAR, NETWORK, POLYNOMIAL, REDUCED_POLYNOMIAL
+from fdsic.model.kinds import HAMMERSTEIN, LINEAR, NETWORK, POLYNOMIAL, REDUCED_POLYNOMIAL
 from fdsic.model.options import TrainOptions
 from fdsic.model.training import train
 
@@ -30,13 +30,20 @@ def quickly_trained(short_dataset):
 
 @pytest.fixture(scope="session")
 def coefficients():
-    """Every trained number of the four cancellers, in one vector."""
+    """Every trained number of all the cancellers, in one vector."""
 
     def gather(trained):
-        models = (trained[LINEAR], trained[POLYNOMIAL], trained[REDUCED_POLYNOMIAL], trained[NETWORK])
+        models = (
+            trained[LINEAR],
+            trained[POLYNOMIAL],
+            trained[REDUCED_POLYNOMIAL],
+            trained[NETWORK],
+            trained[HAMMERSTEIN],
+        )
         arrays = [array for model in models for array in (model.fir, model.offset)]
         arrays += [trained[POLYNOMIAL].coefficients, trained[REDUCED_POLYNOMIAL].coefficients]
         arrays += [*trained[NETWORK].weights, *trained[NETWORK].biases, trained[NETWORK].input_taps]
+        arrays += [trained[HAMMERSTEIN].image, *trained[HAMMERSTEIN].tables, trained[HAMMERSTEIN].lags]
         return np.concatenate([np.ravel(array) for array in arrays])
 
     return gather

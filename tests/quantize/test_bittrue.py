@@ -6,13 +6,16 @@ from hypothesis import strategies as st
 from benchmarks.oracle import fxp_residual
 from fdsic import FdsicError
 from fdsic.quantize.arithmetic import Resize
-from fdsic.quantize.bittrue import BitTrueCanceller, LayerModel
+from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.quantize.branches import LayerModel
 from fdsic.quantize.corners import corner_codes
 from fdsic.quantize.design import Design, Layer, Mode, load_design, save_design
+from fdsic.sim.benches.reload_checks import altered
 from tests.designs import codes, random_design
 
 shapes = {
-    "kind": st.sampled_from(["network", "polynomial", "linear"]),
+    "kind": st.sampled_from(["network", "polynomial", "linear", "hammerstein"]),
+    "tables": st.integers(1, 5),
     "seed": st.integers(0, 1000),
     "taps": st.integers(1, 5),
     "hidden": st.lists(st.integers(1, 5), min_size=1, max_size=3),
@@ -24,7 +27,7 @@ shapes = {
 }
 
 
-@settings(max_examples=30)
+@settings(max_examples=40)
 @given(st.builds(random_design, **shapes))
 def test_matches_fxpmath_on_corner_cases(design):
     tx, rx = corner_codes(design)
@@ -76,6 +79,23 @@ def test_modes():
     assert np.array_equal(BitTrueCanceller(design, Mode.LINEAR).process(tx, rx), fxp_residual(linear, tx, rx))
 
 
+def test_the_linear_mode_leaves_out_the_image_and_the_tables():
+    design, tx, rx = random_design("hammerstein", delay=0), codes(1, 50), codes(2, 50)
+    front, fir = design.front_end, design.linear
+    plain = fir.model_copy(update={"input": Resize(shift=fir.input.shift - front.gain_bits + 1, bits=fir.input.bits)})
+    linear = design.model_copy(update={"front_end": None, "linear": plain, "delay": front.look_ahead})
+    assert np.array_equal(BitTrueCanceller(design, Mode.LINEAR).process(tx, rx), fxp_residual(linear, tx, rx))
+
+
+def test_a_commit_has_passed_through_once_the_history_has():
+    old, tx, rx = random_design("hammerstein", bits=10), codes(1, 60) >> 2, codes(2, 60) >> 2
+    new, model = altered(old, 8), BitTrueCanceller(old)
+    model.process(tx[:20], rx[:20])
+    model.commit(new)
+    differs = (model.process(tx[20:], rx[20:]) != fxp_residual(new, tx, rx)[20:]).any(axis=1)
+    assert differs[0] and not differs[old.history :].any()
+
+
 @pytest.mark.parametrize(
     ("tx", "cause"),
     [(np.zeros((4, 2)), "integer"), (np.zeros((3, 2), int), "pairs"), (np.full((4, 2), 40000), "16 bits")],
@@ -93,7 +113,7 @@ def test_a_design_survives_storage_and_damage_is_named(tmp_path):
     for damaged, cause in (
         (text[:100], "damaged"),
         (text.replace('"weight_bits":7', '"weight_bits":3'), "exceeds its width"),
-        (text.replace('"format_version":1', '"format_version":2'), "newer fdsic"),
+        (text.replace('"format_version":', '"format_version":9'), "newer fdsic"),
     ):
         path.write_text(damaged)
         with pytest.raises(FdsicError, match=cause):

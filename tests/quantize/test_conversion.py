@@ -9,7 +9,7 @@ from fdsic.capture.dataset import split
 from fdsic.common.dsp import as_complex, as_pairs, tapped
 from fdsic.model.kinds import KINDS, kind_of
 from fdsic.model.metrics import measure
-from fdsic.quantize.bittrue import LayerModel
+from fdsic.quantize.branches import LayerModel
 from fdsic.quantize.design import Mode
 from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.designer import make_design

@@ -34,6 +34,9 @@ SHAPES = {
     "truncating": (random_design(rounding="truncate", track=True), 2),
     "24 bits": (random_design(bits=24, taps=2, hidden=(2,)), 3),
     "reduced polynomial": (random_design("polynomial", reduced=True, track=True), 1),
+    "hammerstein, a sample a clock": (random_design("hammerstein", track=True), 1),
+    "hammerstein, many tables": (random_design("hammerstein", seed=1, tables=7, bits=12), 8),
+    "hammerstein, one table, truncating": (random_design("hammerstein", tables=1, bits=3, rounding="truncate"), 2),
 }
 
 
@@ -55,6 +58,10 @@ def test_a_branch_alone(tmp_path, each_simulator, block):
 @pytest.mark.parametrize("reduced", [False, True])
 def test_a_polynomial_alone(tmp_path, reduced):
     check(tmp_path, random_design("polynomial", taps=2, reduced=reduced), 3, block="polynomial")
+
+
+def test_a_front_end_with_its_fir_alone(tmp_path, each_simulator):
+    check(tmp_path, random_design("hammerstein", seed=2), 3, each_simulator, "hammerstein")
 
 
 @pytest.mark.parametrize("content", [None, "", "<testsuites><testsuite/></testsuites>"])

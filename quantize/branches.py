@@ -1,0 +1,114 @@
+"""Bit-true models of a design's parts: a layer, a branch and the front end.
+
+Arrays have a row for each sample, but are stored column by column, so that every loop runs along time.
+"""
+
+import numpy as np
+
+from fdsic.quantize.arithmetic import Codes, Flags
+from fdsic.quantize.design import Branch, FrontEnd, Layer, Product
+from fdsic.quantize.options import Rounding
+
+FLOAT_EXACT_BITS = 53
+
+
+class TapLine:
+    """Remembers the last `depth` rows from one block to the next. It starts with zeros."""
+
+    def __init__(self, depth: int, columns: int, dtype: type = np.int64) -> None:
+        self._depth = depth
+        self._line: np.ndarray = np.zeros((columns, depth), dtype)
+
+    def push(self, rows: np.ndarray) -> None:
+        self._line = np.concatenate([self._line[:, self._line.shape[1] - self._depth :], rows.T], axis=1)
+
+    def __getitem__(self, tap: int) -> np.ndarray:
+        """The rows last pushed, as they stand `tap` samples down the line."""
+        return self._line[:, self._depth - tap : self._line.shape[1] - tap].T
+
+
+class LayerModel:
+    """Exact sums: through BLAS while every partial sum is a whole float64, in int64 beyond that."""
+
+    def __init__(self, layer: Layer) -> None:
+        self.layer = layer
+        self.dtype = np.float64 if layer.largest_sum.bit_length() <= FLOAT_EXACT_BITS else np.int64
+        self._matrix = layer.matrix().astype(self.dtype)
+        self._bias = np.array(layer.bias, np.int64) << layer.bias_shift
+
+    def __call__(self, inputs: np.ndarray, rounding: Rounding) -> tuple[Codes, Flags]:
+        sums = (self._matrix @ inputs.astype(self.dtype, copy=False).T).T.astype(np.int64)
+        if self.layer.bias:
+            sums += self._bias
+        return self.layer.output.apply(sums, rounding)
+
+
+def product_sum(product_terms: tuple[tuple[int, int, int], ...], signals: list[Codes]) -> Codes:
+    return np.sum([sign * signals[a] * signals[b] for sign, a, b in product_terms], axis=0)
+
+
+def expand_basis(basis: tuple[Product, ...], tx: Codes, rounding: Rounding) -> tuple[Codes, Flags]:
+    """Every signal of a branch, one per column, and where the products saturated."""
+    signals, flags = list(tx.T), []
+    for product in basis:
+        signal, saturated = product.output.apply(product_sum(product.terms, signals), rounding)
+        signals.append(signal)
+        flags.append(saturated)
+    return np.array(signals).T, np.array(flags, bool).reshape(len(basis), len(tx)).T
+
+
+class BranchModel:
+    """One branch with its tap history."""
+
+    def __init__(self, name: str, branch: Branch, rounding: Rounding) -> None:
+        self._name = name
+        self._rounding: Rounding = rounding
+        self.load(branch)
+        self._line = TapLine(max(branch.taps), len(branch.features), self._layers[0].dtype)
+
+    def load(self, branch: Branch) -> None:
+        self._branch = branch
+        self._layers = [LayerModel(layer) for layer in branch.layers]
+
+    def __call__(self, tx: Codes) -> tuple[Codes, dict[str, Flags]]:
+        branch, name = self._branch, self._name
+        flags = {}
+        signal, flags[f"{name} input"] = branch.input.apply(tx, self._rounding)
+        if branch.basis:
+            signal, flags[f"{name} basis"] = expand_basis(branch.basis, signal, self._rounding)
+        self._line.push(signal.T[list(branch.features)].T)
+        signal = np.concatenate([self._line[tap].T for tap in branch.taps]).T
+        for number, layer in enumerate(self._layers, 1):
+            signal, flags[f"{name} layer {number}"] = layer(signal, self._rounding)
+        return signal, flags
+
+
+class FrontEndModel:
+    """The front end with its history. It gives the exact u, for the FIR's input to resize."""
+
+    def __init__(self, front_end: FrontEnd, rounding: Rounding) -> None:
+        self._image = BranchModel("image", front_end.image, rounding)
+        self._tx, self._mixed = TapLine(front_end.centre, 2), TapLine(front_end.longest_lag, 2)
+        self.load(front_end)
+
+    def load(self, front_end: FrontEnd) -> None:
+        self._front_end = front_end
+        self._image.load(front_end.image)
+        self._gains = [np.array(table.gains, np.int64) for table in front_end.tables]
+
+    def __call__(self, tx: Codes, is_enabled: bool = True) -> tuple[Codes, dict[str, Flags]]:
+        front = self._front_end
+        image, flags = self._image(tx)
+        self._tx.push(tx)
+        self._mixed.push(self._tx[front.centre] + image * is_enabled)
+        amplified = self._mixed[front.tables[0].carrier] * front.unity
+        if not is_enabled:
+            return amplified, {}
+        for table, gains in zip(front.tables, self._gains, strict=True):
+            address = self._address(table.envelope)[0][:, 0] >> front.address.bits - table.address_bits
+            (i, q), (real, imaginary) = self._mixed[table.carrier].T, gains[address].T
+            amplified += np.array([i * real - q * imaginary, i * imaginary + q * real]).T
+        return amplified, flags | {"table address": self._address(0)[1]}
+
+    def _address(self, lag: int) -> tuple[Codes, Flags]:
+        return self._front_end.address.apply(np.sum(self._mixed[lag] ** 2, axis=1, keepdims=True), "truncate")
