@@ -11,6 +11,7 @@ from fdsic.quantize.arithmetic import ROUNDING_POWER
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.convert import Converter
+from fdsic.quantize.fit.word_lengths import fixed_limits
 from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, QuantizeOptions
 from fdsic.quantize.stimulus import FULL_SCALE, fullest_rx_scale
 
@@ -38,7 +39,7 @@ def judge(design: Design, converter: Converter, options: QuantizeOptions, figure
                 f"the design loses {loss:.1f} dB against float, even at the widest words that the search tries. "
                 "Check the capture with `fdsic inspect` and the port scales, or accept the loss with --max-loss."
             )
-        limit = "The 16-bit ports and 17-bit words allow no better." if is_automatic else "Wider words lose less."
+        limit = f"The {fixed_limits(design)} allow no better." if is_automatic else "Wider words lose less."
         warnings.append(f"The design loses {loss:.2f} dB against float. {cause or limit}")
     if (cost := figures["static_db"] - figures["cancellation_db"]) > NOTABLE_LOSS_DB:
         warnings.append(f"Tracking costs {cost:.2f} dB here. Give larger --gain-step and --dc-step, which are slower.")

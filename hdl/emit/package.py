@@ -60,6 +60,7 @@ def write_package(
     facts = {
         "manifest": manifest,
         "design": design,
+        "canceller": design.kind.capitalize() if design.front_end else design.kind,
         "module": options.module,
         "map": register_map,
         "formats": signal_formats(design),

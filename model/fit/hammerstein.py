@@ -83,7 +83,7 @@ def fit_hammerstein(
 
     # The last word on the FIR goes to the usual ridge, which keeps its taps small.
     model = replace(model, peak=model.peak * tx_unit)
-    linear = fit_linear(replace(dataset, tx=np.append(model.amplified(dataset.tx[seen]), dataset.tx[seen.stop :])))
+    linear = fit_linear(replace(dataset, tx=model.amplified(dataset.tx[seen])))
     return replace(model, fir=linear.fir, offset=linear.offset)
 
 

@@ -7,7 +7,7 @@ from fdsic.common.dsp import power
 from fdsic.common.errors import CheckFailed
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.convert import Converter, signal_names
-from fdsic.quantize.fit.word_lengths import pinned_widths, search_widths, validation_loss_db
+from fdsic.quantize.fit.word_lengths import fixed_limits, pinned_widths, search_widths, validation_loss_db
 from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, QuantizeOptions
 
 
@@ -33,7 +33,7 @@ def make_design(converter: Converter, options: QuantizeOptions) -> Design:
             widths = search_widths(converter, max_loss, assumed, options.rounding) | pins
         design = converter.convert(widths, options.rounding, options.fine_tune)
     if options.max_loss is not None and (loss := validation_loss_db(converter, design)) > options.max_loss:
-        limit = "the pinned widths and the 16-bit ports" if pins else "the 16-bit ports and 17-bit words"
+        limit = "the pinned widths and the 16-bit ports" if pins else f"the {fixed_limits(design)}"
         raise CheckFailed(
             f"the design loses {loss:.3g} dB, more than --max-loss {options.max_loss:g}: {limit} allow no "
             "better. Allow more loss, or widen the words with --width or --bits."

@@ -49,6 +49,12 @@ def validation_loss_db(converter: Converter, design: Design) -> float:
     return ratio_db(max(power(fixed), power(exact) + power(fixed - exact)), power(exact))
 
 
+def fixed_limits(design: Design) -> str:
+    """What the search cannot widen, in words."""
+    words = f"tables of {2**MAX_ADDRESS_BITS:,} entries" if design.front_end else f"{WIDEST}-bit words"
+    return f"{PORT_BITS}-bit ports and {words}"
+
+
 def bit_products(design: Design) -> int:
     """The cost that the search lowers: the area of all products, in bits times bits."""
     branches, area = list(design.branches.values()), 0

@@ -91,9 +91,9 @@ def test_the_report_shows_the_stages_that_exist_and_keeps_names_as_text(tmp_path
     run.train(tmp_path / name, TrainOptions(hidden=(2,), order=1, epochs=2))
     page = run.report().read_text()
     assert "<img src=x" not in page and "&lt;img src=x" in page and str(tmp_path) not in page
-    assert re.findall("<h2>(.*)</h2>", page) == ["Spectra", "Training", "To repeat this run"]
+    assert re.findall("<h2>(.*)</h2>", page) == ["Spectra", "Training", "The radio", "To repeat this run"]
     assert run.results["capture"]["sha256"] in page and "dBm" not in re.sub(r"base64,\S+", "", page)
-    assert sorted(path.name for path in (run.path / "plots").iterdir()) == ["epochs.png", "spectrum.png"]
+    assert {path.stem for path in (run.path / "plots").iterdir()} == {"amplifier", "channel", "epochs", "spectrum"}
 
 
 def test_the_report_renders_alone_in_chromium(swept, copy_of, tmp_path):

@@ -65,7 +65,7 @@ def test_no_name_is_generated_no_wire_is_an_alias_and_every_module_is_explained(
     text = to_verilog(Core(RegisterMap(design, 6), cycles), "core")
     assert not re.findall(r"\w*(?:\\|\$(?!signed|unsigned)|__|\b_)\w*", text)
     assert not re.findall(r"assign \w+ = [a-z]\w*;", text)
-    assert len(re.findall(r"(?m)^// .*\w\.\nmodule ", text)) == text.count("endmodule")
+    assert len(re.findall(r"(?m)^// .*[\w)]\.\nmodule ", text)) == text.count("endmodule")
 
 
 def test_every_port_and_nothing_else_names_its_bus_for_vivado(small_core):

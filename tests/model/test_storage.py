@@ -5,7 +5,7 @@ import pytest
 
 from fdsic.common.errors import FdsicError
 from fdsic.common.migrations import MODEL_FORMAT
-from fdsic.model.kinds import LINEAR, NETWORK, POLYNOMIAL, REDUCED_POLYNOMIAL
+from fdsic.model.kinds import HAMMERSTEIN, LINEAR, NETWORK, POLYNOMIAL, REDUCED_POLYNOMIAL
 from fdsic.model.storage import load_trained, save_trained
 
 
@@ -57,7 +57,7 @@ def test_an_inconsistent_model_is_refused(saved, model, field, value):
 def test_a_run_without_a_kind_opens_and_says_so(saved):
     saved.write_text(json.dumps({k: v for k, v in json.loads(saved.read_text()).items() if k != "network"}))
     loaded = load_trained(saved)
-    assert list(loaded.models) == [LINEAR, POLYNOMIAL, REDUCED_POLYNOMIAL]
+    assert list(loaded.models) == [LINEAR, POLYNOMIAL, REDUCED_POLYNOMIAL, HAMMERSTEIN]
     with pytest.raises(FdsicError, match="holds no network canceller"):
         loaded[NETWORK]
 
