@@ -3,6 +3,7 @@
 import numpy as np
 
 from fdsic.capture.capture import Capture, digest
+from fdsic.capture.changes import Change
 from fdsic.capture.limits import MAX_DELAY, MAX_SAMPLES
 from fdsic.common.checks import check_range
 from fdsic.common.dsp import Samples, power
@@ -26,11 +27,13 @@ NOISE_LIMIT_DB = 48.0
 NOISE_DBM = -90.8
 
 
-def simulate(seed: int = 0, samples: int = 20480, *, drift: float = 0.007, delay: int = 11) -> Capture:
+def simulate(
+    seed: int = 0, samples: int = 20480, *, drift: float = 0.007, delay: int = 11, change: Change | None = None
+) -> Capture:
     """Record the radio.
 
     `drift` is the relative rise in gain over the capture; the DC offset wanders in proportion to it.
-    `delay` is that of the strongest path, in samples.
+    `delay` is that of the strongest path, in samples. `change` alters or moves the channel, and not the receiver.
     """
     check_range("the number of simulated samples", samples, 1, MAX_SAMPLES)
     check_range("the seed", seed, 0, 2**64 - 1)
@@ -41,6 +44,7 @@ def simulate(seed: int = 0, samples: int = 20480, *, drift: float = 0.007, delay
     strongest = int(np.argmax(np.abs(PATHS)))
     heard = np.concatenate([np.zeros(delay), heard])[strongest : strongest + samples]
     heard *= np.sqrt(RX_POWER / (power(heard) or 1.0))
+    heard = change.applied(heard) if change else heard
 
     time = np.linspace(0, 1, samples)
     gain = 1 + drift * (time - 0.5)
@@ -48,6 +52,12 @@ def simulate(seed: int = 0, samples: int = 20480, *, drift: float = 0.007, delay
     rx = gain * heard + dc + _noise(random, samples)
     noise = _noise(random, samples)
     return Capture(tx, rx, SIMULATED_NAME, digest(tx, rx), SAMPLE_RATE, noise, NOISE_DBM, simulated=True)
+
+
+def wanted_signal(seed: int, samples: int, over_noise_db: float) -> Samples:
+    """The far end's signal, to add to rx: OFDM in the band of tx, and independent of it at any seed."""
+    level = np.sqrt(RX_POWER * 10 ** ((over_noise_db - NOISE_LIMIT_DB) / 10))
+    return level * _ofdm(np.random.default_rng([seed, 1]), samples)
 
 
 def _ofdm(random: np.random.Generator, samples: int) -> Samples:

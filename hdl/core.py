@@ -1,8 +1,9 @@
 """The whole canceller."""
 
-from amaranth import Mux
+from amaranth import Mux, Value
 
 from fdsic.common.words import counted
+from fdsic.hdl.adaptive.fir import AdaptiveFirBlock
 from fdsic.hdl.axi.registers import RegisterMap, named_layers
 from fdsic.hdl.datapath.branch import Loadable, Resized, build_branch, resized_input
 from fdsic.hdl.datapath.delay import delay_line
@@ -66,10 +67,12 @@ class Core(Estimator):
                      +-> [non-linear branch] -+-> estimate
         rx -> less DC -------------------------------(-)-> [tracker] -> resize -> output
 
+    In an adaptive core the non-linear branch feeds the FIR, and the residual steers the FIR's taps.
+
     Ports        those of `TopLevel`. Samples are 16 bits each of I and Q.
     Rate         one pair every `cycles` clocks, for any `cycles`. The output's bits do not depend on it.
     Latency      `latency`, which follows from the slower branch.
-    Multipliers  `multipliers`: the branches', the tracker's and the meters'.
+    Multipliers  `multipliers`: the branches', the loops' and the meters'.
 
     The formats and registers of one core stand in its emitted datasheet.
     """
@@ -84,7 +87,8 @@ class Core(Estimator):
         guarded = [Timed(block.at(code, 1).shift_left(GUARD_BITS), 1) for code in self.rx]
         rx = block.subtract_pair(guarded, dc, "rx_less_dc")
 
-        estimate, flags = self._estimate(block, enables)
+        adaptive = self._adaptive_fir(bypass) if design.adaptation else None
+        estimate, flags = self._adapted(adaptive, enables) if adaptive else self._estimate(block, enables)
         rx = [Timed(block.at(part, estimate[0].time), estimate[0].time) for part in rx]
         error = block.subtract_pair(rx, estimate, "error")
         if design.tracking:
@@ -98,8 +102,30 @@ class Core(Estimator):
             Timed(block.wire(part.value.shift_right(GUARD_BITS), f"metered_rx_{name}"), part.time)
             for name, part in zip("iq", rx, strict=True)
         ]
-        power_meters(block, self.bus, {"RX": metered, "RESIDUAL": residual})
+        powers = power_meters(block, self.bus, {"RX": metered, "RESIDUAL": residual})
+        if adaptive:
+            adaptive.learn(residual, powers)
         saturation_counter(block, self.bus, block.any_of(flags + output_flags, "saturated"))
+
+    def _adaptive_fir(self, bypass: Value) -> AdaptiveFirBlock:
+        return AdaptiveFirBlock(self.block, self.bus, self._setting("FIR_SHIFT"), self._bank, bypass, self.frozen)
+
+    def _adapted(self, fir: AdaptiveFirBlock, enables: list[Timed]) -> Resized:
+        """The adaptive FIR's estimate, of which the non-linear branch is one input, and the saturation flags."""
+        block, design, (fir_enabled, branch_enabled) = self.block, self.design, enables
+        if design.front_end:
+            fed, flags = self._front_end(design.front_end)
+        else:
+            fed, flags = resize_pair(block, self._delayed, design.linear.input, design.rounding, "u")
+        branch: list[Timed] = []
+        if design.adaptation and (branch_input := design.adaptation.branch_input):
+            pair, saturated = self.branch(design.kind)
+            pair, resize_flags = resize_pair(block, pair, branch_input, design.rounding, "branch")
+            branch = [block.gated(branch_enabled, part) for part in pair]
+            flags.append(block.gated(branch_enabled, block.any_of([saturated, *resize_flags], "branch_saturated")))
+        estimate, fir_flags = fir.estimate(fed, branch)
+        saturated = block.any_of(flags + fir_flags, "estimate_saturated")
+        return [block.gated(fir_enabled, part) for part in estimate], [block.gated(fir_enabled, saturated)]
 
     def _estimate(self, block: Block, enables: list[Timed]) -> tuple[list[Timed], list[Timed]]:
         """The sum of the branches that the mode enables, and their saturation flags."""

@@ -1,12 +1,12 @@
 """The top level's ports, under the flat AXI names that vendor tools and testbenches recognise."""
 
-from amaranth import Cat, ClockDomain, Module
+from amaranth import Cat, ClockDomain, Module, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from fdsic.hdl.axi.lite import RegisterFile, axi_lite_slave
 from fdsic.hdl.axi.registers import RegisterMap
-from fdsic.hdl.axi.stream import InputStage, OutputFifo
+from fdsic.hdl.axi.stream import FRAMED, FREEZABLE, InputStage, OutputFifo
 from fdsic.hdl.datapath.pipeline import Block, Timed
 
 STREAM_SIGNALS = {"tdata": 32, "tvalid": 1, "tready": 1, "tlast": 1}
@@ -17,8 +17,11 @@ DATAPATH_SUMMARY = (
 )
 
 
-def core_ports(address_bits: int, output_bits: int = 32) -> dict[str, wiring.Member]:
-    """In the order of the first release, for those who connect by position: inputs, outputs, then the clock."""
+def core_ports(register_map: RegisterMap, output_bits: int = 32) -> dict[str, wiring.Member]:
+    """In the order of the first release, for those who connect by position: inputs, outputs, then the clock.
+
+    Only an adaptive core has `freeze`.
+    """
     ports = {"aresetn": In(1)}
     for bus in ("s_axis_tx", "s_axis_rx", "m_axis"):
         for signal, bits in STREAM_SIGNALS.items():
@@ -26,8 +29,9 @@ def core_ports(address_bits: int, output_bits: int = 32) -> dict[str, wiring.Mem
             width = output_bits if (bus, signal) == ("m_axis", "tdata") else bits
             ports[f"{bus}_{signal}"] = (Out if is_output else In)(width)
     del ports["s_axis_tx_tlast"]
-    ports |= {f"s_axil_{name}": member for name, member in axi_lite_slave(address_bits).items()}
-    return dict(sorted(ports.items(), key=lambda port: port[1].flow == Out)) | {"aclk": In(1)}
+    ports |= {f"s_axil_{name}": member for name, member in axi_lite_slave(register_map.address_bits).items()}
+    last = {"aclk": In(1)} | ({"freeze": In(1)} if register_map.design.adaptation else {})
+    return dict(sorted(ports.items(), key=lambda port: port[1].flow == Out)) | last
 
 
 class TopLevel(wiring.Component):
@@ -36,6 +40,7 @@ class TopLevel(wiring.Component):
     aclk, aresetn          the one clock, and a synchronous reset of one clock or more.
     s_axis_tx, s_axis_rx   the inputs. They reach the datapath as `tx` and `rx`: (I, Q) at time 0.
     m_axis                 what the subclass hands to `deliver`, with rx's tlast.
+    freeze                 in an adaptive core: read with each rx beat. It reaches the datapath as `frozen`.
     s_axil                 the registers, which the datapath reaches through `bus`.
 
     Rate: one pair every `cycles` clocks. `deliver` fixes `latency`: the clocks from the later input handshake of a
@@ -43,7 +48,7 @@ class TopLevel(wiring.Component):
     """
 
     def __init__(self, register_map: RegisterMap, cycles: int, output_bits: int, summary: str) -> None:
-        super().__init__(core_ports(register_map.address_bits, output_bits))
+        super().__init__(core_ports(register_map, output_bits))
         self.m = m = Module()
         self.summary = summary
         m.domains.sync = domain = ClockDomain()
@@ -51,7 +56,8 @@ class TopLevel(wiring.Component):
         for name, member in self.bus.signature.members.items():
             outer, inner = getattr(self, f"s_axil_{name}"), getattr(self.bus, name)
             m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
-        m.submodules.input_stage = self._inputs = inputs = InputStage(cycles)
+        freeze = [self.freeze] if register_map.design.adaptation else []
+        m.submodules.input_stage = self._inputs = inputs = InputStage(cycles, FREEZABLE if freeze else FRAMED)
         m.submodules.datapath = self.block = Block(inputs.launch, cycles, DATAPATH_SUMMARY)
         m.d.comb += [
             domain.clk.eq(self.aclk),
@@ -59,7 +65,7 @@ class TopLevel(wiring.Component):
             inputs.tx.payload.eq(self.s_axis_tx_tdata),
             inputs.tx.valid.eq(self.s_axis_tx_tvalid),
             self.s_axis_tx_tready.eq(inputs.tx.ready),
-            inputs.rx.payload.eq(Cat(self.s_axis_rx_tdata, self.s_axis_rx_tlast)),
+            inputs.rx.payload.eq(Cat(self.s_axis_rx_tdata, self.s_axis_rx_tlast, *freeze)),
             inputs.rx.valid.eq(self.s_axis_rx_tvalid),
             self.s_axis_rx_tready.eq(inputs.rx.ready),
         ]
@@ -87,6 +93,10 @@ class TopLevel(wiring.Component):
         ]
         self.latency = InputStage.LATENCY + time + OutputFifo.LATENCY
         self.bus.drain_cycles = self.latency
+
+    @property
+    def frozen(self) -> Value:
+        return self._inputs.launched_rx.freeze
 
     @property
     def multipliers(self) -> int:

@@ -5,7 +5,10 @@ from functools import reduce
 
 import numpy as np
 
+from fdsic.common.dsp import Samples, as_complex, as_pairs
 from fdsic.common.errors import FdsicError
+from fdsic.quantize.adaptive.inputs import fir_inputs
+from fdsic.quantize.adaptive.loop import AdaptiveFir
 from fdsic.quantize.arithmetic import ESTIMATE, GUARD_BITS, PORT_BITS, RESIDUAL, Codes, Flags, limits
 from fdsic.quantize.branches import BranchModel, FrontEndModel
 from fdsic.quantize.design import Design, Mode
@@ -26,6 +29,7 @@ class BitTrueCanceller:
         self.design = design
         self.mode = mode
         self.tracker = BitTrueTracker(design.tracking, design.rounding) if design.tracking else None
+        self.adapter = AdaptiveFir(design) if design.adaptation else None
         self.saturations: Counter[str] = Counter()
         self.saturated_samples = 0
         self._branches = [BranchModel(*named, design.rounding) for named in design.branches.items()]
@@ -41,19 +45,49 @@ class BitTrueCanceller:
             self._front_end.load(design.front_end)
         if self.tracker:
             self.tracker.clear()
+        if self.adapter:
+            self.adapter.load(design)
 
-    def process(self, tx: Codes, rx: Codes) -> Codes:
-        """The output codes for equally many (I, Q) rows of tx and rx port codes."""
+    def process(self, tx: Codes, rx: Codes, *, freeze: Flags | bool = False) -> Codes:
+        """The output codes for equally many (I, Q) rows of tx and rx port codes.
+
+        `freeze` is an adaptive core's input of that name: one flag for each pair, or one for all.
+        """
         tx, rx = _port_codes("tx", tx), _port_codes("rx", rx)
         if len(tx) != len(rx):
             raise FdsicError(f"the core takes pairs, but got {len(tx)} tx and {len(rx)} rx samples.")
+        if np.shape(freeze) not in ((), (len(rx),)):
+            raise FdsicError(f"freeze must be one flag, or one for each of the {len(rx)} pairs.")
+        freezes = np.broadcast_to(np.asarray(freeze, bool), len(rx))
         line = np.concatenate([self._waiting, tx])
         self._waiting = line[len(tx) :].copy()
         residual = np.empty_like(rx)
         for start in range(0, len(rx), BLOCK_SAMPLES):
             block = slice(start, min(start + BLOCK_SAMPLES, len(rx)))
-            residual[block] = self._process_block(np.asfortranarray(line[block]), np.asfortranarray(rx[block]))
+            pairs = np.asfortranarray(line[block]), np.asfortranarray(rx[block])
+            residual[block] = self._adapt_block(*pairs, freezes[block]) if self.adapter else self._process_block(*pairs)
         return residual
+
+    def adaptive_inputs(self, tx: Codes) -> tuple[Samples, dict[str, Flags]]:
+        """What an adaptive FIR multiplies for this delayed tx, and what saturated on the way."""
+        design, (fir, *others), branch = self.design, self._branches, None
+        tx, flags = self._front_end(tx, self.mode != Mode.LINEAR) if self._front_end else (tx, {})
+        taps, fir_flags = fir.tapped(tx)
+        if design.adaptation and design.adaptation.branch_input:
+            estimate, branch_flags = others[0](tx)
+            resized, branch_flags["branch input"] = design.adaptation.branch_input.apply(estimate, design.rounding)
+            branch = as_complex(resized) * (self.mode == Mode.FULL)
+            flags |= branch_flags if self.mode == Mode.FULL else {}
+        return fir_inputs(design, taps[:, ::2] + 1j * taps[:, 1::2], branch), flags | fir_flags
+
+    def _adapt_block(self, tx: Codes, rx: Codes, freeze: Flags) -> Codes:
+        assert self.adapter is not None
+        (inputs, flags), bypass = self.adaptive_inputs(tx), self.mode == Mode.BYPASS
+        heard = as_complex((rx << GUARD_BITS) - ((0, 0) if bypass else self.design.dc))
+        residual, output_flags = self.adapter.process(inputs, heard, freeze, bypass)
+        if not bypass:
+            self._count(flags | output_flags)
+        return as_pairs(residual).astype(np.int64)
 
     def _process_block(self, tx: Codes, rx: Codes) -> Codes:
         # Every branch runs in every mode, so that its tap history is ready when the mode changes.

@@ -61,6 +61,11 @@ def feature_names(branch: Branch) -> str:
     return ", ".join(names)
 
 
+def adapted_names(design: Design) -> str:
+    """What an adaptive FIR's taps multiply, in their order."""
+    return tap_names(design.linear) + (f", DC and the {design.kind}" if design.nonlinear else " and DC")
+
+
 def tap_names(branch: Branch) -> str:
     if len(branch.taps) > 2 and branch.taps == tuple(range(len(branch.taps))):
         return f"taps 0 to {branch.taps[-1]}"

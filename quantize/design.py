@@ -3,6 +3,7 @@
     residual = RESIDUAL((rx << GUARD_BITS) - dc - ESTIMATE(linear(tx) + nonlinear(tx)) - tracking)
 
 In a Hammerstein design there is no `nonlinear`, and `linear` takes front_end(tx).
+In an adaptive design `nonlinear` is one more input of the FIR, whose output is the whole estimate.
 Sums are exact. Bits are lost only at a `Resize`, so no result depends on the order of the additions.
 """
 
@@ -18,6 +19,7 @@ from fdsic.common.migrations import DESIGN_FORMAT
 from fdsic.common.records import read_record, write_record
 from fdsic.model.cancellers.hammerstein import CARRIER_MULTIPLICATIONS, ENVELOPE_MULTIPLICATIONS, MAX_LAG
 from fdsic.model.kinds import CANCELLERS, HAMMERSTEIN, LINEAR
+from fdsic.quantize.adaptive.formats import MATRIX_BITS, MAX_ADAPTED, REGRESSOR_BITS
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Resize, limits
 from fdsic.quantize.options import MAX_BITS, MAX_STEP, MIN_BITS, Rounding
 
@@ -27,6 +29,9 @@ MAX_SUM_BITS = 62
 # I and Q of a gain share one bus word.
 MAX_GAIN_BITS = BUS_BITS // 2
 MAX_ADDRESS_BITS = 10
+# An adaptive FIR's sums then stay exact in a float64.
+MAX_TAP_BITS = 29
+MAX_CALM_BITS = 63
 
 Bits = Annotated[int, Field(ge=MIN_BITS, le=MAX_BITS)]
 Index = Annotated[int, Field(ge=0)]
@@ -58,7 +63,7 @@ class Layer(Frozen):
     bias: tuple[int, ...] = ()
     is_complex: bool = False
     input_bits: Bits
-    weight_bits: Bits
+    weight_bits: Annotated[int, Field(ge=MIN_BITS, le=MAX_TAP_BITS)]
     output: Resize
     min_shift: int
 
@@ -223,6 +228,30 @@ class Tracking(Frozen):
     power_log2: Annotated[int, Field(ge=0, le=2 * ESTIMATE_BITS)]
 
 
+class Adaptation(Frozen):
+    """The loop of `adaptive/loop.py`. It starts from the trained taps shifted left by `tap_shift`, in `tap_bits`.
+
+    `branch_input` makes the non-linear branch's estimate an input of the FIR, and `regressor` narrows each input for
+    the gradient. `matrix` has a row and a column for each input: the taps, DC, and then that branch.
+    `calm_bits` tells the step rule how quiet the residual was in training.
+    """
+
+    tap_bits: Annotated[int, Field(ge=MIN_BITS, le=MAX_TAP_BITS)]
+    tap_shift: Index
+    branch_input: Resize | None = None
+    regressor: Resize
+    calm_bits: Annotated[int, Field(ge=0, le=MAX_CALM_BITS)]
+    matrix: Annotated[tuple[tuple[int, ...], ...], Field(max_length=MAX_ADAPTED)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _require(all(len(row) == len(self.matrix) and _fit(row, MATRIX_BITS) for row in self.matrix), "a bad matrix")
+        _require(self.regressor.bits == REGRESSOR_BITS and not self.regressor.relu, "a bad regressor")
+        branch = self.branch_input
+        _require(not branch or (branch.bits == PORT_BITS and not branch.relu), "a bad input for the branch")
+        return self
+
+
 class Design(Frozen):
     """A whole canceller. Port code = round(sample * scale); `dc` is in rx codes times 2^GUARD_BITS.
 
@@ -243,6 +272,38 @@ class Design(Frozen):
     linear: Branch
     nonlinear: Branch | None = None
     tracking: Tracking | None = None
+    adaptation: Adaptation | None = None
+
+    @property
+    def static(self) -> Self:
+        """The same canceller without its loops."""
+        return self.model_copy(update={"tracking": None, "adaptation": None})
+
+    @property
+    def fir_layer(self) -> Layer:
+        """The FIR as the core holds it. An adaptive one is wider, and has taps for DC and the non-linear branch."""
+        (layer,), adaptation = self.linear.layers, self.adaptation
+        if adaptation is None:
+            return layer
+        input_bits = PORT_BITS if adaptation.branch_input else layer.input_bits
+        finer = adaptation.tap_shift + input_bits - layer.input_bits
+        real, imaginary = ([weight << adaptation.tap_shift for weight in row] + [0] for row in layer.weights)
+        if adaptation.branch_input:
+            unity = int(2.0 ** (layer.output.shift + finer + adaptation.branch_input.shift))
+            real, imaginary = [*real, min(unity, limits(adaptation.tap_bits)[1])], [*imaginary, 0]
+        return Layer(
+            weights=(tuple(real), tuple(imaginary)),
+            is_complex=True,
+            input_bits=input_bits,
+            weight_bits=adaptation.tap_bits,
+            output=Resize(shift=layer.output.shift + finer, bits=layer.output.bits),
+            min_shift=layer.min_shift + finer,
+        )
+
+    @property
+    def dc_input(self) -> int:
+        """The constant that an adaptive FIR's DC tap multiplies: half of its inputs' full scale."""
+        return 1 << self.fir_layer.input_bits - 2
 
     @property
     def alignment(self) -> Alignment:
@@ -265,8 +326,8 @@ class Design(Frozen):
 
     @property
     def multiplications(self) -> int:
-        """Real products for each sample, as the core makes them; the tracking loops' are not included."""
-        return sum(part.multiplications for part in (self.linear, self.nonlinear_part) if part)
+        """Real products for each sample, as the core makes them; those of its loops are not included."""
+        return sum(part.multiplications for part in (self.fir_layer, self.nonlinear_part) if part)
 
     @property
     def nonlinear_part(self) -> Branch | FrontEnd | None:
@@ -315,6 +376,13 @@ class Design(Frozen):
         ends = (branch.layers[-1].output.bits for branch in self.branches.values())
         _require(set(ends) == {ESTIMATE_BITS}, "a branch must end in one complex estimate")
         _require(all(b.input.bits <= PORT_BITS for b in self.branches.values()), "input wider than the port")
+        layers = self.linear.layers
+        _require(len(layers) == 1 and layers[0].is_complex and not self.linear.basis, "the FIR is not one filter")
+        if adaptation := self.adaptation:
+            _require(self.tracking is None, "both tracking and adaptation")
+            _require(bool(adaptation.branch_input) == has_branch, "the adaptation does not match the branches")
+            _require(layers[0].weight_bits + adaptation.tap_shift <= adaptation.tap_bits, "the taps do not fit")
+            _require(len(adaptation.matrix) == len(self.fir_layer.weights[0]), "the matrix does not match the FIR")
         return self
 
 

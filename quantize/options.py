@@ -44,6 +44,8 @@ class QuantizeOptions:
     dc_step: int = DEFAULT_DC_STEP
     tx_scale: float | None = None
     rx_scale: float | None = None
+    _: KW_ONLY
+    adapt: bool = False
 
     def __post_init__(self) -> None:
         convert_fields(self)
@@ -59,6 +61,8 @@ class QuantizeOptions:
             check_range(flag, step, 0, MAX_STEP)
         if not self.track and (self.gain_step, self.dc_step) != (DEFAULT_GAIN_STEP, DEFAULT_DC_STEP):
             raise FdsicError("--gain-step and --dc-step set the tracking loops. Add --track.")
+        if self.track and self.adapt:
+            raise FdsicError("--adapt follows all that --track does, and more. Give one of the two.")
         if self.fine_tune and self.canceller != "network":
             raise FdsicError(f"--fine-tune retrains a network, and the {self.canceller} canceller has none.")
         if self.basis != "full" and self.canceller != "polynomial":

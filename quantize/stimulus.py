@@ -36,8 +36,8 @@ class Stimulus:
     def run(self, canceller: BitTrueCanceller, part: slice) -> Codes:
         """The output codes for one part, from a canceller that is just out of reset."""
         design, beats = canceller.design, self.dataset.beats(part)
-        # Tracking loops remember everything; a static design only needs its tap history.
-        start = 0 if design.tracking else max(beats[0] - design.tx_delay - design.history, 0)
+        # Loops remember everything; a static design only needs its tap history.
+        start = 0 if design.tracking or design.adaptation else max(beats[0] - design.tx_delay - design.history, 0)
         return canceller.process(self.tx[start : beats[-1] + 1], self.rx[start : beats[-1] + 1])[beats - start]
 
     def cancellation_db(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> float:

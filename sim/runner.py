@@ -119,6 +119,7 @@ def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs
     modules = ["stream_checks"]
     if options.block == "core":
         modules += ["bus_checks", "reload_checks", *["tracking_checks"] * bool(manifest.design.tracking)]
+        modules += ["adaptation_checks"] * bool(manifest.design.adaptation)
 
     def test() -> None:
         # A simulator that dies leaves no results, and is judged by that.

@@ -22,6 +22,7 @@ public_flat_rw -module "{module}" -var "aclk"
 public_flat_rw -module "{module}" -var "aresetn"
 public_flat_rw -module "{module}" -var "s_axi*"
 public_flat_rw -module "{module}" -var "m_axis*"
+public_flat_rw -module "{module}" -var "freeze*"
 """
 
 

@@ -4,7 +4,17 @@ import numpy as np
 
 from fdsic.model.options import polynomial_terms
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, Resize, limits
-from fdsic.quantize.design import SHIFT_CHOICES, Branch, Design, FrontEnd, GainTable, Layer, Tracking, bias_format
+from fdsic.quantize.design import (
+    SHIFT_CHOICES,
+    Adaptation,
+    Branch,
+    Design,
+    FrontEnd,
+    GainTable,
+    Layer,
+    Tracking,
+    bias_format,
+)
 from fdsic.quantize.fit.polynomial import BasisPlan, function_of
 
 
@@ -73,6 +83,20 @@ def front_end(rng, bits, tables):
     )
 
 
+def adaptation(rng, design):
+    """The matrix is near a multiple of the identity, so that the loop converges, but it is not symmetric."""
+    (fir,), adapted = design.linear.layers, len(design.linear.taps) + len(design.branches)
+    input_bits = 16 if design.nonlinear else fir.input_bits
+    return Adaptation(
+        tap_bits=max(fir.weight_bits + 2, 17),
+        tap_shift=max(15 - fir.weight_bits, 0),
+        branch_input=Resize(shift=int(rng.integers(3)), bits=16) if design.nonlinear else None,
+        regressor=Resize(shift=input_bits - 10 - int(rng.integers(2)), bits=10),
+        calm_bits=int(rng.integers(28, 36)),
+        matrix=(rng.integers(-3, 4, (adapted, adapted)) + np.diag(2 ** rng.integers(4, 10, adapted))).tolist(),
+    )
+
+
 def random_design(
     kind="network",
     seed=0,
@@ -84,6 +108,7 @@ def random_design(
     track=False,
     delay=2,
     tables=3,
+    adapt=False,
     **fields,
 ):
     rng = np.random.default_rng(seed)
@@ -97,7 +122,7 @@ def random_design(
     elif kind == "hammerstein":
         fields["front_end"] = front = front_end(rng, bits, tables)
         resize = Resize(shift=resize.shift + front.gain_bits, bits=resize.bits)
-    return Design(
+    design = Design(
         kind=kind,
         tx_scale=1,
         rx_scale=1,
@@ -108,3 +133,4 @@ def random_design(
         tracking=Tracking(gain_step=9, dc_step=7, power_log2=31) if track else None,
         **fields,
     )
+    return Design(**dict(design) | {"adaptation": adaptation(rng, design)}) if adapt else design

@@ -127,6 +127,7 @@ def fixed_point(parser: ArgumentParser) -> None:
         help="tx port code = round(sample * X) (default: from the peaks)",
     )
     add("--rx-scale", type=float, metavar="X", help="the same for rx and the output")
+    add("--adapt", action="store_true", help="let the FIR adapt in the core, so that it follows a changing channel")
     add("--track", action="store_true", help="add LMS loops that follow the gain and the DC offset")
     add(
         "--gain-step",

@@ -8,9 +8,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from fdsic.hdl.axi.shape import shape_hash
+from fdsic.quantize.adaptive.formats import MATRIX_BITS, block_bits
+from fdsic.quantize.adaptive.rules import slowest_step
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS
-from fdsic.quantize.describe import feature_names, tap_names
-from fdsic.quantize.design import BUS_BITS, MAX_GAIN_BITS, SHIFT_CHOICES, Design, FrontEnd, Layer, Mode
+from fdsic.quantize.describe import adapted_names, feature_names, tap_names
+from fdsic.quantize.design import (
+    BUS_BITS,
+    MAX_CALM_BITS,
+    MAX_GAIN_BITS,
+    SHIFT_CHOICES,
+    Adaptation,
+    Design,
+    FrontEnd,
+    Layer,
+    Mode,
+)
 from fdsic.quantize.options import MAX_STEP
 from fdsic.quantize.tracking import GAIN_BITS
 
@@ -19,6 +31,8 @@ WORD_BYTES = 4
 WORD_MASK = 0xFFFF_FFFF
 METER_SAMPLE_BITS = 16
 METER_BITS = 49
+STEP_USED_BITS = 6
+RECOVERY_BITS = 16
 SHIFT_BASE = 0x80
 TABLE_BASE = 0x100
 MIN_ADDRESS_BITS = 16
@@ -86,9 +100,9 @@ class Table:
 def named_layers(design: Design) -> dict[str, Layer]:
     """Each layer under the stem of its registers' names."""
     if design.front_end:
-        return {"FIR": design.linear.layers[0], "IMAGE": design.front_end.image.layers[0]}
+        return {"FIR": design.fir_layer, "IMAGE": design.front_end.image.layers[0]}
     nonlinear = design.nonlinear.layers if design.nonlinear else ()
-    return {"FIR": design.linear.layers[0]} | {f"LAYER{n}": layer for n, layer in enumerate(nonlinear, 1)}
+    return {"FIR": design.fir_layer} | {f"LAYER{n}": layer for n, layer in enumerate(nonlinear, 1)}
 
 
 @dataclass(frozen=True)
@@ -98,7 +112,8 @@ class RegisterMap:
 
     @cached_property
     def registers(self) -> dict[str, Register]:
-        return {register.name: register for register in (*self._common(), *self._tracking(), *self._shifts())}
+        listed = *self._common(), *self._tracking(), *self._shifts(), *self._adaptation()
+        return {register.name: register for register in listed}
 
     @cached_property
     def tables(self) -> dict[str, Table]:
@@ -106,7 +121,7 @@ class RegisterMap:
         tables, free = {}, TABLE_BASE
         layers = named_layers(self.design).items()
         weights = [table for stem, layer in layers for table in _layer_tables(stem, layer, self._columns(stem, layer))]
-        for unplaced in weights + _gain_tables(self.design.front_end):
+        for unplaced in weights + _gain_tables(self.design.front_end) + _matrix_tables(self.design.adaptation):
             table = replace(unplaced, address=-(-free // unplaced.span_bytes) * unplaced.span_bytes)
             tables[table.name], free = table, table.address + table.span_bytes
         return tables
@@ -170,6 +185,25 @@ class RegisterMap:
             Register("TRACK_DC_Q", 0x5C, STATUS, ESTIMATE_BITS, f"Q of {offset}.", signed=True),
         ]
 
+    def _adaptation(self) -> list[Register]:
+        adaptation, step_bits = self.design.adaptation, MAX_STEP.bit_length()
+        if adaptation is None:
+            return []
+        adapted, calm = len(adaptation.matrix), "The bit length of the most energy in a block that counts as calm."
+        used, index = "N of the step last taken.", "2k picks the real part of tap k, and 2k + 1 its imaginary part."
+        recoveries = "Times that the output stayed louder than rx and the taps were zeroed. Any write clears it."
+        return [
+            Register("ADAPT_FREEZE", 0xC0, CONTROL, 1, "1 stops learning, as the freeze input does."),
+            Register("ADAPT_CLEAR", 0xC4, ACTION, 1, "Any write returns to the trained taps. Reads 1 until it has."),
+            Register("ADAPT_STEP", 0xC8, CONTROL, step_bits, "0 for the automatic step, or N for a step of 2^-N."),
+            Register("ADAPT_STEP_USED", 0xCC, STATUS, STEP_USED_BITS, used, slowest_step(adapted)),
+            Register("ADAPT_RECOVERIES", 0xD0, ACTION, RECOVERY_BITS, recoveries),
+            Register("ADAPT_HOLD", 0xD4, CONTROL, 1, "1 keeps the set of taps that ADAPT_TAP shows. The loop runs on."),
+            Register("ADAPT_INDEX", 0xD8, CONTROL, block_bits(adapted) - 1, index),
+            Register("ADAPT_TAP", 0xDC, STATUS, adaptation.tap_bits, "That part of the running taps.", signed=True),
+            Register("ADAPT_CALM", 0xE0, SHADOW, MAX_CALM_BITS.bit_length(), calm, adaptation.calm_bits),
+        ]
+
     def _shifts(self) -> list[Register]:
         registers, bits = [], (SHIFT_CHOICES - 1).bit_length()
         for index, (stem, layer) in enumerate(named_layers(self.design).items()):
@@ -182,6 +216,8 @@ class RegisterMap:
 
     def _columns(self, stem: str, layer: Layer) -> str:
         """What the columns of a layer's weights stand for."""
+        if stem == "FIR" and self.design.adaptation:
+            return f"a column for each of {adapted_names(self.design)}"
         if stem in ("FIR", "IMAGE"):
             return "a column for each tap"
         branch = self.design.nonlinear
@@ -210,3 +246,8 @@ def _gain_tables(front_end: FrontEnd | None) -> list[Table]:
     layout = f"A gain times {front_end.unity}, in {front_end.gain_bits} bits each of I from bit 0 and Q from bit 16."
     words = [tuple(q << MAX_GAIN_BITS | i % 2**MAX_GAIN_BITS for i, q in table.gains) for table in front_end.tables]
     return [Table(f"GAINS{number}", 0, BUS_BITS, layout, (row,)) for number, row in enumerate(words, 1)]
+
+
+def _matrix_tables(adaptation: Adaptation | None) -> list[Table]:
+    layout = "It whitens the gradient; a row and a column for each column of FIR_WEIGHTS."
+    return [Table("ADAPT_MATRIX", 0, MATRIX_BITS, layout, adaptation.matrix)] if adaptation else []

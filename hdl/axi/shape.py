@@ -9,7 +9,7 @@ import json
 import zlib
 
 from fdsic.quantize.arithmetic import Resize
-from fdsic.quantize.design import Branch, Design, FrontEnd, Layer
+from fdsic.quantize.design import Adaptation, Branch, Design, FrontEnd, Layer
 
 
 def shape_hash(design: Design, delay_bits: int) -> int:
@@ -23,7 +23,18 @@ def shape_hash(design: Design, delay_bits: int) -> int:
     }
     if design.front_end:
         fixed["front_end"] = _front_end(design.front_end)
+    if design.adaptation:
+        fixed["adaptation"] = _adaptation(design.adaptation)
     return zlib.crc32(json.dumps(fixed, sort_keys=True).encode())
+
+
+def _adaptation(adaptation: Adaptation) -> dict[str, object]:
+    return {
+        "tap_bits": adaptation.tap_bits,
+        "tap_shift": adaptation.tap_shift,
+        "branch_input": _resize(adaptation.branch_input) if adaptation.branch_input else None,
+        "regressor": _resize(adaptation.regressor),
+    }
 
 
 def _front_end(front_end: FrontEnd) -> dict[str, object]:

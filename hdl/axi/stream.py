@@ -13,6 +13,7 @@ from fdsic.quantize.arithmetic import PORT_BITS
 
 SAMPLE = data.StructLayout({"i": signed(PORT_BITS), "q": signed(PORT_BITS)})
 FRAMED = data.StructLayout({"sample": SAMPLE, "last": 1})
+FREEZABLE = data.StructLayout({**FRAMED.members, "freeze": 1})
 
 
 class InputStage(wiring.Component):
@@ -33,16 +34,16 @@ class InputStage(wiring.Component):
 
     LATENCY = 2
 
-    def __init__(self, cycles: int) -> None:
+    def __init__(self, cycles: int, rx_layout: data.Layout = FRAMED) -> None:
         super().__init__(
             {
                 "tx": In(stream.Signature(SAMPLE)),
-                "rx": In(stream.Signature(FRAMED)),
+                "rx": In(stream.Signature(rx_layout)),
                 "credit": In(1),
                 "taking": Out(1),
                 "launch": Out(1),
                 "launched_tx": Out(SAMPLE),
-                "launched_rx": Out(FRAMED),
+                "launched_rx": Out(rx_layout),
             }
         )
         self._cycles = cycles

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from amaranth import Cat, Const, Mux, Signal, Value
+from amaranth import Mux, Signal, Value
 
 from fdsic.common.words import counted
 from fdsic.hdl.datapath.mac import multiply_accumulate, sums_of_products
@@ -49,14 +49,14 @@ def build_branch(
     labels = ["i", "q", *(f"s{index}" for index in range(2, len(signals)))]
     features = {labels[feature]: signals[feature] for feature in branch.features}
     if branch.layers[0].is_complex:
-        features = _with_sums(block, features)
+        features = with_sums(block, features)
     line = block.child("taps", f"The tap line: the last {counted(max(branch.taps) + 1, 'sample')}. Reset clears it.")
     values = tap_line(line, features, branch.taps)
     for number, (layer, loadable) in enumerate(zip(branch.layers, loadables, strict=True), 1):
         is_last = number == len(branch.layers)
         outputs = [f"layer{number}_neuron{row}" for row in range(len(layer.weights))]
-        build = _complex_layer if layer.is_complex else _real_layer
-        part = block.child(f"layer{number}", _layer_summary(layer))
+        build = complex_layer if layer.is_complex else _real_layer
+        part = block.child(f"layer{number}", layer_summary(layer))
         values, flags = build(
             part, layer, rounding, values, loadable, [f"{name}_i", f"{name}_q"] if is_last else outputs
         )
@@ -66,7 +66,7 @@ def build_branch(
     return values, saturated
 
 
-def _layer_summary(layer: Layer) -> str:
+def layer_summary(layer: Layer) -> str:
     if layer.is_complex:
         sums = f"Sums {counted(layer.inputs // 2, 'complex product')}, each made of three real ones"
     else:
@@ -94,7 +94,7 @@ def _basis(
     return [signals[index] for index in range(len(levels))], flags
 
 
-def _with_sums(block: Block, features: dict[str, Timed]) -> dict[str, Timed]:
+def with_sums(block: Block, features: dict[str, Timed]) -> dict[str, Timed]:
     """(I, Q) pairs as (I + Q, I, Q). Adding ahead of the tap line takes one adder, not one for each tap."""
     triples: dict[str, Timed] = {}
     labels = list(features)
@@ -128,7 +128,7 @@ def _real_layer(
     return [value for value, _ in rows], [saturated for _, saturated in rows]
 
 
-def _complex_layer(
+def complex_layer(
     block: Block, layer: Layer, rounding: Rounding, triples: list[Timed], loadable: Loadable, outputs: list[str]
 ) -> tuple[list[Timed], list[Timed]]:
     """(a + jb)(i + jq) in three products: a(i + q) - (b + a)q, and a(i + q) + (b - a)i."""
@@ -151,9 +151,7 @@ def _in_turn(
     shared, of_i, of_q = sums
     is_q = block.pulse(time + 1)
     term = block.wire(Mux(is_q, of_i, ~of_q), "term")
-    # An extra low bit carries in the one that turns ~of_q into -of_q.
-    doubled = block.wire(Cat(Const(1, 1), shared).as_signed() + Cat(~is_q, term).as_signed(), "doubled_part")
-    part = block.step(doubled.shift_right(1), time, "part")
+    part = block.step(block.sum_with_carry(shared, term, ~is_q, "doubled_part"), time, "part")
     results = resizing(layer.least_resize, rounding, shift)(block, part)
     values, flags = (
         [block.capture(timed.value, timed.time + slot, name + end) for slot, name in enumerate(outputs)]

@@ -12,7 +12,6 @@ A memory cannot be cleared in one clock, so reads that reach back past the first
 """
 
 from amaranth import Cat, Mux, Signal
-from amaranth.lib.memory import Memory
 
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.verilog.comments import commented
@@ -23,8 +22,7 @@ def delay_line(parent: Block, tx: list[Timed], delay: Timed) -> list[Timed]:
     block = parent.child("delay", f"Delays tx by DELAY samples, up to {2**bits - 1}. Gives zeros until it has so many.")
     m = block.m
     (i, q, wanted), time = block.align([*tx, delay])
-    m.submodules.history = memory = Memory(shape=len(i) + len(q), depth=1 << bits, init=[])
-    write, read = memory.write_port(), memory.read_port(domain="comb")
+    write, read = block.memory("history", len(i) + len(q), 1 << bits)
     newest = Signal(bits, attrs=commented("where the next sample is written"))
     wrapped = Signal(attrs=commented("every word has been written since reset"))
     m.d.comb += [write.addr.eq(newest), write.data.eq(Cat(i, q)), write.en.eq(block.pulse(time))]

@@ -17,7 +17,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from amaranth import Cat, Const, Mux
-from amaranth.lib.memory import Memory
 
 from fdsic.common.words import counted
 from fdsic.hdl.datapath.branch import Loadable, build_branch, resized_input, tap_line
@@ -77,7 +76,7 @@ def _gains(block: Block, front: FrontEnd, addresses: list[Timed], controls: Fron
     for number, (table, address, write) in enumerate(zip(front.tables, addresses, controls.tables, strict=True), 1):
         summary = f"GAINS{number}: {len(table.gains)} complex gains in each of three banks. Gives zero in MODE 1."
         part = block.child(f"table{number}", summary)
-        terms[table.carrier].append(_look_up(part, table, front.gain_bits, address, write, controls))
+        terms[table.carrier].append(_look_up(part, f"table{number}", table, front.gain_bits, address, write, controls))
     return [
         [_total(block, parts, front.unity, f"gain{carrier}_{name}") for name, *parts in zip("iq", *pairs, strict=True)]
         for carrier, pairs in terms.items()
@@ -85,11 +84,10 @@ def _gains(block: Block, front: FrontEnd, addresses: list[Timed], controls: Fron
 
 
 def _look_up(
-    block: Block, table: GainTable, bits: int, address: Timed, write: TableWrite, controls: FrontEndControls
+    block: Block, name: str, table: GainTable, bits: int, address: Timed, write: TableWrite, controls: FrontEndControls
 ) -> list[Timed]:
     trained = [q % 2**bits << bits | i % 2**bits for i, q in table.gains]
-    block.m.submodules.banks = memory = Memory(shape=2 * bits, depth=BANKS * len(trained), init=trained)
-    write_port, read_port = memory.write_port(), memory.read_port(domain="comb")
+    write_port, read_port = block.memory("banks", 2 * bits, BANKS * len(trained), trained)
     block.m.d.comb += [
         write_port.en.eq(write.strobe),
         write_port.addr.eq(Cat(write.column, write.bank)),
@@ -99,8 +97,8 @@ def _look_up(
     # The second register takes a block RAM's slow output off the path.
     word = block.step(read_port.data, address.time, "word")
     enabled = block.at(controls.enabled, word.time)
-    halves = {"gain_i": word.value[:bits].as_signed(), "gain_q": word.value[bits:].as_signed()}
-    return [block.step(Mux(enabled, half, 0), word.time, name) for name, half in halves.items()]
+    halves = {"i": word.value[:bits].as_signed(), "q": word.value[bits:].as_signed()}
+    return [block.step(Mux(enabled, half, 0), word.time, f"{name}_{part}") for part, half in halves.items()]
 
 
 def _total(block: Block, terms: list[Timed], largest: int, name: str) -> Timed:

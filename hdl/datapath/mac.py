@@ -27,7 +27,7 @@ two lanes of two steps:
     the row's result                                                            total, held for a period
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import ceil
 from typing import Protocol
 
@@ -131,17 +131,25 @@ def multiply_accumulate(
     `finish` is built once for each chain and sees its rows one after another, so it must be a pipeline. The keys
     of what it returns end the names of a row's results.
     """
+    results = []
+    for part, total, last_slots in chain_sums(block, rows, factors):
+        finished = finish(part, total)
+        for name, slot in last_slots.items():
+            results.append([part.capture(t.value, t.time + slot, name + end) for end, t in finished.items()])
+    return results
+
+
+def chain_sums(
+    block: Block, rows: Mapping[str, Sequence[Timed]], factors: Factors
+) -> Iterator[tuple[Block, Timed, dict[str, int]]]:
+    """Each chain's module and running sum, and for each of its rows the slot in which that is the row's total."""
     names, operands = list(rows), SignalFactors(list(rows.values()), "operand", None)
     # The slot counter restarts in the clock before the first slot, so that cannot be the launch itself.
     slots = Slots(block, max(operands.ready(), factors.ready(), 1))
-    results = []
     for number, chain in enumerate(fold(len(rows), len(rows[names[0]]), block.cycles)):
         part = block.child(f"chain{number}", _summary(chain, [names[row] for row in chain.rows], slots.start))
-        finished = finish(part, _chain_sum(part, slots, chain, operands, factors))
-        for position, row in enumerate(chain.rows):
-            last_slot = (position + 1) * chain.steps - 1
-            results.append([part.capture(t.value, t.time + last_slot, names[row] + end) for end, t in finished.items()])
-    return results
+        last_slots = {names[row]: (position + 1) * chain.steps - 1 for position, row in enumerate(chain.rows)}
+        yield part, _chain_sum(part, slots, chain, operands, factors), last_slots
 
 
 def sums_of_products(block: Block, sums: Mapping[str, Sequence[tuple[int, Timed, Timed]]]) -> list[Timed]:

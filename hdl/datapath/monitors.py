@@ -7,11 +7,12 @@ from fdsic.hdl.datapath.mac import powers
 from fdsic.hdl.datapath.pipeline import Block, Timed
 
 
-def power_meters(parent: Block, bus: RegisterFile, signals: dict[str, list[Timed]]) -> None:
+def power_meters(parent: Block, bus: RegisterFile, signals: dict[str, list[Timed]]) -> list[Timed]:
     """Sum I^2 + Q^2 of each signal over the same N samples, then stop, so that software reads at leisure.
 
     Registers    a write of N to METER zeroes the sums and starts them; NAME_ENERGY_LO and _HI hold them.
     Multipliers  two products a sample for each signal.
+    Gives        each signal's I^2 + Q^2.
     """
     block = parent.child("meters", "Sums the power of rx and of the output over the METER samples after a write to it.")
     squares, time = block.align(powers(block, {f"{name.lower()}_power": pair for name, pair in signals.items()}))
@@ -25,6 +26,7 @@ def power_meters(parent: Block, bus: RegisterFile, signals: dict[str, list[Timed
         for energy, power in zip(energies, squares, strict=True):
             # A sum of squares is never negative, so its sign bit is left out.
             block.m.d.sync += energy.eq(energy + power[:-1])
+    return [Timed(square, time) for square in squares]
 
 
 def saturation_counter(block: Block, bus: RegisterFile, saturated: Timed) -> None:

@@ -18,6 +18,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Shape, Signal, Value
+from amaranth.lib.memory import Memory, ReadPort, WritePort
 
 from fdsic.hdl.verilog.comments import commented
 
@@ -83,6 +84,11 @@ class Block(Elaboratable):
         self.m.d.sync += register.eq(value)
         return register
 
+    def memory(self, name: str, shape: Shape | int, depth: int, init: Sequence[int] = ()) -> tuple[WritePort, ReadPort]:
+        """It reads within the clock. With a register behind that, synthesis can make it a block RAM."""
+        self.m.submodules[name] = memory = Memory(shape=shape, depth=depth, init=init)
+        return memory.write_port(), memory.read_port(domain="comb")
+
     def delay(self, value: Value, clocks: int, name: str) -> Value:
         for step in range(1, clocks + 1):
             value = self.register(value, f"{name}_d{step}")
@@ -96,10 +102,12 @@ class Block(Elaboratable):
 
     def capture(self, value: Value, time: int, name: str) -> Timed:
         """Keep, for a whole sample period, a value that is right only in the clock `time`."""
-        if self.cycles == 1:
-            return self.step(value, time, name)
+        return self.step(value, time, name) if self.cycles == 1 else self.keep(value, time, name)
+
+    def keep(self, value: Value, time: int, name: str, when: Value | None = None) -> Timed:
+        """As `capture`, but it lasts until the next sample, or the next for which `when` is high."""
         kept = Signal(value.shape(), name=name, reset_less=True, attrs=commented(f"from clock {time + 1}"))
-        with self.m.If(self.pulse(time)):
+        with self.m.If(self.pulse(time) if when is None else self.pulse(time) & when):
             self.m.d.sync += kept.eq(value)
         return Timed(kept, time + 1)
 
@@ -127,6 +135,10 @@ class Block(Elaboratable):
     def subtract_pair(self, minuends: Sequence[Timed], subtrahends: Sequence[Timed], name: str) -> list[Timed]:
         """`subtract` for I and Q."""
         return [self.subtract(a, b, f"{name}_{part}") for part, a, b in zip("iq", minuends, subtrahends, strict=True)]
+
+    def sum_with_carry(self, a: Value, b: Value, carry: Value, name: str) -> Value:
+        """Combinational, in one adder: an extra low bit brings the carry in. With b inverted, that subtracts."""
+        return self.wire(Cat(Const(1, 1), a).as_signed() + Cat(carry, b).as_signed(), name).shift_right(1)
 
     def gated(self, enable: Timed, timed: Timed) -> Timed:
         """Zero for a sample whose `enable` is low."""

@@ -37,17 +37,23 @@ def resize(
     block: Block, timed: Timed, target: Resize, rounding: Rounding, name: str, extra_shift: Timed | None = None
 ) -> tuple[Timed, Timed]:
     """The resized value and its saturation flag."""
-    rounds = rounding == "nearest" and (extra_shift is not None or target.shift > 0)
+    scaled = shifted(block, timed, target.shift, rounding, name, extra_shift)
+    clamped, saturated = saturate(block, scaled.value, target, name)
+    shape = unsigned(target.bits) if target.relu else signed(target.bits)
+    return block.step(clamped, scaled.time, name, shape), block.step(saturated, scaled.time, f"{name}_saturated")
+
+
+def shifted(block: Block, timed: Timed, shift: int, rounding: Rounding, name: str, extra_shift: Timed | None) -> Timed:
+    """`resize` without the saturation: the value keeps all its high bits."""
+    rounds = rounding == "nearest" and (extra_shift is not None or shift > 0)
     # Adding half and shifting equals shifting one bit less, adding one and halving: no variable constant.
-    value, time = timed.value.shift_right(target.shift - rounds), timed.time
+    value, time = timed.value.shift_right(shift - rounds), timed.time
     if extra_shift is not None:
         value, time = block.register(value >> block.at(extra_shift, time), f"{name}_shifted"), time + 1
     if rounds:
         halved = block.wire(value + 1, f"{name}_plus_half").shift_right(1)
         value, time = block.register(halved, f"{name}_rounded"), time + 1
-    clamped, saturated = saturate(block, value, target, name)
-    shape = unsigned(target.bits) if target.relu else signed(target.bits)
-    return block.step(clamped, time, name, shape), block.step(saturated, time, f"{name}_saturated")
+    return Timed(value, time)
 
 
 def resize_pair(

@@ -46,6 +46,16 @@ class _Position:
     in_odd_block: Timed
 
 
+def clearing(block: Block, bus: RegisterFile, register: str, bypass: Value) -> Timed:
+    """High for a sample in bypass, and for the first after bypass, a commit or a write to `register`."""
+    pending = bus.value[register]
+    with block.m.If(block.pulse(0)):
+        block.m.d.sync += pending.eq(bypass)
+    with block.m.If(bus.written[register] | bus.committing):
+        block.m.d.sync += pending.eq(1)
+    return block.capture(pending | bypass, 0, "clear")
+
+
 class Tracker:
     def __init__(self, parent: Block, bus: RegisterFile, tracking: Tracking, rounding: Rounding, bypass: Value) -> None:
         summary = f"Corrects the estimate's gain and the DC offset, with LMS loops that step every {BLOCK} samples."
@@ -56,12 +66,7 @@ class Tracker:
             loop: [Signal(signed(GAIN_BITS), name=f"{loop.lower()}_{parity}") for parity in ("even", "odd")]
             for loop in LOOPS
         }
-        pending = bus.value["TRACK_CLEAR"]
-        with block.m.If(block.pulse(0)):
-            block.m.d.sync += pending.eq(bypass)
-        with block.m.If(bus.written["TRACK_CLEAR"] | bus.committing):
-            block.m.d.sync += pending.eq(1)
-        self._clear = block.capture(pending | bypass, 0, "clear")
+        self._clear = clearing(block, bus, "TRACK_CLEAR", bypass)
 
     def correct(self, error: list[Timed], estimate: list[Timed]) -> tuple[list[Timed], list[Timed]]:
         """The residual and its saturation flags."""

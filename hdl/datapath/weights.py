@@ -14,7 +14,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from amaranth import Cat, Const, Value, signed
-from amaranth.lib.memory import Memory
 
 from fdsic.hdl.axi.registers import Table
 from fdsic.hdl.datapath.folding import Chain
@@ -52,15 +51,27 @@ class _ChainWrite:
 
 
 class StoredWeights:
-    """The MAC engine's factors for a layer: its weights, and its biases if it has any."""
+    """The MAC engine's factors for a layer: its weights, and its biases if it has any.
 
-    def __init__(self, weights: StoredTable, biases: StoredTable | None, bias_shift: int, bank: Timed) -> None:
+    With a `page`, the engine has one row, and each sample's page says which row of the table that is.
+    """
+
+    def __init__(
+        self,
+        weights: StoredTable,
+        biases: StoredTable | None,
+        bias_shift: int,
+        bank: Timed,
+        page: Timed | None = None,
+        banks: int = BANKS,
+    ) -> None:
         self._weights, self._biases, self._bias_shift, self._bank = weights, biases, bias_shift, bank
+        self._pages, self._banks = [page] if page else [], banks
         self._writes: dict[tuple[Chain, StoredTable], _ChainWrite] = {}
         self._addresses: dict[Chain, list[Value]] = {}
 
     def ready(self) -> int:
-        return self._bank.time
+        return max(timed.time for timed in (self._bank, *self._pages))
 
     def lane(self, block: Block, slots: Slots, chain: Chain, lane: int, skew: int) -> Value:
         address = self._address(block, slots, chain, skew)
@@ -75,23 +86,24 @@ class StoredWeights:
 
     def _address(self, block: Block, slots: Slots, chain: Chain, skew: int) -> Value:
         if chain not in self._addresses:
-            self._addresses[chain] = [
-                block.wire(Cat(slots.counter(chain.slots), slots.held(self._bank)), "read_address")
-            ]
+            fields = slots.counter(chain.slots), *map(slots.held, (*self._pages, self._bank))
+            self._addresses[chain] = [block.wire(Cat(fields), "read_address")]
         line = self._addresses[chain]
         while len(line) <= skew:
             line.append(block.register(line[-1], f"read_address_d{len(line)}"))
         return line[skew]
 
     def _memory(self, block: Block, stored: StoredTable, chain: Chain, lane: int, address: Value, name: str) -> Value:
-        words = stored.table.words
-        trained = [words[r][c] if c < len(words[r]) else 0 for r in chain.rows for c in chain.columns(lane)]
-        memory = Memory(shape=signed(stored.table.bits), depth=BANKS << chain.slot_bits, init=trained)
-        block.m.submodules[f"{name}_banks"] = memory
+        words, page_bits = stored.table.words, sum(len(page.value) for page in self._pages)
+        trained: list[int] = []
+        for rows in [[row] for row in range(len(words))] if self._pages else [chain.rows]:
+            trained += [0] * (-len(trained) % 2**chain.slot_bits)
+            trained += [words[r][c] if c < len(words[r]) else 0 for r in rows for c in chain.columns(lane)]
+        depth = self._banks << chain.slot_bits + page_bits
+        write_port, read_port = block.memory(f"{name}_banks", signed(stored.table.bits), depth, trained)
         if (chain, stored) not in self._writes:
-            self._writes[chain, stored] = _chain_write(block, stored, chain)
+            self._writes[chain, stored] = _chain_write(block, stored, chain, page_bits)
         write = self._writes[chain, stored]
-        write_port, read_port = memory.write_port(), memory.read_port(domain="comb")
         block.m.d.comb += [
             write_port.en.eq(write.strobe & (write.lane == lane)),
             write_port.addr.eq(write.address),
@@ -101,18 +113,23 @@ class StoredWeights:
         return block.register(read_port.data, name)
 
 
-def _chain_write(block: Block, stored: StoredTable, chain: Chain) -> _ChainWrite:
+def _chain_write(block: Block, stored: StoredTable, chain: Chain, page_bits: int) -> _ChainWrite:
     write, (rows, columns) = stored.write, stored.table.shape
     name = stored.table.name.rpartition("_")[2].lower()
-    first_slots = [(row - chain.rows.start) % len(chain.rows) * chain.steps for row in range(rows)]
     lanes, steps = zip(*(divmod(column, chain.steps) for column in range(columns)), strict=True)
-    is_ours = block.wire(_lookup(write.row, [row in chain.rows for row in range(rows)], 1), f"{name}_row_is_ours")
-    first_slot = block.wire(_lookup(write.row, first_slots, chain.slot_bits), f"{name}_slot_of_row")
-    step = block.wire(_lookup(write.column, steps, chain.slot_bits), f"{name}_step_of_column")
+    if page_bits:
+        step = block.wire(_lookup(write.column, steps, chain.slot_bits), f"{name}_step_of_column")
+        strobe, slot = write.strobe, Cat(step[: chain.slot_bits], write.row, Const(0, page_bits - len(write.row)))
+    else:
+        first_slots = [(row - chain.rows.start) % len(chain.rows) * chain.steps for row in range(rows)]
+        is_ours = block.wire(_lookup(write.row, [row in chain.rows for row in range(rows)], 1), f"{name}_row_is_ours")
+        first_slot = block.wire(_lookup(write.row, first_slots, chain.slot_bits), f"{name}_slot_of_row")
+        step = block.wire(_lookup(write.column, steps, chain.slot_bits), f"{name}_step_of_column")
+        strobe, slot = write.strobe & is_ours, (first_slot + step)[: chain.slot_bits]
     return _ChainWrite(
-        block.register(write.strobe & is_ours, f"{name}_write"),
+        block.register(strobe, f"{name}_write"),
         block.register(_lookup(write.column, lanes, max(lanes).bit_length()), f"{name}_write_lane"),
-        block.register(Cat((first_slot + step)[: chain.slot_bits], write.bank), f"{name}_write_address"),
+        block.register(Cat(slot, write.bank), f"{name}_write_address"),
         block.register(write.data, f"{name}_write_data"),
     )
 

@@ -71,7 +71,7 @@ def measure_resources(
 
 def _route(manifest: Manifest, options: SynthOptions, sample_rate: float | None, work: Path) -> dict[str, Any]:
     module, cycles = manifest.options.module, manifest.options.cycles_per_sample
-    harness = Harness(module, core_ports(manifest.register_map.address_bits))
+    harness = Harness(module, core_ports(manifest.register_map))
     (work / "harness.v").write_text(to_verilog(harness, "harness"))
     # The harness is mapped around a black box, so that the core is routed exactly as it was counted.
     script = (

@@ -6,6 +6,7 @@ from fdsic.capture.silence import SILENT_SHARE
 from fdsic.common.dsp import power
 from fdsic.common.errors import CheckFailed
 from fdsic.quantize.design import Design
+from fdsic.quantize.fit.adaptation import adaptive
 from fdsic.quantize.fit.convert import Converter, signal_names
 from fdsic.quantize.fit.word_lengths import fixed_limits, pinned_widths, search_widths, validation_loss_db
 from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, QuantizeOptions
@@ -38,5 +39,7 @@ def make_design(converter: Converter, options: QuantizeOptions) -> Design:
             f"the design loses {loss:.3g} dB, more than --max-loss {options.max_loss:g}: {limit} allow no "
             "better. Allow more loss, or widen the words with --width or --bits."
         )
+    if options.adapt:
+        return adaptive(design, converter.stimulus)
     tracking = converter.tracking(options.gain_step, options.dc_step) if options.track else None
     return design.model_copy(update={"tracking": tracking})

@@ -12,6 +12,7 @@ from fdsic.model.kinds import KINDS
 from fdsic.model.trained import Trained
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design
+from fdsic.quantize.fit.adaptation import adaptive
 from fdsic.quantize.fit.convert import Converter, conversion_of
 from fdsic.quantize.fit.word_lengths import validation_loss_db
 from fdsic.quantize.stimulus import make_stimulus
@@ -32,6 +33,8 @@ def refit(trained: Trained, dataset: Dataset, deployed: Design, max_loss: float)
             f"in this core the model would lose {loss:.2f} dB against float: {cause}. "
             "Build a new core from this model, or accept the loss with --max-loss."
         )
+    if deployed.adaptation:
+        return adaptive(design, converter.stimulus, deployed.adaptation), converter
     return design.model_copy(update={"tracking": deployed.tracking}), converter
 
 

@@ -21,6 +21,8 @@ from fdsic.sim.reference import expected_codes, output_codes, require_equal
 CLOCK_NS = 10
 # A wait this many times the unstalled one is a hang.
 PATIENCE = 50
+# The adaptive loop has finished with a sample within this many sample periods of its output.
+ADAPTIVE_LOOP_SAMPLES = 64
 
 
 class Bench:
@@ -44,6 +46,8 @@ class Bench:
     @classmethod
     async def start(cls, dut: Any) -> Self:
         dut.aresetn.value = 0
+        if hasattr(dut, "freeze"):
+            dut.freeze.value = 0
         Clock(dut.aclk, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
         await RisingEdge(dut.aclk)
         bench = cls(dut)
@@ -111,7 +115,8 @@ class Bench:
 
     async def settle(self) -> None:
         """Wait until the meters and loops behind the output have seen the last sample."""
-        await ClockCycles(self.dut.aclk, self.manifest.latency_cycles + 4 * self.cycles)
+        behind = ADAPTIVE_LOOP_SAMPLES if self.design.adaptation else 4
+        await ClockCycles(self.dut.aclk, self.manifest.latency_cycles + behind * self.cycles)
 
     async def write(self, target: str | int, value: int, size: int = WORD_BYTES, refused: bool = False) -> None:
         data = (value & WORD_MASK).to_bytes(WORD_BYTES, "little")[:size]

@@ -36,7 +36,10 @@ def altered(design: Design, number: int) -> Design:
         tables = [t.model_copy(update={"gains": tuple(map(scramble, t.gains))}) for t in old.tables] if old else []
         return old and old.model_copy(update={"image": branch(old.image), "tables": tuple(tables)})
 
-    parts = {"linear": branch(design.linear), "nonlinear": branch(design.nonlinear)}
+    parts: dict[str, object] = {"linear": branch(design.linear), "nonlinear": branch(design.nonlinear)}
+    if loop := design.adaptation:
+        matrix = tuple(tuple(word // (number + 1) for word in row) for row in loop.matrix)
+        parts["adaptation"] = loop.model_copy(update={"matrix": matrix, "calm_bits": loop.calm_bits ^ number})
     dc = tuple(part ^ 64 * number for part in design.dc)
     return design.model_copy(update={"dc": dc, "front_end": front_end(design.front_end), **parts})
 
@@ -124,7 +127,7 @@ async def commit_rules(dut: Any) -> None:
     taps = bench.design.history + 1
     for delay in (0, min(2**bench.map.delay_bits - 1, 2 * len(tx) + 70)):
         await bench.write("DELAY", delay)
-        # The taps still hold samples of the old delay: let them pass, then restart the tracking loops.
+        # The taps still hold samples of the old delay: let them pass, then restart the loops.
         await bench.write(*commit)
         history.append((np.resize(tx, (taps, 2)), np.resize(rx, (taps, 2))))
         await bench.stream(*history[-1])

@@ -76,10 +76,10 @@ def test_joblib_and_a_dask_cluster_agree(small_run, copy_of, cli):
         run.sweep(SweepOptions(dask=address, **SEEDS))
 
 
-def test_the_size_sweep_has_networks_and_polynomials(small_run, copy_of):
+def test_the_size_sweep_has_every_non_linear_canceller(small_run, copy_of):
     run = copy_of(small_run)
     points = run.sweep(SweepOptions(sizes=True, seeds=1, jobs=1))["points"]
-    assert {row["canceller"] for row in points} == {"network", "full polynomial", "reduced polynomial"}
+    assert {row["canceller"] for row in points} == {"network", "full polynomial", "reduced polynomial", "hammerstein"}
     assert all(row["cancellation_db"] > row["float_db"] - 0.2 for row in points)
     assert (run.path / "sizes" / "sizes.png").stat().st_size > 10_000
 

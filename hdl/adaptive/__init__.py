@@ -1,0 +1,1 @@
+"""The adaptive FIR of `quantize.adaptive`, in hardware."""

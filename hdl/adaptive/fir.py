@@ -1,0 +1,120 @@
+"""The adaptive FIR, as `AdaptiveFir` computes it.
+
+    u -> tap line -+
+    constant ------+-> FIR -> estimate          residual -> error -> gradient -> matrix -> direction
+    branch --------+    ^                                                 step and guard ---> |
+                        +------------------------ running taps <------------------------------+
+
+Takes    u, the non-linear branch's estimate if there is one, and later the residual and the meters' powers.
+Gives    the whole estimate, 18 bits each of I and Q, and its saturation flags.
+Latency  that of a static FIR, from the later of its inputs. The loop is not on the path to the output.
+"""
+
+from amaranth import Const, Mux, Value
+
+from fdsic.common.words import counted
+from fdsic.hdl.adaptive import taps
+from fdsic.hdl.adaptive.gradient import gradient_of, scaled_error, whitened
+from fdsic.hdl.adaptive.rules import guard, step_rule
+from fdsic.hdl.adaptive.schedule import block_before, position_of
+from fdsic.hdl.axi.lite import RegisterFile
+from fdsic.hdl.datapath.branch import Loadable, Resized, complex_layer, layer_summary, tap_line, with_sums
+from fdsic.hdl.datapath.pipeline import Block, Timed
+from fdsic.hdl.datapath.resize import resize_pair
+from fdsic.hdl.datapath.tracker import clearing
+from fdsic.quantize.adaptive import formats
+from fdsic.quantize.adaptive.loop import change_shift, dc_regressor
+from fdsic.quantize.arithmetic import Resize
+from fdsic.quantize.describe import adapted_names
+
+# From the FIR's inputs: the sum of I and Q, then the tap line.
+TAP_LINE_CLOCKS = 2
+# From the regressors' source: rounding and saturation, then their tap line.
+REGRESSOR_CLOCKS = 3
+
+
+class AdaptiveFirBlock:
+    """Call `estimate`, and then `learn` with what comes of it."""
+
+    def __init__(
+        self, parent: Block, bus: RegisterFile, shift: Timed, bank: Timed, bypass: Value, frozen: Value
+    ) -> None:
+        self._design = design = bus.map.design
+        assert design.adaptation is not None
+        self._adaptation, self._layer, self._adapted = (
+            design.adaptation,
+            design.fir_layer,
+            len(design.adaptation.matrix),
+        )
+        self._bus, self._shift, self._bank = bus, shift, bank
+        self._fir = parent.child("fir", f"The estimate, from {adapted_names(design)}, each with a tap that adapts.")
+        length = counted(2 ** formats.block_bits(self._adapted), "sample")
+        self._loop = loop = parent.child("loop", f"Adapts the FIR's taps, in blocks of {length}.")
+        self._restarts = clearing(loop, bus, "ADAPT_CLEAR", bypass)
+        self._is_live = loop.capture(~(frozen | bus.value["ADAPT_FREEZE"]), 0, "is_live")
+
+    def estimate(self, fed: list[Timed], branch: list[Timed]) -> Resized:
+        """`fed` is u. `branch` is in the format of `Adaptation.branch_input`, or empty."""
+        block, design = self._fir, self._design
+        self._fed, self._branch = fed, branch
+        # One pair waits for the branch, ahead of the tap line, and not every tap behind it.
+        (i, q, *_), time = block.align([*fed, *branch])
+        self._read_time = time + TAP_LINE_CLOCKS
+        self._position = position_of(self._loop, formats.block_bits(self._adapted), self._restarts, self._read_time - 1)
+        line = block.child("taps", f"The tap line: the last {counted(len(design.linear.taps), 'sample')} of u.")
+        triples = tap_line(line, with_sums(block, {"i": Timed(i, time), "q": Timed(q, time)}), design.linear.taps)
+        if spare_bits := self._layer.input_bits - design.linear.input.bits:
+            triples = [Timed(t.value.shift_left(spare_bits), t.time) for t in triples]
+        triples += [Timed(Const(value, design.dc_input.bit_length()), 0) for value in (design.dc_input,) * 2 + (0,)]
+        triples += with_sums(block, dict(zip(("branch_i", "branch_q"), branch, strict=False))).values()
+        self._running = taps.RunningWeights(block, self._bus.stored("FIR_WEIGHTS"), self._bank, self._position)
+        part = block.child("layer1", layer_summary(self._layer))
+        loadable = Loadable(self._running.weights, self._shift)
+        return complex_layer(part, self._layer, design.rounding, triples, loadable, ["fir_i", "fir_q"])
+
+    def learn(self, residual: list[Timed], powers: list[Timed]) -> None:
+        """`powers` are those of rx and of the output."""
+        loop, bus, position = self._loop, self._bus, self._position
+        error, level = scaled_error(loop, residual, self._is_live, position)
+        gradient = gradient_of(loop, self._regressors(error[0].time), error, position)
+        moves = whitened(loop, gradient, bus.stored("ADAPT_MATRIX"), self._bank, position)
+        for name in ("gradient_level", "direction_level"):
+            level = block_before(loop, level, position, name)
+        step = step_rule(loop, bus, moves, error, level, position)
+        is_muting = guard(loop, bus, powers, self._is_live, position)
+
+        block = loop.child("update", "Steps one part of one tap in each pair of samples, and hands it to the FIR.")
+        shift = self._change_shift(block, step, level, is_muting)
+        start = taps.stored_tap(block, bus.stored("FIR_WEIGHTS"), self._bank, position, shift.time)
+        tap = taps.integrate(block, moves.earlier, shift, start, is_muting, position)
+        taps.show(block, bus, tap, position)
+        landed = taps.write_running(block, self._running, tap, position)
+        spare_samples = (taps.SET_AGE << position.block_bits) - formats.SAMPLES_PER_TAP * self._adapted + 1
+        if landed > self._read_time + spare_samples * loop.cycles:
+            raise ValueError("the adaptive loop is longer than its update delay")
+
+    def _regressors(self, time: int) -> list[Timed]:
+        """I and Q of each of the FIR's inputs, narrowed, by `time`."""
+        regressor, design = self._adaptation.regressor, self._design
+        block = self._loop.child("regressors", f"The FIR's inputs again, in {regressor.bits} bits. Reset clears them.")
+
+        def narrowed(pair: list[Timed], resize: Resize, name: str) -> list[Timed]:
+            late = [Timed(block.at(part, time - REGRESSOR_CLOCKS), time - REGRESSOR_CLOCKS) for part in pair]
+            return resize_pair(block, late, resize, "nearest", name)[0]
+
+        of_u = Resize(shift=regressor.shift + design.linear.input.bits - self._layer.input_bits, bits=regressor.bits)
+        line = tap_line(block, dict(zip("iq", narrowed(self._fed, of_u, "narrow_u"), strict=True)), design.linear.taps)
+        constant = [Timed(Const(value, regressor.bits - 1), 0) for value in (dc_regressor(design), 0)]
+        return line + constant + (narrowed(self._branch, regressor, "narrow_branch") if self._branch else [])
+
+    def _change_shift(self, block: Block, step: Timed, level: Timed, is_muting: Timed) -> Timed:
+        """The longest shift leaves no change, which is what settling and muting need."""
+        loaded, layer = self._shift, self._layer
+        at_least_shift = change_shift(self._design) + layer.output.shift - layer.min_shift
+        (scaled_by, extra), time = block.align([level, loaded])
+        base = block.step(at_least_shift - scaled_by - extra, time, "shift_without_step")
+        (shift, taken, is_settling, muting), time = block.align([base, step, self._position.is_settling, is_muting])
+        wanted = block.wire(shift + taken, "wanted_shift")
+        is_void = is_settling | muting | (wanted > formats.LONGEST_SHIFT)
+        bounded = Mux(is_void, formats.LONGEST_SHIFT, Mux(wanted < 0, 0, wanted))
+        return block.step(bounded, time, "change_shift", Const(formats.LONGEST_SHIFT).shape())

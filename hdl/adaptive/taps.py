@@ -1,0 +1,132 @@
+"""The running taps: their integrators, the copy that the FIR multiplies by, and the copy that the bus reads.
+
+    start, zero or state -(+)-> saturate -+-> state
+    direction -> shift ----+              +-> a, b - a and b + a, into the FIR's running set
+                                          +-> the set that is not being shown
+
+Both halves of a tap's part compute the same value, and so have time for the FIR's three words.
+
+Registers  ADAPT_HOLD, ADAPT_INDEX and ADAPT_TAP.
+"""
+
+from amaranth import Cat, Const, Mux, Signal, Value, signed
+
+from fdsic.hdl.adaptive.schedule import SET_BITS, Position
+from fdsic.hdl.axi.lite import RegisterFile
+from fdsic.hdl.datapath.pipeline import Block, Timed
+from fdsic.hdl.datapath.resize import resize, shifted
+from fdsic.hdl.datapath.weights import BANKS, StoredTable, StoredWeights, TableWrite
+from fdsic.hdl.verilog.comments import commented
+from fdsic.quantize.adaptive import formats
+from fdsic.quantize.arithmetic import Resize
+
+# The FIR runs on the set that was written so many blocks before.
+SET_AGE = 2
+
+
+class RunningWeights:
+    """The adaptive FIR's coefficient memories. Banks 0 to 2 are the stored ones, and 4 to 7 the running sets.
+
+    The loop writes through `from_loop`, and leaves one sample in four free. A word from the bus waits for that: at
+    most three clocks, and the bus's next word takes longer.
+    """
+
+    def __init__(self, parent: Block, stored: StoredTable, bank: Timed, position: Position) -> None:
+        block = parent.child("writes", "Passes the words of the loop and of the bus on to the coefficient memories.")
+        (_, self.taps), from_bus = stored.table.shape, vars(stored.write)
+        widths = {name: len(value) for name, value in from_bus.items()} | {"bank": SET_BITS + 1}
+        self.from_loop = loop = TableWrite(**{name: Signal(n, name=f"loop_{name}") for name, n in widths.items()})
+        is_waiting = Signal(attrs=commented("a word from the bus is not written yet"))
+        block.m.d.sync += is_waiting.eq(stored.write.strobe | is_waiting & loop.strobe)
+        merged = {"strobe": block.register(loop.strobe | is_waiting, "merged_strobe")}
+        for name in ("bank", "row", "column", "data"):
+            waiting = Signal(widths[name], name=f"waiting_{name}", reset_less=True)
+            with block.m.If(stored.write.strobe):
+                block.m.d.sync += waiting.eq(from_bus[name])
+            merged[name] = block.register(Mux(loop.strobe, getattr(loop, name), waiting), f"merged_{name}")
+
+        (stored_bank, is_settling, tap_set), time = parent.align([bank, position.is_settling, position.tap_set])
+        running = Cat((tap_set - SET_AGE)[:SET_BITS], 1)
+        in_use = parent.step(Mux(is_settling, stored_bank, running), time, "bank_in_use")
+        self.weights = StoredWeights(
+            StoredTable(stored.table, TableWrite(**merged)), None, 0, in_use, banks=2 << SET_BITS
+        )
+
+
+def integrate(
+    block: Block, direction: Timed, shift: Timed, start: Timed, is_muting: Timed, position: Position
+) -> Timed:
+    """This sample's part of its tap, after the block's step."""
+    bits = len(start.value) + formats.HIDDEN_BITS
+    held = Timed(block.at(direction, shift.time), shift.time)
+    change = shifted(block, held, -formats.CHANGE_LEAD_BITS, "nearest", "change", shift)
+    write, read = block.memory("states", signed(bits), 2 << len(position.tap.value))
+    time = change.time - 1
+    is_settling, stored, muting = (block.at(timed, time) for timed in (position.is_settling, start, is_muting))
+    block.m.d.comb += read.addr.eq(_index(block, position, time))
+    base = block.capture(
+        Mux(is_settling, stored.shift_left(formats.HIDDEN_BITS), Mux(muting, 0, read.data)), time, "base"
+    )
+    moved = block.step(base.value + change.value, change.time, "moved")
+    state, _ = resize(block, moved, Resize(shift=0, bits=bits), "truncate", "state")
+    block.m.d.comb += [
+        write.en.eq(block.pulse(state.time) & block.at(position.half, state.time)),
+        write.addr.eq(_index(block, position, state.time)),
+        write.data.eq(state.value),
+    ]
+    return Timed(block.wire(state.value.shift_right(formats.HIDDEN_BITS), "new_tap"), state.time)
+
+
+def stored_tap(block: Block, weights: StoredTable, bank: Timed, position: Position, time: int) -> Timed:
+    """This sample's part of its trained tap, from `time` on. It keeps its own copy of the words a and b - a."""
+    table, bus_write, tap_bits = weights.table, weights.write, len(position.tap.value)
+    trained = [word for tap in zip(*table.words[:2], strict=True) for word in tap]
+    write, read = block.memory("stored_banks", signed(table.bits), BANKS * 2 << tap_bits, trained)
+    column = Cat(bus_write.column, Const(0, tap_bits - len(bus_write.column)))
+    block.m.d.comb += [
+        write.en.eq(bus_write.strobe & ~bus_write.row[1]),
+        write.addr.eq(Cat(bus_write.row[0], column, bus_write.bank)),
+        write.data.eq(bus_write.data),
+        read.addr.eq(Cat(_index(block, position, time - 2), block.at(bank, time - 2))),
+    ]
+    word = block.capture(read.data, time - 2, "stored_word")
+    is_q = block.at(position.part, word.time)
+    real = block.keep(word.value, word.time, "stored_real", ~is_q)
+    return block.step(word.value + Mux(is_q, real.value, 0), word.time, "stored_tap", signed(table.bits - 1))
+
+
+def write_running(block: Block, weights: RunningWeights, tap: Timed, position: Position) -> int:
+    """Returns the clock from which the FIR can read the word."""
+    half, is_q, index = (block.at(timed, tap.time) for timed in (position.half, position.part, position.tap))
+    real = block.keep(tap.value, tap.time, "new_real", ~is_q)
+    subtracts = block.wire(is_q & ~half, "subtracts")
+    term = block.wire(Mux(is_q, Mux(half, real.value, ~real.value), 0), "real_term")
+    write = weights.from_loop
+    block.m.d.sync += [
+        write.strobe.eq(block.pulse(tap.time) & (half | is_q) & (index < weights.taps)),
+        write.bank.eq(Cat(block.at(position.tap_set, tap.time), 1)),
+        write.row.eq(Mux(is_q, half + 1, 0)),
+        write.column.eq(index),
+        write.data.eq(block.sum_with_carry(tap.value, term, subtracts, "doubled_word")),
+    ]
+    return tap.time + 4
+
+
+def show(block: Block, bus: RegisterFile, tap: Timed, position: Position) -> None:
+    """Two sets take turns, so that the one shown is always whole. It reads zero until the first is."""
+    shown = Signal(name="shown_set")
+    has_set = Signal(attrs=commented("a whole set has been written since reset"))
+    write, read = block.memory("shown_sets", tap.value.shape(), 4 << len(position.tap.value))
+    block.m.d.comb += [
+        write.en.eq(block.pulse(tap.time)),
+        write.addr.eq(Cat(_index(block, position, tap.time), ~shown)),
+        write.data.eq(tap.value),
+        read.addr.eq(Cat(bus.value["ADAPT_INDEX"], shown)),
+    ]
+    with block.m.If(block.pulse(tap.time) & block.at(position.ends_whole_block, tap.time) & ~bus.value["ADAPT_HOLD"]):
+        block.m.d.sync += [shown.eq(~shown), has_set.eq(1)]
+    block.m.d.sync += bus.value["ADAPT_TAP"].eq(Mux(has_set, read.data, 0))
+
+
+def _index(block: Block, position: Position, time: int) -> Value:
+    return Cat(block.at(position.part, time), block.at(position.tap, time))

@@ -1,0 +1,85 @@
+"""Makes a static design adaptive: the formats of its running taps, and the matrix that whitens its gradient."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fdsic.common.dsp import Samples, as_complex, power
+from fdsic.common.errors import FdsicError
+from fdsic.quantize.adaptive import formats
+from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Resize, limits, shift_to_fit
+from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.quantize.branches import BranchModel
+from fdsic.quantize.design import Adaptation, Design
+from fdsic.quantize.fit.calibration import Calibration
+from fdsic.quantize.stimulus import RX_HEADROOM, Stimulus
+
+# Modes that tx excites less than this, relative to its power, adapt more slowly than the others.
+LOADING = 0.0005
+# Up to this many times its power in training, the residual gets the fastest step.
+CALM = 4
+
+
+def adaptable_taps(design: Design) -> int:
+    """The most taps that a design of this kind can adapt, beside DC and its non-linear branch."""
+    return formats.MAX_ADAPTED - len(design.branches)
+
+
+def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = None) -> Design:
+    """The design with a matrix from its training part, and in the formats of `deployed` if that is given."""
+    taps, codes = len(design.linear.taps), Calibration(stimulus).codes
+    if taps > adaptable_taps(design):
+        raise FdsicError(f"--adapt takes at most {adaptable_taps(design)} taps, not {taps}. Train with fewer --taps.")
+    shaped = deployed or _formats(design, codes)
+    probe = BitTrueCanceller(design.static.model_copy(update={"adaptation": shaped}))
+    inputs = probe.adaptive_inputs(codes)[0][design.history :]
+    regressor = shaped.regressor if deployed else _regressor(inputs[:, 0])
+    # One thread fixes the order of float sums, and with it the rounding.
+    with threadpool_limits(1):
+        matrix = _matrix(inputs / 2.0**regressor.shift, taps)
+    floor = power(stimulus.residual(design.static, stimulus.dataset.validation)) * design.rx_scale**2
+    calm_bits = int(CALM * floor * 2 ** formats.block_bits(len(matrix))).bit_length()
+    fitted = shaped.model_copy(update={"regressor": regressor, "matrix": matrix, "calm_bits": calm_bits})
+    return design.static.model_copy(update={"adaptation": fitted})
+
+
+def _formats(design: Design, codes: Codes) -> Adaptation:
+    """With no matrix or regressor yet: those follow from what the FIR multiplies in these formats."""
+    (layer,), branch_input = design.linear.layers, None
+    used_bits = layer.weight_bits
+    if design.nonlinear:
+        peak = np.abs(as_complex(BranchModel("", design.nonlinear, design.rounding)(codes)[0])).max()
+        shift = shift_to_fit(RX_HEADROOM * max(peak, 1), limits(PORT_BITS)[1])
+        branch_input = Resize(shift=min(shift, ESTIMATE_BITS - PORT_BITS), bits=PORT_BITS)
+        # The branch's tap starts at a gain of one, which can be larger than any tap of the FIR.
+        used_bits = max(used_bits, layer.output.shift + PORT_BITS - layer.input_bits + branch_input.shift + 1)
+    tap_bits = max(used_bits + formats.HEADROOM_BITS, formats.TAP_BITS)
+    adapted = len(design.linear.taps) + len(design.branches)
+    return Adaptation(
+        tap_bits=tap_bits,
+        tap_shift=tap_bits - formats.HEADROOM_BITS - used_bits,
+        branch_input=branch_input,
+        regressor=Resize(shift=0, bits=formats.REGRESSOR_BITS),
+        calm_bits=0,
+        matrix=((0,) * adapted,) * adapted,
+    )
+
+
+def _regressor(tap: Samples) -> Resize:
+    shift = shift_to_fit(np.sqrt(power(tap)), 2 ** (formats.REGRESSOR_POWER_BITS / 2))
+    return Resize(shift=shift, bits=formats.REGRESSOR_BITS)
+
+
+def _matrix(regressors: Samples, taps: int) -> tuple[tuple[int, ...], ...]:
+    """The inverse of the covariance's real part. A real matrix takes a quarter of a complex one's products."""
+    covariance = (regressors.conj().T @ regressors).real / len(regressors)
+    # DC stands apart, so that in silence it alone moves.
+    dc_power = covariance[taps, taps]
+    covariance[taps], covariance[:, taps] = 0, 0
+    covariance[taps, taps] = dc_power
+    scale, identity = 2.0**formats.MATRIX_SCALE_BITS, np.eye(len(covariance))
+    # The second bound keeps every entry within its word.
+    loading = max(LOADING * covariance[0, 0], scale / (limits(formats.MATRIX_BITS)[1] - len(covariance)))
+    matrix = np.rint(scale * np.linalg.inv(covariance + loading * identity))
+    # Rounding must not turn a mode's step around.
+    matrix += identity * max(np.ceil(1 - np.linalg.eigvalsh(matrix)[0]), 0)
+    return tuple(map(tuple, matrix.astype(int).tolist()))
