@@ -4,7 +4,7 @@ import shutil
 import sys
 from argparse import ArgumentParser
 
-from benchmarks import cancellation, hardware, precision, speed, tracking
+from benchmarks import adaptation, cancellation, hardware, precision, speed, tracking
 from benchmarks.pages import publish
 from benchmarks.runs import WORK
 from fdsic import FdsicError
@@ -21,6 +21,10 @@ SECTIONS = {
         precision.reloading,
         precision.pictures,
         tracking.tracking,
+        adaptation.changes,
+        adaptation.traffic,
+        adaptation.endurance,
+        hardware.adaptive,
         hardware.foldings,
         hardware.hammerstein,
         hardware.comparison,

@@ -11,6 +11,7 @@ from fdsic.store.results import Results
 TRACKED = Case(recipe="--max-multiplications 515", formats="tracked")
 HAMMERSTEIN = Case(recipe="--only hammerstein", formats="hammerstein")
 MANY_TABLES = replace(HAMMERSTEIN, recipe="--only hammerstein --tables 16")
+ADAPTIVE = replace(HAMMERSTEIN, formats="adaptive hammerstein")
 PRESETS = [
     Case(),
     Case(recipe="--preset compact"),

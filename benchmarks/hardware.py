@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from benchmarks.cancellation import HAMMERSTEIN, MANY_TABLES, TRACKED, over_seeds, shape
+from benchmarks.cancellation import ADAPTIVE, HAMMERSTEIN, MANY_TABLES, over_seeds, shape
 from benchmarks.pages import Blocks, spread, table
 from benchmarks.runs import FORMATS, PAPER, WIDE_BAND, WORK, Case, each
 from fdsic import TrainOptions
@@ -20,7 +20,7 @@ FOLDINGS = sorted({1, DEFAULT_CYCLES, 8, 16, 64})
 COMPACT = Case(recipe="--preset compact")
 RESOURCES = ("dsps", "luts", "ffs", "brams")
 SMALL_PART = "LFE5U-25F-8"
-ON_SMALL_PART = (COMPACT, HAMMERSTEIN)
+ON_SMALL_PART = (COMPACT, HAMMERSTEIN, ADAPTIVE)
 COMPARED = [
     Case(capture, recipe, formats=formats)
     for capture, other in ((PAPER, "--preset compact"), (WIDE_BAND, "--preset deep"))
@@ -112,6 +112,22 @@ def hammerstein() -> Blocks:
     return {"hammerstein": table([*header, "xc7 DSPs", "LUTs", "FFs", "BRAMs", "routed MS/s"], rows)}
 
 
+def adaptive() -> Blocks:
+    """The adaptive Hammerstein core at each capture's rate, and at 8 cycles; and the adaptive network core."""
+    routed = [replace(ADAPTIVE, capture=WIDE_BAND, cycles=1), ADAPTIVE]
+    cases = [*routed, *(replace(ADAPTIVE, capture=name, cycles=8) for name in (PAPER, WIDE_BAND))]
+    cases.append(Case(formats="adaptive network", cycles=8))
+    tasks = [partial(_routed, case) for case in routed] + [partial(case.synthesised, "xc7") for case in cases]
+    each("adaptive cores", _call, tasks)
+    rows = []
+    for case in cases:
+        rate = f"{_rate(case)[1]} on {_routed(case)['part']}" if case in routed else ""
+        name = "Hammerstein" if case.recipe == ADAPTIVE.recipe else "network 26-17-2"
+        rows.append([name, case.capture, case.cycles, *_size(case), rate])
+    header = ["canceller", "capture", "cycles per sample", "latency (cycles)", "xc7 DSPs", "LUTs", "FFs", "BRAMs"]
+    return {"adaptive-size": table([*header, "routed MS/s"], rows)}
+
+
 def _size(case: Case) -> list[object]:
     xc7 = case.synthesised("xc7")
     return [case.emitted().results["verilog"]["latency_cycles"], *(f"{xc7[key]:,}" for key in RESOURCES)]
@@ -167,7 +183,8 @@ def both_simulators() -> Blocks:
 
 def headline() -> Blocks:
     """The README's table, from the very runs behind the other pages."""
-    named = {"Hammerstein": HAMMERSTEIN, "network 26-17-2, the default": Case(), "compact network": COMPACT}
+    named = {"Hammerstein, **with adaptation**": ADAPTIVE, "Hammerstein": HAMMERSTEIN}
+    named |= {"network 26-17-2, the default": Case(), "compact network": COMPACT}
     named |= {name: Case(formats=name) for name in ("reduced polynomial", "linear")}
     _measure("headline", list(named.values()))
     rows = []
@@ -178,7 +195,6 @@ def headline() -> Blocks:
         shown = spread(decibels) if len(seeds) > 1 else f"{decibels[0]:.2f}"
         rate = f"{_rate(case)[1]} on {_routed(case)['part']}"
         size = f"{xc7['dsps']} DSPs, {xc7['luts']:,} LUTs" + f", {xc7['brams']} BRAMs" * bool(xc7["brams"])
-        rows.append([name, shown, figures[0]["multiplications"], size, rate])
-    tracked = [seeded.quantized().results["quantize"]["cancellation_db"] for seeded in over_seeds(TRACKED)]
-    rows.append(["`--max-multiplications 515`, **with tracking**", spread(tracked), "", "", ""])
+        count = figures[0]["multiplications"] + figures[0].get("adaptation_multiplications", 0)
+        rows.append([name, shown, count, size, rate])
     return {"headline": table(["canceller", "bit-true (dB)", "multiplications", "xc7", "routed MS/s"], rows)}

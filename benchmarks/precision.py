@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.cancellation import over_seeds
+from benchmarks.cancellation import ADAPTIVE, over_seeds
 from benchmarks.pages import Blocks, spread, table
 from benchmarks.runs import ROOT, WORK, Case, each
 from fdsic import QuantizeOptions, Run, SweepOptions
@@ -71,4 +71,6 @@ def pictures() -> Blocks:
     (ROOT / "docs" / "images").mkdir(exist_ok=True)
     for name in ("spectrum", "precision", "sizes"):
         shutil.copy(run.path / "plots" / f"{name}.png", ROOT / "docs" / "images")
+    adaptive = Run(shutil.copytree(ADAPTIVE.quantized().path, WORK / "adaptive_pictures", dirs_exist_ok=True))
+    shutil.copy(adaptive.report().with_name("plots") / "changes.png", ROOT / "docs" / "images")
     return {}

@@ -57,6 +57,8 @@ FORMATS = {
     "full polynomial": QuantizeOptions("polynomial"),
     "reduced polynomial": QuantizeOptions("polynomial", "reduced"),
     "hammerstein": QuantizeOptions("hammerstein"),
+    "adaptive hammerstein": QuantizeOptions("hammerstein", adapt=True),
+    "adaptive network": QuantizeOptions(adapt=True),
 }
 
 Item = TypeVar("Item")
@@ -102,6 +104,9 @@ class Case:
 
     def stored(self) -> Stored:
         return Stored(RunDirectory(self.trained().path), "train")
+
+    def designed(self) -> Stored:
+        return Stored(RunDirectory(self.quantized().path), "quantize")
 
     def quantized(self) -> Run:
         def quantize(run: Run) -> None:

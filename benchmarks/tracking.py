@@ -13,8 +13,6 @@ from fdsic.model.metrics import cancellation_db
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.options import DEFAULT_DC_STEP, DEFAULT_GAIN_STEP
-from fdsic.store.directory import RunDirectory
-from fdsic.store.stored import Stored
 
 STEPS = [None, (10, 7), (11, 9), (DEFAULT_GAIN_STEP, DEFAULT_DC_STEP), (13, 12)]
 WANTED_DB = [None, 0, 10, 20, 30]
@@ -28,13 +26,9 @@ BANDS = {
 }
 
 
-def _stored(case: Case) -> Stored:
-    return Stored(RunDirectory(case.quantized().path), "quantize")
-
-
 def _cancellations(case: Case) -> dict[tuple, float]:
     """A simulated wanted signal, white and Gaussian, is added to the measured rx and taken off the output."""
-    stored, rng = _stored(case), np.random.default_rng(case.seed)
+    stored, rng = case.designed(), np.random.default_rng(case.seed)
     design, stimulus, test = stored.design, stored.stimulus, stored.dataset.test
     assert design.tracking and stored.dataset.capture.noise is not None
     figures = {}
@@ -56,7 +50,7 @@ def _cancellations(case: Case) -> dict[tuple, float]:
 
 def _remainder(case: Case) -> str:
     """The tracked residual and the noise recording, band by band, as shares of the residual's power."""
-    stored = _stored(case)
+    stored = case.designed()
     residual, noise = stored.stimulus.residual(stored.design, stored.dataset.test), stored.dataset.capture.noise
     assert noise is not None
     shares = []

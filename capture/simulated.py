@@ -28,22 +28,28 @@ NOISE_DBM = -90.8
 
 
 def simulate(
-    seed: int = 0, samples: int = 20480, *, drift: float = 0.007, delay: int = 11, change: Change | None = None
+    seed: int = 0,
+    samples: int = 20480,
+    *,
+    drift: float = 0.007,
+    delay: int = 11,
+    change: Change | None = None,
+    tx: Samples | None = None,
 ) -> Capture:
     """Record the radio.
 
     `drift` is the relative rise in gain over the capture; the DC offset wanders in proportion to it.
     `delay` is that of the strongest path, in samples. `change` alters or moves the channel, and not the receiver.
+    `tx` is sent in place of the radio's own OFDM, through the very channel that this would meet.
     """
     check_range("the number of simulated samples", samples, 1, MAX_SAMPLES)
     check_range("the seed", seed, 0, 2**64 - 1)
     check_range("the simulated delay", delay, 0, MAX_DELAY)
     random = np.random.default_rng(seed)
-    tx = _ofdm(random, samples)
-    heard = np.convolve(_amplify(tx + IMAGE_GAIN * tx.conj()), PATHS)
-    strongest = int(np.argmax(np.abs(PATHS)))
-    heard = np.concatenate([np.zeros(delay), heard])[strongest : strongest + samples]
-    heard *= np.sqrt(RX_POWER / (power(heard) or 1.0))
+    own = _ofdm(random, samples)
+    heard = _heard(own, delay)
+    scale = np.sqrt(RX_POWER / (power(heard) or 1.0))
+    tx, heard = (own, heard * scale) if tx is None else (tx, _heard(tx, delay) * scale)
     heard = change.applied(heard) if change else heard
 
     time = np.linspace(0, 1, samples)
@@ -68,6 +74,12 @@ def _ofdm(random: np.random.Generator, samples: int) -> Samples:
     carriers = np.r_[-CARRIERS // 2 : 0, 1 : CARRIERS // 2 + 1]
     spectra[:, carriers] = np.exp(0.5j * np.pi * (random.integers(4, size=(symbols, CARRIERS)) + 0.5))
     return np.fft.ifft(spectra).ravel()[:samples] * (size / np.sqrt(CARRIERS))
+
+
+def _heard(tx: Samples, delay: int) -> Samples:
+    paths = np.convolve(_amplify(tx + IMAGE_GAIN * tx.conj()), PATHS)
+    strongest = int(np.argmax(np.abs(PATHS)))
+    return np.concatenate([np.zeros(delay), paths])[strongest : strongest + len(tx)]
 
 
 def _amplify(mixed: Samples) -> Samples:

@@ -17,7 +17,10 @@ from fdsic.common.errors import FdsicError, writing
 
 @contextmanager
 def new_outputs(
-    paths: Sequence[Path], inputs: Iterable[Path], looks_ours: Callable[[Path], bool] = lambda _: False
+    paths: Sequence[Path],
+    inputs: Iterable[Path],
+    looks_ours: Callable[[Path], bool] = lambda _: False,
+    flag: str = "-o",
 ) -> Iterator[list[Path]]:
     """Yield a scratch path for each of `paths`, which share a folder. All take their place if the block succeeds.
 
@@ -28,12 +31,13 @@ def new_outputs(
     def check() -> None:
         for path in filter(os.path.lexists, paths):
             if is_one_of(path, inputs):
-                raise FdsicError(f"{path} is an input of this command. Give -o another file.")
+                raise FdsicError(f"{path} is an input of this command. Give {flag} another file.")
             if not path.is_file():
-                raise FdsicError(f"{path} is not an ordinary file. Give -o the name of one.")
+                raise FdsicError(f"{path} is not an ordinary file. Give {flag} the name of one.")
             if path.stat().st_size and not _is_noted(path) and not looks_ours(path):
                 raise FdsicError(
-                    f"{path} exists, and is not an earlier output that fdsic knows. Remove it, or give -o another file."
+                    f"{path} exists, and is not an earlier output that fdsic knows. "
+                    f"Remove it, or give {flag} another file."
                 )
 
     with writing(paths[0]):

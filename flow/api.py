@@ -121,10 +121,11 @@ class Run:
             raise failure
         return self.results
 
-    def cancel(self, capture: Source | Location | None, output: Location) -> Figures:
+    def cancel(self, capture: Source | Location | None, output: Location, *, plot: Location | None = None) -> Figures:
         from fdsic.cancel import cancel
 
-        return cancel(self._stored("quantize"), _source(capture), converted("output", output, Path))
+        paths = converted("output", output, Path), converted("plot", plot, Path | None)
+        return cancel(self._stored("quantize"), _source(capture), *paths)
 
     def reload(
         self,

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,18 @@ import numpy as np
 
 from fdsic.capture.analysis.excitation import HOTTER_DB
 from fdsic.capture.analysis.survey import USEFUL_DB
-from fdsic.capture.io.streams import open_streams
+from fdsic.capture.io.streams import Streams, open_streams
 from fdsic.capture.io.write import residual_writer
 from fdsic.capture.source import Source
 from fdsic.common.dsp import ratio_db
+from fdsic.common.errors import FdsicError
+from fdsic.common.outputs import new_outputs
 from fdsic.common.progress import progress
 from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ROUNDING_POWER, Codes, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.store.stored import Stored
+from fdsic.timeline import Timeline
 
 log = logging.getLogger("fdsic")
 
@@ -44,7 +48,7 @@ class _Level:
         return float(self._sums[0] / max(self._sums[1], 1))
 
 
-def cancel(stored: Stored, source: Source, output: Path) -> dict[str, Any]:
+def cancel(stored: Stored, source: Source, output: Path, plot: Path | None = None) -> dict[str, Any]:
     """Output sample n is for rx sample n, also where a negative delay makes rx wait ahead of the core."""
     design, streams = stored.design, open_streams(source)
     samples, lead = len(streams.rx), design.rx_delay
@@ -58,21 +62,27 @@ def cancel(stored: Stored, source: Source, output: Path) -> dict[str, Any]:
             yield codes
 
     canceller, level, trained_level = BitTrueCanceller(design), _Level(), _trained_level(stored)
-    canceller.process(*port_codes(slice(0, lead)))
+    ahead = list(port_codes(slice(0, lead)))
+    canceller.process(*ahead)
     # The first outputs lack the tx history, and would outweigh a short recording's residual.
     unsettled = min(design.tx_delay + design.history, samples - 1)
     rx_sum, rx_energy, residual_energy = np.zeros(2), 0.0, 0.0
     inputs = [*streams.tx.files, *streams.rx.files, *stored.directory.own_files()]
     with (
+        _plotting(stored, source, streams, plot, inputs) as timeline,
         residual_writer(output, streams.rx, scales["rx"], inputs) as write,
         progress("cancelling", total=samples, unit=" samples", unit_scale=True) as bar,
     ):
+        if timeline:
+            timeline.add(*ahead)
         for start in range(0, samples, BLOCK_SAMPLES):
             stop = min(start + BLOCK_SAMPLES, samples)
             sent, heard = port_codes(slice(start + lead, stop + lead))
             residual = canceller.process(sent, heard)
             write(residual)
             level.add(sent)
+            if timeline:
+                timeline.add(sent, heard)
             heard, residual = (codes[max(unsettled - start, 0) :] for codes in (heard, residual))
             rx_sum += heard.sum(axis=0)
             rx_energy += float(np.vdot(heard, heard))
@@ -89,11 +99,33 @@ def cancel(stored: Stored, source: Source, output: Path) -> dict[str, Any]:
         "clipped_samples": clipped.total(),
         "tx_level_db": ratio_db(level.power, trained_level),
         "tracking": design.tracking is not None,
+        "adaptation": design.adaptation is not None,
+        "recoveries": canceller.adapter.recoveries if canceller.adapter else 0,
         "simulated": design.simulated or source.path is None,
     }
     for warning in (*streams.notes(0, samples), *_warnings(figures, clipped)):
         log.warning(warning)
     return figures
+
+
+@contextmanager
+def _plotting(
+    stored: Stored, source: Source, streams: Streams, path: Path | None, inputs: list[Path]
+) -> Iterator[Timeline | None]:
+    """Yield the timeline to fill, if a plot is asked for, and plot it afterwards."""
+    if path is None:
+        yield None
+        return
+    from fdsic.report.changes import timeline_plot
+
+    if path.suffix.lower() != ".png":
+        raise FdsicError(f"--plot writes a PNG, so {path} must end in .png.")
+    with new_outputs([path], inputs, flag="--plot") as (draft,):
+        timeline = Timeline(stored.design, stored.stimulus, len(streams.rx))
+        yield timeline
+        origin = {"simulated": source.path is None, "name": Path(source.path or "").name}
+        plot = timeline_plot(timeline, "Bit-true cancellation against time", origin, streams.rx.sample_rate)
+        plot.save(draft.parent).replace(draft)
 
 
 def _trained_level(stored: Stored) -> float:
@@ -116,3 +148,5 @@ def _warnings(figures: dict[str, Any], clipped: Counter[str]) -> Iterator[str]:
             "The canceller removed next to nothing. Unless a wanted signal dominates rx, this recording's "
             "channel, delay, level or frequency offset is not the trained one: train on it."
         )
+    if figures["recoveries"]:
+        yield f"The output grew louder than rx {counted(figures['recoveries'], 'time')}, and the taps were zeroed."

@@ -7,6 +7,8 @@ from fdsic.common.dsp import Samples
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.metrics import cancellation_db
 from fdsic.quantize import tracking
+from fdsic.quantize.adaptive import formats
+from fdsic.quantize.adaptive.floating import adapt_float
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design, Mode
 from fdsic.quantize.fit.convert import Converter
@@ -14,14 +16,15 @@ from fdsic.quantize.fit.word_lengths import validation_loss_db
 
 
 def design_figures(design: Design, converter: Converter) -> dict[str, Any]:
-    """With tracking, `cancellation_db` and `float_db` are tracked figures and `static_db` is without."""
+    """With tracking or adaptation, `cancellation_db` and `float_db` are with it and `static_db` is without."""
     stimulus, model = converter.stimulus, converter.model
-    dataset, static = stimulus.dataset, design.model_copy(update={"tracking": None})
+    dataset, static = stimulus.dataset, design.static
     canceller = BitTrueCanceller(design)
     output = canceller.process(stimulus.tx, stimulus.rx)
     return {
         "canceller": design.kind,
         "tracking": design.tracking is not None,
+        "adaptation": design.adaptation is not None,
         "cancellation_db": stimulus.output_cancellation_db(output),
         "float_db": cancellation_db(dataset.rx[dataset.test], _float_residual(model, design, dataset)[dataset.test]),
         "static_db": stimulus.cancellation_db(static, dataset.test),
@@ -32,12 +35,20 @@ def design_figures(design: Design, converter: Converter) -> dict[str, Any]:
         "widths": design.widths,
         "multiplications": design.multiplications,
         "tracking_multiplications": tracking.MULTIPLICATIONS if design.tracking else 0,
+        "adaptation_multiplications": formats.multiplications(len(design.adaptation.matrix))
+        if design.adaptation
+        else 0,
+        "recoveries": canceller.adapter.recoveries if canceller.adapter else 0,
         "saturated_samples": canceller.saturated_samples,
         "saturations": dict(canceller.saturations),
     }
 
 
 def _float_residual(model: Canceller, design: Design, dataset: Dataset) -> Samples:
+    if design.adaptation:
+        capture, beats = dataset.capture, dataset.beats(slice(None))
+        at_ports = dataset.alignment.at_ports(capture.tx, capture.rx, slice(0, beats[-1] + 1 + design.look_ahead))
+        return adapt_float(model, design, *at_ports)[beats]
     if not design.tracking:
         return dataset.rx - model.estimate(dataset.tx)
     # The loops also run through the silences.

@@ -25,7 +25,7 @@ AMPLE_DB = 60.0
 def judge(design: Design, converter: Converter, options: QuantizeOptions, figures: dict[str, Any]) -> list[str]:
     """Warnings about the design. It looks at the test part too, but only to speak: it chooses nothing."""
     stimulus, model = converter.stimulus, converter.model
-    dataset, static = stimulus.dataset, design.model_copy(update={"tracking": None})
+    dataset, static = stimulus.dataset, design.static
     training_loss = measure(model, dataset, dataset.training) - stimulus.cancellation_db(static, dataset.training)
     float_db = measure(model, dataset, dataset.test)
     loss = max(figures["validation_loss_db"], training_loss, float_db - figures["static_db"])
@@ -42,7 +42,9 @@ def judge(design: Design, converter: Converter, options: QuantizeOptions, figure
         limit = f"The {fixed_limits(design)} allow no better." if is_automatic else "Wider words lose less."
         warnings.append(f"The design loses {loss:.2f} dB against float. {cause or limit}")
     if (cost := figures["static_db"] - figures["cancellation_db"]) > NOTABLE_LOSS_DB:
-        warnings.append(f"Tracking costs {cost:.2f} dB here. Give larger --gain-step and --dc-step, which are slower.")
+        slower = "Fix a slower step in ADAPT_STEP, or train on a longer capture."
+        remedy = slower if design.adaptation else "Give larger --gain-step and --dc-step, which are slower."
+        warnings.append(f"{str(design.loops).capitalize()} costs {cost:.2f} dB here. {remedy}")
     return warnings
 
 

@@ -44,9 +44,9 @@ class Estimator(TopLevel):
 
     def _front_end(self, front: FrontEnd) -> Resized:
         # It also runs in bypass, so that the FIR's taps are ready when cancelling starts.
-        enabled = self.block.capture(self.bus.value["MODE"] != int(Mode.LINEAR), 0, "front_end_enabled")
+        is_off = self.block.capture(self.bus.value["MODE"] == int(Mode.LINEAR), 0, "front_end_is_off")
         writes = [self.bus.stored(f"GAINS{number + 1}").write for number in range(len(front.tables))]
-        controls = FrontEndControls(self._loadable("IMAGE"), writes, self._bank, enabled)
+        controls = FrontEndControls(self._loadable("IMAGE"), writes, self._bank, is_off)
         block = self.block.child("front_end", "Distorts tx as the transmitter's mixer and amplifier do, into u.")
         return build_front_end(block, front, self.design.linear.input, self.design.rounding, self._delayed, controls)
 
@@ -82,13 +82,13 @@ class Core(Estimator):
         super().__init__(register_map, cycles, 32, summary)
         block, design, mode = self.block, self.design, self.bus.value["MODE"]
         bypass = block.wire(mode == int(Mode.BYPASS), "bypass")
-        enables = [block.capture(~bypass, 0, "fir_enabled"), block.capture(mode[1], 0, "nonlinear_enabled")]
+        offs = [block.capture(bypass, 0, "fir_is_off"), block.capture(~mode[1], 0, "nonlinear_is_off")]
         dc = [block.capture(Mux(bypass, 0, self.bus.value[f"DC_{p.upper()}"]), 0, f"sample_dc_{p}") for p in "iq"]
         guarded = [Timed(block.at(code, 1).shift_left(GUARD_BITS), 1) for code in self.rx]
         rx = block.subtract_pair(guarded, dc, "rx_less_dc")
 
         adaptive = self._adaptive_fir(bypass) if design.adaptation else None
-        estimate, flags = self._adapted(adaptive, enables) if adaptive else self._estimate(block, enables)
+        estimate, flags = self._adapted(adaptive, offs) if adaptive else self._estimate(block, offs)
         rx = [Timed(block.at(part, estimate[0].time), estimate[0].time) for part in rx]
         error = block.subtract_pair(rx, estimate, "error")
         if design.tracking:
@@ -110,9 +110,9 @@ class Core(Estimator):
     def _adaptive_fir(self, bypass: Value) -> AdaptiveFirBlock:
         return AdaptiveFirBlock(self.block, self.bus, self._setting("FIR_SHIFT"), self._bank, bypass, self.frozen)
 
-    def _adapted(self, fir: AdaptiveFirBlock, enables: list[Timed]) -> Resized:
+    def _adapted(self, fir: AdaptiveFirBlock, offs: list[Timed]) -> Resized:
         """The adaptive FIR's estimate, of which the non-linear branch is one input, and the saturation flags."""
-        block, design, (fir_enabled, branch_enabled) = self.block, self.design, enables
+        block, design, (fir_is_off, branch_is_off) = self.block, self.design, offs
         if design.front_end:
             fed, flags = self._front_end(design.front_end)
         else:
@@ -121,19 +121,19 @@ class Core(Estimator):
         if design.adaptation and (branch_input := design.adaptation.branch_input):
             pair, saturated = self.branch(design.kind)
             pair, resize_flags = resize_pair(block, pair, branch_input, design.rounding, "branch")
-            branch = [block.gated(branch_enabled, part) for part in pair]
-            flags.append(block.gated(branch_enabled, block.any_of([saturated, *resize_flags], "branch_saturated")))
+            branch = [block.zeroed(branch_is_off, part) for part in pair]
+            flags.append(block.zeroed(branch_is_off, block.any_of([saturated, *resize_flags], "branch_saturated")))
         estimate, fir_flags = fir.estimate(fed, branch)
         saturated = block.any_of(flags + fir_flags, "estimate_saturated")
-        return [block.gated(fir_enabled, part) for part in estimate], [block.gated(fir_enabled, saturated)]
+        return [block.zeroed(fir_is_off, part) for part in estimate], [block.zeroed(fir_is_off, saturated)]
 
-    def _estimate(self, block: Block, enables: list[Timed]) -> tuple[list[Timed], list[Timed]]:
+    def _estimate(self, block: Block, offs: list[Timed]) -> tuple[list[Timed], list[Timed]]:
         """The sum of the branches that the mode enables, and their saturation flags."""
         parts, flags = [], []
-        for name, enable in zip(self.design.branches, enables, strict=False):
+        for name, is_off in zip(self.design.branches, offs, strict=False):
             pair, saturated = self.branch(name)
-            parts += [block.gated(enable, timed) for timed in pair]
-            flags.append(block.gated(enable, saturated))
+            parts += [block.zeroed(is_off, timed) for timed in pair]
+            flags.append(block.zeroed(is_off, saturated))
         values, time = block.align(parts)
         if len(values) == 2:
             return [Timed(value, time) for value in values], flags

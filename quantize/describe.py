@@ -28,7 +28,7 @@ def signal_formats(design: Design) -> list[SignalFormat]:
         if branch.basis:
             scaling = f"{counted(len(branch.basis), 'real signal')}, each shifted to fill its word"
             rows.append(SignalFormat(f"{name} basis", branch.basis[0].output.bits, True, scaling))
-        for number, layer in enumerate(branch.layers, 1):
+        for number, layer in enumerate([design.fir_layer] if name == "fir" else branch.layers, 1):
             label = name if len(branch.layers) == 1 else f"{name} layer {number}"
             count = f"{len(layer.weights[0])} complex" if layer.is_complex else f"{len(layer.weights)} x {layer.inputs}"
             rows.append(SignalFormat(f"{label} weights", layer.weight_bits, True, f"{count} integers"))
@@ -36,6 +36,8 @@ def signal_formats(design: Design) -> list[SignalFormat]:
                 scaling = "in the units of the exact sum" + f", times 2^{layer.bias_shift}" * bool(layer.bias_shift)
                 rows.append(SignalFormat(f"{label} biases", layer.bias_bits, True, scaling))
             rows.append(_resized(f"{label} output", "exact sum", layer.output))
+    if design.adaptation and design.adaptation.branch_input:
+        rows.append(_resized("its input to the fir", f"{design.kind} output", design.adaptation.branch_input))
     rows.append(SignalFormat("estimate and DC", ESTIMATE_BITS, True, f"rx codes x {2**GUARD_BITS}"))
     return rows
 
@@ -44,9 +46,8 @@ def equations(design: Design) -> list[tuple[str, str]]:
     """The output in terms of tx and rx, as left and right sides, at the design's own delay and shifts."""
     rows = [("x[n]", _earlier("tx", design.tx_delay))]
     for name, branch in design.branches.items():
-        rows += _fir_equations(branch, design.front_end) if name == "fir" else _branch_equations(name, branch)
-    parts = " + ".join(f"{name}[n]" for name in design.branches)
-    rows.append(("estimate[n]", f"resize{ESTIMATE_BITS}({parts})" if design.nonlinear else parts))
+        rows += _fir_input_equations(branch, design.front_end) if name == "fir" else _branch_equations(name, branch)
+    rows += _estimate_equations(design)
     error = f"{2**GUARD_BITS} rx[n] - DC - estimate[n]"
     if design.tracking:
         error += f" - resize{ESTIMATE_BITS}(g estimate[n]) - d"
@@ -83,11 +84,22 @@ def _front_end_formats(front: FrontEnd) -> list[SignalFormat]:
     ]
 
 
-def _fir_equations(fir: Branch, front: FrontEnd | None) -> list[tuple[str, str]]:
+def _fir_input_equations(fir: Branch, front: FrontEnd | None) -> list[tuple[str, str]]:
     rows = _front_end_equations(front) if front else []
-    total = f"(sum of h[k] u[n - k] over {tap_names(fir)})"
-    fed = _applied(fir.input, "w[n]" if front else "x[n]")
-    return [*rows, ("u[n]", fed), ("fir[n]", _applied(fir.layers[0].output, total))]
+    return [*rows, ("u[n]", _applied(fir.input, "w[n]" if front else "x[n]"))]
+
+
+def _estimate_equations(design: Design) -> list[tuple[str, str]]:
+    layer, taps = design.fir_layer, len(design.linear.taps)
+    total = f"(sum of h[k] u[n - k] over {tap_names(design.linear)})"
+    if design.adaptation is None:
+        parts = " + ".join(f"{name}[n]" for name in design.branches)
+        estimate = f"resize{ESTIMATE_BITS}({parts})" if design.nonlinear else parts
+        return [("fir[n]", _applied(layer.output, total)), ("estimate[n]", estimate)]
+    spare_bits, branch_input = layer.input_bits - design.linear.input.bits, design.adaptation.branch_input
+    terms = [f"2^{spare_bits} " * bool(spare_bits) + total, f"{design.dc_input} h[{taps}]"]
+    terms += [f"h[{taps + 1}] {_applied(branch_input, f'{design.kind}[n]')}"] if branch_input else []
+    return [("fir[n]", " + ".join(terms)), ("estimate[n]", _applied(layer.output, "fir[n]"))]
 
 
 def _front_end_equations(front: FrontEnd) -> list[tuple[str, str]]:
@@ -100,7 +112,8 @@ def _front_end_equations(front: FrontEnd) -> list[tuple[str, str]]:
     terms: dict[int, list[str]] = {front.carriers[0]: [str(front.unity)]}
     for number, table in enumerate(front.tables, 1):
         dropped = front.address.bits - table.address_bits
-        address = _earlier("a", table.envelope) + f" >> {dropped}" * bool(dropped)
+        address = _earlier("a", table.envelope)
+        address = f"floor({address} / {2**dropped})" if dropped else address
         terms.setdefault(table.carrier, []).append(f"GAINS{number}[{address}]")
     rows += [(f"gain{carrier}[n]", " + ".join(parts)) for carrier, parts in terms.items()]
     return [*rows, ("w[n]", " + ".join(f"gain{carrier}[n] {_earlier('v', carrier)}" for carrier in terms))]

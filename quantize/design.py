@@ -232,7 +232,7 @@ class Adaptation(Frozen):
     """The loop of `adaptive/loop.py`. It starts from the trained taps shifted left by `tap_shift`, in `tap_bits`.
 
     `branch_input` makes the non-linear branch's estimate an input of the FIR, and `regressor` narrows each input for
-    the gradient. `matrix` has a row and a column for each input: the taps, DC, and then that branch.
+    the gradient. Each matrix has a row and a column for each input: the taps, DC, and then that branch.
     `calm_bits` tells the step rule how quiet the residual was in training.
     """
 
@@ -242,10 +242,12 @@ class Adaptation(Frozen):
     regressor: Resize
     calm_bits: Annotated[int, Field(ge=0, le=MAX_CALM_BITS)]
     matrix: Annotated[tuple[tuple[int, ...], ...], Field(max_length=MAX_ADAPTED)]
+    cautious_matrix: tuple[tuple[int, ...], ...]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _require(all(len(row) == len(self.matrix) and _fit(row, MATRIX_BITS) for row in self.matrix), "a bad matrix")
+        rows, size = self.matrix + self.cautious_matrix, len(self.matrix)
+        _require(len(rows) == 2 * size and all(len(r) == size and _fit(r, MATRIX_BITS) for r in rows), "a bad matrix")
         _require(self.regressor.bits == REGRESSOR_BITS and not self.regressor.relu, "a bad regressor")
         branch = self.branch_input
         _require(not branch or (branch.bits == PORT_BITS and not branch.relu), "a bad input for the branch")
@@ -278,6 +280,11 @@ class Design(Frozen):
     def static(self) -> Self:
         """The same canceller without its loops."""
         return self.model_copy(update={"tracking": None, "adaptation": None})
+
+    @property
+    def loops(self) -> str | None:
+        """The word with which its figures are labelled, if it has loops."""
+        return "adaptation" if self.adaptation else "tracking" if self.tracking else None
 
     @property
     def fir_layer(self) -> Layer:

@@ -23,6 +23,11 @@ CORRECTION = Resize(shift=GAIN_BITS, bits=ESTIMATE_BITS)
 MULTIPLICATIONS = 8
 
 
+def tracking_for(estimate_power: float, gain_step: int, dc_step: int) -> Tracking:
+    """`estimate_power` is in the estimate's codes."""
+    return Tracking(gain_step=gain_step, dc_step=dc_step, power_log2=round(np.log2(max(estimate_power, 1))))
+
+
 def gain_update(tracking: Tracking, step: int) -> Resize:
     """From a block's sum of residual * conj(estimate) to a change of the gain's state."""
     return Resize(shift=tracking.power_log2 + step - GUARD_BITS - STATE_BITS, bits=STATE_BITS)

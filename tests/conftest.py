@@ -6,7 +6,7 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from fdsic import CoreOptions, Run, Source, TrainOptions
+from fdsic import CoreOptions, QuantizeOptions, Run, Source, TrainOptions
 from fdsic.cli import main
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -73,6 +73,18 @@ def small_run(built_once):
         run.verilog(CoreOptions(cycles_per_sample=3))
 
     return built_once("small", build)
+
+
+@pytest.fixture(scope="session")
+def adaptive_run(built_once):
+    """An adaptive Hammerstein core for the simulated radio, as far as its Verilog."""
+
+    def build(run):
+        run.train(None, TrainOptions(only="hammerstein", tables=2))
+        run.quantize(QuantizeOptions("hammerstein", adapt=True))
+        run.verilog(CoreOptions(cycles_per_sample=2))
+
+    return built_once("adaptive", build)
 
 
 @pytest.fixture(scope="session")

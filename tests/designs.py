@@ -94,6 +94,7 @@ def adaptation(rng, design):
         regressor=Resize(shift=input_bits - 10 - int(rng.integers(2)), bits=10),
         calm_bits=int(rng.integers(28, 36)),
         matrix=(rng.integers(-3, 4, (adapted, adapted)) + np.diag(2 ** rng.integers(4, 10, adapted))).tolist(),
+        cautious_matrix=(rng.integers(-1, 2, (adapted, adapted)) + 8 * np.eye(adapted, dtype=int)).tolist(),
     )
 
 
@@ -130,7 +131,7 @@ def random_design(
         dc=words(rng, 14, 2).tolist(),
         linear=Branch(input=resize, taps=every_tap, layers=[fir]),
         nonlinear=nonlinear,
-        tracking=Tracking(gain_step=9, dc_step=7, power_log2=31) if track else None,
+        tracking=Tracking(gain_step=9, dc_step=7, power_log2=31) if track and not adapt else None,
         **fields,
     )
     return Design(**dict(design) | {"adaptation": adaptation(rng, design)}) if adapt else design

@@ -92,11 +92,13 @@ def report(given: Namespace) -> None:
 
 def cancel(given: Namespace) -> None:
     """run the bit-true canceller over a recording"""
-    figures = Run(given.directory).cancel(_options(Source, given), given.output)
+    figures = Run(given.directory).cancel(_options(Source, given), given.output, plot=given.plot)
     print(
         f"Wrote {figures['samples']:,} samples to {given.output}. Cancellation over the whole recording: "
         f"{_labelled(figures, 'cancellation_db')}; {figures['saturated_samples']:,} saturated samples."
     )
+    if given.plot:
+        print(f"Wrote {given.plot}")
 
 
 def reload(given: Namespace) -> None:
@@ -151,9 +153,10 @@ def _options(kind: type[Options], given: Namespace, **defaults: object) -> Optio
 
 
 def _labelled(figures: dict[str, Any], key: str) -> str:
-    return (
-        f"{figures[key]:.2f} dB" + " with tracking" * figures["tracking"] + " (simulated radio)" * figures["simulated"]
-    )
+    from fdsic.report.tables import loops_of
+
+    loops = "".join(f" with {name}" for name in loops_of(figures))
+    return f"{figures[key]:.2f} dB{loops}" + " (simulated radio)" * figures["simulated"]
 
 
 def _summarise(given: Namespace, *written: str) -> None:

@@ -198,6 +198,8 @@ def sweeping(parser: ArgumentParser) -> None:
 def cancelling(parser: ArgumentParser) -> None:
     help_text = ".sc16 (the core's output codes), .cf32, .npy, .sigmf or .sigmf-meta"
     parser.add_argument("-o", "--output", metavar="OUT", required=True, help=help_text)
+    help_text = "also plot cancellation against time, for this design as a static, a tracking and an adaptive core"
+    parser.add_argument("--plot", metavar="FILE.png", default=None, help=help_text)
 
 
 def reloading(parser: ArgumentParser) -> None:

@@ -11,6 +11,7 @@ from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.kinds import HAMMERSTEIN
 from fdsic.quantize.describe import SignalFormat, signal_formats
 from fdsic.report import curves, tables
+from fdsic.report.changes import changes_plot
 from fdsic.report.hammerstein import learned_plots
 from fdsic.report.spectrum import spectrum_plot
 from fdsic.store.directory import PLOTS, REPORT, RunDirectory
@@ -30,6 +31,8 @@ def report(directory: RunDirectory) -> None:
             plots.append(curves.epoch_plot(history, capture, results["train"]["linear_db"]))
         if isinstance(model := stored.trained.models.get(HAMMERSTEIN), Hammerstein):
             plots += learned_plots(model, stored.dataset, capture)
+        if "quantize" in results:
+            plots.append(changes_plot(stored))
         for stage in ("sweep", "sizes"):
             if stage in results:
                 plots += curves.sweep_plots(stage, results[stage]["points"], capture)

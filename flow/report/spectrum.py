@@ -23,7 +23,7 @@ def spectrum_plot(stored: Stored) -> Plot:
         if model := stored.trained.models.get(kind_of(name)):
             signals[name] = f"after {name}", rx - model.estimate(dataset.tx)[test]
     if "quantize" in stored.results:
-        label = f"bit-true {stored.design.kind}" + ", tracking" * bool(stored.design.tracking)
+        label = f"bit-true {stored.design.kind}" + f", {stored.design.loops}" * bool(stored.design.loops)
         signals["core"] = label, stored.stimulus.residual(stored.design, test)
     if capture.noise is not None:
         signals["noise"] = "noise", capture.noise

@@ -34,6 +34,11 @@ def origin(results: Results) -> str:
     return "the SIMULATED radio" if capture["simulated"] else capture["name"]
 
 
+def loops_of(figures: dict[str, Any]) -> list[str]:
+    """What a figure must be labelled with. Runs of the first release know of no adaptation."""
+    return [name for name in ("tracking", "adaptation") if figures.get(name)]
+
+
 def trained_kinds(results: Results) -> list[Kind]:
     return [kind for kind in KINDS if kind.name in results["train"]["counts"]]
 
@@ -49,12 +54,11 @@ def cancellation_table(results: Results) -> Table:
         stages.append((f"{kind.label.format(**sizes)}, float", train[f"{kind.name}_db"], count))
     if fixed := results.get("quantize"):
         stages.append((f"{fixed['canceller']}, bit-true", fixed["static_db"], fixed["multiplications"]))
-        count = fixed["multiplications"] + fixed["tracking_multiplications"]
-        tracked = ", with tracking" * fixed["tracking"]
-        if tracked:
-            stages.append((f"{fixed['canceller']}, bit-true{tracked}", fixed["cancellation_db"], count))
+        count = sum(fixed.get(f"{part}multiplications", 0) for part in ("", "tracking_", "adaptation_"))
+        if loops := "".join(f", with {name}" for name in loops_of(fixed)):
+            stages.append((f"{fixed['canceller']}, bit-true{loops}", fixed["cancellation_db"], count))
         if sim := results.get("sim"):
-            stages.append((f"{fixed['canceller']}, RTL in {sim['simulator']}{tracked}", sim["cancellation_db"], count))
+            stages.append((f"{fixed['canceller']}, RTL in {sim['simulator']}{loops}", sim["cancellation_db"], count))
     stages.append(("noise limit", capture["noise_limit_db"], ""))
     rx_dbm = capture["rx_dbm"]
     rows = [

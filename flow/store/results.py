@@ -79,6 +79,7 @@ class _Train(_Stage):
 class _Quantize(_Stage):
     canceller: str
     tracking: bool
+    adaptation: bool = False
     cancellation_db: float
     static_db: float
     tx_scale: float
@@ -86,6 +87,7 @@ class _Quantize(_Stage):
     widths: dict[str, int]
     multiplications: int
     tracking_multiplications: int
+    adaptation_multiplications: int = 0
     saturated_samples: int
     saturations: dict[str, int]
     warnings: list[str] = []

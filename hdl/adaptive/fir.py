@@ -10,12 +10,12 @@ Gives    the whole estimate, 18 bits each of I and Q, and its saturation flags.
 Latency  that of a static FIR, from the later of its inputs. The loop is not on the path to the output.
 """
 
-from amaranth import Const, Mux, Value
+from amaranth import Cat, Const, Mux, Value
 
 from fdsic.common.words import counted
 from fdsic.hdl.adaptive import taps
 from fdsic.hdl.adaptive.gradient import gradient_of, scaled_error, whitened
-from fdsic.hdl.adaptive.rules import guard, step_rule
+from fdsic.hdl.adaptive.rules import Caution, guard, step_rule
 from fdsic.hdl.adaptive.schedule import block_before, position_of
 from fdsic.hdl.axi.lite import RegisterFile
 from fdsic.hdl.datapath.branch import Loadable, Resized, complex_layer, layer_summary, tap_line, with_sums
@@ -51,7 +51,7 @@ class AdaptiveFirBlock:
         length = counted(2 ** formats.block_bits(self._adapted), "sample")
         self._loop = loop = parent.child("loop", f"Adapts the FIR's taps, in blocks of {length}.")
         self._restarts = clearing(loop, bus, "ADAPT_CLEAR", bypass)
-        self._is_live = loop.capture(~(frozen | bus.value["ADAPT_FREEZE"]), 0, "is_live")
+        self._is_frozen = loop.capture(frozen | bus.value["ADAPT_FREEZE"], 0, "is_frozen")
 
     def estimate(self, fed: list[Timed], branch: list[Timed]) -> Resized:
         """`fed` is u. `branch` is in the format of `Adaptation.branch_input`, or empty."""
@@ -75,16 +75,18 @@ class AdaptiveFirBlock:
     def learn(self, residual: list[Timed], powers: list[Timed]) -> None:
         """`powers` are those of rx and of the output."""
         loop, bus, position = self._loop, self._bus, self._position
-        error, level = scaled_error(loop, residual, self._is_live, position)
+        caution = Caution(loop, position)
+        error, level = scaled_error(loop, residual, self._is_frozen, caution.is_probe, position)
         gradient = gradient_of(loop, self._regressors(error[0].time), error, position)
-        moves = whitened(loop, gradient, bus.stored("ADAPT_MATRIX"), self._bank, position)
+        moves = whitened(loop, gradient, bus.stored("ADAPT_MATRIX"), self._bank, caution.is_cautious, position)
         for name in ("gradient_level", "direction_level"):
             level = block_before(loop, level, position, name)
-        step = step_rule(loop, bus, moves, error, level, position)
-        is_muting = guard(loop, bus, powers, self._is_live, position)
+        step, slowing = step_rule(loop, bus, moves, error, level, position)
+        is_dropped = caution.drops(slowing)
+        is_muting = guard(loop, bus, powers, self._is_frozen, position)
 
         block = loop.child("update", "Steps one part of one tap in each pair of samples, and hands it to the FIR.")
-        shift = self._change_shift(block, step, level, is_muting)
+        shift = self._change_shift(block, step, level, [position.is_settling, is_muting, is_dropped])
         start = taps.stored_tap(block, bus.stored("FIR_WEIGHTS"), self._bank, position, shift.time)
         tap = taps.integrate(block, moves.earlier, shift, start, is_muting, position)
         taps.show(block, bus, tap, position)
@@ -107,14 +109,14 @@ class AdaptiveFirBlock:
         constant = [Timed(Const(value, regressor.bits - 1), 0) for value in (dc_regressor(design), 0)]
         return line + constant + (narrowed(self._branch, regressor, "narrow_branch") if self._branch else [])
 
-    def _change_shift(self, block: Block, step: Timed, level: Timed, is_muting: Timed) -> Timed:
-        """The longest shift leaves no change, which is what settling and muting need."""
+    def _change_shift(self, block: Block, step: Timed, level: Timed, voids: list[Timed]) -> Timed:
+        """The longest shift leaves no change, and is taken while any of `voids` is high."""
         loaded, layer = self._shift, self._layer
         at_least_shift = change_shift(self._design) + layer.output.shift - layer.min_shift
         (scaled_by, extra), time = block.align([level, loaded])
         base = block.step(at_least_shift - scaled_by - extra, time, "shift_without_step")
-        (shift, taken, is_settling, muting), time = block.align([base, step, self._position.is_settling, is_muting])
+        (shift, taken, *flags), time = block.align([base, step, *voids])
         wanted = block.wire(shift + taken, "wanted_shift")
-        is_void = is_settling | muting | (wanted > formats.LONGEST_SHIFT)
+        is_void = Cat(flags).any() | (wanted > formats.LONGEST_SHIFT)
         bounded = Mux(is_void, formats.LONGEST_SHIFT, Mux(wanted < 0, 0, wanted))
         return block.step(bounded, time, "change_shift", Const(formats.LONGEST_SHIFT).shape())

@@ -4,9 +4,10 @@
     the FIR's inputs -> resize -> regressors -+
 
 Multipliers  four products a sample for each tap's gradient, and half a row of the matrix.
-Memory       the matrix, in three banks; it is sized for block RAM. The last block's direction.
+Memory       both matrices, in three banks; they are sized for block RAM. The last four blocks' directions.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from amaranth import Cat, Const, Mux, Signal, signed
@@ -18,7 +19,10 @@ from fdsic.hdl.datapath.resize import resize, resize_pair
 from fdsic.hdl.datapath.weights import StoredTable, StoredWeights
 from fdsic.hdl.verilog.comments import commented
 from fdsic.quantize.adaptive import formats
+from fdsic.quantize.adaptive.rules import LOOP_BLOCKS, PROBE_ERROR
 from fdsic.quantize.arithmetic import PORT_BITS, Resize
+
+FlagAt = Callable[[int], Timed]  # builds a flag that holds from the given clock
 
 ERROR = Resize(shift=-formats.PEAK_BITS, bits=formats.ERROR_BITS)
 DIRECTION = Resize(shift=formats.DIRECTION_SHIFT, bits=formats.DIRECTION_BITS)
@@ -31,25 +35,32 @@ class Whitened:
     gradient: Timed  # zero in half 0, so that each counts once in a sum
     direction: Timed  # right only in half 1
     earlier: Timed  # the direction of the block before
+    applied: Timed  # the latest direction to have reached the gradient's taps
 
 
-def scaled_error(parent: Block, residual: list[Timed], is_live: Timed, position: Position) -> tuple[list[Timed], Timed]:
+def scaled_error(
+    parent: Block, residual: list[Timed], is_frozen: Timed, is_probe: FlagAt, position: Position
+) -> tuple[list[Timed], Timed]:
     """The error as I, Q and -I, which is zero for a frozen sample, and the level that it was scaled by."""
     summary = f"Scales the residual by the last block's peak, and clips it to {ERROR.bits} bits."
     block = parent.child("error", summary)
-    (i, q, live, is_first), time = block.align([*residual, is_live, position.is_first])
+    (i, q, frozen, is_first), time = block.align([*residual, is_frozen, position.is_first])
     peak = Signal(PORT_BITS - 1, attrs=commented("the OR of the block's magnitudes so far"))
     level = Signal(range(PORT_BITS), attrs=commented("the bit length of the last peak that was not zero"))
     of_i, of_q = (part[:-1] ^ part[-1].replicate(len(peak)) for part in (i, q))
     with block.m.If(block.pulse(time)):
-        block.m.d.sync += peak.eq(Mux(is_first, 0, peak) | Mux(live, of_i | of_q, 0))
+        block.m.d.sync += peak.eq(Mux(is_first, 0, peak) | Mux(frozen, 0, of_i | of_q))
         with block.m.If(is_first & peak.any()):
             block.m.d.sync += level.eq(bit_length(peak))
     scale = Timed(level, time + 1)
     held = [Timed(block.at(part, scale.time), scale.time) for part in residual]
-    (e_i, e_q, live), time = block.align([*_scaled(block, held, scale), is_live])
-    parts = {"error_i": e_i, "error_q": e_q, "minus_error_i": -e_i}
-    return [block.step(Mux(live, value, 0), time, name) for name, value in parts.items()], scale
+    (e_i, e_q, frozen, is_first), time = block.align([*_scaled(block, held, scale), is_frozen, position.is_first])
+    probe = is_probe(time).value
+    parts = {"error_i": (e_i, PROBE_ERROR), "error_q": (e_q, 0), "minus_error_i": (-e_i, -PROBE_ERROR)}
+    return [
+        block.step(Mux(frozen | probe, Mux(probe & is_first, impulse, 0), value), time, name, value.shape())
+        for name, (value, impulse) in parts.items()
+    ], scale
 
 
 def _scaled(block: Block, pair: list[Timed], level: Timed) -> list[Timed]:
@@ -77,20 +88,23 @@ def gradient_of(parent: Block, regressors: list[Timed], error: list[Timed], posi
     return block_sums(block, rows, factors, position, shortened, initial=1 << shift - 1)
 
 
-def whitened(parent: Block, gradient: list[Timed], matrix: StoredTable, bank: Timed, position: Position) -> Whitened:
+def whitened(
+    parent: Block, gradient: list[Timed], matrix: StoredTable, bank: Timed, is_cautious: FlagAt, position: Position
+) -> Whitened:
     """Half 0 of a row takes the gradient's even taps, and half 1 the odd ones."""
     block = parent.child("matrix", "Multiplies the gradient by ADAPT_MATRIX: half a row in each sample.")
-    (half, part, tap, *values), time = block.align([position.half, position.part, position.tap, *gradient])
+    (half, part, *values), time = block.align([position.half, position.part, *gradient])
     values += [Const(0, 1)] * (-len(values) % 4)
     columns = [select(Cat(part, half), values[start : start + 4]) for start in range(0, len(values), 4)]
     operands = [block.step(column, time, f"column{number}") for number, column in enumerate(columns)]
-    page = block.step(Cat(half, tap), time, "page")
+    fields, time = block.align([position.half, is_cautious(time + 1), position.tap])
+    page = Timed(block.wire(Cat(fields), "page"), time)
     weights = StoredWeights(_by_halves(matrix), None, 0, bank, page)
     ((half_row,),) = multiply_accumulate(block, {"half_row": operands}, weights)
     first_half = block.keep(half_row.value, half_row.time, "first_half")
     row = block.capture(half_row.value + first_half.value, half_row.time, "row")
     direction, _ = resize(block, row, DIRECTION, "nearest", "direction")
-    return Whitened(_own_gradient(block, operands, position), direction, _earlier(block, direction, position))
+    return Whitened(_own_gradient(block, operands, position), direction, *_earlier(block, direction, position))
 
 
 def _by_halves(matrix: StoredTable) -> StoredTable:
@@ -104,13 +118,16 @@ def _own_gradient(block: Block, operands: list[Timed], position: Position) -> Ti
     """The sample's own tap is among the operands in one of the two halves, so it takes no wide mux."""
     (half, tap, *values), time = block.align([position.half, position.tap, *operands])
     own = block.keep(select(tap[1:], values), time, "own_gradient", half == tap[0])
-    return block.gated(position.half, own)
+    return block.zeroed(block.step(~half, time, "is_first_half"), own)
 
 
-def _earlier(block: Block, direction: Timed, position: Position) -> Timed:
+def _earlier(block: Block, direction: Timed, position: Position) -> list[Timed]:
+    """The directions of one block ago and of LOOP_BLOCKS ago. Each memory hands its words on to the next."""
     (half, part, tap, value), time = block.align([position.half, position.part, position.tap, direction])
-    write, read = block.memory("directions", signed(DIRECTION.bits), 2 << len(tap))
-    address = block.wire(Cat(part, tap), "direction_address")
-    block.m.d.comb += [write.en.eq(block.pulse(time) & half), write.addr.eq(address), write.data.eq(value)]
-    block.m.d.comb += read.addr.eq(address)
-    return block.capture(read.data, time, "earlier_direction")
+    address, strobe = block.wire(Cat(part, tap), "direction_address"), block.wire(block.pulse(time) & half, "hands_on")
+    words = [value]
+    for age in range(1, LOOP_BLOCKS + 1):
+        write, read = block.memory(f"directions{age}", signed(DIRECTION.bits), 2 << len(tap))
+        block.m.d.comb += [write.en.eq(strobe), write.addr.eq(address), write.data.eq(words[-1]), read.addr.eq(address)]
+        words.append(read.data)
+    return [block.capture(words[1], time, "earlier_direction"), block.capture(words[-1], time, "applied_direction")]

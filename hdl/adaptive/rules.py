@@ -1,4 +1,4 @@
-"""The step rule and the guard of `quantize.adaptive.rules`. Both decide at a block's first sample.
+"""The step rule, the caution and the guard of `quantize.adaptive.rules`. All decide at a block's first sample.
 
 Registers    ADAPT_STEP, ADAPT_STEP_USED, ADAPT_CALM and ADAPT_RECOVERIES.
 Multipliers  four products a sample, for the figures of a `Lesson`.
@@ -17,14 +17,18 @@ from fdsic.quantize.adaptive import formats, rules
 
 def step_rule(
     parent: Block, bus: RegisterFile, whitened: Whitened, error: list[Timed], level: Timed, position: Position
-) -> Timed:
-    """The step for the direction that this block applies. `level` is the one that its error was scaled by."""
+) -> tuple[Timed, Timed]:
+    """The step for the direction that this block applies, and `StepRule.slowing`.
+
+    `level` is the one that its error was scaled by.
+    """
     block = parent.child("step", "Chooses each block's step, from the residual's energy and the gradients' agreement.")
-    adapted = len(bus.map.tables["ADAPT_MATRIX"].words)
+    adapted = bus.map.tables["ADAPT_MATRIX"].shape[1]
     scale, slowest, span = rules.product_scale_bits(adapted), rules.slowest_step(adapted), rules.SLOWEST - rules.FASTEST
     (descent, agreement, energy, scaled_by), time = block.align([*_lesson(block, whitened, error, position), level])
     excess = block.step(energy + 2 * scaled_by - (bus.value["ADAPT_CALM"] + 2 * formats.PEAK_BITS), time, "excess")
     limit = block.step(descent - energy + (scale + rules.LIMIT_BITS), time, "limit")
+    disagrees = block.step(agreement == 0, time, "disagrees")
     reached = [
         block.step(agreement.any() & (agreement - energy >= least - scale), time, f"agrees_by_{least}")
         for least, _ in rules.PACE_RISES
@@ -33,7 +37,8 @@ def step_rule(
     (is_first, is_settling), time = [block.at(flag, excess.time) for flag in _flags(position)], excess.time
     is_calm = block.wire(excess.value <= 0, "is_calm")
     pace = Signal(range(rules.TOP_PACE + 1), attrs=commented("how much faster than the slowest step, in sixteenths"))
-    paced = Mux(pace.any(), pace - 1, 0)
+    lowered = block.wire(pace - Mux(disagrees.value, rules.DISAGREEING_FALL, rules.PACE_FALL), "lowered")
+    paced = Mux(lowered < 0, 0, lowered)
     for (_, rise), agrees in reversed(list(zip(rules.PACE_RISES, reached, strict=True))):
         paced = Mux(agrees.value & ~is_calm, Mux(pace > rules.TOP_PACE - rise, rules.TOP_PACE, pace + rise), paced)
     with block.m.If(block.pulse(time) & is_first):
@@ -48,7 +53,48 @@ def step_rule(
     used = bus.value["ADAPT_STEP_USED"]
     with block.m.If(block.pulse(time) & is_first):
         block.m.d.sync += used.eq(Mux(is_settling, slowest, Mux(least > asked.value, least, asked.value)))
-    return Timed(used, time + 1)
+    return Timed(used, time + 1), block.step(limit.value - (slowest - span), limit.time, "slowing")
+
+
+class Caution:
+    """Its state is read early in the pipeline and written late, so each block follows the decision before its own."""
+
+    def __init__(self, parent: Block, position: Position) -> None:
+        summary = "Turns to the cautious matrix when tx is unlike that of training, and probes for when to turn back."
+        self._block, self._position = parent.child("caution", summary), position
+        self._to_probe = Signal(range(rules.PROBE_PERIOD + 1), name="blocks_to_probe", attrs=commented("0 while sharp"))
+
+    def is_probe(self, time: int) -> Timed:
+        """Whether this block's error is a probe's, from `time` on."""
+        is_first = self._block.at(self._position.is_first, time - 1)
+        probe = self._block.keep(self._to_probe == 1, time - 1, "is_probe", is_first)
+        self._whitens_probe = block_before(self._block, probe, self._position, "whitens_probe")
+        return probe
+
+    def is_cautious(self, time: int) -> Timed:
+        """Which matrix this block takes, from `time` on."""
+        is_first, probe = (self._block.at(flag, time - 1) for flag in (self._position.is_first, self._whitens_probe))
+        self._is_cautious = self._block.keep(self._to_probe.any() & ~probe, time - 1, "is_cautious", is_first)
+        return self._is_cautious
+
+    def drops(self, slowing: Timed) -> Timed:
+        """High if this block's step must not be taken."""
+        block, position, to_probe = self._block, self._position, self._to_probe
+        history = {"was_cautious": self._is_cautious, "was_probe": self._whitens_probe}
+        flags = [*(block_before(block, flag, position, name) for name, flag in history.items()), *_flags(position)]
+        (bits, was_cautious, was_probe, is_first, is_settling), time = block.align([slowing, *flags])
+        run = Signal(range(rules.STEEP_BLOCKS), name="steep_blocks")
+        is_on, is_steep = block.wire(to_probe.any(), "is_on"), block.wire(bits >= rules.STEEP_BITS, "is_steep")
+        starts = block.wire(is_steep & (run == rules.STEEP_BLOCKS - 1), "starts")
+        with block.m.If(block.pulse(time) & is_first):
+            block.m.d.sync += run.eq(Mux(is_steep & ~(is_on | starts | is_settling), run + 1, 0))
+            with block.m.If(is_settling | was_probe & (bits < -rules.SAFE_BITS)):
+                block.m.d.sync += to_probe.eq(0)
+            with block.m.Elif(starts | (to_probe == 1)):
+                block.m.d.sync += to_probe.eq(rules.PROBE_PERIOD)
+            with block.m.Elif(is_on):
+                block.m.d.sync += to_probe.eq(to_probe - 1)
+        return block.keep(starts | was_probe | is_on & ~was_cautious, time, "is_dropped", is_first)
 
 
 def _flags(position: Position) -> tuple[Timed, Timed]:
@@ -57,9 +103,9 @@ def _flags(position: Position) -> tuple[Timed, Timed]:
 
 def _lesson(parent: Block, whitened: Whitened, error: list[Timed], position: Position) -> list[Timed]:
     """The bit lengths of the descent, the agreement and the energy."""
-    block = parent.child("lesson", "Sums the error's energy, and the gradient times this direction and the last.")
+    block = parent.child("lesson", "Sums the error's energy, and the gradient times two directions.")
     e_i, e_q, _ = error
-    rows = {"newer_energy": [e_i, e_q], "descent": [whitened.direction], "agreement": [whitened.earlier]}
+    rows = {"newer_energy": [e_i, e_q], "descent": [whitened.direction], "agreement": [whitened.applied]}
     factors = SignalFactors([[e_i, e_q], [whitened.gradient], [whitened.gradient]])
 
     def length(chain: Block, total: Timed) -> Timed:
@@ -69,13 +115,13 @@ def _lesson(parent: Block, whitened: Whitened, error: list[Timed], position: Pos
     return [descent, agreement, block_before(block, energy, position, "energy")]
 
 
-def guard(parent: Block, bus: RegisterFile, powers: list[Timed], is_live: Timed, position: Position) -> Timed:
+def guard(parent: Block, bus: RegisterFile, powers: list[Timed], is_frozen: Timed, position: Position) -> Timed:
     """High while the taps are held at zero. `powers` are those of rx and of the output."""
     block = parent.child("guard", "Zeroes the taps when the output stays louder than rx, and counts that.")
     rx, output = powers
     heard = rx.value[:-1]
     allowed = block.step(heard + heard[rules.LOUD_MARGIN_BITS :], rx.time, "allowed")
-    excess = block.gated(is_live, block.subtract(output, allowed, "over_allowed"))
+    excess = block.zeroed(is_frozen, block.subtract(output, allowed, "over_allowed"))
     time, floor = excess.time, rules.LOUD_FLOOR << position.block_bits
     is_first, is_settling = (block.at(flag, time) for flag in _flags(position))
     loudness = Signal(signed_shape(magnitude(allowed.value.shape()) << position.block_bits), reset_less=True)

@@ -33,7 +33,7 @@ class Position:
     tap: Timed
     tap_set: Timed
     is_first: Timed
-    is_settling: Timed  # the loop was restarted in this block or in one of the two before
+    is_settling: Timed  # the loop was restarted in this block or in one of the few before
     ends_whole_block: Timed  # the last sample of a block without a restart
 
     @property

@@ -87,9 +87,10 @@ def stored_tap(block: Block, weights: StoredTable, bank: Timed, position: Positi
         write.en.eq(bus_write.strobe & ~bus_write.row[1]),
         write.addr.eq(Cat(bus_write.row[0], column, bus_write.bank)),
         write.data.eq(bus_write.data),
-        read.addr.eq(Cat(_index(block, position, time - 2), block.at(bank, time - 2))),
+        read.addr.eq(Cat(_index(block, position, time - 3), block.at(bank, time - 3))),
     ]
-    word = block.capture(read.data, time - 2, "stored_word")
+    # The second register takes a block RAM's slow output off the path.
+    word = block.step(block.capture(read.data, time - 3, "read_word").value, time - 2, "stored_word")
     is_q = block.at(position.part, word.time)
     real = block.keep(word.value, word.time, "stored_real", ~is_q)
     return block.step(word.value + Mux(is_q, real.value, 0), word.time, "stored_tap", signed(table.bits - 1))
@@ -115,7 +116,7 @@ def write_running(block: Block, weights: RunningWeights, tap: Timed, position: P
 def show(block: Block, bus: RegisterFile, tap: Timed, position: Position) -> None:
     """Two sets take turns, so that the one shown is always whole. It reads zero until the first is."""
     shown = Signal(name="shown_set")
-    has_set = Signal(attrs=commented("a whole set has been written since reset"))
+    is_empty = Signal(init=1, attrs=commented("no whole set has been written since reset"))
     write, read = block.memory("shown_sets", tap.value.shape(), 4 << len(position.tap.value))
     block.m.d.comb += [
         write.en.eq(block.pulse(tap.time)),
@@ -124,8 +125,8 @@ def show(block: Block, bus: RegisterFile, tap: Timed, position: Position) -> Non
         read.addr.eq(Cat(bus.value["ADAPT_INDEX"], shown)),
     ]
     with block.m.If(block.pulse(tap.time) & block.at(position.ends_whole_block, tap.time) & ~bus.value["ADAPT_HOLD"]):
-        block.m.d.sync += [shown.eq(~shown), has_set.eq(1)]
-    block.m.d.sync += bus.value["ADAPT_TAP"].eq(Mux(has_set, read.data, 0))
+        block.m.d.sync += [shown.eq(~shown), is_empty.eq(0)]
+    block.m.d.sync += bus.value["ADAPT_TAP"].eq(Mux(is_empty, 0, read.data))
 
 
 def _index(block: Block, position: Position, time: int) -> Value:

@@ -249,5 +249,8 @@ def _gain_tables(front_end: FrontEnd | None) -> list[Table]:
 
 
 def _matrix_tables(adaptation: Adaptation | None) -> list[Table]:
-    layout = "It whitens the gradient; a row and a column for each column of FIR_WEIGHTS."
-    return [Table("ADAPT_MATRIX", 0, MATRIX_BITS, layout, adaptation.matrix)] if adaptation else []
+    if adaptation is None:
+        return []
+    layout = "It whitens the gradient. Row 2k is tap k's row of the sharp matrix, and row 2k + 1 of the cautious one."
+    rows = tuple(row for pair in zip(adaptation.matrix, adaptation.cautious_matrix, strict=True) for row in pair)
+    return [Table("ADAPT_MATRIX", 0, MATRIX_BITS, layout, rows)]

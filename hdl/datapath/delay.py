@@ -30,9 +30,9 @@ def delay_line(parent: Block, tx: list[Timed], delay: Timed) -> list[Timed]:
         m.d.sync += [newest.eq(newest + 1), wrapped.eq(wrapped | newest.all())]
     behind = block.wire(newest - wanted, "behind")
     address = block.capture(behind[:bits], time, "address")
-    recorded = block.capture(wrapped | ~behind[-1], time, "recorded")
+    is_unwritten = block.capture(~wrapped & behind[-1], time, "is_unwritten")
     m.d.comb += read.addr.eq(address.value)
     # The second register takes a block RAM's slow output off the path.
     word, time = block.delay(read.data, 2, "word"), address.time + 2
     halves = {"delayed_i": word[: len(i)].as_signed(), "delayed_q": word[len(i) :].as_signed()}
-    return [block.step(Mux(block.at(recorded, time), half, 0), time, name) for name, half in halves.items()]
+    return [block.step(Mux(block.at(is_unwritten, time), 0, half), time, name) for name, half in halves.items()]

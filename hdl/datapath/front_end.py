@@ -31,12 +31,12 @@ from fdsic.quantize.options import Rounding
 
 @dataclass(frozen=True, eq=False)
 class FrontEndControls:
-    """What the register file gives the front end. `enabled` is low in the linear mode."""
+    """What the register file gives the front end. `is_off` is high in the linear mode."""
 
     image: Loadable
     tables: Sequence[TableWrite]
     bank: Timed
-    enabled: Timed
+    is_off: Timed
 
 
 def build_front_end(
@@ -51,7 +51,7 @@ def build_front_end(
     gains = _gains(block, front, addresses, controls)
     amplified, flags = _amplifier(block, front, output, rounding, mixed, gains)
     saturated = block.any_of([image_saturated, beyond], "saturated_up_to_address")
-    return amplified, [block.gated(controls.enabled, saturated), *flags]
+    return amplified, [block.zeroed(controls.is_off, saturated), *flags]
 
 
 def _mixer(
@@ -65,8 +65,8 @@ def _mixer(
         tx = tap_line(line, dict(zip("iq", tx, strict=True)), [front.centre])
     mixed = []
     for name, direct, mirrored in zip("iq", tx, image, strict=True):
-        (a, b, enabled), time = block.align([direct, mirrored, controls.enabled])
-        mixed.append(block.step(a + Mux(enabled, b, 0), time, f"v_{name}"))
+        (a, b, is_off), time = block.align([direct, mirrored, controls.is_off])
+        mixed.append(block.step(a + Mux(is_off, 0, b), time, f"v_{name}"))
     return mixed, saturated
 
 
@@ -96,9 +96,9 @@ def _look_up(
     ]
     # The second register takes a block RAM's slow output off the path.
     word = block.step(read_port.data, address.time, "word")
-    enabled = block.at(controls.enabled, word.time)
+    is_off = block.at(controls.is_off, word.time)
     halves = {"i": word.value[:bits].as_signed(), "q": word.value[bits:].as_signed()}
-    return [block.step(Mux(enabled, half, 0), word.time, f"{name}_{part}") for part, half in halves.items()]
+    return [block.step(Mux(is_off, 0, half), word.time, f"{name}_{part}") for part, half in halves.items()]
 
 
 def _total(block: Block, terms: list[Timed], largest: int, name: str) -> Timed:

@@ -7,7 +7,7 @@ Takes    rows of operands, and a second factor for each: a stored weight or anot
 Gives    each row's sum of products. It is exact, and as wide as the operands' shapes require.
 Rate     all rows once per sample period, on the chains of lanes that `fold` plans.
 Latency  from the latest operand: 3, plus the cascade's length, plus the tree's depth, plus 1 if a row takes
-         several slots, plus the slots of this row and of those before it in its chain.
+         several slots on several lanes or with a bias, plus the slots of this row and of those before it in its chain.
 
 Within a cascade, each lane adds its product to the sum of the lane before. That sum comes a clock after its own
 product, so each lane runs one clock behind the last: that is its skew. For one row of four products p = x w, on
@@ -96,6 +96,8 @@ def select(index: Value, choices: Sequence[Value]) -> Value:
 class Factors(Protocol):
     """The second factor of every product. Values are for slot 0 at `slots.start + skew + 1`."""
 
+    has_bias: bool
+
     def ready(self) -> int: ...
 
     def lane(self, block: Block, slots: Slots, chain: Chain, lane: int, skew: int) -> Value: ...
@@ -109,6 +111,8 @@ class SignalFactors:
     A slot past the end of a row takes `padding`. One zero factor is enough there, so the other may be None, which
     repeats the row's last value and costs no mux input.
     """
+
+    has_bias = False
 
     def __init__(self, rows: Rows, role: str = "factor", padding: Timed | None = ZERO) -> None:
         self._rows, self._role, self._padding = rows, role, padding
@@ -181,9 +185,13 @@ def _chain_sum(block: Block, slots: Slots, chain: Chain, operands: Factors, fact
     """The running sum, slot after slot. It is a row's total in that row's last slot."""
     length = ceil(chain.lanes / ceil(chain.lanes / CASCADE))
     cascades = [range(first, min(first + length, chain.lanes)) for first in range(0, chain.lanes, length)]
-    # A shorter cascade starts later, so that all end in the same clock.
-    partials = [_cascade(block, slots, chain, lanes, length - len(lanes), operands, factors) for lanes in cascades]
     time = slots.start + LANE_REGISTERS + length
+    if chain.lanes == 1 and chain.steps > 1 and not factors.has_bias:
+        # A lone lane has no sum before it, so the DSP block's own adder can be the accumulator.
+        partials, time = [_product(block, slots, chain, 0, 0, operands, factors)], time - 1
+    else:
+        # A shorter cascade starts later, so that all end in the same clock.
+        partials = [_cascade(block, slots, chain, lanes, length - len(lanes), operands, factors) for lanes in cascades]
     for level in range(1, (len(partials) - 1).bit_length() + 1):
         partials = [_add(block, partials[i : i + 2], f"tree{level}_{i // 2}") for i in range(0, len(partials), 2)]
         time += 1
@@ -206,12 +214,18 @@ def _cascade(
     # The bias waits as long as a factor takes to pass the input and product registers.
     carried = [] if bias is None else [(block.delay(bias, 2, "bias"), magnitude(bias.shape()))]
     for skew, lane in enumerate(lanes, first_skew):
-        a = block.register(operands.lane(block, slots, chain, lane, skew), f"lane{lane}_a")
-        b = block.register(factors.lane(block, slots, chain, lane, skew), f"lane{lane}_b")
-        product = block.register(a * b, f"lane{lane}_product"), magnitude(a.shape()) * magnitude(b.shape())
-        block.count_multiplier()
+        product = _product(block, slots, chain, lane, skew, operands, factors)
         carried = [_add(block, [product, *carried], f"lane{lane}_sum")]
     return carried[0]
+
+
+def _product(
+    block: Block, slots: Slots, chain: Chain, lane: int, skew: int, operands: Factors, factors: Factors
+) -> Partial:
+    a = block.register(operands.lane(block, slots, chain, lane, skew), f"lane{lane}_a")
+    b = block.register(factors.lane(block, slots, chain, lane, skew), f"lane{lane}_b")
+    block.count_multiplier()
+    return block.register(a * b, f"lane{lane}_product"), magnitude(a.shape()) * magnitude(b.shape())
 
 
 def _add(block: Block, partials: Sequence[Partial], name: str) -> Partial:

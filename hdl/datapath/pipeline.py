@@ -140,9 +140,9 @@ class Block(Elaboratable):
         """Combinational, in one adder: an extra low bit brings the carry in. With b inverted, that subtracts."""
         return self.wire(Cat(Const(1, 1), a).as_signed() + Cat(carry, b).as_signed(), name).shift_right(1)
 
-    def gated(self, enable: Timed, timed: Timed) -> Timed:
-        """Zero for a sample whose `enable` is low."""
-        gated = Mux(self.at(enable, timed.time), timed.value, 0)
+    def zeroed(self, is_off: Timed, timed: Timed) -> Timed:
+        """Zero for a sample whose `is_off` is high. That is a flip-flop's own reset; a low one takes inverters."""
+        gated = Mux(self.at(is_off, timed.time), 0, timed.value)
         return self.step(gated, timed.time, f"{timed.value.name}_gated", timed.value.shape())
 
     def any_of(self, flags: Sequence[Timed], name: str) -> Timed:

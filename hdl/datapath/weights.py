@@ -67,6 +67,7 @@ class StoredWeights:
     ) -> None:
         self._weights, self._biases, self._bias_shift, self._bank = weights, biases, bias_shift, bank
         self._pages, self._banks = [page] if page else [], banks
+        self.has_bias = biases is not None
         self._writes: dict[tuple[Chain, StoredTable], _ChainWrite] = {}
         self._addresses: dict[Chain, list[Value]] = {}
 

@@ -17,7 +17,8 @@ def block_diagram(design: Design) -> str:
     ends = ["┐", "┤ +"]
     lines = [path.ljust(column, "─") + end for path, end in zip(paths, ends, strict=False)]
     output = ARROW.join(["(-)", *["tracking"] * bool(design.tracking), "resize", "output"])
-    return "\n".join([*lines, " " * column + "▼ estimate", rx.ljust(column - 2, "─") + "►" + output])
+    estimate = "▼ estimate" + ", weighted by taps that the output steers" * bool(design.adaptation)
+    return "\n".join([*lines, " " * column + estimate, rx.ljust(column - 2, "─") + "►" + output])
 
 
 def _stages(name: str, branch: Branch) -> list[str]:

@@ -15,6 +15,7 @@ from fdsic.hdl.emit.manifest import MANIFEST_NAME, Manifest
 from fdsic.hdl.options import CoreOptions
 from fdsic.hdl.verilog.netlist import Netlist
 from fdsic.hdl.verilog.writer import netlist_verilog
+from fdsic.quantize.adaptive.formats import block_bits
 from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import corner_codes
@@ -75,6 +76,7 @@ def write_package(
         "sample_rate": sample_rate,
         "version": version("fdsic"),
         "tracking_block": BLOCK,
+        "adaptive_block": 2 ** block_bits(len(design.fir_layer.weights[0])),
         "Access": Access,
     }
     folder.mkdir()

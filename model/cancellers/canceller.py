@@ -67,6 +67,9 @@ class Canceller(ABC):
     def counts(self) -> Counts:
         """As the paper counts: a non-linear canceller's parameters include its FIR, and its operations do not."""
 
+    def fir_input(self, tx: Samples) -> Samples:
+        return tx
+
     def estimate(self, tx: Samples) -> Samples:
         return self.offset + filtered(tx, self.fir) + self.nonlinear(tx)
 

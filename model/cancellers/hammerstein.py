@@ -76,6 +76,9 @@ class Hammerstein(Canceller):
         tables = zip(self.lags, self.gains(np.abs(mixed)), strict=True)
         return mixed + sum(lagged(mixed, carrier) * lagged(gain, envelope) for (carrier, envelope), gain in tables)
 
+    def fir_input(self, tx: Samples) -> Samples:
+        return self.amplified(tx)
+
     def nonlinear(self, tx: Samples) -> Samples:
         return filtered(self.amplified(tx) - tx, self.fir)
 

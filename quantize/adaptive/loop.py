@@ -1,4 +1,4 @@
-"""The adaptive FIR, bit-true or in float: block LMS, whitened by a fixed matrix.
+"""The adaptive FIR, bit-true or in float: block LMS, whitened by a matrix from training.
 
     taps += 2^-step * matrix @ (sum over a block of conj(inputs) * residual)
 
@@ -46,13 +46,15 @@ class AdaptiveFir:
     def __init__(self, design: Design, is_exact: bool = True) -> None:
         self._is_exact = is_exact
         self.load(design)
-        adapted = len(self._matrix)
+        adapted = len(self._stored)
         self.block = 2 ** formats.block_bits(adapted)
         self.fixed_step, self.frozen, self.holding = rules.AUTOMATIC, False, False
-        self._rule, self._guard = rules.StepRule(adapted), rules.Guard()
+        self._rule, self._caution, self._guard = rules.StepRule(adapted), rules.Caution(), rules.Guard()
+        self._is_sharp, self._probes = True, deque([False] * 3, 3)
         self.step, self.recoveries = self._rule.restart(), 0
-        self.shown_taps = self._state = self._gradient = self._direction = np.zeros(adapted, complex)
+        self.shown_taps = self._state = self._gradient = np.zeros(adapted, complex)
         self._tap_sets = deque([self._state] * 3, 3)
+        self._directions = deque([self._state] * (rules.LOOP_BLOCKS + 1), rules.LOOP_BLOCKS + 1)
         self._levels = deque([0] * 3, 3)
         self._position = self._age = self._peak = 0
         self._energy = self._loudness = 0.0
@@ -64,7 +66,7 @@ class AdaptiveFir:
         self._layer, self._regressor = design.fir_layer, design.adaptation.regressor
         self._truncates = design.rounding == "truncate"
         self._stored = np.array([1, 1j]) @ np.array(self._layer.weights)
-        self._matrix = np.array(design.adaptation.matrix, complex)
+        self._matrices = np.array([design.adaptation.matrix, design.adaptation.cautious_matrix], complex)
         self._change_shift, self._calm_bits = change_shift(design), design.adaptation.calm_bits
         self.clear()
 
@@ -103,33 +105,40 @@ class AdaptiveFir:
         self._restarts = bypass
         if self._position == 0:
             self._levels.append(self._peak.bit_length() or self._levels[-1])
-            self._update_taps()
-            self._whiten()
+            # The core knows the lesson too late for this block's matrix and probe to follow it.
+            self._probes.append(self._caution.wants_probe)
+            was_sharp, self._is_sharp = self._is_sharp, self._probes[1] or not self._caution.is_on
+            self._update_taps(was_sharp)
+            self._whiten(self._matrices[0 if self._is_sharp else 1])
             self._gradient, self._peak, self._energy = np.zeros_like(self._gradient), 0, 0.0
             self._loudness = -rules.LOUD_FLOOR * self.block
 
-    def _update_taps(self) -> None:
+    def _update_taps(self, was_sharp: bool) -> None:
         level = self._levels[0]
         if self._age < rules.SETTLING_BLOCKS:
             self._guard.restart()
+            self._caution.restart()
             self.step, self._state = self._rule.restart(), self._stored * 2**formats.HIDDEN_BITS
         else:
-            self.recoveries += self._guard.recovers(self._loudness >= 0)
-            self.step = self._rule.step(rules.Lesson(*self._lesson, level), self._calm_bits, self.fixed_step)
+            self.recoveries += self._guard.recovers(bool(self._loudness >= 0))
+            lesson = rules.Lesson(*self._lesson, level)
+            self.step = self._rule.step(lesson, self._calm_bits, self.fixed_step)
+            is_taken = not self._caution.drops(self._rule.slowing(lesson), was_sharp, self._probes[0])
             shift = min(max(self._change_shift + self.step - level, 0), formats.LONGEST_SHIFT)
-            moved = self._state + self._scaled(self._direction, shift - formats.CHANGE_LEAD_BITS)
+            moved = self._state + is_taken * self._scaled(self._directions[-1], shift - formats.CHANGE_LEAD_BITS)
             self._state = _clipped(moved, self._layer.weight_bits + formats.HIDDEN_BITS) * (not self._guard.is_muting)
         self._tap_sets.append(self._scaled(self._state, formats.HIDDEN_BITS, truncates=True))
 
-    def _whiten(self) -> None:
-        gradient = self._scaled(self._gradient, formats.gradient_shift(len(self._matrix)))
-        earlier = self._direction
-        self._direction = self._resized(self._matrix @ gradient, formats.DIRECTION_SHIFT, formats.DIRECTION_BITS)
-        descent, agreement = (np.vdot(gradient, direction).real for direction in (self._direction, earlier))
+    def _whiten(self, matrix: Samples) -> None:
+        gradient = self._scaled(self._gradient, formats.gradient_shift(len(matrix)))
+        self._directions.append(self._resized(matrix @ gradient, formats.DIRECTION_SHIFT, formats.DIRECTION_BITS))
+        descent, agreement = (np.vdot(gradient, self._directions[index]).real for index in (-1, 0))
         self._lesson = _bit_length(descent), _bit_length(agreement), _bit_length(self._energy)
 
     def _learn(self, regressors: Samples, residual: Samples, allowed_energy: float) -> None:
         error = self._resized(residual, self._levels[-1] - formats.PEAK_BITS, formats.ERROR_BITS)
+        if self._probes[-1]:
+            error = rules.PROBE_ERROR * (self._position + np.arange(len(error)) == 0).astype(complex)
         self._gradient += error @ regressors
         self._energy += np.vdot(error, error).real
         self._loudness += np.vdot(residual, residual).real - allowed_energy

@@ -1,9 +1,9 @@
-"""Makes a static design adaptive: the formats of its running taps, and the matrix that whitens its gradient."""
+"""Makes a static design adaptive: the formats of its running taps, and the matrices that whiten its gradient."""
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fdsic.common.dsp import Samples, as_complex, power
+from fdsic.common.dsp import Reals, Samples, as_complex, power
 from fdsic.common.errors import FdsicError
 from fdsic.quantize.adaptive import formats
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Resize, limits, shift_to_fit
@@ -15,6 +15,8 @@ from fdsic.quantize.stimulus import RX_HEADROOM, Stimulus
 
 # Modes that tx excites less than this, relative to its power, adapt more slowly than the others.
 LOADING = 0.0005
+# The cautious matrix is loaded so heavily that no tx of the trained power can meet a large gain in it.
+CAUTIOUS_LOADING = 1
 # Up to this many times its power in training, the residual gets the fastest step.
 CALM = 4
 
@@ -25,7 +27,7 @@ def adaptable_taps(design: Design) -> int:
 
 
 def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = None) -> Design:
-    """The design with a matrix from its training part, and in the formats of `deployed` if that is given."""
+    """The design with matrices from its training part, and in the formats of `deployed` if that is given."""
     taps, codes = len(design.linear.taps), Calibration(stimulus).codes
     if taps > adaptable_taps(design):
         raise FdsicError(f"--adapt takes at most {adaptable_taps(design)} taps, not {taps}. Train with fewer --taps.")
@@ -35,10 +37,12 @@ def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = N
     regressor = shaped.regressor if deployed else _regressor(inputs[:, 0])
     # One thread fixes the order of float sums, and with it the rounding.
     with threadpool_limits(1):
-        matrix = _matrix(inputs / 2.0**regressor.shift, taps)
+        covariance = _covariance(inputs / 2.0**regressor.shift, taps)
+        loaded = covariance + CAUTIOUS_LOADING * np.diag(covariance.diagonal())
+        matrices = {"matrix": _inverse(covariance), "cautious_matrix": _inverse(loaded)}
     floor = power(stimulus.residual(design.static, stimulus.dataset.validation)) * design.rx_scale**2
-    calm_bits = int(CALM * floor * 2 ** formats.block_bits(len(matrix))).bit_length()
-    fitted = shaped.model_copy(update={"regressor": regressor, "matrix": matrix, "calm_bits": calm_bits})
+    calm_bits = int(CALM * floor * 2 ** formats.block_bits(len(covariance))).bit_length()
+    fitted = shaped.model_copy(update={"regressor": regressor, "calm_bits": calm_bits, **matrices})
     return design.static.model_copy(update={"adaptation": fitted})
 
 
@@ -54,13 +58,15 @@ def _formats(design: Design, codes: Codes) -> Adaptation:
         used_bits = max(used_bits, layer.output.shift + PORT_BITS - layer.input_bits + branch_input.shift + 1)
     tap_bits = max(used_bits + formats.HEADROOM_BITS, formats.TAP_BITS)
     adapted = len(design.linear.taps) + len(design.branches)
+    blank = ((0,) * adapted,) * adapted
     return Adaptation(
         tap_bits=tap_bits,
         tap_shift=tap_bits - formats.HEADROOM_BITS - used_bits,
         branch_input=branch_input,
         regressor=Resize(shift=0, bits=formats.REGRESSOR_BITS),
         calm_bits=0,
-        matrix=((0,) * adapted,) * adapted,
+        matrix=blank,
+        cautious_matrix=blank,
     )
 
 
@@ -69,13 +75,17 @@ def _regressor(tap: Samples) -> Resize:
     return Resize(shift=shift, bits=formats.REGRESSOR_BITS)
 
 
-def _matrix(regressors: Samples, taps: int) -> tuple[tuple[int, ...], ...]:
-    """The inverse of the covariance's real part. A real matrix takes a quarter of a complex one's products."""
+def _covariance(regressors: Samples, taps: int) -> Reals:
+    """Only its real part. A real matrix takes a quarter of a complex one's products."""
     covariance = (regressors.conj().T @ regressors).real / len(regressors)
     # DC stands apart, so that in silence it alone moves.
     dc_power = covariance[taps, taps]
     covariance[taps], covariance[:, taps] = 0, 0
     covariance[taps, taps] = dc_power
+    return covariance
+
+
+def _inverse(covariance: Reals) -> tuple[tuple[int, ...], ...]:
     scale, identity = 2.0**formats.MATRIX_SCALE_BITS, np.eye(len(covariance))
     # The second bound keeps every entry within its word.
     loading = max(LOADING * covariance[0, 0], scale / (limits(formats.MATRIX_BITS)[1] - len(covariance)))

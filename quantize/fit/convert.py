@@ -19,6 +19,7 @@ from fdsic.quantize.fit.calibration import Calibration, used_bits
 from fdsic.quantize.fit.layer import LayerFit, to_integers
 from fdsic.quantize.options import Rounding
 from fdsic.quantize.stimulus import Stimulus
+from fdsic.quantize.tracking import tracking_for
 
 
 class Conversion(Protocol):
@@ -77,8 +78,7 @@ class Converter:
             ) from error
 
     def tracking(self, gain_step: int, dc_step: int) -> Tracking:
-        level = power(as_complex(self._estimate - self._estimate.mean(axis=0)))
-        return Tracking(gain_step=gain_step, dc_step=dc_step, power_log2=round(np.log2(max(level, 1))))
+        return tracking_for(power(as_complex(self._estimate - self._estimate.mean(axis=0))), gain_step, dc_step)
 
     def _convert(
         self, widths: Mapping[str, int], rounding: Rounding, fine_tune: bool, deployed: Design | None

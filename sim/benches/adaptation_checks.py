@@ -18,15 +18,16 @@ from fdsic.sim.benches.bench import Bench
 from fdsic.sim.benches.reload_checks import altered
 from fdsic.sim.reference import require_equal
 
-# A gradient reaches the output four blocks later.
-LOOP_BLOCKS = 5
+# Long enough for what the loop learns to show in the output.
+LOOP_BLOCKS = rules.LOOP_BLOCKS + 1
 
 
 class _Pair:
-    """A stalled core and its model, side by side."""
+    """A core and its model, side by side. With a seed, the core is stalled."""
 
-    def __init__(self, bench: Bench, seed: int) -> None:
-        bench.stall(seed)
+    def __init__(self, bench: Bench, seed: int | None) -> None:
+        if seed is not None:
+            bench.stall(seed)
         self.bench, self.model = bench, BitTrueCanceller(bench.design)
         assert self.model.adapter is not None
         self.loop: AdaptiveFir = self.model.adapter
@@ -72,7 +73,7 @@ async def adaptation_controls(dut: Any) -> None:
 async def adaptation_restarts(dut: Any) -> None:
     """By the register, after bypass, and from the new taps of a commit."""
     pair = _Pair(await Bench.start(dut), seed=6)
-    bench, blocks = pair.bench, rules.SETTLING_BLOCKS + LOOP_BLOCKS - 2
+    bench, blocks = pair.bench, rules.SETTLING_BLOCKS + LOOP_BLOCKS - 1
     await pair.run(*pair.changed(blocks))
     pair.loop.clear()
     await bench.write("ADAPT_CLEAR", 1)
@@ -86,6 +87,17 @@ async def adaptation_restarts(dut: Any) -> None:
     for address, value in bench.load_sequence(other):
         await bench.write(address, value)
     await pair.run(*pair.changed(blocks))
+    await pair.expect_taps()
+
+
+@cocotb.test()
+async def adaptation_to_another_tx(dut: Any) -> None:
+    """A loud tone at the band's edge, which brings the cautious matrix; then the capture, for a probe to find."""
+    pair = _Pair(await Bench.start(dut), seed=None)
+    count = (rules.SETTLING_BLOCKS + rules.STEEP_BLOCKS + LOOP_BLOCKS) * pair.loop.block
+    tone = np.rint(as_pairs(HIGH * np.exp(3j * np.arange(count + pair.bench.design.tx_delay)))).astype(np.int64)
+    await pair.run(tone, tone // 4)
+    await pair.run(*pair.changed(rules.PROBE_PERIOD + LOOP_BLOCKS))
     await pair.expect_taps()
 
 

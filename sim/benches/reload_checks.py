@@ -38,8 +38,8 @@ def altered(design: Design, number: int) -> Design:
 
     parts: dict[str, object] = {"linear": branch(design.linear), "nonlinear": branch(design.nonlinear)}
     if loop := design.adaptation:
-        matrix = tuple(tuple(word // (number + 1) for word in row) for row in loop.matrix)
-        parts["adaptation"] = loop.model_copy(update={"matrix": matrix, "calm_bits": loop.calm_bits ^ number})
+        exchanged = {"matrix": loop.cautious_matrix, "cautious_matrix": loop.matrix} if number % 2 == 0 else {}
+        parts["adaptation"] = loop.model_copy(update={"calm_bits": loop.calm_bits ^ number, **exchanged})
     dc = tuple(part ^ 64 * number for part in design.dc)
     return design.model_copy(update={"dc": dc, "front_end": front_end(design.front_end), **parts})
 

@@ -114,5 +114,5 @@ def test_the_report_renders_alone_in_chromium(swept, copy_of, tmp_path):
     flags += ["--no-sandbox"] * (os.geteuid() == 0)
     command = [browser, *flags, "--dump-dom", (tmp_path / "alone.html").as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
-    assert f"<title>{','.join(['936'] * 5)}</title>" in shown
+    assert f"<title>{','.join(['936'] * 8)}</title>" in shown
     assert "The format of each signal" in shown and "Cancellation against word length" in shown

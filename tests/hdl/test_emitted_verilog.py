@@ -40,6 +40,8 @@ def small_core(tmp_path_factory):
         (random_design(taps=13, hidden=(17,), track=True), 8, "1800-2023"),
         (random_design("polynomial", rounding="truncate"), 1, "1364-2005"),
         (random_design("hammerstein", tables=6), 8, "1364-2005"),
+        (random_design(taps=13, adapt=True), 8, "1364-2005"),
+        (random_design("hammerstein", adapt=True), 1, "1364-2005"),
         (random_design("linear", taps=1, delay=0), 64, "1364-2005"),
     ],
 )
@@ -57,6 +59,7 @@ def test_verilator_lint_is_clean(tmp_path, design, cycles, language):
         order=st.sampled_from([1, 3, 7]),
         reduced=st.booleans(),
         track=st.booleans(),
+        adapt=st.booleans(),
         rounding=st.sampled_from(["nearest", "truncate"]),
     ),
     st.sampled_from([1, 2, 5, 64]),

@@ -69,14 +69,15 @@ def test_the_header_compiles_and_its_loader_checks_the_shape(package, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["linear", "polynomial", "network", "hammerstein"])
-@pytest.mark.parametrize("track", [False, True])
-def test_the_datasheet_speaks_of_its_own_core_alone(tmp_path, kind, track):
-    emit(tmp_path / "rtl", random_design(kind, track=track, taps=1, delay=1), cycles_per_sample=1)
+@pytest.mark.parametrize(("track", "adapt"), [(False, False), (True, False), (False, True)])
+def test_the_datasheet_speaks_of_its_own_core_alone(tmp_path, kind, track, adapt):
+    emit(tmp_path / "rtl", random_design(kind, track=track, adapt=adapt, taps=1, delay=1), cycles_per_sample=1)
     text, verilog = ((tmp_path / "rtl" / f"fdsic_canceller.{ending}").read_text() for ending in ("md", "v"))
     for word, applies in (
         ("neuron|relu", kind == "network"),
         ("basis", kind == "polynomial"),
         ("track", track),
+        ("adapts|adapt_|`freeze`", adapt),
         ("image|front end", kind == "hammerstein"),
     ):
         assert bool(re.search(word, text, re.I)) == applies

@@ -17,7 +17,8 @@ def check(tmp_path, design, cycles, simulator="verilator", block="core", **optio
     write_package(tmp_path / "rtl", design, CoreOptions(cycles, **options), TX, RX)
     outcome = simulate(tmp_path / "rtl", TX, RX, SimOptions(simulator, block=block), tmp_path / "logs")
     assert (outcome.failures, outcome.mismatches) == ([], 0)
-    assert len(outcome.passed) == (CORE_CHECKS + bool(design.tracking) if block == "core" else STREAM_CHECKS)
+    loop_checks = bool(design.tracking) + 4 * bool(design.adaptation)
+    assert len(outcome.passed) == (CORE_CHECKS + loop_checks if block == "core" else STREAM_CHECKS)
     return outcome.output
 
 
@@ -25,6 +26,22 @@ def check(tmp_path, design, cycles, simulator="verilator", block="core", **optio
 def test_every_folding_gives_the_same_bits(tmp_path, cycles):
     design = random_design(hidden=(5,), track=True)
     assert (check(tmp_path, design, cycles) == BitTrueCanceller(design).process(TX, RX)).all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "taps", "cycles"), [("network", 13, 1), ("hammerstein", 4, 2), ("polynomial", 2, 7), ("linear", 1, 9)]
+)
+def test_an_adaptive_core_is_exact(tmp_path, kind, taps, cycles):
+    rounding = "truncate" if kind == "polynomial" else "nearest"
+    check(tmp_path, random_design(kind, taps=taps, adapt=True, order=3, hidden=(2,), rounding=rounding), cycles)
+
+
+def test_an_adaptive_core_with_longer_blocks_is_exact(tmp_path):
+    check(tmp_path, random_design("linear", taps=15, adapt=True, seed=1), 3)
+
+
+def test_an_adaptive_core_has_no_unknown_bits(tmp_path, icarus):
+    check(tmp_path, random_design("linear", taps=1, adapt=True), 1, "icarus")
 
 
 SHAPES = {
@@ -52,7 +69,7 @@ def test_a_full_polynomial_with_the_deepest_delay_and_a_prefix(tmp_path, each_si
 
 @pytest.mark.parametrize("block", ["fir", "network"])
 def test_a_branch_alone(tmp_path, each_simulator, block):
-    check(tmp_path, random_design(taps=5, hidden=(7,)), 3, each_simulator, block)
+    check(tmp_path, random_design(taps=5, hidden=(7,), adapt=True), 3, each_simulator, block)
 
 
 @pytest.mark.parametrize("reduced", [False, True])
