@@ -23,7 +23,7 @@ ifneq ($(words $(RUN)),1)
 $(error RUN must be one path without spaces, which make cannot track)
 endif
 
-sources = $(sort $(shell find $1 -name '*.py' -o -name '*.jinja' -o -name py.typed))
+sources = $(sort $(shell find $1 -name '*.py' -o -name '*.jinja' -o -name '*.cpp' -o -name py.typed))
 PACKAGE_FILES := $(call sources,common capture model quantize hdl sim flow)
 
 # Touch the target only if the standard input differs from it, so that unchanged settings redo nothing.
@@ -34,7 +34,7 @@ goals := $(patsubst all,report,$(or $(MAKECMDGOALS),all))
 last_stage := $(lastword $(filter $(goals),train quantize verilog sim report sweep synth))
 quiet_before = $(if $(filter-out $1,$(last_stage)),--quiet)
 
-.PHONY: all train quantize verilog sim sweep synth report paper test lint bench setup clean help FORCE
+.PHONY: all train quantize verilog sim sweep synth report paper demo test lint bench setup clean help FORCE
 .NOTPARALLEL:
 
 all: sim report ## train, quantize, emit, simulate and report
@@ -50,6 +50,9 @@ synth: $(STAMPS)/synthesised ## size and speed estimates; takes SYNTH='--target 
 paper: setup ## the paper's recipe on the paper's capture (or CAPTURE=), into runs/paper
 	@capture=$${CAPTURE:-$$($(FDSIC) fetch)} && $(MAKE) --no-print-directory all CAPTURE="$$capture" \
 		RUN=$(if $(filter file,$(origin RUN)),runs/paper,$(RUN)) TRAIN="--preset paper --delay 7 $(TRAIN)"
+
+demo: setup ## a simulated radio's life: record, train, load, and recover from a changed channel
+	$(FDSIC) demo -o $(if $(filter file,$(origin RUN)),runs/demo,$(RUN))
 
 test: setup ## all tests; set FDSIC_DATA to include those on measured captures
 	$(BIN)/pytest -n auto --dist worksteal $(PYTEST)

@@ -25,6 +25,7 @@ SECTIONS = {
         adaptation.traffic,
         adaptation.endurance,
         hardware.adaptive,
+        hardware.radios,
         hardware.foldings,
         hardware.hammerstein,
         hardware.comparison,

@@ -1,6 +1,7 @@
 """How the adaptive FIR follows simulated changes, bears a wanted signal, and lasts. All figures are bit-true."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,12 +12,13 @@ from benchmarks.cancellation import ADAPTIVE
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import SIMULATED, WIDE_BAND, Case, each
 from fdsic import CheckFailed, SimOptions
+from fdsic.capture.capture import Capture
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import RX_POWER, SAMPLE_RATE, simulate, wanted_signal
 from fdsic.common.dsp import Samples, as_complex, power, ratio_db
 from fdsic.quantize.arithmetic import Codes, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
-from fdsic.quantize.stimulus import RX_HEADROOM
+from fdsic.quantize.design import Mode
 from fdsic.sim.runner import simulate as simulate_rtl
 from fdsic.timeline import variants
 
@@ -54,6 +56,18 @@ TRAFFIC = {
     "that echo and the signal of 20 dB at once": (TURNING_ECHO, 20, False),
 }
 ROUNDS, ROUND_SAMPLES = 50, 204_800
+# Each round is simulated alone, so rx lacks the last round's echoes at its start. So many samples are not counted.
+SEAM_SAMPLES = 4096
+# What is sent in place of the radio's own tx, and the receiver's gain in dB.
+STRAINS: dict[str, tuple[Callable[[Capture], Samples], float]] = {
+    "normal tx": (lambda radio: radio.tx, 0),
+    "silence": (lambda radio: 0 * radio.tx, 0),
+    "a tone": (lambda radio: np.exp(0.2j * np.arange(len(radio.tx))), 0),
+    "tx over the whole band": (lambda radio: np.random.default_rng(0).permutation(radio.tx), 0),
+    "tx 6 dB hotter": (lambda radio: 2 * radio.tx, 0),
+    "rx 10 dB up, which clips its peaks": (lambda radio: radio.tx, 10),
+    "rx 20 dB up, which clips most of it": (lambda radio: radio.tx, 20),
+}
 
 
 @dataclass(frozen=True)
@@ -128,6 +142,10 @@ def _left(core: BitTrueCanceller, tx: Samples, rx: Samples) -> Samples:
     )
 
 
+def _below_normal(left: Samples) -> float:
+    return ratio_db(RX_POWER, power(left))
+
+
 def _under_traffic(name: str) -> list[str]:
     (change, level_db, in_packets), stored = TRAFFIC[name], ON_SIMULATED.designed()
     radio = simulate(1, TRAFFIC_SAMPLES, change=change)
@@ -135,7 +153,7 @@ def _under_traffic(name: str) -> list[str]:
     wanted *= np.arange(TRAFFIC_SAMPLES) // PACKET_SAMPLES % 2 if in_packets else 1
     cores = map(BitTrueCanceller, variants(stored.design, stored.stimulus).values())
     left = (_left(core, radio.tx, radio.rx + wanted) - wanted for core in cores)
-    return [f"{ratio_db(RX_POWER, power(error[TRAFFIC_SAMPLES // 20 :])):.2f}" for error in left]
+    return [f"{_below_normal(error[TRAFFIC_SAMPLES // 20 :]):.2f}" for error in left]
 
 
 def traffic() -> Blocks:
@@ -145,19 +163,9 @@ def traffic() -> Blocks:
 
 def _strain(name: str, seed: int) -> tuple[Samples, Samples]:
     """Tx and rx for one round."""
-    random = np.random.default_rng(seed)
-    white = (random.standard_normal(ROUND_SAMPLES) + 1j * random.standard_normal(ROUND_SAMPLES)) / np.sqrt(2)
-    normal = simulate(seed, ROUND_SAMPLES, drift=0)
-    tx = {
-        "normal tx": normal.tx,
-        "silence": 0 * white,
-        "a tone": np.exp(2j * np.pi * np.arange(ROUND_SAMPLES) * 6007 / ROUND_SAMPLES),
-        "tx over the whole band": white,
-        "tx 6 dB hotter": 2 * normal.tx,
-        "rx overloaded by 12 dB": normal.tx,
-    }[name]
-    rx = simulate(seed, ROUND_SAMPLES, drift=0, tx=tx).rx
-    return tx, rx * (4 * RX_HEADROOM if "overloaded" in name else 1)
+    make_tx, rx_gain_db = STRAINS[name]
+    tx = make_tx(simulate(seed, ROUND_SAMPLES))
+    return tx, simulate(seed, ROUND_SAMPLES, drift=0, tx=tx).rx * 10 ** (rx_gain_db / 20)
 
 
 def _endure(name: str) -> list[object]:
@@ -165,20 +173,16 @@ def _endure(name: str) -> list[object]:
     core, levels = BitTrueCanceller(design), []
     for seed in range(1, ROUNDS + 1):
         tx, rx = _strain(name, seed)
-        levels.append(ratio_db(RX_POWER, power(_left(core, tx, rx))))
+        levels.append(_below_normal(_left(core, tx, rx)[SEAM_SAMPLES:]))
     assert core.adapter is not None
     recoveries, after = core.adapter.recoveries, simulate(0, drift=0)
-    final = ratio_db(RX_POWER, power(_left(core, after.tx, after.rx)[-4096:]))
-    static = ratio_db(RX_POWER, power(_left(BitTrueCanceller(design.static), tx, rx)))
-    return [
-        *(f"{level:z.1f}" for level in (static, levels[1], min(levels[1:]), levels[-1])),
-        recoveries,
-        f"{final:.1f}",
-    ]
+    final = _below_normal(_left(core, after.tx, after.rx)[-SEAM_SAMPLES:])
+    others = [_left(BitTrueCanceller(design.static, mode), tx, rx) for mode in (Mode.BYPASS, Mode.FULL)]
+    figures = *(_below_normal(left - left.mean()) for left in others), levels[1], min(levels[1:]), levels[-1]
+    return [*(f"{figure:z.1f}" for figure in figures), recoveries, f"{final:.1f}"]
 
 
 def endurance() -> Blocks:
-    names = ["normal tx", "silence", "a tone", "tx over the whole band", "tx 6 dB hotter", "rx overloaded by 12 dB"]
-    rows = [[name, *cells] for name, cells in each("endurance", _endure, names).items()]
-    header = ["10⁷ samples of", "static", "second round", "worst round", "last round", "recoveries"]
-    return {"endurance": table([*header, "1 ms after normal tx returns"], rows)}
+    rows = [[name, *cells] for name, cells in each("endurance", _endure, STRAINS).items()]
+    header = ["10⁷ samples of", "rx", "static", "second round", "worst round", "last round", "recoveries"]
+    return {"endurance": table([*header, "1 ms after all is normal"], rows)}

@@ -9,7 +9,7 @@ from typing import Any
 
 from benchmarks.cancellation import ADAPTIVE, HAMMERSTEIN, MANY_TABLES, over_seeds, shape
 from benchmarks.pages import Blocks, spread, table
-from benchmarks.runs import FORMATS, PAPER, WIDE_BAND, WORK, Case, each
+from benchmarks.runs import FIRST_RADIO, FORMATS, PAPER, WIDE_BAND, WORK, Case, each
 from fdsic import TrainOptions
 from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_PART
 from fdsic.model.training import train
@@ -20,6 +20,7 @@ FOLDINGS = sorted({1, DEFAULT_CYCLES, 8, 16, 64})
 COMPACT = Case(recipe="--preset compact")
 RESOURCES = ("dsps", "luts", "ffs", "brams")
 SMALL_PART = "LFE5U-25F-8"
+RADIO_PART = "LFE5U-45F-8"
 ON_SMALL_PART = (COMPACT, HAMMERSTEIN, ADAPTIVE)
 COMPARED = [
     Case(capture, recipe, formats=formats)
@@ -126,6 +127,20 @@ def adaptive() -> Blocks:
         rows.append([name, case.capture, case.cycles, *_size(case), rate])
     header = ["canceller", "capture", "cycles per sample", "latency (cycles)", "xc7 DSPs", "LUTs", "FFs", "BRAMs"]
     return {"adaptive-size": table([*header, "routed MS/s"], rows)}
+
+
+def radios() -> Blocks:
+    """Adaptive Hammerstein radios for 20 MS/s on a 100 MHz clock, each with the default recorder."""
+    trained = replace(ADAPTIVE, cycles=5, radio=True)
+    cases = {"trained on the paper's capture": trained, "a first radio": replace(trained, recipe=FIRST_RADIO)}
+    routes = [partial(case.synthesised, "ecp5", RADIO_PART) for case in cases.values()]
+    tasks: list[Callable[[], Any]] = [*routes, *(partial(case.synthesised, "xc7") for case in cases.values())]
+    each("radios", _call, [*tasks, trained.simulated])
+    rows = []
+    for (name, case), route in zip(cases.items(), routes, strict=True):
+        rows.append([name, *_size(case)[1:], *(f"{route()[key]:.1f}" for key in ("fmax_mhz", "sample_fmax_mhz"))])
+    header = ["radio", "xc7 DSPs", "LUTs", "FFs", "BRAMs", f"`aclk` on an {RADIO_PART} (MHz)", "`sample_clk` (MHz)"]
+    return {"radios": table(header, rows)}
 
 
 def _size(case: Case) -> list[object]:

@@ -50,6 +50,7 @@ RECIPES = {
     "--only hammerstein": TrainOptions(only="hammerstein"),
     "--only hammerstein --tables 16": TrainOptions(only="hammerstein", tables=16),
 }
+FIRST_RADIO = "fdsic radio"  # as a recipe: no training
 FORMATS = {
     "network": QuantizeOptions(),
     "tracked": QuantizeOptions(track=True),
@@ -90,6 +91,7 @@ class Case:
     seed: int = 0
     formats: str = "network"
     cycles: int = DEFAULT_CYCLES
+    radio: bool = False
 
     def trained(self) -> Run:
         def train(run: Run) -> None:
@@ -117,8 +119,11 @@ class Case:
 
     def emitted(self) -> Run:
         def emit(run: Run) -> None:
+            if self.recipe == FIRST_RADIO:
+                run.radio(quantize=FORMATS[self.formats], core=CoreOptions(self.cycles))
+                return
             shutil.copytree(self.quantized().path, run.path, dirs_exist_ok=True)
-            run.verilog(CoreOptions(self.cycles))
+            run.verilog(CoreOptions(self.cycles, radio=self.radio))
 
         return self._ensure(tuple(vars(self).values()), "verilog", emit)
 
@@ -134,7 +139,7 @@ class Case:
         run = self.emitted()
         if target not in run.results.get("synth", {}):
             try:
-                run.synth(SynthOptions(target, part if target == "ecp5" else DEFAULT_PART))
+                run.synth(SynthOptions(target, part if target == "ecp5" else DEFAULT_PART, radio=self.radio))
             except DoesNotFit:
                 return {}
             except CheckFailed:

@@ -79,7 +79,7 @@ def _ofdm(random: np.random.Generator, samples: int) -> Samples:
 def _heard(tx: Samples, delay: int) -> Samples:
     paths = np.convolve(_amplify(tx + IMAGE_GAIN * tx.conj()), PATHS)
     strongest = int(np.argmax(np.abs(PATHS)))
-    return np.concatenate([np.zeros(delay), paths])[strongest : strongest + len(tx)]
+    return np.concatenate([np.zeros(delay, complex), paths])[strongest : strongest + len(tx)]
 
 
 def _amplify(mixed: Samples) -> Samples:

@@ -71,12 +71,17 @@ def _results_with_files_and_silences(results: Content) -> Content:
 
 
 def _with_room_for_hammerstein(content: Content) -> Content:
-    """Version 2 may hold a Hammerstein canceller, and a model need not hold the others. Nothing else differs."""
+    """Version 2 may hold a Hammerstein canceller or adaptation, and a model need not hold every kind."""
     return content
+
+
+def _core_with_bus_revision(core: Content) -> Content:
+    """Version 2 says which registers the bus has, and may describe a radio around the core."""
+    return core | {"bus_revision": 1}
 
 
 RESULTS_FORMAT = StoredFormat("train", (_results_with_files_and_silences,))  # results.json
 CAPTURE_FORMAT = StoredFormat("train")  # the description in capture.npz
 MODEL_FORMAT = StoredFormat("train", (_with_room_for_hammerstein,))  # model.json
 DESIGN_FORMAT = StoredFormat("quantize", (_with_room_for_hammerstein,))  # design.json
-CORE_FORMAT = StoredFormat("verilog", nested={"design": DESIGN_FORMAT})  # core.json
+CORE_FORMAT = StoredFormat("verilog", (_core_with_bus_revision,), nested={"design": DESIGN_FORMAT})  # core.json

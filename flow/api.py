@@ -121,6 +121,22 @@ class Run:
             raise failure
         return self.results
 
+    def radio(
+        self,
+        train: TrainOptions | None = None,
+        quantize: QuantizeOptions | None = None,
+        core: CoreOptions | None = None,
+        *,
+        tx_peak: float = 1.0,
+    ) -> Figures:
+        """Emit a first radio here, in the shape that the options give. A Hammerstein one, unless they name another."""
+        from fdsic.radio.first import first_radio
+
+        quantize = converted("quantize", quantize, QuantizeOptions | None)
+        train, core = _options("train", train, TrainOptions), _options("core", core, CoreOptions)
+        first_radio(self._directory, train, quantize, core, converted("tx_peak", tx_peak, float))
+        return self.results["verilog"]
+
     def cancel(self, capture: Source | Location | None, output: Location, *, plot: Location | None = None) -> Figures:
         from fdsic.cancel import cancel
 

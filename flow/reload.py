@@ -3,13 +3,13 @@
 import logging
 import re
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.common.outputs import new_outputs
 from fdsic.figures import design_figures
-from fdsic.hdl.axi.registers import RegisterMap
 from fdsic.hdl.emit.manifest import MANIFEST_NAME, load_manifest
 from fdsic.quantize.fit.refit import refit
 from fdsic.sim.options import SimOptions
@@ -53,16 +53,24 @@ def _fit_into(
             f"{2**manifest.delay_bits - 1}. Build a new core with --max-delay {delay} or more."
         )
     design, converter = refit(stored.trained, stored.dataset, manifest.design, max_loss)
-    if design.tx_delay != manifest.design.tx_delay:
+    is_first_load = manifest.radio is not None and manifest.radio.starts_in_bypass
+    if design.tx_delay != manifest.design.tx_delay and not is_first_load:
         log.warning(
             "The delay differs from the %d that the core was built with. If it differs from the one now loaded, "
             "the %d outputs after the switch mix both delays.",
             manifest.design.tx_delay,
             design.history,
         )
-    if design.rx_delay != manifest.design.rx_delay:
+    if manifest.radio:
+        if design.rx_delay not in (0, manifest.radio.rx_delay):
+            raise FdsicError(
+                f"the model needs rx delayed by {design.rx_delay} samples, and this radio delays it by "
+                f"{manifest.radio.rx_delay}. If the radio made the recording, generate one with --rx-delay "
+                f"{manifest.radio.rx_delay + design.rx_delay} or more."
+            )
+    elif design.rx_delay != manifest.design.rx_delay:
         log.warning("Delay rx by %d samples ahead of the core, not by %d.", design.rx_delay, manifest.design.rx_delay)
-    register_map = RegisterMap(design, manifest.delay_bits)
+    register_map = replace(manifest.register_map, design=design)
     writes = register_map.load_sequence()
     figures: dict[str, Any] = design_figures(design, converter) | {
         "writes": len(writes),

@@ -7,6 +7,7 @@ from fdsic.common.errors import CheckFailed
 from fdsic.figures import design_figures
 from fdsic.hdl.emit.package import write_package
 from fdsic.hdl.options import CoreOptions, SynthOptions
+from fdsic.hdl.radio.spec import radio_spec
 from fdsic.hdl.synth.run import synthesize
 from fdsic.model.choice import choose
 from fdsic.quantize.design import save_design
@@ -47,12 +48,14 @@ def quantize(directory: RunDirectory, options: QuantizeOptions) -> None:
         draft.results = {"quantize": figures | chosen | {"warnings": warnings, "options": asdict(asked)}}
 
 
-def verilog(directory: RunDirectory, options: CoreOptions) -> None:
+def verilog(directory: RunDirectory, options: CoreOptions, is_first_radio: bool = False) -> None:
     with directory.redo("verilog") as draft:
         stored = Stored(directory, "quantize")
         log.info("Generating %s", options.module)
         tx, rx, rate = stored.stimulus.tx, stored.stimulus.rx, stored.dataset.capture.sample_rate
-        manifest = write_package(draft.folder / RTL, stored.design, options, tx, rx, rate)
+        trained_on = None if is_first_radio else (stored.dataset.capture.tx, stored.dataset.capture.rx)
+        radio = radio_spec(options, stored.design, trained_on) if options.radio else None
+        manifest = write_package(draft.folder / RTL, stored.design, options, tx, rx, rate, radio)
         draft.results["verilog"] = {
             "module": options.module,
             "cycles_per_sample": options.cycles_per_sample,

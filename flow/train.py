@@ -2,6 +2,7 @@
 
 import logging
 import platform
+from collections.abc import Callable
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -35,7 +36,13 @@ VERSIONED_PACKAGES = (
 )
 
 
-def train(directory: RunDirectory, source: Source, options: TrainOptions, delay: int | None) -> None:
+def train(
+    directory: RunDirectory,
+    source: Source,
+    options: TrainOptions,
+    delay: int | None,
+    fit: Callable[[Dataset, TrainOptions], Trained] = training.train,
+) -> None:
     inputs = input_files(source)
     with directory.redo("train", (CAPTURE, MODEL), inputs) as draft:
         capture = load_capture(source)
@@ -48,7 +55,7 @@ def train(directory: RunDirectory, source: Source, options: TrainOptions, delay:
             log.warning(warning)
         dataset = diagnosis.survey.dataset
         log.info("Training on %s: %s pairs of samples, delay %d", capture.name, f"{len(dataset.rx):,}", dataset.delay)
-        trained = training.train(dataset, options)
+        trained = fit(dataset, options)
         figures = training_figures(trained, dataset)
         achieved = max(figures[f"{kind.name}_db"] for kind in trained.models if kind.canceller == options.canceller)
         require_useful(

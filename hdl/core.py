@@ -4,7 +4,8 @@ from amaranth import Mux, Value
 
 from fdsic.common.words import counted
 from fdsic.hdl.adaptive.fir import AdaptiveFirBlock
-from fdsic.hdl.axi.registers import RegisterMap, named_layers
+from fdsic.hdl.axi.registers import RegisterMap
+from fdsic.hdl.axi.tables import named_layers
 from fdsic.hdl.datapath.branch import Loadable, Resized, build_branch, resized_input
 from fdsic.hdl.datapath.delay import delay_line
 from fdsic.hdl.datapath.front_end import FrontEndControls, build_front_end

@@ -1,7 +1,7 @@
 """What the user may ask of the generator and of synthesis. Light enough for `--help` to import."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from fdsic.capture.limits import MAX_DELAY
 from fdsic.common.checks import check_range, convert_fields
@@ -12,6 +12,13 @@ DEFAULT_CYCLES = 7
 MAX_CYCLES = 1024
 DEFAULT_MAX_DELAY = 63
 
+RADIO_FIELDS = ("recorder", "tx_bits", "rx_bits", "tx_align", "rx_align", "rx_delay")
+ALIGNMENTS = ("left", "right")
+MIN_CONVERTER_BITS = 8
+DEFAULT_RECORDER_PAIRS, MIN_RECORDER_PAIRS, MAX_RECORDER_PAIRS = 8192, 2, 65536
+# A transceiver's own filters delay rx by hundreds of samples, and a first radio does not know by how many.
+FIRST_RADIO_MAX_DELAY = 1023
+
 TARGETS = ("xc7", "ecp5")
 DEFAULT_PART = "LFE5U-85F-8"
 ECP5_PART = re.compile(r"LFE5U-(12|25|45|85)F-[678]|LFE5UM-(25|45|85)F-[678]|LFE5UM5G-(25|45|85)F-8")
@@ -19,11 +26,23 @@ ECP5_PART = re.compile(r"LFE5U-(12|25|45|85)F-[678]|LFE5UM-(25|45|85)F-[678]|LFE
 
 @dataclass(frozen=True)
 class CoreOptions:
-    """`max_delay` is the longest tx delay that can be loaded; None leaves room for twice the trained one."""
+    """`max_delay` is the longest tx delay that can be loaded; None leaves room for twice the trained one.
+
+    `radio` also emits the radio's top level, which the fields after it describe.
+    """
 
     cycles_per_sample: int = DEFAULT_CYCLES
     max_delay: int | None = None
     prefix: str = "fdsic"
+    _: KW_ONLY
+    always_okay: bool = False
+    radio: bool = False
+    recorder: int = DEFAULT_RECORDER_PAIRS
+    tx_bits: int = 16
+    rx_bits: int = 16
+    tx_align: str = "left"
+    rx_align: str = "left"
+    rx_delay: int | None = None
 
     def __post_init__(self) -> None:
         convert_fields(self)
@@ -35,6 +54,23 @@ class CoreOptions:
                 f"--prefix {self.prefix!r} cannot start a Verilog or C name. "
                 "Use a letter, then up to 39 letters, digits or underscores."
             )
+        self._check_radio()
+
+    def _check_radio(self) -> None:
+        for name in RADIO_FIELDS:
+            if not self.radio and getattr(self, name) != getattr(CoreOptions, name):
+                raise FdsicError(f"--{name.replace('_', '-')} belongs to the radio. Add --radio.")
+        check_range("--recorder", self.recorder, MIN_RECORDER_PAIRS, MAX_RECORDER_PAIRS)
+        if self.rx_delay is not None:
+            check_range("--rx-delay", self.rx_delay, 0, MAX_DELAY)
+        for port in ("tx", "rx"):
+            check_range(f"--{port}-bits", getattr(self, f"{port}_bits"), MIN_CONVERTER_BITS, 16)
+            if getattr(self, f"{port}_align") not in ALIGNMENTS:
+                raise FdsicError(f"--{port}-align takes {' or '.join(ALIGNMENTS)}.")
+
+    @property
+    def radio_module(self) -> str:
+        return f"{self.prefix}_radio"
 
     @property
     def module(self) -> str:
@@ -57,6 +93,8 @@ class SynthOptions:
     part: str = DEFAULT_PART
     route: bool = True
     seed: int = 1
+    _: KW_ONLY
+    radio: bool = False
 
     def __post_init__(self) -> None:
         convert_fields(self)

@@ -62,6 +62,8 @@ class TopLevel(wiring.Component):
         m.d.comb += [
             domain.clk.eq(self.aclk),
             domain.rst.eq(~self.aresetn),
+            self.bus.in_reset.eq(domain.rst),
+            inputs.flush.eq(self.bus.value["FLUSH"]),
             inputs.tx.payload.eq(self.s_axis_tx_tdata),
             inputs.tx.valid.eq(self.s_axis_tx_tvalid),
             self.s_axis_tx_tready.eq(inputs.tx.ready),
@@ -73,7 +75,7 @@ class TopLevel(wiring.Component):
             [Timed(self.block.wire(sample[part], f"{name}_{part}"), 0) for part in "iq"]
             for name, sample in (("tx", inputs.launched_tx), ("rx", inputs.launched_rx.sample))
         )
-        self._mark_interfaces()
+        mark_interfaces(self)
 
     def deliver(self, result: list[Timed]) -> None:
         inputs, block = self._inputs, self.block
@@ -105,15 +107,17 @@ class TopLevel(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         return self.m
 
-    def _mark_interfaces(self) -> None:
-        """Attributes from which Vivado's block design groups the ports into buses."""
-        for port in self.signature.members:
-            bus, _, signal = port.rpartition("_")
-            if bus:
-                info = f"xilinx.com:interface:{BUS_TYPES[bus]}:1.0 {bus} {signal.upper()}"
-                getattr(self, port).attrs["X_INTERFACE_INFO"] = info
-        self.aclk.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:clock:1.0 aclk CLK"
-        self.aclk.attrs["X_INTERFACE_PARAMETER"] = f"ASSOCIATED_BUSIF {':'.join(BUS_TYPES)}, ASSOCIATED_RESET aresetn"
-        self.s_axil_awaddr.attrs["X_INTERFACE_PARAMETER"] = "PROTOCOL AXI4LITE"
-        self.aresetn.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:reset:1.0 aresetn RST"
-        self.aresetn.attrs["X_INTERFACE_PARAMETER"] = "POLARITY ACTIVE_LOW"
+
+def mark_interfaces(top: wiring.Component) -> None:
+    """Attributes from which Vivado's block design groups the ports into buses."""
+    for port in top.signature.members:
+        bus, _, signal = port.rpartition("_")
+        if bus in BUS_TYPES:
+            info = f"xilinx.com:interface:{BUS_TYPES[bus]}:1.0 {bus} {signal.upper()}"
+            getattr(top, port).attrs["X_INTERFACE_INFO"] = info
+    buses = [bus for bus in BUS_TYPES if any(port.startswith(bus) for port in top.signature.members)]
+    top.aclk.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:clock:1.0 aclk CLK"
+    top.aclk.attrs["X_INTERFACE_PARAMETER"] = f"ASSOCIATED_BUSIF {':'.join(buses)}, ASSOCIATED_RESET aresetn"
+    top.s_axil_awaddr.attrs["X_INTERFACE_PARAMETER"] = "PROTOCOL AXI4LITE"
+    top.aresetn.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:reset:1.0 aresetn RST"
+    top.aresetn.attrs["X_INTERFACE_PARAMETER"] = "POLARITY ACTIVE_LOW"

@@ -19,7 +19,7 @@ from fdsic.common.migrations import DESIGN_FORMAT
 from fdsic.common.records import read_record, write_record
 from fdsic.model.cancellers.hammerstein import CARRIER_MULTIPLICATIONS, ENVELOPE_MULTIPLICATIONS, MAX_LAG
 from fdsic.model.kinds import CANCELLERS, HAMMERSTEIN, LINEAR
-from fdsic.quantize.adaptive.formats import MATRIX_BITS, MAX_ADAPTED, REGRESSOR_BITS
+from fdsic.quantize.adaptive.formats import DC_REGRESSOR_BITS, MATRIX_BITS, MAX_ADAPTED, REGRESSOR_BITS
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Resize, limits
 from fdsic.quantize.options import MAX_BITS, MAX_STEP, MIN_BITS, Rounding
 
@@ -248,7 +248,9 @@ class Adaptation(Frozen):
     def _check(self) -> Self:
         rows, size = self.matrix + self.cautious_matrix, len(self.matrix)
         _require(len(rows) == 2 * size and all(len(r) == size and _fit(r, MATRIX_BITS) for r in rows), "a bad matrix")
-        _require(self.regressor.bits == REGRESSOR_BITS and not self.regressor.relu, "a bad regressor")
+        regressor = self.regressor
+        _require(regressor.bits == REGRESSOR_BITS and not regressor.relu, "a bad regressor")
+        _require(0 <= DC_REGRESSOR_BITS + regressor.shift <= PORT_BITS, "a bad regressor")
         branch = self.branch_input
         _require(not branch or (branch.bits == PORT_BITS and not branch.relu), "a bad input for the branch")
         return self
@@ -309,8 +311,9 @@ class Design(Frozen):
 
     @property
     def dc_input(self) -> int:
-        """The constant that an adaptive FIR's DC tap multiplies: half of its inputs' full scale."""
-        return 1 << self.fir_layer.input_bits - 2
+        """The constant that an adaptive FIR's DC tap multiplies. It is about as large as the other inputs."""
+        assert self.adaptation is not None
+        return 1 << DC_REGRESSOR_BITS + self.adaptation.regressor.shift
 
     @property
     def alignment(self) -> Alignment:

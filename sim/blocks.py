@@ -1,6 +1,7 @@
 """One branch alone between the core's stream ports, for its own testbench."""
 
 from fdsic.common.errors import FdsicError
+from fdsic.hdl.axi.registers import REVISION
 from fdsic.hdl.core import Estimator
 from fdsic.hdl.emit.manifest import Manifest
 from fdsic.hdl.verilog.writer import to_verilog
@@ -13,7 +14,7 @@ def branch_verilog(manifest: Manifest, block: str) -> tuple[Manifest, str]:
     blocks = blocks_of(manifest.design)
     if block not in blocks:
         raise FdsicError(f"this core has no {block}. Use --block {' or '.join(blocks)}.")
-    manifest = manifest.model_copy(update={"design": manifest.design.static})
+    manifest = manifest.model_copy(update={"design": manifest.design.static, "bus_revision": REVISION})
     summary = f"The {block} branch alone, for its testbench: m_axis carries its estimate."
     top = Estimator(manifest.register_map, manifest.options.cycles_per_sample, 2 * ESTIMATE_BITS, summary)
     top.deliver(top.branch(blocks[block])[0])

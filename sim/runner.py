@@ -19,6 +19,7 @@ from fdsic.quantize.design import Design
 from fdsic.sim.blocks import branch_verilog
 from fdsic.sim.job import JOB_VARIABLE, Job
 from fdsic.sim.options import SimOptions
+from fdsic.sim.radio.checks import check_radio
 from fdsic.sim.reference import differing_samples, expected_codes, output_codes
 from fdsic.sim.simulators import build_arguments, require_simulator, simulator_environment
 
@@ -74,6 +75,9 @@ def simulate(
     mismatches = len(differing_samples(output, expected[: len(output)])) + len(rx) - len(output)
     if mismatches and not failures:
         failures.append(f"capture: only {len(output)} of {len(rx)} samples were simulated")
+    if manifest.radio and options.block == "core" and options.simulator == "verilator" and not reloaded:
+        radio_passed, radio_failures = check_radio(rtl, tx, rx)
+        passed, failures = passed + radio_passed, failures + radio_failures
     return Outcome(output, mismatches, passed, failures)
 
 
@@ -119,6 +123,7 @@ def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs
     modules = ["stream_checks"]
     if options.block == "core":
         modules += ["bus_checks", "reload_checks", *["tracking_checks"] * bool(manifest.design.tracking)]
+        modules += ["load_checks"] * manifest.register_map.checks_loads
         modules += ["adaptation_checks"] * bool(manifest.design.adaptation)
 
     def test() -> None:

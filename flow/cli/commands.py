@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 from fdsic.api import Run
 from fdsic.capture.source import Source
 from fdsic.common.errors import CheckFailed
+from fdsic.common.words import counted
 from fdsic.hdl.options import CoreOptions, SynthOptions
+from fdsic.model.kinds import HAMMERSTEIN
 from fdsic.model.options import TrainOptions
 from fdsic.quantize.options import QuantizeOptions, SweepOptions
 from fdsic.sim.options import SimOptions
@@ -112,6 +114,24 @@ def reload(given: Namespace) -> None:
     ):
         if key in figures:
             print(f"Cancellation on the test part, {name}: {_labelled(figures, key)}")
+
+
+def radio(given: Namespace) -> None:
+    """emit a first radio, with no capture: it starts in bypass, records, and takes a reload"""
+    target, canceller = Run(given.directory), getattr(given, "canceller", HAMMERSTEIN.canceller)
+    shape, loops = _options(TrainOptions, given, only=canceller), _options(QuantizeOptions, given, canceller=canceller)
+    core = target.radio(shape, loops, _options(CoreOptions, given, radio=True), tx_peak=getattr(given, "tx_peak", 1.0))
+    print(
+        f"Wrote {target.path / 'rtl'}: a radio in bypass, with {core['multipliers']} multipliers at "
+        f"{counted(core['cycles_per_sample'], 'cycle')} per sample. Its datasheet says how to train for it."
+    )
+
+
+def demo(given: Namespace) -> None:
+    """live through a simulated radio's life: record, train, load, and recover from a changed channel"""
+    from fdsic.radio.demo import live
+
+    live(Path(given.directory), print)
 
 
 def inspect(given: Namespace) -> None:

@@ -4,7 +4,14 @@ from argparse import ArgumentParser, ArgumentTypeError
 from typing import get_args
 
 from fdsic.capture.source import DEFAULT_WINDOW, FORMATS
-from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_MAX_DELAY, DEFAULT_PART, TARGETS
+from fdsic.hdl.options import (
+    ALIGNMENTS,
+    DEFAULT_CYCLES,
+    DEFAULT_MAX_DELAY,
+    DEFAULT_PART,
+    DEFAULT_RECORDER_PAIRS,
+    TARGETS,
+)
 from fdsic.model.kinds import BASES, CANCELLERS
 from fdsic.model.options import PRESETS, TrainOptions
 from fdsic.quantize import options as fixed
@@ -158,6 +165,37 @@ def generation(parser: ArgumentParser) -> None:
         help=f"the longest delay that can be loaded (default: twice the model's, at least {DEFAULT_MAX_DELAY})",
     )
     add("--prefix", metavar="NAME", help="modules and files are called NAME_canceller (default: fdsic)")
+    add("--always-okay", action="store_true", help="never answer SLVERR, which on ARM Linux is a bus error")
+
+
+def with_radio(parser: ArgumentParser) -> None:
+    help_text = "also emit NAME_radio, the core with converter ports and a recorder, and its control program"
+    parser.add_argument("--radio", action="store_true", help=help_text)
+
+
+def converters(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("radio").add_argument
+    add("--recorder", type=int, metavar="N", help=f"the pairs that it can record (default: {DEFAULT_RECORDER_PAIRS})")
+    for port in ("tx", "rx"):
+        add(f"--{port}-bits", type=int, metavar="N", help=f"the {port} converter's bits (default: 16)")
+        add(f"--{port}-align", choices=ALIGNMENTS, help="where they lie in each 16-bit half (default: left)")
+    add("--rx-delay", type=int, metavar="N", help="delay rx by N samples (default: what a negative delay needs)")
+
+
+def first_shape(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the canceller").add_argument
+    add("--canceller", choices=CANCELLERS, help="(default: hammerstein)")
+    add("--adapt", action="store_true", help="let the FIR adapt in the core")
+    add("--track", action="store_true", help="or add the gain and DC loops")
+    add("--taps", type=int, metavar="N", help=f"the length of the FIR (default: {TrainOptions.taps})")
+    add("--tables", type=int, metavar="N", help=f"a Hammerstein canceller's tables (default: {TrainOptions.tables})")
+    add("--hidden", type=whole_numbers, metavar="N[,N..]", help="a network's neurons in each hidden layer")
+    add("--network-taps", type=whole_numbers, metavar="N[,N..]", help="the taps that feed it (default: all)")
+    add("--order", type=int, metavar="N", help=f"a polynomial's odd order (default: {TrainOptions.order})")
+    add("--basis", choices=BASES, help="its terms (default: full)")
+    add(
+        "--tx-peak", type=float, metavar="SHARE", help="the largest I or Q of tx, as a share of full scale (default: 1)"
+    )
 
 
 def simulation(parser: ArgumentParser) -> None:
@@ -176,6 +214,7 @@ def synthesis(parser: ArgumentParser) -> None:
     add("--target", choices=TARGETS, help="xc7: resources (the default); ecp5: also place and route")
     add("--part", help=f"the ECP5 part (default: {DEFAULT_PART})")
     add("--no-route", dest="route", action="store_false", help="stop after synthesis")
+    add("--radio", action="store_true", help="the radio, and not the bare core")
     add("--seed", type=int, metavar="N", help="the placer's seed (default: 1)")
 
 

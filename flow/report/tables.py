@@ -82,12 +82,13 @@ def synthesis_table(results: Results) -> Table:
     rows = []
     for target, figures in results["synth"].items():
         row = [
-            figures.get("part", target),
+            figures.get("part", target) + ", the radio" * figures.get("module", "").endswith("_radio"),
             *(f"{figures[key]:,}" for key in ("luts", "ffs", "dsps", "brams")),
         ]
         routed = ["not routed", "", ""]
         if "fmax_mhz" in figures:
-            routed = [f"{figures['fmax_mhz']:.1f}", f"{figures['msps']:.2f}", verdicts[figures["rate_met"]]]
+            clocks = " and ".join(f"{figures[key]:.1f}" for key in ("fmax_mhz", "sample_fmax_mhz") if key in figures)
+            routed = [clocks, f"{figures['msps']:.2f}", verdicts[figures["rate_met"]]]
         rows.append(row + routed)
     header = ["target", "LUTs", "FFs", "DSPs", "BRAMs", "Fmax (MHz)", "MS/s", "capture's rate"]
     return Table(f"Synthesis estimates, not from a board, of the core for {origin(results)}", header, rows)

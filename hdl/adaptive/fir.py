@@ -23,7 +23,7 @@ from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize_pair
 from fdsic.hdl.datapath.tracker import clearing
 from fdsic.quantize.adaptive import formats
-from fdsic.quantize.adaptive.loop import change_shift, dc_regressor
+from fdsic.quantize.adaptive.loop import change_shift
 from fdsic.quantize.arithmetic import Resize
 from fdsic.quantize.describe import adapted_names
 
@@ -77,7 +77,7 @@ class AdaptiveFirBlock:
         loop, bus, position = self._loop, self._bus, self._position
         caution = Caution(loop, position)
         error, level = scaled_error(loop, residual, self._is_frozen, caution.is_probe, position)
-        gradient = gradient_of(loop, self._regressors(error[0].time), error, position)
+        gradient = gradient_of(loop, self._regressors(error[0].time), len(self._design.linear.taps), error, position)
         moves = whitened(loop, gradient, bus.stored("ADAPT_MATRIX"), self._bank, caution.is_cautious, position)
         for name in ("gradient_level", "direction_level"):
             level = block_before(loop, level, position, name)
@@ -96,7 +96,7 @@ class AdaptiveFirBlock:
             raise ValueError("the adaptive loop is longer than its update delay")
 
     def _regressors(self, time: int) -> list[Timed]:
-        """I and Q of each of the FIR's inputs, narrowed, by `time`."""
+        """I and Q of each of the FIR's inputs but DC's, narrowed, by `time`."""
         regressor, design = self._adaptation.regressor, self._design
         block = self._loop.child("regressors", f"The FIR's inputs again, in {regressor.bits} bits. Reset clears them.")
 
@@ -106,8 +106,7 @@ class AdaptiveFirBlock:
 
         of_u = Resize(shift=regressor.shift + design.linear.input.bits - self._layer.input_bits, bits=regressor.bits)
         line = tap_line(block, dict(zip("iq", narrowed(self._fed, of_u, "narrow_u"), strict=True)), design.linear.taps)
-        constant = [Timed(Const(value, regressor.bits - 1), 0) for value in (dc_regressor(design), 0)]
-        return line + constant + (narrowed(self._branch, regressor, "narrow_branch") if self._branch else [])
+        return line + (narrowed(self._branch, regressor, "narrow_branch") if self._branch else [])
 
     def _change_shift(self, block: Block, step: Timed, level: Timed, voids: list[Timed]) -> Timed:
         """The longest shift leaves no change, and is taken while any of `voids` is high."""

@@ -73,19 +73,31 @@ def _scaled(block: Block, pair: list[Timed], level: Timed) -> list[Timed]:
     return [block.capture(scaled.value, scaled.time + slot, f"scaled_{part}") for slot, part in enumerate("iq")]
 
 
-def gradient_of(parent: Block, regressors: list[Timed], error: list[Timed], position: Position) -> list[Timed]:
-    """I and Q for each tap in turn, summed over the block before."""
+def gradient_of(
+    parent: Block, regressors: list[Timed], taps: int, error: list[Timed], position: Position
+) -> list[Timed]:
+    """I and Q for each tap in turn, summed over the block before. DC's has no regressor, and follows `taps` others."""
     block = parent.child("gradient", "Sums the error times each regressor's conjugate, over a block.")
-    (e_i, e_q, minus_e_i), adapted = error, len(regressors) // 2
-    rows = {f"gradient{tap}_{part}": regressors[2 * tap :][:2] for tap in range(adapted) for part in "iq"}
-    shift = formats.gradient_shift(adapted)
+    (e_i, e_q, minus_e_i), count = error, len(regressors) // 2
+    rows = {f"gradient{tap}_{part}": regressors[2 * tap :][:2] for tap in range(count) for part in "iq"}
+    shift = formats.gradient_shift(count + 1)
 
     def shortened(chain: Block, total: Timed) -> Timed:
         return Timed(total.value.shift_right(shift)[: formats.GRADIENT_BITS].as_signed(), total.time)
 
     # Starting from a half rounds the sum to nearest.
-    factors = SignalFactors([[e_i, e_q], [e_q, minus_e_i]] * adapted)
-    return block_sums(block, rows, factors, position, shortened, initial=1 << shift - 1)
+    factors = SignalFactors([[e_i, e_q], [e_q, minus_e_i]] * count)
+    sums = block_sums(block, rows, factors, position, shortened, initial=1 << shift - 1)
+    of_dc = [_dc_gradient(block, part, shift, position, f"dc_{name}") for name, part in zip("iq", error, strict=False)]
+    return sums[: 2 * taps] + of_dc + sums[2 * taps :]
+
+
+def _dc_gradient(block: Block, error: Timed, shift: int, position: Position, name: str) -> Timed:
+    dropped, is_first = shift - formats.DC_REGRESSOR_BITS, block.at(position.is_first, error.time)
+    total = Signal(signed(len(error.value) + position.block_bits), name=f"{name}_sum", reset_less=True)
+    with block.m.If(block.pulse(error.time)):
+        block.m.d.sync += total.eq(error.value + Mux(is_first, (1 << dropped) // 2, total))
+    return block.keep(total.shift_right(dropped), error.time, f"gradient_{name}", is_first)
 
 
 def whitened(

@@ -105,13 +105,15 @@ def _lesson(parent: Block, whitened: Whitened, error: list[Timed], position: Pos
     """The bit lengths of the descent, the agreement and the energy."""
     block = parent.child("lesson", "Sums the error's energy, and the gradient times two directions.")
     e_i, e_q, _ = error
-    rows = {"newer_energy": [e_i, e_q], "descent": [whitened.direction], "agreement": [whitened.applied]}
-    factors = SignalFactors([[e_i, e_q], [whitened.gradient], [whitened.gradient]])
+    rows = {"energy_i": [e_i], "energy_q": [e_q], "descent": [whitened.direction], "agreement": [whitened.applied]}
+    factors = SignalFactors([[e_i], [e_q], [whitened.gradient], [whitened.gradient]])
 
     def length(chain: Block, total: Timed) -> Timed:
         return chain.step(Mux(total.value[-1], 0, bit_length(total.value[:-1])), total.time, "length")
 
-    energy, descent, agreement = block_sums(block, rows, factors, position, length)
+    *energies, descent, agreement = block_sums(block, rows, factors, position, length)
+    (of_i, of_q), time = block.align(energies)
+    energy = block.step(Mux(of_i > of_q, of_i, of_q + (of_i == of_q)), time, "newer_energy", of_i.shape())
     return [descent, agreement, block_before(block, energy, position, "energy")]
 
 

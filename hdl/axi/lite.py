@@ -7,7 +7,9 @@ from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fdsic.hdl.axi.registers import Access, Register, RegisterMap, Table
+from fdsic.hdl.axi.commit import judge_commits
+from fdsic.hdl.axi.registers import Access, BusError, Register, RegisterMap
+from fdsic.hdl.axi.tables import Table
 from fdsic.hdl.datapath.weights import StoredTable, TableWrite
 from fdsic.hdl.verilog.comments import commented
 from fdsic.quantize.design import BUS_BITS
@@ -31,9 +33,10 @@ class RegisterFile(wiring.Component):
                           the committed value, and drives it for status and action registers.
     written[name]         high for one clock on an accepted write to a register or table, with `data`.
     committing            high for one clock as the shadow values become the running ones.
+    in_reset              the reset itself. It holds the ready signals low, so that an access waits and is not lost.
 
-    SLVERR answers an unmapped address, a write to a read-only register, a write of less than a word, and a
-    COMMIT after only part of the tables was written.
+    An unmapped address, a write to a read-only register, a write of less than a word and a COMMIT that `commit.py`
+    refuses set a bit of ERRORS, and get SLVERR unless the map says otherwise.
 
         clock                   0    1    2    3    4
         later of aw, w taken    1
@@ -62,7 +65,7 @@ class RegisterFile(wiring.Component):
         }
         self.written = {name: Signal(name=f"write_{name.lower()}") for name in (*registers, *self.map.tables)}
         self.data = Signal(BUS_BITS, name="write_data", reset_less=True)
-        self.committing = Signal()
+        self.committing, self.in_reset = Signal(name="committing"), Signal(name="in_reset")
         self._address = Signal(
             register_map.address_bits - 2, name="write_word", reset_less=True, attrs=commented("the address in words")
         )
@@ -78,7 +81,8 @@ class RegisterFile(wiring.Component):
         m = Module()
         readable: dict[str, Value] = {}
         for name, register in self.map.registers.items():
-            readable[name] = self.value[name]
+            if register.access is not Access.STROBE:
+                readable[name] = self.value[name]
             if register.access is Access.CONSTANT:
                 readable[name] = Const(register.reset, BUS_BITS)
             if register.access is Access.SHADOW:
@@ -88,18 +92,17 @@ class RegisterFile(wiring.Component):
             if register.access in (Access.CONTROL, Access.SHADOW):
                 with m.If(self.written[name]):
                     m.d.sync += readable[name].eq(self.data)
-        self._write_channel(m)
-        self._read_channel(m, readable)
+        self._errors(m, self._write_channel(m) | self._read_channel(m, readable))
         return m
 
-    def _write_channel(self, m: Module) -> None:
+    def _write_channel(self, m: Module) -> dict[BusError, Value]:
         have_address, have_data, whole_word, started, execute, refused = (
             Signal(name=name) for name in ("have_address", "have_data", "whole_word", "started", "execute", "refused")
         )
-        m.d.comb += [self.awready.eq(~have_address), self.wready.eq(~have_data)]
-        with m.If(self.awready):
+        m.d.comb += [self.awready.eq(~have_address & ~self.in_reset), self.wready.eq(~have_data & ~self.in_reset)]
+        with m.If(~have_address):
             m.d.sync += [have_address.eq(self.awvalid), self._address.eq(self.awaddr[2:])]
-        with m.If(self.wready):
+        with m.If(~have_data):
             m.d.sync += [have_data.eq(self.wvalid), self.data.eq(self.wdata), whole_word.eq(self.wstrb.all())]
         m.d.sync += [started.eq(have_address & have_data), execute.eq(have_address & have_data & ~started)]
 
@@ -107,9 +110,11 @@ class RegisterFile(wiring.Component):
         hits = {name: hit for name, hit in self._decode(m, self._address, "write").items() if name not in read_only}
         for name, hit in hits.items():
             m.d.sync += self.written[name].eq(execute & whole_word & hit)
+        is_bad, refuses_commit = Signal(name="write_is_bad"), self._commit(m)
+        m.d.comb += is_bad.eq(~whole_word | ~Cat(hits.values()).any())
         with m.If(execute):
-            m.d.sync += refused.eq(~whole_word | ~Cat(hits.values()).any())
-        with m.If(self._commit(m)):
+            m.d.sync += refused.eq(is_bad)
+        with m.If(refuses_commit):
             m.d.sync += refused.eq(1)
 
         wait = Signal(range(self.drain_cycles + 3), name="clocks_to_response")
@@ -119,41 +124,48 @@ class RegisterFile(wiring.Component):
             m.d.sync += [wait.eq(wait - 1), self.bvalid.eq(wait == 1)]
         with m.If(self.bvalid & self.bready):
             m.d.sync += [self.bvalid.eq(0), have_address.eq(0), have_data.eq(0)]
-        m.d.comb += self.bresp.eq(Mux(refused, SLVERR, OKAY))
+        m.d.comb += self.bresp.eq(self._response(refused))
+        return {BusError.REFUSED_WRITE: execute & is_bad, BusError.REFUSED_COMMIT: refuses_commit}
 
     def _commit(self, m: Module) -> Value:
         """Switch banks if the tables were rewritten. Returns a strobe for a commit that must be refused."""
-        words = Signal(range(self.map.table_words + 1), name="words_written")
-        complete, untouched = Signal(name="tables_complete"), Signal(name="tables_untouched")
-        m.d.sync += [complete.eq(words == self.map.table_words), untouched.eq(words == 0)]
-        with m.If(Cat(self.written[name] for name in self.map.tables).any() & ~complete):
-            m.d.sync += words.eq(words + 1)
-        m.d.sync += self.committing.eq(self.written["COMMIT"] & (complete | untouched))
-        with m.If(self.committing & complete):
-            m.d.sync += [
-                self.value["COMMIT"].eq(self._shadow_bank),
-                self._shadow_bank.eq(~self._shadow_bank),
-                words.eq(0),
-            ]
-        return self.written["COMMIT"] & ~(complete | untouched)
+        is_taken, has_tables = judge_commits(
+            m, self.map, self.written, self._address, self.data, self.value["LOAD_STATUS"]
+        )
+        m.d.sync += self.committing.eq(self.written["COMMIT"] & is_taken)
+        with m.If(self.committing & has_tables):
+            m.d.sync += [self.value["COMMIT"].eq(self._shadow_bank), self._shadow_bank.eq(~self._shadow_bank)]
+        return self.written["COMMIT"] & ~is_taken
 
-    def _read_channel(self, m: Module, readable: dict[str, Value]) -> None:
+    def _errors(self, m: Module, refusals: dict[BusError, Value]) -> None:
+        errors, events = self.value["ERRORS"], dict(refusals)
+        for name, error in (("DELAY", BusError.DELAY_TOO_LARGE), ("METER", BusError.METER_TOO_LARGE)):
+            events[error] = self.written[name] & self.data[self.map.registers[name].bits :].any()
+        m.d.sync += errors.eq(Mux(self.written["ERRORS"], 0, errors) | Cat(events[error] for error in BusError))
+
+    def _response(self, is_refused: Value) -> Value:
+        return Const(OKAY) if self.map.always_okay else Mux(is_refused, SLVERR, OKAY)
+
+    def _read_channel(self, m: Module, readable: dict[str, Value]) -> dict[BusError, Value]:
         address = Signal.like(self._address, name="read_word")
         busy, decoding, decoded = (Signal(name=name) for name in ("reading", "decoding", "decoded"))
-        m.d.comb += self.arready.eq(~busy)
-        with m.If(self.arready):
+        m.d.comb += self.arready.eq(~busy & ~self.in_reset)
+        with m.If(~busy):
             m.d.sync += [busy.eq(self.arvalid), address.eq(self.araddr[2:])]
-        m.d.sync += [decoding.eq(self.arready & self.arvalid), decoded.eq(decoding)]
+        m.d.sync += [decoding.eq(~busy & self.arvalid), decoded.eq(decoding)]
         hits = self._decode(m, address, "read")
         words = [Mux(hits[name], _extended(value), 0) for name, value in readable.items()]
+        is_unmapped = Signal(name="read_is_unmapped")
+        m.d.comb += is_unmapped.eq(~Cat(hits.values()).any())
         with m.If(decoded):
             m.d.sync += [
                 self.rvalid.eq(1),
                 self.rdata.eq(reduce(operator.or_, words)),
-                self.rresp.eq(Mux(Cat(hits.values()).any(), OKAY, SLVERR)),
+                self.rresp.eq(self._response(is_unmapped)),
             ]
         with m.If(self.rvalid & self.rready):
             m.d.sync += [self.rvalid.eq(0), busy.eq(0)]
+        return {BusError.REFUSED_READ: decoded & is_unmapped}
 
     def _decode(self, m: Module, word: Value, channel: str) -> dict[str, Signal]:
         """For each register and table, whether the address of a clock ago lies in it."""

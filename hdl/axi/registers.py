@@ -4,37 +4,35 @@ Released addresses never change, so each is written out.
 """
 
 import enum
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
+from fdsic.hdl.axi.loads import STATUS_BITS, LoadStatus, Writes, check_value
 from fdsic.hdl.axi.shape import shape_hash
-from fdsic.quantize.adaptive.formats import MATRIX_BITS, block_bits
+from fdsic.hdl.axi.tables import WORD_BYTES, Table, named_layers, placed_tables
+from fdsic.hdl.radio.spec import RadioSpec
+from fdsic.quantize.adaptive.formats import block_bits
 from fdsic.quantize.adaptive.rules import slowest_step
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS
-from fdsic.quantize.describe import adapted_names, feature_names, tap_names
 from fdsic.quantize.design import (
     BUS_BITS,
     MAX_CALM_BITS,
-    MAX_GAIN_BITS,
     SHIFT_CHOICES,
-    Adaptation,
     Design,
-    FrontEnd,
-    Layer,
     Mode,
 )
 from fdsic.quantize.options import MAX_STEP
 from fdsic.quantize.tracking import GAIN_BITS
 
+# The first release has no checked loads, no ERRORS and no FLUSH.
+FIRST_REVISION, REVISION = 1, 2
 CORE_ID = int.from_bytes(b"FDSC")
-WORD_BYTES = 4
 WORD_MASK = 0xFFFF_FFFF
 METER_SAMPLE_BITS = 16
 METER_BITS = 49
 STEP_USED_BITS = 6
 RECOVERY_BITS = 16
 SHIFT_BASE = 0x80
-TABLE_BASE = 0x100
 MIN_ADDRESS_BITS = 16
 
 
@@ -44,9 +42,20 @@ class Access(enum.Enum):
     CONTROL = "read/write"
     SHADOW = "read/write, applied by COMMIT"
     ACTION = "read; a write acts"
+    STROBE = "a write acts; reads zero"
 
 
-CONSTANT, STATUS, CONTROL, SHADOW, ACTION = Access
+CONSTANT, STATUS, CONTROL, SHADOW, ACTION, STROBE = Access
+
+
+class BusError(enum.IntEnum):
+    """The bits of ERRORS."""
+
+    REFUSED_WRITE = 0
+    REFUSED_READ = 1
+    REFUSED_COMMIT = 2
+    DELAY_TOO_LARGE = 3
+    METER_TOO_LARGE = 4
 
 
 @dataclass(frozen=True)
@@ -63,68 +72,23 @@ class Register:
 
 
 @dataclass(frozen=True)
-class Table:
-    """Write-only signed coefficients, double-buffered. Rows lie `row_bytes` apart."""
-
-    name: str
-    address: int
-    bits: int
-    description: str
-    words: tuple[tuple[int, ...], ...]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.words), len(self.words[0])
-
-    @property
-    def index_bits(self) -> tuple[int, int]:
-        rows, columns = self.shape
-        return (rows - 1).bit_length(), (columns - 1).bit_length()
-
-    @property
-    def row_bytes(self) -> int:
-        return WORD_BYTES << self.index_bits[1]
-
-    @property
-    def span_bytes(self) -> int:
-        return WORD_BYTES << sum(self.index_bits)
-
-    def writes(self) -> list[tuple[int, int]]:
-        return [
-            (self.address + row * self.row_bytes + column * WORD_BYTES, word)
-            for row, words in enumerate(self.words)
-            for column, word in enumerate(words)
-        ]
-
-
-def named_layers(design: Design) -> dict[str, Layer]:
-    """Each layer under the stem of its registers' names."""
-    if design.front_end:
-        return {"FIR": design.fir_layer, "IMAGE": design.front_end.image.layers[0]}
-    nonlinear = design.nonlinear.layers if design.nonlinear else ()
-    return {"FIR": design.fir_layer} | {f"LAYER{n}": layer for n, layer in enumerate(nonlinear, 1)}
-
-
-@dataclass(frozen=True)
 class RegisterMap:
+    """`revision` is that of the bus. With `always_okay`, a refused access shows only in ERRORS."""
+
     design: Design
     delay_bits: int
+    revision: int = REVISION
+    always_okay: bool = False
+    radio: RadioSpec | None = None
 
     @cached_property
     def registers(self) -> dict[str, Register]:
-        listed = *self._common(), *self._tracking(), *self._shifts(), *self._adaptation()
-        return {register.name: register for register in listed}
+        groups = self._common(), self._tracking(), self._checks(), self._shifts(), self._adaptation(), self._radio()
+        return {register.name: register for group in groups for register in group}
 
     @cached_property
     def tables(self) -> dict[str, Table]:
-        """Released cores place them so: in this order, each at the next multiple of its own span."""
-        tables, free = {}, TABLE_BASE
-        layers = named_layers(self.design).items()
-        weights = [table for stem, layer in layers for table in _layer_tables(stem, layer, self._columns(stem, layer))]
-        for unplaced in weights + _gain_tables(self.design.front_end) + _matrix_tables(self.design.adaptation):
-            table = replace(unplaced, address=-(-free // unplaced.span_bytes) * unplaced.span_bytes)
-            tables[table.name], free = table, table.address + table.span_bytes
-        return tables
+        return placed_tables(self.design)
 
     @property
     def shape_hash(self) -> int:
@@ -139,16 +103,28 @@ class RegisterMap:
     def table_words(self) -> int:
         return sum(table.shape[0] * table.shape[1] for table in self.tables.values())
 
-    def load_sequence(self) -> list[tuple[int, int]]:
-        """The (address, value) writes that put this design into a core of the same shape hash."""
+    @property
+    def checks_loads(self) -> bool:
+        return self.revision > FIRST_REVISION
+
+    def content(self) -> Writes:
+        """The (address, value) writes that hold this design: the shadowed registers, then the tables."""
         writes = [(r.address, r.reset) for r in self.registers.values() if r.access is Access.SHADOW]
         writes += [write for table in self.tables.values() for write in table.writes()]
-        writes.append((self.registers["COMMIT"].address, 1))
         return [(address, value & WORD_MASK) for address, value in writes]
+
+    def load_sequence(self) -> Writes:
+        """The writes that put this design into a core of the same shape hash, and of this revision or a later one."""
+        writes, address = self.content(), {name: register.address for name, register in self.registers.items()}
+        if self.checks_loads:
+            check = check_value(writes, address["LOAD_CHECK"])
+            writes = [(address["LOAD_BEGIN"], self.shape_hash), *writes, (address["LOAD_CHECK"], check)]
+        return [*writes, (address["COMMIT"], 1)]
 
     def _common(self) -> list[Register]:
         design, high_bits, (dc_i, dc_q) = self.design, METER_BITS - 32, self.design.dc
         delay = f"Delay of the first tap, in samples{f', less {design.look_ahead}' * bool(design.look_ahead)}."
+        first_mode = Mode.BYPASS if self.radio and self.radio.starts_in_bypass else Mode.FULL
         dc_unit = f"in rx codes times {2**GUARD_BITS}"
         modes = f"1 the FIR alone, 2 or 3 the FIR and the {design.kind}" if design.nonlinear else "1 to 3 cancel"
         if design.front_end:
@@ -156,7 +132,7 @@ class RegisterMap:
         return [
             Register("ID", 0x00, CONSTANT, 32, "The letters FDSC.", CORE_ID),
             Register("SHAPE", 0x04, CONSTANT, 32, "Equal in cores that take the same reloads.", self.shape_hash),
-            Register("MODE", 0x08, CONTROL, 2, f"0 bypass, {modes}.", int(Mode.FULL)),
+            Register("MODE", 0x08, CONTROL, 2, f"0 bypass, {modes}.", int(first_mode)),
             Register("COMMIT", 0x0C, ACTION, 2, "Any write switches to the shadow values. Reads the running bank."),
             Register("SATURATIONS", 0x10, ACTION, 32, "Samples at which any signal saturated. Any write clears it."),
             Register("METER", 0x14, ACTION, METER_SAMPLE_BITS, "Write N to measure N samples. Reads those left."),
@@ -167,6 +143,32 @@ class RegisterMap:
             Register("DELAY", 0x28, SHADOW, self.delay_bits, delay, design.tx_delay),
             Register("DC_I", 0x2C, SHADOW, ESTIMATE_BITS, f"DC offset of I, {dc_unit}.", dc_i, signed=True),
             Register("DC_Q", 0x30, SHADOW, ESTIMATE_BITS, f"DC offset of Q, {dc_unit}.", dc_q, signed=True),
+        ]
+
+    def _checks(self) -> list[Register]:
+        if not self.checks_loads:
+            return []
+        statuses = ", ".join(f"{status.value} {status.name.lower()}" for status in LoadStatus)
+        errors = ", ".join(f"{error.value} {error.name.lower().replace('_', ' ')}" for error in BusError)
+        return [
+            Register("LOAD_BEGIN", 0x60, STROBE, BUS_BITS, "Write SHAPE's value to begin a checked load."),
+            Register("LOAD_CHECK", 0x64, STROBE, BUS_BITS, "Write the load's check value to end it."),
+            Register("LOAD_STATUS", 0x68, ACTION, STATUS_BITS, f"{statuses}. Any write drops what is not committed."),
+            Register("ERRORS", 0x6C, ACTION, len(BusError), f"Sticky bits: {errors}. Any write clears them."),
+            Register("FLUSH", 0x70, CONTROL, 1, "While 1, both inputs drop their beats. Then they pair anew."),
+        ]
+
+    def _radio(self) -> list[Register]:
+        if self.radio is None:
+            return []
+        pairs, overruns = self.radio.recorder_pairs, "Pairs dropped because the core was too slow. Any write clears it."
+        return [
+            Register("OVERRUNS", 0xE4, ACTION, BUS_BITS, overruns),
+            Register("RECORD", 0xE8, ACTION, 1, "Any write starts a recording. Reads 1 until the recorder is full."),
+            Register("RECORD_PAIRS", 0xEC, CONSTANT, BUS_BITS, "The recorder's depth.", pairs),
+            Register("RECORD_INDEX", 0xF0, CONTROL, (pairs - 1).bit_length(), "The pair that the next two show."),
+            Register("RECORD_TX", 0xF4, STATUS, BUS_BITS, "Its tx: I in bits 15:0 and Q in 31:16."),
+            Register("RECORD_RX", 0xF8, STATUS, BUS_BITS, "Its rx, likewise."),
         ]
 
     def _tracking(self) -> list[Register]:
@@ -213,44 +215,3 @@ class RegisterMap:
             address = SHIFT_BASE + WORD_BYTES * index
             registers.append(Register(f"{stem}_SHIFT", address, SHADOW, bits, text, layer.output.shift - least))
         return registers
-
-    def _columns(self, stem: str, layer: Layer) -> str:
-        """What the columns of a layer's weights stand for."""
-        if stem == "FIR" and self.design.adaptation:
-            return f"a column for each of {adapted_names(self.design)}"
-        if stem in ("FIR", "IMAGE"):
-            return "a column for each tap"
-        branch = self.design.nonlinear
-        if branch is None or layer is not branch.layers[0]:
-            return "a column for each neuron of the layer before"
-        return f"the columns take {feature_names(branch)} of {tap_names(branch)} in turn"
-
-
-def _layer_tables(stem: str, layer: Layer, columns: str) -> list[Table]:
-    if layer.is_complex:
-        pairs = list(zip(*layer.weights, strict=True))
-        words = tuple(zip(*((real, imag - real, imag + real) for real, imag in pairs), strict=True))
-        layout = f"For coefficients a + jb, the rows hold a, b - a and b + a; {columns}."
-        return [Table(f"{stem}_WEIGHTS", 0, layer.weight_bits + 1, layout, words)]
-    rows = "A row for each neuron" if layer.output.relu else "A row for I of the estimate and one for Q"
-    tables = [Table(f"{stem}_WEIGHTS", 0, layer.weight_bits, f"{rows}; {columns}.", layer.weights)]
-    if layer.bias:
-        layout = f"{rows}. It is added to the sum" + f", times 2^{layer.bias_shift}" * bool(layer.bias_shift) + "."
-        tables.append(Table(f"{stem}_BIASES", 0, layer.bias_bits, layout, tuple((bias,) for bias in layer.bias)))
-    return tables
-
-
-def _gain_tables(front_end: FrontEnd | None) -> list[Table]:
-    if front_end is None:
-        return []
-    layout = f"A gain times {front_end.unity}, in {front_end.gain_bits} bits each of I from bit 0 and Q from bit 16."
-    words = [tuple(q << MAX_GAIN_BITS | i % 2**MAX_GAIN_BITS for i, q in table.gains) for table in front_end.tables]
-    return [Table(f"GAINS{number}", 0, BUS_BITS, layout, (row,)) for number, row in enumerate(words, 1)]
-
-
-def _matrix_tables(adaptation: Adaptation | None) -> list[Table]:
-    if adaptation is None:
-        return []
-    layout = "It whitens the gradient. Row 2k is tap k's row of the sharp matrix, and row 2k + 1 of the cautious one."
-    rows = tuple(row for pair in zip(adaptation.matrix, adaptation.cautious_matrix, strict=True) for row in pair)
-    return [Table("ADAPT_MATRIX", 0, MATRIX_BITS, layout, rows)]

@@ -21,6 +21,7 @@ class InputStage(wiring.Component):
 
     tx, rx       the input streams. Each has its own register, so either may lead by up to a sample period.
     credit       the output FIFO has a place that no sample in flight has reserved. Acted on a clock later.
+    flush        both inputs take and drop every beat, and the one that waits. Launched pairs go on.
     taking       a pair is accepted in this clock, and so reserves a place.
     launch       high for the one clock after `taking`.
     launched_tx  with `launched_rx`, the pair. It holds from `launch` to the next.
@@ -40,6 +41,7 @@ class InputStage(wiring.Component):
                 "tx": In(stream.Signature(SAMPLE)),
                 "rx": In(stream.Signature(rx_layout)),
                 "credit": In(1),
+                "flush": In(1),
                 "taking": Out(1),
                 "launch": Out(1),
                 "launched_tx": Out(SAMPLE),
@@ -62,6 +64,8 @@ class InputStage(wiring.Component):
             m.d.comb += port.ready.eq(~full | self.taking)
             with m.If(port.ready):
                 m.d.sync += full.eq(port.valid)
+            with m.If(self.flush):
+                m.d.sync += full.eq(0)
             with m.If(port.ready & port.valid):
                 m.d.sync += waiting.eq(port.payload)
             with m.If(self.taking):

@@ -1,12 +1,16 @@
 """What an emitted core is: stored beside its Verilog, for simulation, synthesis and reloading."""
 
+from dataclasses import replace
 from pathlib import Path
+
+from pydantic import Field
 
 from fdsic.common.errors import FdsicError
 from fdsic.common.migrations import CORE_FORMAT
 from fdsic.common.records import read_record
-from fdsic.hdl.axi.registers import RegisterMap
+from fdsic.hdl.axi.registers import FIRST_REVISION, REVISION, RegisterMap
 from fdsic.hdl.options import CoreOptions
+from fdsic.hdl.radio.spec import RadioSpec
 from fdsic.quantize.arithmetic import Frozen
 from fdsic.quantize.design import Design
 
@@ -19,14 +23,22 @@ class Manifest(Frozen):
     latency_cycles: int
     multipliers: int
     delay_bits: int
+    bus_revision: int = Field(default=REVISION, ge=FIRST_REVISION, le=REVISION)
+    radio: RadioSpec | None = None
     design: Design
 
     @property
     def register_map(self) -> RegisterMap:
-        return RegisterMap(self.design, self.delay_bits)
+        return RegisterMap(self.design, self.delay_bits, self.bus_revision, self.options.always_okay)
 
-    def find_verilog(self, folder: Path) -> Path:
-        path = folder / f"{self.options.module}.v"
+    @property
+    def radio_map(self) -> RegisterMap:
+        if self.radio is None:
+            raise FdsicError("this core was emitted without a radio. Run `fdsic verilog --radio`.")
+        return replace(self.register_map, always_okay=True, radio=self.radio)
+
+    def find_verilog(self, folder: Path, module: str | None = None) -> Path:
+        path = folder / f"{module or self.options.module}.v"
         if not path.is_file():
             raise FdsicError(f"{path} is missing. Run `fdsic verilog` again.")
         return path

@@ -8,11 +8,15 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from fdsic.common.records import write_record
 from fdsic.common.words import counted
-from fdsic.hdl.axi.registers import Access, RegisterMap
+from fdsic.hdl.axi.loads import POLYNOMIAL, LoadStatus
+from fdsic.hdl.axi.registers import Access, BusError, RegisterMap
 from fdsic.hdl.core import Core
 from fdsic.hdl.emit.diagram import block_diagram
 from fdsic.hdl.emit.manifest import MANIFEST_NAME, Manifest
 from fdsic.hdl.options import CoreOptions
+from fdsic.hdl.radio.crossing import DEPTH
+from fdsic.hdl.radio.spec import RadioSpec
+from fdsic.hdl.radio.top import Radio
 from fdsic.hdl.verilog.netlist import Netlist
 from fdsic.hdl.verilog.writer import netlist_verilog
 from fdsic.quantize.adaptive.formats import block_bits
@@ -34,19 +38,34 @@ FILES = {
     "datasheet.md": ".md",
     "testbench.v": "_tb.v",
 }
+# The ending that each of a radio's files gets after the prefix, and its template.
+RADIO_FILES = {
+    "_radio.v": "core.v",
+    "_radio.md": "radio.md",
+    "_radio.xdc": "radio.xdc",
+    "_radio.lpf": "radio.lpf",
+    "_ctl.c": "ctl.c",
+}
 
 
 def write_package(
-    folder: Path, design: Design, options: CoreOptions, tx: Codes, rx: Codes, sample_rate: float | None = None
+    folder: Path,
+    design: Design,
+    options: CoreOptions,
+    tx: Codes,
+    rx: Codes,
+    sample_rate: float | None = None,
+    radio: RadioSpec | None = None,
 ) -> Manifest:
     """Fill the new `folder`. The golden vectors start with the first of the port codes `tx` and `rx`."""
-    register_map = RegisterMap(design, options.delay_bits(design.tx_delay))
+    register_map = RegisterMap(design, options.delay_bits(design.tx_delay), always_okay=options.always_okay)
     core = Core(register_map, options.cycles_per_sample)
     manifest = Manifest(
         options=options,
         latency_cycles=core.latency,
         multipliers=core.multipliers,
         delay_bits=register_map.delay_bits,
+        radio=radio,
         design=design,
     )
     netlist = Netlist(core, options.module)
@@ -70,7 +89,7 @@ def write_package(
         "modules": list(netlist.top.walk()),
         "equations": equations(design),
         "diagram": block_diagram(design),
-        "training_flags": _training_flags(design),
+        "training_flags": _training_flags(design, not (radio and (radio.starts_in_bypass or radio.rx_delay))),
         "counted": counted,
         "vectors": len(vectors),
         "sample_rate": sample_rate,
@@ -78,19 +97,38 @@ def write_package(
         "tracking_block": BLOCK,
         "adaptive_block": 2 ** block_bits(len(design.fir_layer.weights[0])),
         "Access": Access,
+        "LoadStatus": LoadStatus,
+        "BusError": BusError,
     }
     folder.mkdir()
-    for template, ending in FILES.items():
-        text = templates.get_template(f"{template}.jinja").render(facts)
-        (folder / f"{options.module}{ending}").write_text(text, encoding="utf-8", newline="\n")
+    files = {f"{options.module}{ending}": (template, facts) for template, ending in FILES.items()}
+    if radio:
+        radio_facts = facts | _radio_facts(manifest)
+        files |= {f"{options.prefix}{ending}": (template, radio_facts) for ending, template in RADIO_FILES.items()}
+    for name, (template, given) in files.items():
+        text = templates.get_template(f"{template}.jinja").render(given)
+        (folder / name).write_text(text, encoding="utf-8", newline="\n")
     np.savetxt(folder / f"{options.module}_vectors.hex", vectors, fmt="%01x_%08x_%08x_%08x")
     write_record(folder / MANIFEST_NAME, manifest)
     return manifest
 
 
-def _training_flags(design: Design) -> str:
+def _radio_facts(manifest: Manifest) -> dict[str, object]:
+    module, register_map = manifest.options.radio_module, manifest.radio_map
+    netlist = Netlist(Radio(register_map, manifest.options.cycles_per_sample), module)
+    return {
+        "module": module,
+        "map": register_map,
+        "radio": manifest.radio,
+        "verilog": netlist_verilog(netlist),
+        "polynomial": POLYNOMIAL,
+        "fifo_depth": DEPTH,
+    }
+
+
+def _training_flags(design: Design, is_delay_known: bool) -> str:
     """The flags with which `fdsic train` gives a model that fits this design's core."""
-    flags = [f"--taps {len(design.linear.taps)}", f"--delay {design.delay + design.look_ahead}"]
+    flags = [f"--taps {len(design.linear.taps)}", *[f"--delay {design.delay + design.look_ahead}"] * is_delay_known]
     return " ".join(flags + conversion_of(design.kind).training_flags(design.nonlinear_part))
 
 

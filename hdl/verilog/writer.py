@@ -13,6 +13,7 @@ from fdsic.hdl.verilog.netlist import Net, Netlist, Scope, unique
 from fdsic.hdl.verilog.statements import Assignment, Statement, only, signals_in
 
 COMMENT_WIDTH = 116
+LONGEST_BLANK_FILL = 512
 
 Lines = Iterator[str]
 
@@ -154,11 +155,15 @@ class _ModuleWriter:
         words, width, signed = list(memory._data.init), len(read._data), read._data.shape().signed
         nonzero = max((index + 1 for index, word in enumerate(words) if word), default=0)
         yield f"reg {_type(read._data)}{name} [0:{len(words) - 1}];"
+        # Yosys takes minutes over a long loop, and nothing depends on what a long, blank memory starts with.
+        is_for_simulators = not nonzero and len(words) > LONGEST_BLANK_FILL
+        yield from ["`ifndef SYNTHESIS"] * is_for_simulators
         yield f"initial begin : fill_{name}"
         yield "  integer index;"
         yield from (f"  {name}[{index}] = {literal(words[index], width, signed).text};" for index in range(nonzero))
         yield f"  for (index = {nonzero}; index < {len(words)}; index = index + 1) {name}[index] = 0;"
         yield "end"
+        yield from ["`endif"] * is_for_simulators
         clock = self._named(self._scope.domains[write._domain].clk).text
         enable, data, word = (self._expressions.alone(value).text for value in (write._en, write._data, read._data))
         written, wanted = (self._expressions.alone(port._addr).text if len(port._addr) else 0 for port in (write, read))

@@ -3,6 +3,8 @@
 # The taps as the gradient sees them. A design scales them to a power of 2^12 to 2^14.
 REGRESSOR_BITS = 10
 REGRESSOR_POWER_BITS = 14
+# The constant that DC's tap multiplies is 2^DC_REGRESSOR_BITS there, so that its gradient takes no multiplier.
+DC_REGRESSOR_BITS = 7
 # The residual is scaled so that the last block's peak would have PEAK_BITS bits, and then clipped.
 ERROR_BITS = 7
 PEAK_BITS = 5
@@ -43,4 +45,4 @@ def gradient_shift(adapted: int) -> int:
 
 def multiplications(adapted: int) -> int:
     """For each sample: the gradient's, the matrix's and the step rule's. The FIR's own are not counted."""
-    return 4 * adapted + -(-adapted // 2) + 4
+    return 4 * (adapted - 1) + -(-adapted // 2) + 4

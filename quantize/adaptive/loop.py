@@ -31,11 +31,6 @@ def change_shift(design: Design) -> int:
     return formats.CHANGE_LEAD_BITS - per_residual - per_direction + formats.PEAK_BITS
 
 
-def dc_regressor(design: Design) -> int:
-    assert design.adaptation is not None
-    return int(design.adaptation.regressor.apply(np.array([design.dc_input]), "nearest")[0][0])
-
-
 class AdaptiveFir:
     """The loop as the core runs it. With `is_exact` off nothing is rounded, and it is the float model.
 
@@ -57,7 +52,7 @@ class AdaptiveFir:
         self._directions = deque([self._state] * (rules.LOOP_BLOCKS + 1), rules.LOOP_BLOCKS + 1)
         self._levels = deque([0] * 3, 3)
         self._position = self._age = self._peak = 0
-        self._energy = self._loudness = 0.0
+        self._energies, self._loudness = np.zeros(2), 0.0
         self._lesson = 0, 0, 0
 
     def load(self, design: Design) -> None:
@@ -110,7 +105,7 @@ class AdaptiveFir:
             was_sharp, self._is_sharp = self._is_sharp, self._probes[1] or not self._caution.is_on
             self._update_taps(was_sharp)
             self._whiten(self._matrices[0 if self._is_sharp else 1])
-            self._gradient, self._peak, self._energy = np.zeros_like(self._gradient), 0, 0.0
+            self._gradient, self._peak, self._energies = np.zeros_like(self._gradient), 0, np.zeros(2)
             self._loudness = -rules.LOUD_FLOOR * self.block
 
     def _update_taps(self, was_sharp: bool) -> None:
@@ -133,14 +128,16 @@ class AdaptiveFir:
         gradient = self._scaled(self._gradient, formats.gradient_shift(len(matrix)))
         self._directions.append(self._resized(matrix @ gradient, formats.DIRECTION_SHIFT, formats.DIRECTION_BITS))
         descent, agreement = (np.vdot(gradient, self._directions[index]).real for index in (-1, 0))
-        self._lesson = _bit_length(descent), _bit_length(agreement), _bit_length(self._energy)
+        # The core sums I and Q apart. Their sum is a bit longer if they are equally long.
+        of_i, of_q = map(_bit_length, self._energies)
+        self._lesson = _bit_length(descent), _bit_length(agreement), max(of_i, of_q) + (of_i == of_q)
 
     def _learn(self, regressors: Samples, residual: Samples, allowed_energy: float) -> None:
         error = self._resized(residual, self._levels[-1] - formats.PEAK_BITS, formats.ERROR_BITS)
         if self._probes[-1]:
             error = rules.PROBE_ERROR * (self._position + np.arange(len(error)) == 0).astype(complex)
         self._gradient += error @ regressors
-        self._energy += np.vdot(error, error).real
+        self._energies += error.real @ error.real, error.imag @ error.imag
         self._loudness += np.vdot(residual, residual).real - allowed_energy
         # The core takes a magnitude by inverting the bits, which leaves a negative value one short.
         parts = residual.view(float)

@@ -72,16 +72,15 @@ def _formats(design: Design, codes: Codes) -> Adaptation:
 
 def _regressor(tap: Samples) -> Resize:
     shift = shift_to_fit(np.sqrt(power(tap)), 2 ** (formats.REGRESSOR_POWER_BITS / 2))
-    return Resize(shift=shift, bits=formats.REGRESSOR_BITS)
+    return Resize(shift=max(shift, -formats.DC_REGRESSOR_BITS), bits=formats.REGRESSOR_BITS)
 
 
 def _covariance(regressors: Samples, taps: int) -> Reals:
     """Only its real part. A real matrix takes a quarter of a complex one's products."""
     covariance = (regressors.conj().T @ regressors).real / len(regressors)
     # DC stands apart, so that in silence it alone moves.
-    dc_power = covariance[taps, taps]
     covariance[taps], covariance[:, taps] = 0, 0
-    covariance[taps, taps] = dc_power
+    covariance[taps, taps] = 4**formats.DC_REGRESSOR_BITS
     return covariance
 
 

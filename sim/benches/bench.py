@@ -4,6 +4,7 @@ import logging
 import os
 import random
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,7 +13,8 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge, SimTimeoutError, with_timeout
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
-from fdsic.hdl.axi.registers import WORD_BYTES, WORD_MASK, RegisterMap
+from fdsic.hdl.axi.registers import FIRST_REVISION, WORD_MASK
+from fdsic.hdl.axi.tables import WORD_BYTES
 from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.design import Design
 from fdsic.sim.job import JOB_VARIABLE, Job
@@ -70,7 +72,11 @@ class Bench:
         return self.capture_tx[rows], self.capture_rx[rows]
 
     def load_sequence(self, design: Design) -> list[tuple[int, int]]:
-        return RegisterMap(design, self.map.delay_bits).load_sequence()
+        return replace(self.map, design=design).load_sequence()
+
+    def unframed(self, design: Design) -> list[tuple[int, int]]:
+        """The list that the first release would make."""
+        return replace(self.map, design=design, revision=FIRST_REVISION).load_sequence()
 
     def stall(self, seed: int) -> None:
         """Independent gaps on both inputs and the bus, and back-pressure long enough to fill the core."""
@@ -136,7 +142,8 @@ class Bench:
 
     async def _access(self, transfer: Any, what: str, refused: bool) -> Any:
         reply = await self._within(self.manifest.latency_cycles, transfer, what)
-        assert reply.resp == (AxiResp.SLVERR if refused else AxiResp.OKAY), f"{what} got {reply.resp.name}"
+        expected = AxiResp.SLVERR if refused and not self.map.always_okay else AxiResp.OKAY
+        assert reply.resp == expected, f"{what} got {reply.resp.name}"
         return reply
 
     async def _within(self, clocks: int, event: Any, what: str) -> Any:

@@ -5,7 +5,8 @@ from typing import Any
 import cocotb
 import numpy as np
 
-from fdsic.hdl.axi.registers import WORD_BYTES, Access
+from fdsic.hdl.axi.registers import Access
+from fdsic.hdl.axi.tables import WORD_BYTES
 from fdsic.quantize.arithmetic import GUARD_BITS, Codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import corner_codes
@@ -32,13 +33,15 @@ async def register_access(dut: Any) -> None:
     for name, register in registers.items():
         if register.access in (Access.CONSTANT, Access.STATUS):
             await bench.write(name, -1, refused=True)
-        elif register.access is not Access.ACTION:
+        elif register.access in (Access.CONTROL, Access.SHADOW):
             for pattern in (0x5555_5555, 0xAAAA_AAAA):
                 await bench.write(name, pattern)
                 kept = pattern & (1 << register.bits) - 1
                 await bench.expect(name, kept - register.signed * (kept >> register.bits - 1 << register.bits))
             await bench.write(name, register.reset)
             await bench.write(name, ~register.reset, size=2, refused=True)
+    if "ERRORS" in registers:
+        await bench.write("ERRORS", 0)
     for name, register in registers.items():
         await bench.expect(name, register.reset)
 

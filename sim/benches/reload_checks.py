@@ -89,7 +89,7 @@ async def reload_in_mid_stream(dut: Any) -> None:
 
     feed(bench.design.tx_delay + 16)
     for design in designs[1:]:
-        *loads, commit = bench.load_sequence(design)
+        *loads, commit = bench.unframed(design)
         # Samples launched just before the previous commit still read the bank that this load overwrites, and
         # they reach the last layer latest. Writing that layer first shows whether the commit waited for them.
         for address, value in [*reversed(loads), commit]:
@@ -110,7 +110,7 @@ async def commit_rules(dut: Any) -> None:
     bench = await Bench.start(dut)
     tx, rx = bench.excerpt(40)
     other = altered(bench.design, 1)
-    *loads, last_word, commit = bench.load_sequence(other)
+    *loads, last_word, commit = bench.unframed(other)
     for address, value in loads:
         await bench.write(address, value)
     await bench.write(*commit, refused=True)

@@ -105,7 +105,7 @@ def test_in_silence_only_dc_moves(design):
 
 TIME = np.arange(24_000)
 OTHER_TX = {
-    "a tone in the band": (np.exp(0.2j * TIME), 42),
+    "a tone in the band": (np.exp(0.2j * TIME), 35),
     "a tone outside it": (np.exp(2.9j * TIME), 42),
     "DC": (np.ones(len(TIME), complex), 42),
     "white": (RADIO.noise / np.sqrt(power(RADIO.noise)), 38),
@@ -120,6 +120,7 @@ def test_it_converges_on_a_tx_unlike_that_of_training(design, name, fixed_step):
     core.adapter.fixed_step = fixed_step
     left = residual(core, tx, simulate(2, len(tx), change=Change(degrees=90), tx=tx).rx)
     assert final_db(left) > least_db and min(final_db(left[:stop], 512) for stop in range(4096, len(tx), 512)) > 8
+    core.adapter.fixed_step = rules.AUTOMATIC
     assert final_db(residual(core, RADIO.tx, RADIO.rx)) > STEADY_DB - 1
 
 

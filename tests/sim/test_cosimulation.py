@@ -9,7 +9,7 @@ from fdsic.sim.runner import read_verdicts, simulate
 from tests.designs import codes, random_design
 
 STREAM_CHECKS = 7
-CORE_CHECKS = 13
+CORE_CHECKS = 17
 TX, RX = codes(1, 150), codes(2, 150)
 
 
@@ -64,7 +64,7 @@ def test_odd_shapes(tmp_path, shape):
 
 def test_a_full_polynomial_with_the_deepest_delay_and_a_prefix(tmp_path, each_simulator):
     design = random_design("polynomial", order=7, taps=2, bits=9, delay=15)
-    check(tmp_path, design, 5, each_simulator, max_delay=15, prefix="radio2")
+    check(tmp_path, design, 5, each_simulator, max_delay=15, prefix="radio2", always_okay=True)
 
 
 @pytest.mark.parametrize("block", ["fir", "network"])

@@ -1,0 +1,91 @@
+"""A first radio: one that can record, and later take the model of any capture that it makes.
+
+It is an ordinary run on the simulated radio, with a shape that no data chose and with words wider than any search
+would pick. That model only holds the place, so the radio starts in bypass.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fdsic import stages
+from fdsic.capture.dataset import Dataset
+from fdsic.capture.source import Source
+from fdsic.common.dsp import as_pairs
+from fdsic.common.errors import FdsicError
+from fdsic.hdl.options import FIRST_RADIO_MAX_DELAY, CoreOptions
+from fdsic.model import training
+from fdsic.model.cancellers.hammerstein import Hammerstein
+from fdsic.model.fit.hammerstein import fit_hammerstein
+from fdsic.model.kinds import HAMMERSTEIN
+from fdsic.model.options import TrainOptions
+from fdsic.model.trained import Trained
+from fdsic.quantize.fit.convert import signal_names
+from fdsic.quantize.options import BEST, QuantizeOptions
+from fdsic.quantize.stimulus import FULL_SCALE
+from fdsic.store.directory import RESULTS, RunDirectory
+from fdsic.store.stored import Stored
+from fdsic.train import train
+
+# The tables beside the main one, nearest first. The first five need one more carrier, and each further five two.
+LAGS = (
+    *((0, 1), (0, -1), (1, 1), (1, 0), (0, 2)),
+    *((-1, -1), (-1, 0), (0, -2), (1, 2), (2, 2)),
+    *((-1, -2), (-1, 1), (1, -1), (-2, -2), (2, 1)),
+)
+WIDTHS = {
+    "tx": 16,
+    "fir": 15,
+    "input": 12,
+    "image": 12,
+    "gains": 14,
+    "address1": 10,
+    "address2": 8,
+    "basis": 15,
+    "weights": 12,
+    "activations": 11,
+}
+LEAST_TX_PEAK = 1 / 256
+# The simulated radio's strongest path, which the placeholder's taps are laid around.
+STRONGEST_PATH, LEAST_DELAY = 11, 3
+
+
+def first_radio(
+    directory: RunDirectory, shape: TrainOptions, loops: QuantizeOptions | None, core: CoreOptions, tx_peak: float
+) -> None:
+    """`tx_peak` is the largest I or Q that tx will have, as a share of full scale. The formats span just that."""
+    if not LEAST_TX_PEAK <= tx_peak <= 1:
+        raise FdsicError(f"--tx-peak is a share of full scale, from {LEAST_TX_PEAK:.3f} to 1, not {tx_peak}.")
+    loops = loops or QuantizeOptions(shape.only or HAMMERSTEIN.canceller)
+    if loops.canceller == BEST:
+        raise FdsicError("with no capture there is no best canceller. Name one.")
+    shape = replace(shape, only=loops.canceller, epochs=1)
+    core = replace(core, radio=True, max_delay=FIRST_RADIO_MAX_DELAY if core.max_delay is None else core.max_delay)
+    _require_no_trained_run(directory)
+    with directory.rebuilding([]) as folder:
+        new = RunDirectory(folder)
+        train(new, Source(), shape, max(STRONGEST_PATH - shape.taps // 2, LEAST_DELAY), _placeholder)
+        stored = Stored(new, "train")
+        names = signal_names(stored.trained[loops.kind])
+        widths = {name: bits for name, bits in WIDTHS.items() if any(each.startswith(name) for each in names)}
+        tx_scale = int(tx_peak * FULL_SCALE / np.abs(as_pairs(stored.dataset.capture.tx)).max())
+        stages.quantize(new, replace(loops, widths=widths | dict(loops.widths), tx_scale=float(tx_scale)))
+        stages.verilog(new, core, is_first_radio=True)
+
+
+def _require_no_trained_run(directory: RunDirectory) -> None:
+    if (directory.path / RESULTS).exists() and not directory.results()["capture"]["simulated"]:
+        raise FdsicError(
+            f"{directory.path} holds a model of a real capture. Give -o another folder, or build a radio on that "
+            f"model with `fdsic verilog {directory.path} --radio`."
+        )
+
+
+def _placeholder(dataset: Dataset, options: TrainOptions) -> Trained:
+    trained = training.train(dataset, replace(options, tables=1))
+    if not isinstance(model := trained.models.get(HAMMERSTEIN), Hammerstein):
+        return trained
+    with threadpool_limits(1):
+        shaped = fit_hammerstein(dataset, model.image_lags, LAGS[: options.tables - 1])
+    return replace(trained, models=trained.models | {HAMMERSTEIN: shaped})

@@ -1,0 +1,106 @@
+"""The coefficient tables of the register map, and where each lies."""
+
+from dataclasses import dataclass, replace
+
+from fdsic.quantize.adaptive.formats import MATRIX_BITS
+from fdsic.quantize.describe import adapted_names, feature_names, tap_names
+from fdsic.quantize.design import BUS_BITS, MAX_GAIN_BITS, Adaptation, Design, FrontEnd, Layer
+
+WORD_BYTES = 4
+TABLE_BASE = 0x100
+
+
+@dataclass(frozen=True)
+class Table:
+    """Write-only signed coefficients, double-buffered. Rows lie `row_bytes` apart."""
+
+    name: str
+    address: int
+    bits: int
+    description: str
+    words: tuple[tuple[int, ...], ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.words), len(self.words[0])
+
+    @property
+    def index_bits(self) -> tuple[int, int]:
+        rows, columns = self.shape
+        return (rows - 1).bit_length(), (columns - 1).bit_length()
+
+    @property
+    def row_bytes(self) -> int:
+        return WORD_BYTES << self.index_bits[1]
+
+    @property
+    def span_bytes(self) -> int:
+        return WORD_BYTES << sum(self.index_bits)
+
+    def writes(self) -> list[tuple[int, int]]:
+        return [
+            (self.address + row * self.row_bytes + column * WORD_BYTES, word)
+            for row, words in enumerate(self.words)
+            for column, word in enumerate(words)
+        ]
+
+
+def named_layers(design: Design) -> dict[str, Layer]:
+    """Each layer under the stem of its registers' names."""
+    if design.front_end:
+        return {"FIR": design.fir_layer, "IMAGE": design.front_end.image.layers[0]}
+    nonlinear = design.nonlinear.layers if design.nonlinear else ()
+    return {"FIR": design.fir_layer} | {f"LAYER{n}": layer for n, layer in enumerate(nonlinear, 1)}
+
+
+def placed_tables(design: Design) -> dict[str, Table]:
+    """Released cores place them so: in this order, each at the next multiple of its own span."""
+    tables, free = {}, TABLE_BASE
+    layers = named_layers(design).items()
+    weights = [table for stem, layer in layers for table in _layer_tables(stem, layer, _columns(design, stem, layer))]
+    for unplaced in weights + _gain_tables(design.front_end) + _matrix_tables(design.adaptation):
+        table = replace(unplaced, address=-(-free // unplaced.span_bytes) * unplaced.span_bytes)
+        tables[table.name], free = table, table.address + table.span_bytes
+    return tables
+
+
+def _columns(design: Design, stem: str, layer: Layer) -> str:
+    """What the columns of a layer's weights stand for."""
+    if stem == "FIR" and design.adaptation:
+        return f"a column for each of {adapted_names(design)}"
+    if stem in ("FIR", "IMAGE"):
+        return "a column for each tap"
+    branch = design.nonlinear
+    if branch is None or layer is not branch.layers[0]:
+        return "a column for each neuron of the layer before"
+    return f"the columns take {feature_names(branch)} of {tap_names(branch)} in turn"
+
+
+def _layer_tables(stem: str, layer: Layer, columns: str) -> list[Table]:
+    if layer.is_complex:
+        pairs = list(zip(*layer.weights, strict=True))
+        words = tuple(zip(*((real, imag - real, imag + real) for real, imag in pairs), strict=True))
+        layout = f"For coefficients a + jb, the rows hold a, b - a and b + a; {columns}."
+        return [Table(f"{stem}_WEIGHTS", 0, layer.weight_bits + 1, layout, words)]
+    rows = "A row for each neuron" if layer.output.relu else "A row for I of the estimate and one for Q"
+    tables = [Table(f"{stem}_WEIGHTS", 0, layer.weight_bits, f"{rows}; {columns}.", layer.weights)]
+    if layer.bias:
+        layout = f"{rows}. It is added to the sum" + f", times 2^{layer.bias_shift}" * bool(layer.bias_shift) + "."
+        tables.append(Table(f"{stem}_BIASES", 0, layer.bias_bits, layout, tuple((bias,) for bias in layer.bias)))
+    return tables
+
+
+def _gain_tables(front_end: FrontEnd | None) -> list[Table]:
+    if front_end is None:
+        return []
+    layout = f"A gain times {front_end.unity}, in {front_end.gain_bits} bits each of I from bit 0 and Q from bit 16."
+    words = [tuple(q << MAX_GAIN_BITS | i % 2**MAX_GAIN_BITS for i, q in table.gains) for table in front_end.tables]
+    return [Table(f"GAINS{number}", 0, BUS_BITS, layout, (row,)) for number, row in enumerate(words, 1)]
+
+
+def _matrix_tables(adaptation: Adaptation | None) -> list[Table]:
+    if adaptation is None:
+        return []
+    layout = "It whitens the gradient. Row 2k is tap k's row of the sharp matrix, and row 2k + 1 of the cautious one."
+    rows = tuple(row for pair in zip(adaptation.matrix, adaptation.cautious_matrix, strict=True) for row in pair)
+    return [Table("ADAPT_MATRIX", 0, MATRIX_BITS, layout, rows)]

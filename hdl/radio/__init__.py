@@ -1,0 +1,1 @@
+"""The core as a radio meets it: converter ports on their own clock, and a recorder."""

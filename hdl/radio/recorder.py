@@ -1,0 +1,39 @@
+"""The recorder."""
+
+from amaranth import Cat, Elaboratable, Module, Signal, Value
+from amaranth.lib.memory import Memory
+
+from fdsic.hdl.axi.lite import RegisterFile
+from fdsic.hdl.verilog.comments import commented
+
+
+class Recorder(Elaboratable):
+    """Stores consecutive pairs from a write to RECORD until it is full. `strobe` marks each `pair`: tx, then rx.
+
+    RECORD_TX and RECORD_RX follow RECORD_INDEX two clocks later, before a read after that write can see them.
+    """
+
+    def __init__(self, bus: RegisterFile, depth: int, strobe: Value, pair: Value) -> None:
+        self._bus, self._depth, self._strobe, self._pair = bus, depth, strobe, pair
+        self.summary = f"Records {depth} pairs in block RAM as the core takes them, for the bus to read out."
+
+    def elaborate(self, platform: object) -> Module:
+        m, bus = Module(), self._bus
+        m.submodules.pairs = memory = Memory(shape=len(self._pair), depth=self._depth, init=[])
+        write, read = memory.write_port(), memory.read_port(domain="comb")
+        recording = bus.value["RECORD"]
+        place = Signal(range(self._depth), attrs=commented("of the next pair"))
+        # The block RAMs lie far apart, so a register stands on each side of them.
+        is_taken, taken, word = (
+            Signal(name="is_taken"),
+            *(Signal(len(self._pair), name=n, reset_less=True) for n in ("taken", "word")),
+        )
+        m.d.sync += [is_taken.eq(self._strobe), taken.eq(self._pair), word.eq(read.data)]
+        m.d.sync += Cat(bus.value["RECORD_TX"], bus.value["RECORD_RX"]).eq(word)
+        m.d.comb += [write.en.eq(recording & is_taken), write.addr.eq(place), write.data.eq(taken)]
+        m.d.comb += read.addr.eq(bus.value["RECORD_INDEX"])
+        with m.If(bus.written["RECORD"]):
+            m.d.sync += [recording.eq(1), place.eq(0)]
+        with m.Elif(write.en):
+            m.d.sync += [recording.eq(place != self._depth - 1), place.eq(place + 1)]
+        return m

@@ -1,0 +1,1 @@
+"""The emitted radio and its control program, running together in Verilator."""

@@ -1,0 +1,125 @@
+"""Builds a package's radio, as it is on disk, into a program, and drives that program."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from subprocess import PIPE, STDOUT
+
+import numpy as np
+
+from fdsic.common.errors import CheckFailed, FdsicError
+from fdsic.common.progress import still_working
+from fdsic.hdl.emit.manifest import load_manifest
+from fdsic.quantize.arithmetic import Codes, Flags, pack
+from fdsic.sim.reference import output_codes
+from fdsic.sim.simulators import require_simulator, verilator_environment
+
+HARNESS = Path(__file__).with_name("harness.cpp")
+PROGRAM = "radio"
+LOG_LINES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Clocks:
+    """Both clocks in MHz, and the rate of pairs in MS/s."""
+
+    aclk: float
+    sample_clk: float
+    rate: float
+
+    @property
+    def share(self) -> Fraction:
+        return Fraction(self.rate / self.sample_clk).limit_denominator(10_000)
+
+
+class RunningRadio:
+    """It powers up with both resets held. Time passes only within its methods."""
+
+    def __init__(self, process: "subprocess.Popen[str]", scratch: Path) -> None:
+        self._process, self._scratch = process, scratch
+
+    def set_clocks(self, clocks: Clocks) -> None:
+        half_periods = (round(1e9 / 2 / megahertz) for megahertz in (clocks.aclk, clocks.sample_clk))
+        self._command("clocks", *half_periods, clocks.share.numerator, clocks.share.denominator)
+
+    def set_resets(self, *, core: bool, samples: bool) -> None:
+        self._command("resets", int(not core), int(samples))
+
+    def play(self, tx: Codes, rx: Codes, freeze: Flags | bool = False, repeats: bool = False) -> None:
+        """Feed it these halves of the converters' words from now on."""
+        words = np.column_stack([pack(tx), pack(rx), np.broadcast_to(freeze, len(tx))])
+        words.astype("<u4").tofile(self._scratch / "pairs")
+        self._command("play", self._scratch / "pairs", int(repeats))
+
+    def run(self, sample_clocks: int) -> None:
+        self._command("run", sample_clocks)
+
+    def outputs(self) -> Codes:
+        """Those since the last call."""
+        self._command("save", self._scratch / "outputs")
+        return output_codes(np.fromfile(self._scratch / "outputs", "<u4"), "core")
+
+    def control(self, *arguments: str | Path) -> tuple[int, str]:
+        """The control program's exit status, and all that it printed."""
+        return self._command("ctl", "--uio", "the simulated radio", *arguments)
+
+    def _command(self, *words: object) -> tuple[int, str]:
+        assert self._process.stdin and self._process.stdout
+        if any(breaking in str(word) for word in words for breaking in "\t\n"):
+            raise FdsicError("the simulated radio takes no file name with a tab or a line break in it.")
+        print(*words, sep="\t", file=self._process.stdin, flush=True)
+        printed = ""
+        for line in self._process.stdout:
+            if line.startswith("done "):
+                return int(line.split()[1]), printed
+            printed += line
+        raise CheckFailed(f"the simulated radio stopped: {printed.strip() or 'it crashed'}.")
+
+
+@contextmanager
+def built_radio(rtl: Path) -> Iterator[Path]:
+    """Yield the program, in a scratch folder. Make cannot build under a path with spaces, which `rtl` may have."""
+    require_simulator("verilator")
+    manifest = load_manifest(rtl)
+    module, has_freeze = manifest.options.radio_module, manifest.radio_map.design.adaptation is not None
+    with tempfile.TemporaryDirectory(prefix="fdsic-radio-") as scratch:
+        folder = Path(scratch)
+        for source in (manifest.find_verilog(rtl, module), HARNESS):
+            shutil.copyfile(source, folder / source.name)
+        program = rtl.resolve() / f"{manifest.options.prefix}_ctl.c"
+        _build(folder, ["cc", "-std=c99", "-DFDSIC_OWN_BUS", "-Dmain=control_program", "-o", "ctl.o", "-c", program])
+        flags = ["--cc", "--exe", "--build", "-Wno-lint", "--output-split", "0", "--prefix", "Vradio", "-Mdir", "."]
+        flags += ["-o", PROGRAM, *["-CFLAGS", "-DHAS_FREEZE"] * has_freeze]
+        _build(folder, ["verilator", *flags, "--top-module", module, f"{module}.v", HARNESS.name, "ctl.o"])
+        yield folder / PROGRAM
+
+
+@contextmanager
+def running(program: Path) -> Iterator[RunningRadio]:
+    with (
+        tempfile.TemporaryDirectory(prefix="fdsic-radio-") as scratch,
+        subprocess.Popen(
+            program, stdin=PIPE, stdout=PIPE, stderr=STDOUT, text=True, errors="surrogateescape"
+        ) as process,
+    ):
+        try:
+            yield RunningRadio(process, Path(scratch))
+        finally:
+            process.kill()
+
+
+def _build(folder: Path, command: Sequence[str | Path]) -> None:
+    environment = os.environ | verilator_environment({"OPT_FAST": "-O1", "OPT_GLOBAL": "-O0"})
+    with still_working("building the radio"):
+        built = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
+    if built.returncode:
+        raise FdsicError(
+            f"{command[0]} could not build the radio. If its files were edited, run `fdsic verilog --radio` again. "
+            "It said:\n" + "\n".join(built.stderr.splitlines()[:LOG_LINES_SHOWN])
+        )

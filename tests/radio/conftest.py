@@ -1,0 +1,34 @@
+import subprocess
+
+import pytest
+
+from fdsic import CoreOptions
+from fdsic.hdl.emit.package import write_package
+from fdsic.hdl.radio.spec import radio_spec
+from fdsic.sim.radio.process import built_radio
+from tests.designs import codes, random_design
+
+
+@pytest.fixture(scope="session")
+def emit_radio():
+    def emit(folder, design, cycles=3, is_first=False, **options):
+        options = CoreOptions(cycles, radio=True, **options)
+        spec = radio_spec(options, design, None if is_first else (codes(0, 9) @ [1, 1j],) * 2)
+        return write_package(folder, design, options, codes(1, 200), codes(2, 200), radio=spec)
+
+    return emit
+
+
+@pytest.fixture(scope="module")
+def small_radio(emit_radio, tmp_path_factory):
+    """Its folder, its manifest, and the program that simulates it."""
+    folder = tmp_path_factory.mktemp("radio") / "rtl"
+    options = {"recorder": 100, "tx_bits": 14, "rx_bits": 12, "rx_align": "right"}
+    manifest = emit_radio(folder, random_design("linear", delay=-3), **options)
+    with built_radio(folder) as program:
+        yield folder, manifest, program
+
+
+@pytest.fixture(scope="session")
+def call():
+    return lambda *command: subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
