@@ -24,23 +24,24 @@ $(error RUN must be one path without spaces, which make cannot track)
 endif
 
 sources = $(sort $(shell find $1 -name '*.py' -o -name '*.jinja' -o -name '*.cpp' -o -name py.typed))
-PACKAGE_FILES := $(call sources,common capture model quantize hdl sim flow)
+PACKAGE_FILES := $(call sources,common capture model quantize hdl software sim flow)
 
 # Touch the target only if the standard input differs from it, so that unchanged settings redo nothing.
 remember = { mkdir -p $(@D) && cat >$@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }; }
 
 # Of the stages that one make runs, only the last prints the closing table.
 goals := $(patsubst all,report,$(or $(MAKECMDGOALS),all))
-last_stage := $(lastword $(filter $(goals),train quantize verilog sim report sweep synth))
+last_stage := $(lastword $(filter $(goals),train quantize verilog software sim report sweep synth))
 quiet_before = $(if $(filter-out $1,$(last_stage)),--quiet)
 
-.PHONY: all train quantize verilog sim sweep synth report paper demo test lint bench setup clean help FORCE
+.PHONY: all train quantize verilog software sim sweep synth report paper demo test lint bench setup clean help FORCE
 .NOTPARALLEL:
 
 all: sim report ## train, quantize, emit, simulate and report
 train: $(RUN)/model.json ## float models; takes CAPTURE=, RX= and TRAIN=flags
 quantize: $(RUN)/design.json ## the fixed-point design; takes QUANTIZE=flags
 verilog: $(RUN)/rtl/core.json ## the core and its package; takes VERILOG=flags
+software: $(RUN)/software/core.json ## the C model and the GNU Radio block; takes SOFTWARE=flags
 sim: $(STAMPS)/simulated ## co-simulation; takes SIM=flags
 sweep: $(RUN)/sweep/sweep.csv ## cancellation against word length; takes SWEEP=flags
 report: $(RUN)/report.html ## one HTML page about the stages that exist
@@ -61,7 +62,7 @@ lint: setup ## ruff on all code, mypy on the source, and the layering rules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p fdsic
-	$(BIN)/mypy benchmarks
+	$(BIN)/mypy benchmarks examples
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.bench ## measure docs/results.md again; takes BENCH='section ...'
@@ -106,7 +107,7 @@ $(STAMPS)/capture: FORCE
 		for file in "$$name" "$${name%:*}" "$${name%.*}.sigmf-data"; do [ ! -f "$$file" ] || cksum <"$$file"; done; \
 	done | $(remember)
 
-$(addprefix $(STAMPS)/,TRAIN QUANTIZE VERILOG SIM SWEEP SYNTH): FORCE
+$(addprefix $(STAMPS)/,TRAIN QUANTIZE VERILOG SOFTWARE SIM SWEEP SYNTH): FORCE
 	@printf '%s\n' - $($(@F)) | $(remember)
 
 $(RUN)/model.json: $(STAMPS)/capture $(STAMPS)/TRAIN $(call sources,common capture model) | setup
@@ -117,6 +118,9 @@ $(RUN)/design.json: $(RUN)/model.json $(STAMPS)/QUANTIZE $(call sources,quantize
 
 $(RUN)/rtl/core.json: $(RUN)/design.json $(STAMPS)/VERILOG $(call sources,hdl) | setup
 	$(FDSIC) verilog $(RUN) $(call quiet_before,verilog) $(VERILOG)
+
+$(RUN)/software/core.json: $(RUN)/design.json $(STAMPS)/SOFTWARE $(call sources,software hdl/axi) | setup
+	$(FDSIC) software $(RUN) $(SOFTWARE)
 
 $(STAMPS)/simulated: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v $(RUN)/sim/sim.log) $(STAMPS)/SIM $(call sources,sim) | setup
 	$(FDSIC) sim $(RUN) $(call quiet_before,sim) $(SIM)

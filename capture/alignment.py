@@ -57,4 +57,6 @@ def excerpt(signal: Signal, start: int, stop: int) -> Samples:
     """Samples `start` up to `stop`, with zeros where that is before the signal's start or past its end."""
     known = signal[max(start, 0) : max(stop, 0)]
     before = min(max(-start, 0), stop - start)
+    if len(known) == stop - start:
+        return known
     return np.pad(known, (before, stop - start - before - len(known)))

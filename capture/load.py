@@ -7,7 +7,7 @@ from fdsic.capture.analysis.frequency_offset import remove_requested_offset
 from fdsic.capture.capture import Capture, digest
 from fdsic.capture.io.open import split_name
 from fdsic.capture.io.readers.sigmf import COLLECTION, META
-from fdsic.capture.io.streams import Streams, open_streams
+from fdsic.capture.io.streams import ARRAYS_NAME, Streams, open_streams
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.capture.paper import file_sha256
 from fdsic.capture.simulated import SIMULATED_NAME
@@ -41,14 +41,14 @@ def load_capture(source: Source) -> Capture:
     capture = Capture(
         tx,
         rx,
-        _name(source),
+        name_of(source),
         digest(tx, rx)
         if notes or source.loop_tx or not _is_one_file(source, streams)
         else file_sha256(streams.tx.path),
         streams.rx.sample_rate or (saved.sample_rate if saved else None),
         noise,
         None if noise is None else streams.noise_dbm,
-        simulated=source.path is None or bool(saved and saved.simulated),
+        simulated=source.is_simulated or bool(saved and saved.simulated),
         tx_is_codes=streams.tx.are_codes([tx]),
         rx_is_codes=streams.rx.are_codes([rx]),
         notes=tuple(notes),
@@ -74,9 +74,9 @@ def _saved_capture(source: Source) -> Capture | None:
         return None
 
 
-def _name(source: Source) -> str:
+def name_of(source: Source) -> str:
     if source.path is None:
-        return SIMULATED_NAME
+        return SIMULATED_NAME if source.is_simulated else ARRAYS_NAME
     return printable(" and ".join(Path(argument).name for argument in (source.path, source.rx) if argument))
 
 

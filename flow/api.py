@@ -15,6 +15,9 @@ from fdsic.quantize.options import BEST, DEFAULT_RELOAD_LOSS_DB, QuantizeOptions
 from fdsic.sim.options import SimOptions
 
 if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.figure import Figure
+
     from fdsic.quantize.bittrue import BitTrueCanceller
     from fdsic.store.directory import RunDirectory
     from fdsic.store.stored import Stored
@@ -25,14 +28,27 @@ Options = TypeVar("Options")
 
 
 class Run:
-    """A run directory. Each stage method does what the command of its name does, and returns its results."""
+    """A run directory. Each stage method does what the command of its name does, and returns its results.
+
+    In the examples of its methods, `tx` and `rx` are complex samples of a radio, and `run` is made so:
+
+    >>> run = Run("example")
+    >>> _ = run.train(Source.from_arrays(tx, rx), TrainOptions(only="linear"))
+    >>> _ = run.quantize(), run.verilog()
+    >>> run.path.name
+    'example'
+    """
 
     def __init__(self, path: Location) -> None:
         self.path: Path = converted("path", path, Path)
 
     @property
     def results(self) -> Figures:
-        """The content of results.json."""
+        """The content of results.json, with an entry for each finished stage.
+
+        >>> run.results["quantize"]["canceller"]
+        'linear'
+        """
         return self._directory.results()
 
     def train(
@@ -41,12 +57,23 @@ class Run:
         options: TrainOptions | None = None,
         delay: int | None = None,
     ) -> Figures:
+        """Train the float cancellers; with no capture, on the simulated radio. `delay` is found unless it is given.
+
+        >>> figures = Run("trained").train(Source.from_arrays(tx, rx), TrainOptions(only="hammerstein"))
+        >>> figures["hammerstein_db"] > figures["linear_db"] + 5
+        True
+        """
         from fdsic.train import train
 
         train(self._directory, _source(capture), _options("options", options, TrainOptions), _delay(delay))
         return self.results["train"]
 
     def quantize(self, options: QuantizeOptions | None = None) -> Figures:
+        """Convert one canceller to fixed point.
+
+        >>> run.quantize(QuantizeOptions("linear", bits=12))["widths"]
+        {'tx': 12, 'fir': 12}
+        """
         from fdsic import stages
 
         options = converted("options", options, QuantizeOptions | None)
@@ -54,18 +81,44 @@ class Run:
         return self.results["quantize"]
 
     def verilog(self, options: CoreOptions | None = None) -> Figures:
+        """Emit the core and its package into `rtl/`.
+
+        >>> run.verilog(CoreOptions(cycles_per_sample=13))["multipliers"]
+        4
+        """
         from fdsic import stages
 
         stages.verilog(self._directory, _options("options", options, CoreOptions))
         return self.results["verilog"]
 
+    def software(self, *, max_delay: int | None = None) -> Figures:
+        """Emit the C model and the GNU Radio block into `software/`. It takes the reloads of the run's core.
+
+        >>> run.software()["shape_hash"] == run.results["verilog"]["shape_hash"]
+        True
+        """
+        from fdsic import stages
+
+        stages.software(self._directory, converted("max_delay", max_delay, int | None))
+        return self.results["software"]
+
     def sim(self, options: SimOptions | None = None) -> Figures:
+        """Check the Verilog against the bit-true model. Raises CheckFailed if they differ.
+
+        >>> run.sim(SimOptions(samples=100))["mismatches"]
+        0
+        """
         from fdsic import stages
 
         stages.sim(self._directory, _options("options", options, SimOptions))
         return self.results["sim"]
 
     def synth(self, options: SynthOptions | None = None) -> Figures:
+        """Estimate the core's size, and on an ECP5 its speed.
+
+        >>> run.synth(SynthOptions("xc7"))["dsps"] == run.results["verilog"]["multipliers"]
+        True
+        """
         from fdsic import stages
 
         options = _options("options", options, SynthOptions)
@@ -73,12 +126,23 @@ class Run:
         return self.results["synth"][options.target]
 
     def sweep(self, options: SweepOptions | None = None) -> Figures:
+        """Measure cancellation against word length, or against size.
+
+        >>> points = run.sweep(SweepOptions(jobs=1))["points"]
+        >>> points[0]["bits"], points[0]["cancellation_db"] < points[0]["float_db"]
+        (4, True)
+        """
         from fdsic.sweep.stage import sweep
 
         stage = sweep(self._directory, _options("options", options, SweepOptions))
         return self.results[stage]
 
     def report(self) -> Path:
+        """Write one HTML page about the stages that exist.
+
+        >>> run.report().name
+        'report.html'
+        """
         from fdsic.report.page import report
         from fdsic.store.directory import REPORT
 
@@ -94,7 +158,12 @@ class Run:
         sim: SimOptions | None = None,
         delay: int | None = None,
     ) -> Figures:
-        """Train, quantize, verilog, sim and report. An earlier run here is kept until the new core is simulated."""
+        """Train, quantize, verilog, sim and report. An earlier run here is kept until the new core is simulated.
+
+        >>> results = Run("whole").run(Source.from_arrays(tx, rx), TrainOptions(only="linear"))
+        >>> results["sim"]["cancellation_db"] == results["quantize"]["cancellation_db"]
+        True
+        """
         from fdsic.capture.load import input_files
         from fdsic.sim.simulators import require_simulator
 
@@ -129,7 +198,11 @@ class Run:
         *,
         tx_peak: float = 1.0,
     ) -> Figures:
-        """Emit a first radio here, in the shape that the options give. A Hammerstein one, unless they name another."""
+        """Emit a first radio here, in the shape that the options give. A Hammerstein one, unless they name another.
+
+        >>> Run("first").radio(TrainOptions(only="linear"), core=CoreOptions(5))["max_delay"]
+        1023
+        """
         from fdsic.radio.first import first_radio
 
         quantize = converted("quantize", quantize, QuantizeOptions | None)
@@ -138,6 +211,11 @@ class Run:
         return self.results["verilog"]
 
     def cancel(self, capture: Source | Location | None, output: Location, *, plot: Location | None = None) -> Figures:
+        """Write the bit-true residual of a recording of any length. `plot` names a PNG of cancellation against time.
+
+        >>> run.cancel(Source.from_arrays(tx, rx), "residual.cf32")["cancellation_db"] > 30
+        True
+        """
         from fdsic.cancel import cancel
 
         paths = converted("output", output, Path), converted("plot", plot, Path | None)
@@ -150,7 +228,13 @@ class Run:
         max_loss: float = DEFAULT_RELOAD_LOSS_DB,
         simulator: str | None = None,
     ) -> Figures:
-        """Write the register sequence that loads this run's model into `core`; a `simulator` tries it first."""
+        """Write the register sequence that loads this run's model into `core`; a `simulator` tries it first.
+
+        >>> today = Run("today")
+        >>> _ = today.train(Source.from_arrays(tx, 0.5j * rx), TrainOptions(only="linear"))
+        >>> today.reload(run.path, "writes.txt")["cancellation_db"] > 30
+        True
+        """
         from fdsic.reload import reload
 
         check = SimOptions(simulator) if simulator else None
@@ -158,10 +242,57 @@ class Run:
         return reload(self._stored("train"), *paths, converted("max_loss", max_loss, float), check)
 
     def canceller(self) -> BitTrueCanceller:
-        """The bit-true model, as after reset. `process(tx, rx)` maps (I, Q) rows of port codes to the output's."""
+        """The bit-true model, as after reset. `process(tx, rx)` maps (I, Q) rows of port codes to the output's.
+
+        >>> codes = np.zeros((1000, 2), np.int16)
+        >>> run.canceller().process(codes, codes).shape
+        (1000, 2)
+        """
         from fdsic.quantize.bittrue import BitTrueCanceller
 
         return BitTrueCanceller(self._stored("quantize").design)
+
+    def residual(self, tx: object, rx: object, *, bit_true: bool = False, canceller: str | None = None) -> np.ndarray:
+        """What is left of each sample of `rx`, in its units: in float, or as the core would leave it.
+
+        In float nothing tracks or adapts, and `canceller` may name any that was trained: "linear", "polynomial",
+        "reduced_polynomial", "network" or "hammerstein". The default is the one that becomes the core.
+
+        >>> left, exact = run.residual(tx, rx), run.residual(tx, rx, bit_true=True)
+        >>> bool(np.std(left - exact) < np.std(left) < np.std(rx) / 30)
+        True
+        """
+        from fdsic import notebook
+
+        source, canceller = Source.from_arrays(tx, rx), converted("canceller", canceller, str | None)
+        if not converted("bit_true", bit_true, bool):
+            return notebook.float_residual(self._stored("train"), source, canceller)
+        if canceller:
+            raise FdsicError("the bit-true canceller is the one that was quantized. Drop `canceller`.")
+        return notebook.bit_true_residual(self._stored("quantize"), source)
+
+    def coefficients(self, canceller: str | None = None) -> dict[str, Any]:
+        """A float canceller's `delay`, `dc`, `fir` and whatever else it has. `canceller` is as for `residual`.
+
+        >>> fitted = run.coefficients()
+        >>> estimate = np.convolve(tx, np.pad(fitted["fir"], (fitted["delay"], 0)))[: len(rx)] + fitted["dc"]
+        >>> np.allclose(rx - estimate, run.residual(tx, rx))
+        True
+        """
+        from fdsic import notebook
+
+        return notebook.coefficients(self._stored("train"), converted("canceller", canceller, str | None))
+
+    def plots(self) -> dict[str, Figure]:
+        """The report's plots by name, as Matplotlib figures.
+
+        >>> run.plots()["spectrum"].savefig("spectrum.pdf")
+        >>> sorted(run.plots())
+        ['changes', 'spectrum']
+        """
+        from fdsic.report.page import plots_of
+
+        return {plot.name: plot.finished() for plot in plots_of(self._stored("train"))}
 
     @property
     def _directory(self) -> RunDirectory:

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from fdsic.capture.analysis.excitation import HOTTER_DB
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.io.streams import Streams, open_streams
 from fdsic.capture.io.write import residual_writer
+from fdsic.capture.load import name_of
 from fdsic.capture.source import Source
 from fdsic.common.dsp import ratio_db
 from fdsic.common.errors import FdsicError
@@ -20,13 +22,12 @@ from fdsic.common.outputs import new_outputs
 from fdsic.common.progress import progress
 from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ROUNDING_POWER, Codes, to_codes
-from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.store.stored import Stored
+from fdsic.streaming import Streamed
 from fdsic.timeline import Timeline
 
 log = logging.getLogger("fdsic")
 
-BLOCK_SAMPLES = 2**17
 NOTABLE_SATURATION_SHARE = 1e-3
 # One sample in so many is enough to measure a level. A prime, so that it does not follow a period of tx.
 LEVEL_STRIDE = 7
@@ -39,7 +40,7 @@ class _Level:
         self._sums = np.zeros(2)
 
     def add(self, codes: Codes) -> "_Level":
-        powers = np.square(codes[::LEVEL_STRIDE], dtype=float).sum(axis=1)
+        powers = np.square(codes[::LEVEL_STRIDE], dtype=float) @ np.ones(2)
         self._sums += powers @ powers, powers.sum()
         return self
 
@@ -49,47 +50,42 @@ class _Level:
 
 
 def cancel(stored: Stored, source: Source, output: Path, plot: Path | None = None) -> dict[str, Any]:
-    """Output sample n is for rx sample n, also where a negative delay makes rx wait ahead of the core."""
     design, streams = stored.design, open_streams(source)
-    samples, lead = len(streams.rx), design.rx_delay
-    scales = dict(zip(("tx", "rx"), design.scales_for(streams.tx.is_codes, streams.rx.is_codes), strict=True))
-    clipped: Counter[str] = Counter()
-
-    def port_codes(beats: slice) -> Iterator[Codes]:
-        for port, signal in zip(scales, design.alignment.at_ports(streams.tx, streams.rx, beats), strict=True):
-            codes, count = to_codes(signal, scales[port])
-            clipped[port] += count
-            yield codes
-
-    canceller, level, trained_level = BitTrueCanceller(design), _Level(), _trained_level(stored)
-    ahead = list(port_codes(slice(0, lead)))
-    canceller.process(*ahead)
+    samples, streamed, level, trained_level = (
+        len(streams.rx),
+        Streamed(design, streams),
+        _Level(),
+        _trained_level(stored),
+    )
+    canceller, clipped, done = streamed.canceller, streamed.clipped, 0
     # The first outputs lack the tx history, and would outweigh a short recording's residual.
     unsettled = min(design.tx_delay + design.history, samples - 1)
-    rx_sum, rx_energy, residual_energy = np.zeros(2), 0.0, 0.0
+    rx_sum, rx_energy, residual_energy = 0j, 0.0, 0.0
     inputs = [*streams.tx.files, *streams.rx.files, *stored.directory.own_files()]
     with (
+        threadpool_limits(1),
         _plotting(stored, source, streams, plot, inputs) as timeline,
-        residual_writer(output, streams.rx, scales["rx"], inputs) as write,
+        residual_writer(output, streams.rx, streamed.scales["rx"], inputs) as write,
         progress("cancelling", total=samples, unit=" samples", unit_scale=True) as bar,
     ):
         if timeline:
-            timeline.add(*ahead)
-        for start in range(0, samples, BLOCK_SAMPLES):
-            stop = min(start + BLOCK_SAMPLES, samples)
-            sent, heard = port_codes(slice(start + lead, stop + lead))
-            residual = canceller.process(sent, heard)
+            timeline.add(*streamed.ahead)
+        for sent, heard, residual in streamed.blocks():
             write(residual)
             level.add(sent)
             if timeline:
                 timeline.add(sent, heard)
-            heard, residual = (codes[max(unsettled - start, 0) :] for codes in (heard, residual))
-            rx_sum += heard.sum(axis=0)
-            rx_energy += float(np.vdot(heard, heard))
-            residual_energy += float(np.vdot(residual, residual))
-            bar.update(stop - start)
+            # Sums of a block's whole numbers are exact in floats, and much quicker.
+            of_rx, of_residual = (
+                codes[max(unsettled - done, 0) :].astype(float).ravel() for codes in (heard, residual)
+            )
+            rx_sum += of_rx.view(complex).sum()
+            rx_energy += of_rx @ of_rx
+            residual_energy += of_residual @ of_residual
+            done += len(heard)
+            bar.update(len(heard))
     settled = samples - unsettled
-    rx_energy -= float(rx_sum @ rx_sum) / settled
+    rx_energy -= abs(rx_sum) ** 2 / settled
     figures = {
         "samples": samples,
         "cancellation_db": ratio_db(
@@ -100,8 +96,8 @@ def cancel(stored: Stored, source: Source, output: Path, plot: Path | None = Non
         "tx_level_db": ratio_db(level.power, trained_level),
         "tracking": design.tracking is not None,
         "adaptation": design.adaptation is not None,
-        "recoveries": canceller.adapter.recoveries if canceller.adapter else 0,
-        "simulated": design.simulated or source.path is None,
+        "recoveries": canceller.recoveries,
+        "simulated": design.simulated or source.is_simulated,
     }
     for warning in (*streams.notes(0, samples), *_warnings(figures, clipped)):
         log.warning(warning)
@@ -123,7 +119,7 @@ def _plotting(
     with new_outputs([path], inputs, flag="--plot") as (draft,):
         timeline = Timeline(stored.design, stored.stimulus, len(streams.rx))
         yield timeline
-        origin = {"simulated": source.path is None, "name": Path(source.path or "").name}
+        origin = {"simulated": source.is_simulated, "name": name_of(source)}
         plot = timeline_plot(timeline, "Bit-true cancellation against time", origin, streams.rx.sample_rate)
         plot.save(draft.parent).replace(draft)
 

@@ -14,7 +14,7 @@ from fdsic.hdl.emit.manifest import MANIFEST_NAME, load_manifest
 from fdsic.quantize.fit.refit import refit
 from fdsic.sim.options import SimOptions
 from fdsic.sim.runner import simulate
-from fdsic.store.directory import RTL
+from fdsic.store.directory import RTL, SOFTWARE
 from fdsic.store.stored import Stored
 from fdsic.verdict import NOTABLE_LOSS_DB
 
@@ -27,10 +27,11 @@ LARGEST_LIST = 2**24
 def reload(
     stored: Stored, core_folder: Path, output: Path, max_loss: float, check: SimOptions | None
 ) -> dict[str, Any]:
-    """`core_folder` is a run directory or its rtl folder. With `check`, the writes are tried on the RTL first."""
+    """`core_folder` is a run directory or its rtl or software folder. `check` tries the writes on the RTL."""
     if not max_loss > 0:
         raise FdsicError(f"--max-loss must be a number above 0, not {max_loss}.")
-    rtl = core_folder if (core_folder / MANIFEST_NAME).exists() else core_folder / RTL
+    places = [core_folder, core_folder / RTL, core_folder / SOFTWARE]
+    rtl = next((place for place in places if (place / MANIFEST_NAME).exists()), core_folder / RTL)
     inputs = [*stored.directory.own_files(), rtl / MANIFEST_NAME]
     with new_outputs([output], inputs, _is_reload_list) as (draft,):
         writes, figures = _fit_into(stored, rtl, max_loss, check)

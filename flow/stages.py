@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 
 from fdsic.common.errors import CheckFailed
 from fdsic.figures import design_figures
+from fdsic.hdl.axi.registers import RegisterMap
 from fdsic.hdl.emit.package import write_package
 from fdsic.hdl.options import CoreOptions, SynthOptions
 from fdsic.hdl.radio.spec import radio_spec
@@ -17,7 +18,8 @@ from fdsic.quantize.options import BEST, QuantizeOptions
 from fdsic.quantize.stimulus import make_stimulus
 from fdsic.sim.options import SimOptions
 from fdsic.sim.runner import simulate
-from fdsic.store.directory import DESIGN, RTL, RunDirectory
+from fdsic.software.emit import write_software
+from fdsic.store.directory import DESIGN, RTL, SOFTWARE, RunDirectory
 from fdsic.store.stored import Stored
 from fdsic.train import require_useful
 from fdsic.verdict import judge
@@ -65,6 +67,17 @@ def verilog(directory: RunDirectory, options: CoreOptions, is_first_radio: bool 
             "shape_hash": f"{manifest.register_map.shape_hash:08x}",
             "options": asdict(options),
         }
+
+
+def software(directory: RunDirectory, max_delay: int | None) -> None:
+    """With no `max_delay`, it takes that of the run's core, so that the two take the same writes."""
+    with directory.redo("software") as draft:
+        stored = Stored(directory, "quantize")
+        max_delay = stored.results.get("verilog", {}).get("max_delay") if max_delay is None else max_delay
+        register_map = RegisterMap(stored.design, CoreOptions(max_delay=max_delay).delay_bits(stored.design.tx_delay))
+        write_software(draft.folder / SOFTWARE, register_map)
+        shape_hash = f"{register_map.shape_hash:08x}"
+        draft.results["software"] = {"max_delay": 2**register_map.delay_bits - 1, "shape_hash": shape_hash}
 
 
 def sim(directory: RunDirectory, options: SimOptions) -> None:

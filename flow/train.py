@@ -113,4 +113,4 @@ def require_useful(what: str, achieved_db: float, remedy: str) -> None:
 def _portable(source: Source) -> Results:
     """The options that name files, without the folders of this machine."""
     names = {role: printable(Path(path).name) for role in ("path", "rx", "noise") if (path := getattr(source, role))}
-    return asdict(source) | names
+    return {name: value for name, value in vars(source).items() if name != "arrays"} | names

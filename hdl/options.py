@@ -26,9 +26,14 @@ ECP5_PART = re.compile(r"LFE5U-(12|25|45|85)F-[678]|LFE5UM-(25|45|85)F-[678]|LFE
 
 @dataclass(frozen=True)
 class CoreOptions:
-    """`max_delay` is the longest tx delay that can be loaded; None leaves room for twice the trained one.
+    """The flags of `fdsic verilog`.
+
+    `max_delay` is the longest tx delay that can be loaded; None leaves room for twice the trained one.
 
     `radio` also emits the radio's top level, which the fields after it describe.
+
+    >>> CoreOptions(cycles_per_sample=5, prefix="sdr", radio=True, rx_bits=12).module
+    'sdr_canceller'
     """
 
     cycles_per_sample: int = DEFAULT_CYCLES
@@ -87,7 +92,13 @@ class CoreOptions:
 
 @dataclass(frozen=True)
 class SynthOptions:
-    """`part`, `route` and `seed` (the placer's) are for ECP5, the target that is also placed and routed."""
+    """The flags of `fdsic synth`.
+
+    `part`, `route` and `seed` (the placer's) are for ECP5, the target that is also placed and routed.
+
+    >>> SynthOptions("ecp5", part="LFE5U-25F-8").route
+    True
+    """
 
     target: str = "xc7"
     part: str = DEFAULT_PART

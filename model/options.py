@@ -68,7 +68,13 @@ def canceller_parameters(taps: int, input_taps: int, hidden: tuple[int, ...]) ->
 
 @dataclass(frozen=True)
 class TrainOptions:
-    """None leaves a choice to the preset, or to the search that `max_multiplications` starts."""
+    """The flags of `fdsic train`.
+
+    None leaves a choice to the preset, or to the search that `max_multiplications` starts.
+
+    >>> TrainOptions(only="hammerstein", tables=3).canceller
+    'hammerstein'
+    """
 
     preset: str = "default"
     seed: int = 0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from fdsic.common.dsp import Samples, as_pairs
+from fdsic.common.dsp import Samples
 from fdsic.quantize.options import Rounding
 
 Codes = NDArray[np.int64]
@@ -64,11 +64,14 @@ ESTIMATE = Resize(shift=0, bits=ESTIMATE_BITS)
 RESIDUAL = Resize(shift=GUARD_BITS, bits=PORT_BITS)
 
 
-def to_codes(samples: Samples, scale: float) -> tuple[Codes, int]:
+def to_codes(samples: Samples, scale: float, dtype: type = np.int64) -> tuple[Codes, int]:
     """Port codes as (I, Q) rows, and the number of samples that had to be clipped to get them."""
-    rounded = np.rint(as_pairs(samples) * scale)
-    codes = np.clip(rounded, *limits(PORT_BITS))
-    return codes.astype(np.int64), int(np.count_nonzero((codes != rounded).any(axis=1)))
+    rounded, (low, high) = np.ascontiguousarray(samples, complex).view(float).reshape(-1, 2) * scale, limits(PORT_BITS)
+    np.rint(rounded, out=rounded)
+    if low <= rounded.min(initial=0) and rounded.max(initial=0) <= high:
+        return rounded.astype(dtype), 0
+    codes = np.clip(rounded, low, high)
+    return codes.astype(dtype), int(np.count_nonzero((codes != rounded).any(axis=1)))
 
 
 def pack(codes: Codes) -> NDArray[np.uint32]:

@@ -284,6 +284,11 @@ class Design(Frozen):
         return self.model_copy(update={"tracking": None, "adaptation": None})
 
     @property
+    def title(self) -> str:
+        """Its kind, as a sentence names it."""
+        return self.kind.capitalize() if self.front_end else self.kind
+
+    @property
     def loops(self) -> str | None:
         """The word with which its figures are labelled, if it has loops."""
         return "adaptation" if self.adaptation else "tracking" if self.tracking else None

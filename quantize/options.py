@@ -30,7 +30,13 @@ SIGNAL_NAME = re.compile(r"tx|fir|input|basis|image|gains|(weights|activations|a
 
 @dataclass(frozen=True)
 class QuantizeOptions:
-    """`bits` sets every width, `max_loss` searches for them, and `widths` pins single ones over either."""
+    """The flags of `fdsic quantize`.
+
+    `bits` sets every width, `max_loss` searches for them, and `widths` pins single ones over either.
+
+    >>> run.quantize(QuantizeOptions("linear", widths={"fir": 10}, adapt=True))["adaptation"]
+    True
+    """
 
     canceller: str = "network"
     basis: str = "full"
@@ -89,10 +95,15 @@ class QuantizeOptions:
 
 @dataclass(frozen=True)
 class SweepOptions:
-    """With none of `sizes`, `hidden` and `seeds`, the sweep is over word lengths. Otherwise it trains networks:
+    """The flags of `fdsic sweep`.
+
+    With none of `sizes`, `hidden` and `seeds`, the sweep is over word lengths. Otherwise it trains networks:
     a ladder of sizes, those of `hidden`, or the run's own, each with `seeds` seeds.
 
     `canceller` is the one whose signals are also swept one at a time; by default, the one that `quantize` takes.
+
+    >>> SweepOptions(hidden=[(8,), (20, 16)], seeds=3).trains
+    True
     """
 
     sizes: bool = False

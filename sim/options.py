@@ -13,7 +13,13 @@ BLOCKS = ("core", "fir", *(name for name in CANCELLERS if name != LINEAR.cancell
 
 @dataclass(frozen=True)
 class SimOptions:
-    """`samples` cuts the capture short; `block` simulates one branch alone instead of the emitted core."""
+    """The flags of `fdsic sim`.
+
+    `samples` cuts the capture short; `block` simulates one branch alone instead of the emitted core.
+
+    >>> SimOptions("icarus", samples=500).block
+    'core'
+    """
 
     simulator: str = "verilator"
     waves: bool = False

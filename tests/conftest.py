@@ -101,10 +101,11 @@ def paper_run(built_once, paper_file):
 
 @pytest.fixture(autouse=True, scope="session")
 def outputs_noted_apart(tmp_path_factory):
-    """Keep the notes about -o files out of the user's cache folder."""
+    """Keep the notes about -o files and the compiled models out of the user's cache folder."""
     folder = tmp_path_factory.mktemp("cache")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("fdsic.common.outputs.user_cache_path", lambda _: folder)
+        patch.setattr("fdsic.software.compiled.user_cache_path", lambda _: folder)
         yield
 
 

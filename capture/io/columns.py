@@ -50,6 +50,7 @@ class Column:
     is_integer: bool = False  # by its type
     provenance: Provenance = Provenance()
     unsigned_offset: float = 0  # what reading takes off each number, because its type is unsigned
+    fits_port: bool = False  # its type is an integer of at most 16 bits, so no sample needs a look to tell
 
 
 def join_names(*names: str) -> str:
@@ -88,6 +89,7 @@ def array_columns(
             table=None if single else name,
             is_integer=dtype.kind in "iu",
             unsigned_offset=unsigned_offset(dtype),
+            fits_port=fits_port(dtype),
         )
         for number, place in enumerate(places, 1)
     ]
@@ -112,6 +114,10 @@ def as_numbers(stored: Numbers) -> Numbers:
 
 def unsigned_offset(dtype: np.dtype[Any]) -> float:
     return 2.0 ** (8 * dtype.itemsize - 1) if dtype.kind == "u" else 0.0
+
+
+def fits_port(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind in "iu" and dtype.itemsize <= 2
 
 
 def decode_words(numbers: Numbers, bits: int, is_offset_binary: bool = False) -> Numbers:

@@ -52,6 +52,8 @@ class SampleStream:
     @cached_property
     def is_codes(self) -> bool:
         """Whether all samples are a converter's codes that fit 16 bits."""
+        if self.column.fits_port and not self.word:
+            return True
         return self.are_codes(self[at : at + SCAN_BLOCK] for at in range(0, len(self), SCAN_BLOCK))
 
     def are_codes(self, blocks: Iterable[Samples]) -> bool:
@@ -72,9 +74,9 @@ class SampleStream:
         with reading(self.path):
             samples = np.ascontiguousarray(self.column.read(start, stop), complex)
         parts = samples.view(float)
-        sound = np.abs(parts) <= MAX_MAGNITUDE
-        if not sound.all():
-            at = int(sound.argmin()) // 2
+        # NaN fails both comparisons.
+        if not (self.column.fits_port or -MAX_MAGNITUDE <= parts.min() <= parts.max() <= MAX_MAGNITUDE):
+            at = int((np.abs(parts) <= MAX_MAGNITUDE).argmin()) // 2
             problem = "NaN" if np.isnan(samples[at]) else "infinite or absurdly large"
             raise FdsicError(
                 f"sample {start + at} of {self.column.name!r} in {self.path} is {problem}. Check --format, "

@@ -6,18 +6,22 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fdsic.capture.io import names
-from fdsic.capture.io.columns import Column, reading, vector_column
+from fdsic.capture.io.columns import Column, as_numbers, reading, unsigned_offset, vector_column
 from fdsic.capture.io.contents import Contents
 from fdsic.capture.io.open import open_contents, split_name
 from fdsic.capture.io.sample_stream import SampleStream
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.capture.paper import PAPER_SAMPLE_RATE, is_paper_capture
 from fdsic.capture.simulated import simulate
-from fdsic.capture.source import Source
+from fdsic.capture.source import Arrays, Source
 from fdsic.common.checks import check_range
 from fdsic.common.dsp import Samples
 from fdsic.common.errors import FdsicError
+
+ARRAYS_NAME = "arrays in memory"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +57,10 @@ def open_streams(source: Source) -> Streams:
     """The signals of the files, or of the simulated radio, with what the options say in place of their own."""
     _check_options(source)
     files = _Files(source)
-    found = _simulated_streams() if source.path is None else _recorded_streams(files, source.path, source)
+    if source.path is not None:
+        found = _recorded_streams(files, source.path, source)
+    else:
+        found = _array_streams(source.arrays) if source.arrays else _simulated_streams()
     if source.noise is not None:
         file, picked = files.open(source.noise)
         with reading(file.path):
@@ -135,6 +142,29 @@ def _simulated_streams() -> Streams:
 
     noise = None if radio.noise is None else stream("noise", radio.noise)
     return Streams(stream("tx", radio.tx), stream("rx", radio.rx), noise, radio.noise_dbm)
+
+
+def _array_streams(arrays: Arrays) -> Streams:
+    noise = None if arrays.noise is None else _array_stream("noise", arrays.noise)
+    return Streams(_array_stream("tx", arrays.tx), _array_stream("rx", arrays.rx), noise, None)
+
+
+def _array_stream(name: str, given: object) -> SampleStream:
+    try:
+        array = np.asarray(given)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise FdsicError(f"{name} is not an array: {error}") from error
+    is_rows = array.dtype.kind in "iuf" and array.shape[1:] == (2,)
+    if not (is_rows or (array.dtype.kind, array.ndim) == ("c", 1)) or not len(array):
+        raise FdsicError(
+            f"{name} must be complex samples or rows of I and Q, not {array.dtype} of shape {array.shape}."
+        )
+
+    def read(start: int, stop: int) -> Samples:
+        return np.ascontiguousarray(as_numbers(array[start:stop])).view(complex).ravel()
+
+    facts: dict[str, Any] = {"is_integer": array.dtype.kind in "iu", "unsigned_offset": unsigned_offset(array.dtype)}
+    return SampleStream(Path(ARRAYS_NAME), Column(name, len(array), True, read, **facts))
 
 
 def _check_options(source: Source) -> None:

@@ -57,6 +57,13 @@ def verilog(given: Namespace) -> None:
     _summarise(given, "rtl")
 
 
+def software(given: Namespace) -> None:
+    """emit the bit-exact C model and a GNU Radio block"""
+    target = Run(given.directory)
+    target.software(max_delay=given.max_delay)
+    print(f"Wrote {target.path / 'software'}. Its README.md says how to run it.")
+
+
 def sim(given: Namespace) -> None:
     """check the Verilog against the bit-true model, with cocotb"""
     Run(given.directory).sim(_options(SimOptions, given))

@@ -198,6 +198,11 @@ def first_shape(parser: ArgumentParser) -> None:
     )
 
 
+def software(parser: ArgumentParser) -> None:
+    help_text = "the longest delay that can be loaded (default: that of the run's core, or as for verilog)"
+    parser.add_argument("--max-delay", type=int, metavar="N", default=None, help=help_text)
+
+
 def simulation(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("simulation").add_argument
     add("--simulator", choices=SIMULATORS, help="(default: verilator)")
@@ -243,7 +248,7 @@ def cancelling(parser: ArgumentParser) -> None:
 
 def reloading(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--core", metavar="CORE_DIR", required=True, help="the core's run directory, or its rtl folder")
+    add("--core", metavar="CORE_DIR", required=True, help="the core's run directory, or its rtl or software folder")
     add("-o", "--output", metavar="FILE", required=True, help="gets one hex ADDRESS VALUE pair a line")
     add(
         "--max-loss",

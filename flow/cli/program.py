@@ -29,6 +29,7 @@ COMMANDS: dict[Callable[[Any], None], tuple[Callable[[ArgumentParser], None], ..
     commands.train: (flags.new_directory, *_CAPTURE, flags.training, flags.quiet),
     commands.quantize: (flags.directory, flags.fixed_point, flags.quiet),
     commands.verilog: (flags.directory, *_CORE, flags.quiet),
+    commands.software: (flags.directory, flags.software),
     commands.sim: (flags.directory, flags.simulation, flags.block, flags.quiet),
     commands.sweep: (flags.directory, flags.sweeping),
     commands.synth: (flags.directory, flags.synthesis),

@@ -13,6 +13,7 @@ from fdsic.quantize.describe import SignalFormat, signal_formats
 from fdsic.report import curves, tables
 from fdsic.report.changes import changes_plot
 from fdsic.report.hammerstein import learned_plots
+from fdsic.report.plot import Plot
 from fdsic.report.spectrum import spectrum_plot
 from fdsic.store.directory import PLOTS, REPORT, RunDirectory
 from fdsic.store.results import Results
@@ -25,23 +26,28 @@ def report(directory: RunDirectory) -> None:
     with directory.redo("report", (REPORT,)) as draft:
         stored = Stored(directory, "train")
         log.info("Writing the report")
-        results, capture = stored.results, stored.results["capture"]
-        plots = [spectrum_plot(stored)]
-        if history := stored.trained.history:
-            plots.append(curves.epoch_plot(history, capture, results["train"]["linear_db"]))
-        if isinstance(model := stored.trained.models.get(HAMMERSTEIN), Hammerstein):
-            plots += learned_plots(model, stored.dataset, capture)
-        if "quantize" in results:
-            plots.append(changes_plot(stored))
-        for stage in ("sweep", "sizes"):
-            if stage in results:
-                plots += curves.sweep_plots(stage, results[stage]["points"], capture)
+        results, plots = stored.results, plots_of(stored)
         folder = draft.folder / PLOTS
         folder.mkdir()
         images = {plot.name: (plot.title, b64encode(plot.save(folder).read_bytes()).decode()) for plot in plots}
         page = render(results, images, signal_formats(stored.design) if "quantize" in results else [])
         (draft.folder / REPORT).write_text(page, encoding="utf-8", errors="replace")
         draft.results["report"] = {"plots": [f"{PLOTS}/{name}.png" for name in images]}
+
+
+def plots_of(stored: Stored) -> list[Plot]:
+    results, capture = stored.results, stored.results["capture"]
+    plots = [spectrum_plot(stored)]
+    if history := stored.trained.history:
+        plots.append(curves.epoch_plot(history, capture, results["train"]["linear_db"]))
+    if isinstance(model := stored.trained.models.get(HAMMERSTEIN), Hammerstein):
+        plots += learned_plots(model, stored.dataset, capture)
+    if "quantize" in results:
+        plots.append(changes_plot(stored))
+    for stage in ("sweep", "sizes"):
+        if stage in results:
+            plots += curves.sweep_plots(stage, results[stage]["points"], capture)
+    return plots
 
 
 def render(results: Results, images: dict[str, tuple[str, str]], formats: list[SignalFormat]) -> str:

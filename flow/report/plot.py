@@ -1,5 +1,6 @@
 """The frame that every plot shares."""
 
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,21 @@ COLOURS = {"rx": PALETTE[6], "core": PALETTE[3]}
 COLOURS |= {kind.title: kind.colour for kind in KINDS} | {name: kind_of(name).colour for name in CANCELLERS}
 
 
+class NotebookFigure(Figure):
+    """Shows itself in a notebook, which an ordinary figure does only if pyplot made it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := BytesIO(), format="png", dpi=DOTS_PER_INCH)
+        return image.getvalue()
+
+
 class Plot:
     """One chart, titled with the capture that it comes from."""
 
     def __init__(self, name: str, title: str, capture: dict[str, Any], x_label: str, y_label: str) -> None:
         self.name, self.title = name, title
         self._capture = capture
-        self._figure = Figure(figsize=SIZE_INCHES, layout="constrained")
+        self._figure = NotebookFigure(figsize=SIZE_INCHES, layout="constrained")
         self.axes = self._figure.subplots()
         self.axes.set_prop_cycle(color=PALETTE)
         self.axes.set(xlabel=x_label, ylabel=y_label)
@@ -37,8 +46,11 @@ class Plot:
         if (limit := self._capture["noise_limit_db"]) is not None:
             self.axes.axhline(limit, color="black", linestyle=":", label=f"noise limit, {limit:.1f} dB")
 
-    def save(self, folder: Path) -> Path:
+    def finished(self) -> Figure:
         self._figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
+        return self._figure
+
+    def save(self, folder: Path) -> Path:
         path = folder / f"{self.name}.png"
-        self._figure.savefig(path, dpi=DOTS_PER_INCH, metadata={"Software": None})
+        self.finished().savefig(path, dpi=DOTS_PER_INCH, metadata={"Software": None})
         return path

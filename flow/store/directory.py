@@ -26,6 +26,7 @@ CAPTURE = SAVED_NAME
 MODEL = "model.json"
 DESIGN = "design.json"
 RTL = "rtl"
+SOFTWARE = "software"
 REPORT = "report.html"
 PLOTS = "plots"
 LOCK = ".fdsic.lock"
@@ -37,6 +38,7 @@ STAGES: dict[str, str | None] = {
     "train": None,
     "quantize": "train",
     "verilog": "quantize",
+    "software": "quantize",
     "sim": "verilog",
     **{f"synth/{target}": "verilog" for target in TARGETS},
     "sweep": "train",

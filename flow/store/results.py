@@ -158,6 +158,7 @@ class _File(_Open):
     versions: dict[str, str]
     quantize: _Quantize | None = None
     verilog: _Verilog | None = None
+    software: _Stage | None = None
     sim: _Sim | None = None
     synth: dict[str, _Synth] = {}
     sweep: _Sweep | None = None

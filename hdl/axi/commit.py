@@ -11,12 +11,10 @@ from collections.abc import Mapping
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
-from fdsic.hdl.axi.loads import POLYNOMIAL, SEED, LoadStatus
+from fdsic.hdl.axi.loads import ADDRESS_SUM_BITS, POLYNOMIAL, SEED, LoadStatus
 from fdsic.hdl.axi.registers import Access, RegisterMap
 from fdsic.hdl.verilog.comments import commented
 from fdsic.quantize.design import BUS_BITS
-
-ADDRESS_SUM_BITS = 12
 
 
 def judge_commits(
@@ -37,7 +35,7 @@ def judge_commits(
 
     words = Signal(range(count + 1), name="words_written")
     has_extra = Signal(attrs=commented("more words were written than the tables hold"))
-    expected = sum(address >> 2 for table in register_map.tables.values() for address, _ in table.writes())
+    expected = register_map.address_sum
     address_sum = Signal(ADDRESS_SUM_BITS, init=-expected % 2**ADDRESS_SUM_BITS, attrs=commented("0 for whole tables"))
     is_framed = Signal(attrs=commented("LOAD_BEGIN or LOAD_CHECK came since the last commit"))
     is_tainted = Signal(attrs=commented("the shadow registers hold part of a refused load"))

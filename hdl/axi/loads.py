@@ -13,6 +13,8 @@ Writes = list[tuple[int, int]]
 POLYNOMIAL = 0x04C1_1DB7
 SEED = 0xFFFF_FFFF
 STATUS_BITS = 3
+# A list without the frame is checked by the low bits of the sum of its tables' word addresses.
+ADDRESS_SUM_BITS = 12
 
 
 class LoadStatus(enum.IntEnum):

@@ -104,6 +104,10 @@ class RegisterMap:
         return sum(table.shape[0] * table.shape[1] for table in self.tables.values())
 
     @property
+    def address_sum(self) -> int:
+        return sum(address // WORD_BYTES for table in self.tables.values() for address, _ in table.writes())
+
+    @property
     def checks_loads(self) -> bool:
         return self.revision > FIRST_REVISION
 

@@ -4,9 +4,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from fdsic.common.records import write_record
+from fdsic.common.templates import templates_beside
 from fdsic.common.words import counted
 from fdsic.hdl.axi.loads import POLYNOMIAL, LoadStatus
 from fdsic.hdl.axi.registers import Access, BusError, RegisterMap
@@ -70,17 +70,11 @@ def write_package(
     )
     netlist = Netlist(core, options.module)
     vectors = _golden_vectors(design, tx, rx)
-    templates = Environment(
-        loader=FileSystemLoader(Path(__file__).parent / "templates"),
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
+    templates = templates_beside(__file__)
     facts = {
         "manifest": manifest,
         "design": design,
-        "canceller": design.kind.capitalize() if design.front_end else design.kind,
+        "canceller": design.title,
         "module": options.module,
         "map": register_map,
         "formats": signal_formats(design),

@@ -65,6 +65,10 @@ class AdaptiveFir:
         self._change_shift, self._calm_bits = change_shift(design), design.adaptation.calm_bits
         self.clear()
 
+    @property
+    def is_cautious(self) -> bool:
+        return self._caution.is_on
+
     def clear(self) -> None:
         self._restarts = True
 

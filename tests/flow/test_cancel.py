@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import sigmf
 
-from fdsic import FdsicError, Run, SimOptions, Source, TrainOptions, cancel
+from fdsic import FdsicError, Run, SimOptions, Source, TrainOptions, streaming
 from fdsic.capture.simulated import simulate
 from fdsic.common.dsp import as_complex
 from fdsic.quantize.arithmetic import to_codes
@@ -25,7 +25,7 @@ def read_codes(path):
 def test_every_output_format_holds_the_cores_output(small_run, recording, tmp_path, monkeypatch):
     radio, _, _, expected = recording
     np.savez(tmp_path / "in.npz", tx=radio.tx[:6000], rx=radio.rx[:5000])
-    monkeypatch.setattr(cancel, "BLOCK_SAMPLES", 777)
+    monkeypatch.setattr(streaming, "BLOCK_SAMPLES", 777)
     for ending in ("sc16", "cf32", "npy", "sigmf"):
         assert small_run.cancel(tmp_path / "in.npz", tmp_path / f"out.{ending}")["cancellation_db"] > 35
     assert np.array_equal(read_codes(tmp_path / "out.sc16"), expected)

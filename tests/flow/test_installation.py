@@ -14,7 +14,7 @@ import pytest
 from fdsic.capture.simulated import simulate
 
 ROOT = Path(__file__).parents[2]
-SOURCES = ("common", "capture", "model", "quantize", "hdl", "sim", "flow", "pyproject.toml", "README.md")
+SOURCES = ("common", "capture", "model", "quantize", "hdl", "software", "sim", "flow", "pyproject.toml", "README.md")
 QUICK = ["--window", "2000", "--hidden", "2", "--network-taps", "4", "--order", "1", "--epochs", "1"]
 
 

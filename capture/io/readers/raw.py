@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fdsic.capture.io.columns import Column, Numbers, Provenance, as_numbers, join_names, unsigned_offset
+from fdsic.capture.io.columns import Column, Numbers, Provenance, as_numbers, fits_port, join_names, unsigned_offset
 from fdsic.common.errors import FdsicError
 
 PART_TYPES = {"cf32": "<f4", "cf64": "<f8", "sc16": "<i2", "sc8": "i1", "cu8": "u1"}
@@ -60,6 +60,7 @@ def interleaved_columns(
             table=name,
             is_integer=part.kind in "iu",
             unsigned_offset=unsigned_offset(part),
+            fits_port=fits_port(part),
             provenance=provenance or Provenance(),
         )
         for channel in range(channels)

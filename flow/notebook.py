@@ -1,0 +1,44 @@
+"""What a run hands over as arrays."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from fdsic.capture.alignment import excerpt
+from fdsic.capture.io.streams import open_streams
+from fdsic.capture.source import Source
+from fdsic.common.dsp import Samples, as_complex
+from fdsic.common.errors import FdsicError
+from fdsic.model.cancellers.canceller import Canceller
+from fdsic.model.kinds import KINDS, kind_of
+from fdsic.store.stored import Stored
+from fdsic.streaming import Streamed
+
+
+def bit_true_residual(stored: Stored, source: Source) -> Samples:
+    streamed = Streamed(stored.design, open_streams(source))
+    return np.concatenate([as_complex(residual) for _, _, residual in streamed.blocks()]) / streamed.scales["rx"]
+
+
+def float_residual(stored: Stored, source: Source, canceller: str | None) -> Samples:
+    streams, model, dataset = open_streams(source), _model(stored, canceller), stored.dataset
+    (history, future), count = model.reach, len(streams.rx)
+    tx = excerpt(streams.tx, -dataset.delay - history, count - dataset.delay + future)
+    return streams.rx[:] - dataset.dc - model.estimate(tx)[history : history + count]
+
+
+def coefficients(stored: Stored, canceller: str | None) -> dict[str, object]:
+    model, dataset = _model(stored, canceller), stored.dataset
+    own = {field.name: getattr(model, field.name) for field in fields(model) if field.name != "offset"}
+    return {"delay": dataset.delay, "dc": dataset.dc + model.offset} | own
+
+
+def _model(stored: Stored, canceller: str | None) -> Canceller:
+    """By default the one that became the design, or would."""
+    kinds = {kind.name: kind for kind in KINDS}
+    if canceller is None and (options := stored.results.get("quantize", {}).get("options")):
+        best = next((k for k in KINDS if k.title == stored.results["quantize"].get("best", {}).get("name")), None)
+        return stored.trained[best or kind_of(options["canceller"], options["basis"])]
+    if (name := canceller or stored.train_options.canceller) not in kinds:
+        raise FdsicError(f"no canceller is called {canceller!r}. Name one of {', '.join(kinds)}.")
+    return stored.trained[kinds[name]]

@@ -1,0 +1,57 @@
+"""The fastest bit-true model that this machine can run."""
+
+import logging
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from platformdirs import user_cache_path
+
+from fdsic.hdl.axi.registers import RegisterMap
+from fdsic.hdl.options import CoreOptions
+from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.quantize.design import Design
+from fdsic.software.emit import write_model
+from fdsic.software.fdsic_model import Model
+
+log = logging.getLogger("fdsic")
+
+
+def compiled_model(register_map: RegisterMap) -> Model:
+    """Raises OSError if it cannot be built."""
+    with tempfile.TemporaryDirectory(prefix="fdsic-model-") as folder:
+        write_model(Path(folder), register_map)
+        return Model(Path(folder), user_cache_path("fdsic"))
+
+
+class FastCanceller:
+    """The C model where it can be built, and numpy's where not. Their bits and their counts are the same."""
+
+    def __init__(self, design: Design) -> None:
+        self.saturated_samples = self.recoveries = 0
+        self._model: Model | BitTrueCanceller
+        try:
+            self._model = compiled_model(RegisterMap(design, CoreOptions().delay_bits(design.tx_delay)))
+        except OSError as error:
+            log.info("The C model cannot be built, so the slower numpy one runs: %s", error)
+            self._model = BitTrueCanceller(design)
+
+    def process(self, tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
+        """The output codes for (I, Q) rows of port codes."""
+        model = self._model
+        if isinstance(model, BitTrueCanceller):
+            residual = model.process(tx, rx)
+            self.saturated_samples = model.saturated_samples
+            self.recoveries = model.adapter.recoveries if model.adapter else 0
+            return residual
+        residual = model.process(tx.astype(np.int16, copy=False), rx.astype(np.int16, copy=False))
+        self.saturated_samples += _taken(model, "SATURATIONS")
+        self.recoveries += _taken(model, "ADAPT_RECOVERIES") if model.has("ADAPT_RECOVERIES") else 0
+        return residual
+
+
+def _taken(model: Model, counter: str) -> int:
+    """Clearing it keeps it from wrapping."""
+    count = model.read(counter)
+    model.write(counter, 0)
+    return count

@@ -1,0 +1,175 @@
+"""The C model against the numpy one, exactly, however it is built."""
+
+import platform
+import re
+import shutil
+import subprocess
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from fdsic.capture.changes import Change
+from fdsic.capture.simulated import simulate
+from fdsic.common.dsp import as_complex, as_pairs
+from fdsic.hdl.axi.loads import LoadStatus
+from fdsic.hdl.axi.registers import WORD_MASK, RegisterMap
+from fdsic.quantize.arithmetic import pack, to_codes
+from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.quantize.corners import corner_codes
+from fdsic.quantize.design import Mode
+from fdsic.sim.benches.reload_checks import altered
+from fdsic.software.compiled import compiled_model
+from fdsic.software.emit import write_model
+from tests.designs import codes, random_design
+from tests.hdl import test_register_file as register_file
+
+STRICT = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Werror")
+SANITIZERS = ("-O1", "-fsanitize=undefined,address", "-fno-sanitize-recover=all")
+BUILDS = {
+    "native": ("cc", "-O3", "-march=native"),
+    "sanitized": ("cc", *SANITIZERS),
+    "sanitized, portable": ("cc", *SANITIZERS, "-DFDSIC_PORTABLE"),
+    "arm": ("arm-linux-gnueabihf-gcc", "-O3", "-mfpu=neon", "-static"),
+}
+KINDS = ["linear", "polynomial", "network", "hammerstein"]
+
+
+class Script:
+    """Steps for the driver, and the answers that the numpy model expects."""
+
+    def __init__(self, design):
+        self.map, self.model, self.words, self.expected = RegisterMap(design, 4), BitTrueCanceller(design), [], []
+
+    def write(self, target, value):
+        self.words += [0, self._address(target), value]
+        self.expected.append(0)
+
+    def read(self, target, expected):
+        self.words += [1, self._address(target), 0]
+        self.expected.append(int(expected) & WORD_MASK)
+
+    def stream(self, tx, rx, cuts=()):
+        for piece in zip(np.split(tx, cuts), np.split(rx, cuts), strict=True):
+            self.words += [2, len(piece[0]), 0, *pack(np.concatenate(piece))]
+        self.expected += pack(output := self.model.process(tx, rx)).tolist()
+        self.read("SATURATIONS", self.model.saturated_samples)
+        if loop := self.model.adapter:
+            self.read("ADAPT_STEP_USED", loop.step)
+            self.read("ADAPT_RECOVERIES", loop.recoveries)
+            for index, part in enumerate(as_pairs(loop.shown_taps).flat):
+                self.write("ADAPT_INDEX", index)
+                self.read("ADAPT_TAP", part)
+        return output
+
+    def check(self, compiler, *flags):
+        is_arm = compiler.startswith("arm")
+        if not shutil.which(compiler) or (is_arm and not shutil.which("qemu-arm")):
+            pytest.skip("needs Debian's gcc-arm-linux-gnueabihf and qemu-user")
+        with tempfile.TemporaryDirectory() as folder:
+            write_model(Path(folder), self.map)
+            sources = "fdsic_model.c", Path(__file__).with_name("driver.c")
+            built = subprocess.run([compiler, *STRICT, *flags, "-I.", *sources], cwd=folder, capture_output=True)
+            assert not built.stderr
+            script = np.array(self.words, "<u4").tobytes()
+            done = subprocess.run([*["qemu-arm"] * is_arm, "./a.out"], cwd=folder, input=script, capture_output=True)
+        assert (done.returncode, done.stderr) == (0, b"")
+        assert np.flatnonzero(np.frombuffer(done.stdout, "<u4") != self.expected).tolist() == []
+
+    def _address(self, target):
+        return self.map.registers[target].address if isinstance(target, str) else target
+
+
+def workout(design, seed):
+    """Quiet, loud and extreme inputs in pieces of any length, through every mode, the controls and a reload."""
+    script, rng = Script(design), np.random.default_rng(seed)
+
+    def stream(count, quieter=0):
+        tx, rx = (codes(rng.integers(2**32), count) >> quieter for _ in range(2))
+        return script.stream(tx, rx, np.sort(rng.integers(count, size=3)))
+
+    stream(900, quieter=4)
+    script.stream(*corner_codes(design, seed))
+    for mode in (Mode.LINEAR, Mode.BYPASS, Mode.FULL):
+        script.write("MODE", mode)
+        script.model.mode = mode
+        stream(200)
+    if loop := script.model.adapter or script.model.tracker:
+        for frozen in (True, False):
+            script.write("ADAPT_FREEZE" if design.adaptation else "TRACK_FREEZE", frozen)
+            loop.frozen = frozen
+            stream(300, quieter=2)
+        script.write("ADAPT_CLEAR" if design.adaptation else "TRACK_CLEAR", 1)
+        loop.clear()
+        stream(70)
+    script.model.commit(other := altered(design, 2))
+    for write in replace(script.map, design=other).load_sequence():
+        script.write(*write)
+    script.write("METER", 500)
+    script.read("RESIDUAL_ENERGY_LO", np.sum(stream(900, quieter=1)[:500] ** 2))
+    return script
+
+
+@pytest.mark.parametrize("build", BUILDS)
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=3, phases=[Phase.generate])
+@given(st.integers(0, 10**6))
+def test_random_designs_give_the_same_bits(kind, build, draw):
+    rng = np.random.default_rng([draw, KINDS.index(kind), list(BUILDS).index(build)])
+    loops = [{}, {"track": True}, {"adapt": True}][rng.integers(3)]
+    shape = {"taps": rng.integers(1, 18), "tables": rng.integers(1, 9), "delay": rng.integers(16), "order": 5}
+    shape |= {"hidden": rng.integers(1, 6, rng.integers(1, 3)).tolist(), "reduced": rng.random() < 0.5}
+    words = {"bits": int(rng.choice([2, 5, 8, 12, 16, 24])), "rounding": str(rng.choice(["nearest", "truncate"]))}
+    workout(random_design(kind, draw, **shape, **words, **loops), draw).check(*BUILDS[build])
+
+
+@pytest.mark.parametrize("build", [*BUILDS, "avx2"])
+def test_a_trained_adaptive_design_gives_the_same_bits_through_every_turn_of_its_loop(adaptive_run, build):
+    if build == "avx2" and (platform.machine() != "x86_64" or "avx2" not in Path("/proc/cpuinfo").read_text()):
+        pytest.skip("needs a processor with AVX2")
+    script, white = Script(design := adaptive_run.canceller().design), np.random.default_rng(0).permutation
+    normal, seen = simulate(1, 4000).tx, set()
+    for tx, degrees in ((normal, 0), (normal, 180), (white(normal), 180), (normal, 180)):
+        rx = simulate(1, 4000, change=Change(degrees=degrees), tx=tx).rx
+        script.stream(to_codes(tx, design.tx_scale)[0], to_codes(rx, design.rx_scale)[0], [1, 700])
+        seen.add((script.model.adapter.recoveries > 0, script.model.adapter.is_cautious))
+    assert seen == {(False, False), (True, False), (True, True)}
+    script.check(*BUILDS.get(build, ("cc", "-O2", "-mavx2")))
+
+
+def test_it_needs_nothing_and_has_no_global_state(tmp_path):
+    write_model(tmp_path, RegisterMap(random_design("hammerstein", adapt=True), 4))
+    subprocess.run(["cc", "-c", "-O1", "-fno-stack-protector", "fdsic_model.c"], cwd=tmp_path, check=True)
+    symbols = subprocess.run(["nm", tmp_path / "fdsic_model.o"], capture_output=True, text=True, check=True).stdout
+    assert set(re.findall(r" U (\w+)", symbols)) <= {"memcpy", "memmove", "memset", "_GLOBAL_OFFSET_TABLE_"}
+    assert not re.findall(r" [bBdDC] ", symbols) and len(re.findall(" T fdsic_model_", symbols)) == 6
+
+
+@pytest.fixture(scope="module")
+def model():
+    return compiled_model(register_file.MAP)
+
+
+@pytest.mark.parametrize("fault", register_file.BROKEN)
+def test_it_refuses_the_loads_that_the_core_refuses(model, fault):
+    (writes, status), commit = register_file.BROKEN[fault], register_file.COMMIT
+    model.reset()
+    assert [model.write(*write) for write in (*writes, commit)] == [True] * len(writes) + [False]
+    assert (model.read("LOAD_STATUS"), model.write(*commit), model.read("COMMIT")) == (status, False, 0)
+    assert all(model.write(*write) for write in (*register_file.CONTENT, commit))
+    assert (model.read("LOAD_STATUS"), model.read("COMMIT"), model.write(0x34, 0)) == (LoadStatus.LIVE, 1, False)
+
+
+def test_floats_are_rounded_and_clipped_as_the_commands_do(model):
+    model.reset()
+    model.tx_scale, model.rx_scale = 3.3, 0.5
+    tx, rx = ((3 * as_complex(codes(seed, 1000))).astype(np.complex64) for seed in (1, 2))
+    expected = BitTrueCanceller(register_file.MAP.design).process(to_codes(tx, 3.3)[0], to_codes(rx, 0.5)[0])
+    assert np.array_equal(model.process(tx, rx), (as_complex(expected) / 0.5).astype(np.complex64))
+    assert np.isfinite(model.process(*np.full((2, 9), complex(np.nan, np.inf), np.complex64))).all()
+    with pytest.raises(ValueError, match="one type and length"):
+        model.process(tx, rx[1:])
