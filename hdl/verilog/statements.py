@@ -64,9 +64,9 @@ def only(statements: Iterable[Statement], is_wanted: Callable[[Signal], bool]) -
 
 
 def bare(value: Value) -> Value:
-    """Without the casts, slices and concatenations that leave all its bits as they are."""
+    """Without the casts, slices, concatenations and one-bit reductions that leave all its bits as they are."""
     inner: list[Value] = []
-    if isinstance(value, syntax.Operator) and value.operator in ("s", "u"):
+    if isinstance(value, syntax.Operator) and value.operator in ("s", "u", "b", "r|", "r&"):
         inner = list(value.operands)
     elif isinstance(value, syntax.Slice):
         inner = [value.value]
