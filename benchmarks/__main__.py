@@ -7,12 +7,14 @@ from argparse import ArgumentParser
 from benchmarks import adaptation, cancellation, hardware, precision, speed, tracking
 from benchmarks.pages import publish
 from benchmarks.runs import WORK
+from benchmarks.software import rates
 from fdsic import FdsicError
 
 SECTIONS = {
     section.__name__: section
     for section in (
         speed.speed,
+        rates.software,
         cancellation.paper,
         cancellation.presets,
         cancellation.captures,

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.software.interpreter import gnuradio_python
 from fdsic import CoreOptions, Run, Source, TrainOptions
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate
@@ -23,14 +24,13 @@ RADIO = simulate(4, 80_000, drift=0)
 @pytest.fixture
 def in_gnuradio(tmp_path):
     """Call a command beside a run's software, with GNU Radio's own Python and nothing of this environment."""
-    if not (grcc := shutil.which("grcc")):
+    if not (python := gnuradio_python()):
         pytest.skip("needs GNU Radio: Debian's gnuradio")
-    python = Path(grcc).read_text().splitlines()[0].removeprefix("#!").split()
 
     def call(run, *command):
         folder = str(run.path / "software")
         environment = {"PATH": os.defpath, "HOME": str(tmp_path), "GRC_BLOCKS_PATH": folder, "PYTHONPATH": folder}
-        full = [*python, "-B", *(grcc if word == "grcc" else word for word in command)]
+        full = [*python, "-B", *(shutil.which(word) if word == "grcc" else word for word in command)]
         done = subprocess.run(full, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout + done.stderr

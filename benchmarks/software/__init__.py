@@ -1,0 +1,1 @@
+"""How fast the C model and the GNU Radio block run."""
