@@ -10,7 +10,7 @@ from amaranth.lib import wiring
 from fdsic.hdl.verilog.comments import COMMENT
 from fdsic.hdl.verilog.expressions import Expressions, Text, literal
 from fdsic.hdl.verilog.netlist import Net, Netlist, Scope, unique
-from fdsic.hdl.verilog.statements import Assignment, Statement, only, signals_in
+from fdsic.hdl.verilog.statements import Assignment, Statement, assignments, only, signals_in
 
 COMMENT_WIDTH = 116
 LONGEST_BLANK_FILL = 512
@@ -111,19 +111,16 @@ class _ModuleWriter:
                 yield f"assign {net.port} = {_initial(net.signal)};"
 
     def _clocked(self, domain: ClockDomain, has_reset: bool) -> Lines:
-        registers: dict[Net, None] = {}
-
         def is_wanted(signal: Signal) -> bool:
-            wanted = self._netlist.is_live(signal) and has_reset == (domain.rst is not None and not signal.reset_less)
-            if wanted:
-                registers[self._netlist.net(signal)] = None
-            return wanted
+            return self._netlist.is_live(signal) and has_reset == (domain.rst is not None and not signal.reset_less)
 
         statements = only(self._scope.clocked[domain], is_wanted)
         if not statements:
             return
         lines = list(self._statements(statements))
         if has_reset:
+            targets = signals_in(*(assignment.target for assignment, _ in assignments(statements)))
+            registers = dict.fromkeys(map(self._netlist.net, filter(is_wanted, targets)))
             resets = [f"{self._names[net]} <= {_initial(net.signal)};" for net in registers]
             reset = self._named(domain.rst).text
             lines = [f"if ({reset}) begin", *_indented(resets), "end else begin", *_indented(lines), "end"]

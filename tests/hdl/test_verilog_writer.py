@@ -68,6 +68,9 @@ class RandomLogic(wiring.Component):
                 self.m.d.sync += results[number // 4 * 2][0].eq(random_value(rng, leaves, 1))
             with self.m.Else():
                 self.m.d.sync += results[-1].eq(random_value(rng, leaves, 2))
+        halves = [Signal(3, name=f"half{number}", init=number) for number in range(2)]
+        self.m.d.sync += Cat(halves).eq(Cat(halves) + leaves[0])
+        results += halves
         super().__init__({"clock": In(1), "reset": In(1), "a": In(INPUT_BITS), "y": Out(len(Cat(results)))})
         self.m.d.comb += [packed.eq(self.a), self.y.eq(Cat(results))]
         self.m.d.comb += [self.domain.clk.eq(self.clock), self.domain.rst.eq(self.reset)]
