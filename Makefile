@@ -23,7 +23,7 @@ ifneq ($(words $(RUN)),1)
 $(error RUN must be one path without spaces, which make cannot track)
 endif
 
-sources = $(sort $(shell find $1 -name '*.py' -o -name '*.jinja' -o -name '*.cpp' -o -name py.typed))
+sources = $(sort $(shell find $1 -name '*.py' -o -name '*.jinja' -o -name '*.cpp' -o -name '*.h' -o -name py.typed))
 PACKAGE_FILES := $(call sources,common capture model quantize hdl software sim flow)
 
 # Touch the target only if the standard input differs from it, so that unchanged settings redo nothing.
@@ -31,10 +31,10 @@ remember = { mkdir -p $(@D) && cat >$@.new && { cmp -s $@.new $@ && rm $@.new ||
 
 # Of the stages that one make runs, only the last prints the closing table.
 goals := $(patsubst all,report,$(or $(MAKECMDGOALS),all))
-last_stage := $(lastword $(filter $(goals),train quantize verilog software sim report sweep synth))
+last_stage := $(lastword $(filter $(goals),train quantize verilog software sim prove report sweep synth))
 quiet_before = $(if $(filter-out $1,$(last_stage)),--quiet)
 
-.PHONY: all train quantize verilog software sim sweep synth report paper demo test lint bench setup clean help FORCE
+.PHONY: all train quantize verilog software sim prove sweep synth report paper demo test lint bench setup clean help FORCE
 .NOTPARALLEL:
 
 all: sim report ## train, quantize, emit, simulate and report
@@ -43,6 +43,7 @@ quantize: $(RUN)/design.json ## the fixed-point design; takes QUANTIZE=flags
 verilog: $(RUN)/rtl/core.json ## the core and its package; takes VERILOG=flags
 software: $(RUN)/software/core.json ## the C model and the GNU Radio block; takes SOFTWARE=flags
 sim: $(STAMPS)/simulated ## co-simulation; takes SIM=flags
+prove: $(STAMPS)/proved ## formal proofs of the stream, bus and bank rules
 sweep: $(RUN)/sweep/sweep.csv ## cancellation against word length; takes SWEEP=flags
 report: $(RUN)/report.html ## one HTML page about the stages that exist
 
@@ -124,6 +125,10 @@ $(RUN)/software/core.json: $(RUN)/design.json $(STAMPS)/SOFTWARE $(call sources,
 
 $(STAMPS)/simulated: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v $(RUN)/sim/sim.log) $(STAMPS)/SIM $(call sources,sim) | setup
 	$(FDSIC) sim $(RUN) $(call quiet_before,sim) $(SIM)
+	@touch $@
+
+$(STAMPS)/proved: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v) $(call sources,sim/prove) | setup
+	$(FDSIC) prove $(RUN)
 	@touch $@
 
 $(STAMPS)/synthesised: $(RUN)/rtl/core.json $(STAMPS)/SYNTH | setup

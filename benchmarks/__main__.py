@@ -8,6 +8,7 @@ from benchmarks import adaptation, cancellation, hardware, precision, speed, tra
 from benchmarks.pages import publish
 from benchmarks.runs import WORK
 from benchmarks.software import rates
+from benchmarks.verification import checks, mutation
 from fdsic import FdsicError
 
 SECTIONS = {
@@ -33,6 +34,9 @@ SECTIONS = {
         hardware.comparison,
         hardware.both_simulators,
         hardware.headline,
+        checks.proofs,
+        checks.soaks,
+        mutation.mutation,
     )
 }
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from benchmarks.cancellation import ADAPTIVE, HAMMERSTEIN, MANY_TABLES, over_seeds, shape
 from benchmarks.pages import Blocks, spread, table
-from benchmarks.runs import FIRST_RADIO, FORMATS, PAPER, WIDE_BAND, WORK, Case, each
+from benchmarks.runs import FIRST_RADIO, FORMATS, PAPER, WIDE_BAND, WORK, Case, call, each
 from fdsic import TrainOptions
 from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_PART
 from fdsic.model.training import train
@@ -36,15 +36,11 @@ COMPARED = [
 ]
 
 
-def _call(task: Callable[[], Any]) -> Any:
-    return task()
-
-
 def _measure(label: str, cases: list[Case], simulate: bool = False, *more: Callable[[], Any]) -> None:
     """Fill the cases' run directories, place and route first because it is the slowest."""
     tasks: list[Callable[[], Any]] = [partial(_routed, case) for case in cases if _is_routed(case)]
     tasks += [*more, *(partial(case.synthesised, "xc7") for case in cases)]
-    each(label, _call, tasks + [case.simulated for case in cases if simulate])
+    each(label, call, tasks + [case.simulated for case in cases if simulate])
 
 
 def _is_routed(case: Case) -> bool:
@@ -119,7 +115,7 @@ def adaptive() -> Blocks:
     cases = [*routed, *(replace(ADAPTIVE, capture=name, cycles=8) for name in (PAPER, WIDE_BAND))]
     cases.append(Case(formats="adaptive network", cycles=8))
     tasks = [partial(_routed, case) for case in routed] + [partial(case.synthesised, "xc7") for case in cases]
-    each("adaptive cores", _call, tasks)
+    each("adaptive cores", call, tasks)
     rows = []
     for case in cases:
         rate = f"{_rate(case)[1]} on {_routed(case)['part']}" if case in routed else ""
@@ -135,7 +131,7 @@ def radios() -> Blocks:
     cases = {"trained on the paper's capture": trained, "a first radio": replace(trained, recipe=FIRST_RADIO)}
     routes = [partial(case.synthesised, "ecp5", RADIO_PART) for case in cases.values()]
     tasks: list[Callable[[], Any]] = [*routes, *(partial(case.synthesised, "xc7") for case in cases.values())]
-    each("radios", _call, [*tasks, trained.simulated])
+    each("radios", call, [*tasks, trained.simulated])
     rows = []
     for (name, case), route in zip(cases.items(), routes, strict=True):
         rows.append([name, *_size(case)[1:], *(f"{route()[key]:.1f}" for key in ("fmax_mhz", "sample_fmax_mhz"))])

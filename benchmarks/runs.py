@@ -82,6 +82,11 @@ def each(label: str, function: Callable[[Item], Result], items: Iterable[Item]) 
     return dict(zip(items, progress(label, results, total=len(items)), strict=True))
 
 
+def call(task: Callable[[], Result]) -> Result:
+    """For `each`, where the items are different jobs."""
+    return task()
+
+
 @dataclass(frozen=True)
 class Case:
     """One training and one core made from it."""

@@ -110,8 +110,23 @@ class Run:
         """
         from fdsic import stages
 
-        stages.sim(self._directory, _options("options", options, SimOptions))
+        options = _options("options", options, SimOptions)
+        if options.soak:
+            stages.soak(self._directory, options.soak, options.seed)
+            return self.results["soak"]
+        stages.sim(self._directory, options)
         return self.results["sim"]
+
+    def prove(self) -> Figures:
+        """Prove the Verilog's stream, bus and bank rules for any traffic. Raises CheckFailed unless all are proved.
+
+        >>> run.prove()["groups"]["bus"]["result"]
+        'proved'
+        """
+        from fdsic import stages
+
+        stages.prove(self._directory)
+        return self.results["prove"]
 
     def synth(self, options: SynthOptions | None = None) -> Figures:
         """Estimate the core's size, and on an ECP5 its speed.
@@ -175,6 +190,8 @@ class Run:
                 f"--only {train.only} does not train the {quantize.canceller} canceller. Drop one of them."
             )
         core = _options("core", core, CoreOptions)
+        if sim.soak:
+            raise FdsicError("`run` does not soak. Call `sim` with these options afterwards.")
         require_simulator(sim.simulator)
         with self._directory.rebuilding(input_files(source)) as folder:
             new = Run(folder)

@@ -9,15 +9,18 @@ from fdsic.hdl.axi.registers import RegisterMap
 from fdsic.hdl.emit.package import write_package
 from fdsic.hdl.options import CoreOptions, SynthOptions
 from fdsic.hdl.radio.spec import radio_spec
-from fdsic.hdl.synth.run import synthesize
+from fdsic.hdl.synth.run import NETLIST, synthesize
 from fdsic.model.choice import choose
 from fdsic.quantize.design import save_design
 from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.designer import make_design
 from fdsic.quantize.options import BEST, QuantizeOptions
 from fdsic.quantize.stimulus import make_stimulus
+from fdsic.sim.netlist import check_netlist
 from fdsic.sim.options import SimOptions
+from fdsic.sim.prove.run import run_proofs
 from fdsic.sim.runner import simulate
+from fdsic.sim.soak.run import run_soak
 from fdsic.software.emit import write_software
 from fdsic.store.directory import DESIGN, RTL, SOFTWARE, RunDirectory
 from fdsic.store.stored import Stored
@@ -103,6 +106,27 @@ def sim(directory: RunDirectory, options: SimOptions) -> None:
         )
 
 
+def soak(directory: RunDirectory, samples: int, seed: int) -> None:
+    with directory.redo("soak") as draft:
+        stimulus = Stored(directory, "verilog").stimulus
+        log.info("Building and soaking the core")
+        draft.results["soak"] = figures = run_soak(directory.path / RTL, stimulus.tx, stimulus.rx, samples, seed)
+    if figures["failures"]:
+        raise CheckFailed(f"the soak fails: {figures['failures'][0]}. --soak {samples} --seed {seed} repeats it.")
+
+
+def prove(directory: RunDirectory) -> None:
+    with directory.redo("prove") as draft:
+        log.info("Proving the core's protocols; this takes a minute or two")
+        draft.results["prove"] = figures = run_proofs(directory.path / RTL, draft.folder / "prove")
+    if figures["failures"]:
+        raise CheckFailed(
+            f"not proved, {'; '.join(figures['failures'])}.\n"
+            f"{directory.path / 'prove'} has the properties, the logs and a waveform (.vcd) for each failed proof. "
+            "If the Verilog was edited, run `fdsic verilog` again."
+        )
+
+
 def synth(directory: RunDirectory, options: SynthOptions) -> None:
     stage = f"synth/{options.target}"
     with directory.redo(stage) as draft:
@@ -110,7 +134,12 @@ def synth(directory: RunDirectory, options: SynthOptions) -> None:
         rate = results["capture"]["sample_rate"]
         log.info("Synthesising for %s; this takes minutes", options.part if options.target == "ecp5" else "xc7")
         figures = synthesize(directory.path / RTL, options, rate, draft.folder / stage)
+        if options.check:
+            figures["check"] = check_netlist(directory.path / RTL, draft.folder / stage / NETLIST)
+            (draft.folder / stage / NETLIST).unlink()
         draft.results[stage] = figures
+    if options.check and figures["check"]["failures"]:
+        raise CheckFailed(f"the xc7 netlist fails on the golden vectors: {figures['check']['failures'][0]}.")
     if figures.get("rate_met") is False:
         raise CheckFailed(
             f"routed on an {options.part} the core reaches {figures['fmax_mhz']:.1f} MHz, or {figures['msps']:.2f} "

@@ -95,6 +95,7 @@ class SynthOptions:
     """The flags of `fdsic synth`.
 
     `part`, `route` and `seed` (the placer's) are for ECP5, the target that is also placed and routed.
+    `check` simulates the xc7 netlist on the golden vectors.
 
     >>> SynthOptions("ecp5", part="LFE5U-25F-8").route
     True
@@ -106,9 +107,12 @@ class SynthOptions:
     seed: int = 1
     _: KW_ONLY
     radio: bool = False
+    check: bool = False
 
     def __post_init__(self) -> None:
         convert_fields(self)
+        if self.check and (self.target != "xc7" or self.radio):
+            raise FdsicError("--check simulates the bare core's xc7 netlist. Drop --target and --radio.")
         if self.target not in TARGETS:
             raise FdsicError(f"--target takes {' or '.join(TARGETS)}, not {self.target!r}.")
         if not ECP5_PART.fullmatch(self.part):

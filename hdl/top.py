@@ -94,7 +94,6 @@ class TopLevel(wiring.Component):
             self.m_axis_tlast.eq(fifo.output.payload.last),
         ]
         self.latency = InputStage.LATENCY + time + OutputFifo.LATENCY
-        self.bus.drain_cycles = self.latency
 
     @property
     def frozen(self) -> Value:
@@ -105,6 +104,8 @@ class TopLevel(wiring.Component):
         return self.block.multipliers
 
     def elaborate(self, platform: object) -> Module:
+        # An adaptive loop still reads a sample's bank after its output has left.
+        self.bus.drain_cycles = self.block.length
         return self.m
 
 

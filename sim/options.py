@@ -1,6 +1,6 @@
 """What the user may ask of a simulation. Light enough for `--help` to import."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.common.checks import check_range, convert_fields
@@ -8,6 +8,7 @@ from fdsic.common.errors import FdsicError
 from fdsic.model.kinds import CANCELLERS, LINEAR
 
 SIMULATORS = ("verilator", "icarus")
+MAX_SOAK_SAMPLES, MAX_SEED = 10**12, 2**31 - 1
 BLOCKS = ("core", "fir", *(name for name in CANCELLERS if name != LINEAR.canceller))
 
 
@@ -16,6 +17,7 @@ class SimOptions:
     """The flags of `fdsic sim`.
 
     `samples` cuts the capture short; `block` simulates one branch alone instead of the emitted core.
+    `soak` runs so many samples of random traffic from `seed`, in place of the testbenches.
 
     >>> SimOptions("icarus", samples=500).block
     'core'
@@ -25,6 +27,9 @@ class SimOptions:
     waves: bool = False
     samples: int | None = None
     block: str = "core"
+    _: KW_ONLY
+    soak: int | None = None
+    seed: int = 0
 
     def __post_init__(self) -> None:
         convert_fields(self)
@@ -34,3 +39,13 @@ class SimOptions:
             raise FdsicError(f"--block takes one of {', '.join(BLOCKS)}, not {self.block!r}.")
         if self.samples is not None:
             check_range("--samples", self.samples, 1, MAX_SAMPLES)
+        check_range("--seed", self.seed, 0, MAX_SEED)
+        if self.soak is None:
+            if self.seed:
+                raise FdsicError("--seed belongs to the soak. Add --soak.")
+            return
+        check_range("--soak", self.soak, 1, MAX_SOAK_SAMPLES)
+        if (self.simulator, self.waves, self.samples, self.block) != ("verilator", False, None, "core"):
+            raise FdsicError(
+                "--soak runs the whole core in Verilator. Drop --simulator, --waves, --samples and --block."
+            )

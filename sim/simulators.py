@@ -64,7 +64,7 @@ def verilator_environment(make_variables: dict[str, str]) -> dict[str, str]:
 @contextmanager
 def simulator_environment(options: SimOptions, build: Path) -> Iterator[None]:
     """cocotb's runner takes its settings from this process's environment, so set them there for a while."""
-    cache = RuntimeCache(options.waves) if options.simulator == "verilator" else None
+    cache = RuntimeCache(f"cocotb, waves {options.waves}") if options.simulator == "verilator" else None
     # Python drives every clock, so the model's speed hardly matters, and its compile time does.
     make_variables = {"OPT_FAST": "-O0", "OPT_GLOBAL": "-O0"}
     make_variables |= cache.restore(build) if cache else {}

@@ -27,7 +27,8 @@ def run(given: Namespace) -> None:
         training,
         _options(QuantizeOptions, given, canceller=training.canceller),
         _options(CoreOptions, given),
-        _options(SimOptions, given),
+        # Here --seed is the training's.
+        _options(SimOptions, Namespace(**vars(given) | {"seed": None})),
         getattr(given, "delay", None),
     )
     _summarise(given, "rtl", "report.html")
@@ -66,8 +67,22 @@ def software(given: Namespace) -> None:
 
 def sim(given: Namespace) -> None:
     """check the Verilog against the bit-true model, with cocotb"""
-    Run(given.directory).sim(_options(SimOptions, given))
-    _summarise(given, "sim")
+    options = _options(SimOptions, given)
+    figures = Run(given.directory).sim(options)
+    from fdsic.report import checks
+
+    if options.soak:
+        print(checks.soak_line(figures))
+    else:
+        _summarise(given, "sim")
+
+
+def prove(given: Namespace) -> None:
+    """prove the stream, bus and bank rules for any traffic, with SymbiYosys"""
+    figures = Run(given.directory).prove()
+    from fdsic.report import checks
+
+    print(*checks.proof_lines(figures), sep="\n")
 
 
 def sweep(given: Namespace) -> None:
@@ -88,9 +103,9 @@ def synth(given: Namespace) -> None:
     """estimate size and speed with Yosys and nextpnr"""
     target = Run(given.directory)
     target.synth(_options(SynthOptions, given))
-    from fdsic.report import tables
+    from fdsic.report import checks, tables
 
-    print(tables.synthesis_table(target.results))
+    print(tables.synthesis_table(target.results), *checks.netlist_lines(target.results), sep="\n")
 
 
 def report(given: Namespace) -> None:

@@ -25,6 +25,12 @@ def whole_numbers(text: str) -> tuple[int, ...]:
         raise ArgumentTypeError(f"{text!r} is not whole numbers with commas between, such as 20,16") from None
 
 
+def large_count(text: str) -> int:
+    if not (number := float(text)).is_integer():
+        raise ArgumentTypeError(f"{text!r} is not a whole number, such as 500000 or 1e7")
+    return int(number)
+
+
 def pinned_width(text: str) -> tuple[str, int]:
     name, _, bits = text.partition("=")
     if not bits.isdecimal():
@@ -214,12 +220,19 @@ def block(parser: ArgumentParser) -> None:
     parser.add_argument("--block", choices=BLOCKS, help="simulate one branch alone (default: the emitted core)")
 
 
+def soaking(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("soak").add_argument
+    add("--soak", type=large_count, metavar="N", help="instead, N samples of random traffic against the C model")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same traffic (default: 0)")
+
+
 def synthesis(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--target", choices=TARGETS, help="xc7: resources (the default); ecp5: also place and route")
     add("--part", help=f"the ECP5 part (default: {DEFAULT_PART})")
     add("--no-route", dest="route", action="store_false", help="stop after synthesis")
     add("--radio", action="store_true", help="the radio, and not the bare core")
+    add("--check", action="store_true", help="also simulate the xc7 netlist on the golden vectors")
     add("--seed", type=int, metavar="N", help="the placer's seed (default: 1)")
 
 

@@ -10,7 +10,7 @@ from fdsic.capture.paper import PAPER_CREDIT, PAPER_SHA256
 from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.kinds import HAMMERSTEIN
 from fdsic.quantize.describe import SignalFormat, signal_formats
-from fdsic.report import curves, tables
+from fdsic.report import checks, curves, tables
 from fdsic.report.changes import changes_plot
 from fdsic.report.hammerstein import learned_plots
 from fdsic.report.plot import Plot
@@ -57,5 +57,5 @@ def render(results: Results, images: dict[str, tuple[str, str]], formats: list[S
     capture = results["capture"]
     credit = PAPER_CREDIT if capture["sha256"] == PAPER_SHA256 else None
     return template.render(
-        results=results, capture=capture, tables=tables, images=images, formats=formats, credit=credit
+        results=results, capture=capture, tables=tables, checks=checks, images=images, formats=formats, credit=credit
     )

@@ -40,6 +40,8 @@ STAGES: dict[str, str | None] = {
     "verilog": "quantize",
     "software": "quantize",
     "sim": "verilog",
+    "soak": "verilog",
+    "prove": "verilog",
     **{f"synth/{target}": "verilog" for target in TARGETS},
     "sweep": "train",
     "sizes": "train",

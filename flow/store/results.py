@@ -113,7 +113,39 @@ class _Sim(_Stage):
     failures: list[str]
 
 
+class _Check(_Open):
+    samples: int
+    failures: list[str]
+
+
+class _Soak(_Stage, _Check):
+    seed: int
+    loads: int
+    mode_changes: int
+    resets: int
+    channel_changes: int
+    seconds: float = Field(gt=0)
+
+
+class _Verdict(_Open):
+    result: str
+
+
+class _Bounds(_Open):
+    read: int
+    write: int
+    commit: int
+    output: int
+
+
+class _Prove(_Stage):
+    groups: dict[str, _Verdict]
+    bounds: _Bounds
+    failures: list[str]
+
+
 class _Synth(_Stage):
+    check: _Check | None = None
     luts: int
     ffs: int
     dsps: int
@@ -160,6 +192,8 @@ class _File(_Open):
     verilog: _Verilog | None = None
     software: _Stage | None = None
     sim: _Sim | None = None
+    soak: _Soak | None = None
+    prove: _Prove | None = None
     synth: dict[str, _Synth] = {}
     sweep: _Sweep | None = None
     sizes: _Sizes | None = None
@@ -170,7 +204,9 @@ class _File(_Open):
         for figures in self.synth.values():
             if hasattr(figures, "fmax_mhz"):
                 _Routed.model_validate(figures.model_dump())
-        if (self.verilog and not self.quantize) or ((self.sim or self.synth) and not self.verilog):
+        if (self.verilog and not self.quantize) or (
+            (self.sim or self.soak or self.prove or self.synth) and not self.verilog
+        ):
             raise ValueError("a stage is there without the one that it rests on")
         return self
 

@@ -25,8 +25,11 @@ def step_rule(
     block = parent.child("step", "Chooses each block's step, from the residual's energy and the gradients' agreement.")
     adapted = bus.map.tables["ADAPT_MATRIX"].shape[1]
     scale, slowest, span = rules.product_scale_bits(adapted), rules.slowest_step(adapted), rules.SLOWEST - rules.FASTEST
-    (descent, agreement, energy, scaled_by), time = block.align([*_lesson(block, whitened, error, position), level])
-    excess = block.step(energy + 2 * scaled_by - (bus.value["ADAPT_CALM"] + 2 * formats.PEAK_BITS), time, "excess")
+    # As with every loaded value, a sample keeps the one of its launch.
+    loaded = block.capture(bus.value["ADAPT_CALM"], 0, "sample_adapt_calm")
+    lesson = _lesson(block, whitened, error, position)
+    (descent, agreement, energy, scaled_by, calm_bits), time = block.align([*lesson, level, loaded])
+    excess = block.step(energy + 2 * scaled_by - (calm_bits + 2 * formats.PEAK_BITS), time, "excess")
     limit = block.step(descent - energy + (scale + rules.LIMIT_BITS), time, "limit")
     disagrees = block.step(agreement == 0, time, "disagrees")
     reached = [

@@ -72,6 +72,11 @@ class Block(Elaboratable):
             root._pulses.append(later)
         return root._pulses[time]
 
+    @property
+    def length(self) -> int:
+        """The clocks from a sample's launch to its last pulse."""
+        return len(self._root._pulses) - 1
+
     def wire(self, value: Value, name: str) -> Signal:
         """The same value in the same clock, under a name."""
         wire = Signal(value.shape(), name=name)

@@ -14,8 +14,8 @@ from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import HIGH, LOW, corner_codes
 from fdsic.quantize.design import Mode
 from fdsic.quantize.options import MAX_STEP
+from fdsic.sim.altered import altered
 from fdsic.sim.benches.bench import Bench
-from fdsic.sim.benches.reload_checks import altered
 from fdsic.sim.reference import require_equal
 
 # Long enough for what the loop learns to show in the output.

@@ -10,9 +10,9 @@ from fdsic.hdl.axi.loads import LoadStatus
 from fdsic.hdl.axi.registers import BusError
 from fdsic.quantize.arithmetic import pack
 from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.sim.altered import altered
 from fdsic.sim.benches.bench import Bench
 from fdsic.sim.benches.bus_checks import follow
-from fdsic.sim.benches.reload_checks import altered
 
 UNMAPPED = 0x34
 

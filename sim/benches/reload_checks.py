@@ -9,39 +9,13 @@ import numpy as np
 
 from fdsic.quantize.arithmetic import Codes
 from fdsic.quantize.bittrue import BitTrueCanceller
-from fdsic.quantize.design import SHIFT_CHOICES, Branch, Design, FrontEnd, Layer
+from fdsic.quantize.design import Design
+from fdsic.sim.altered import altered
 from fdsic.sim.benches.bench import Bench
 from fdsic.sim.reference import differing_samples, require_equal
 
 # Two models can agree on a few samples by chance, so a switch may lie before the first difference.
 CHANCE_SAMPLES = 4
-
-
-def altered(design: Design, number: int) -> Design:
-    """A design of the same shape in which the coefficients, the shifts and the DC offset all differ."""
-
-    def scramble(row: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(~word ^ number >> 1 & 1 for word in row)
-
-    def layer(old: Layer) -> Layer:
-        shift = old.min_shift + (old.output.shift - old.min_shift + number) % SHIFT_CHOICES
-        output = old.output.model_copy(update={"shift": shift})
-        words = {"weights": tuple(map(scramble, old.weights)), "bias": scramble(old.bias)}
-        return old.model_copy(update={"output": output, **words})
-
-    def branch(old: Branch | None) -> Branch | None:
-        return old and old.model_copy(update={"layers": tuple(map(layer, old.layers))})
-
-    def front_end(old: FrontEnd | None) -> FrontEnd | None:
-        tables = [t.model_copy(update={"gains": tuple(map(scramble, t.gains))}) for t in old.tables] if old else []
-        return old and old.model_copy(update={"image": branch(old.image), "tables": tuple(tables)})
-
-    parts: dict[str, object] = {"linear": branch(design.linear), "nonlinear": branch(design.nonlinear)}
-    if loop := design.adaptation:
-        exchanged = {"matrix": loop.cautious_matrix, "cautious_matrix": loop.matrix} if number % 2 == 0 else {}
-        parts["adaptation"] = loop.model_copy(update={"calm_bits": loop.calm_bits ^ number, **exchanged})
-    dc = tuple(part ^ 64 * number for part in design.dc)
-    return design.model_copy(update={"dc": dc, "front_end": front_end(design.front_end), **parts})
 
 
 def output_through(designs: Sequence[Design], starts: Sequence[int], tx: Codes, rx: Codes) -> Codes:

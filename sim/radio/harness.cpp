@@ -15,7 +15,7 @@
 #include <string>
 #include <vector>
 
-#include "Vradio.h"
+#include "Vtop.h"
 
 namespace {
 
@@ -27,7 +27,7 @@ struct Pair {
 constexpr int CLOCKS_PER_WAIT = 1000;
 constexpr int BUS_PATIENCE = 100000;
 
-Vradio radio;
+Vtop radio;
 uint64_t aclk_half = 5, sample_half = 25, aclk_due = 0, sample_due = 0, sample_clocks = 0;
 uint64_t numerator = 1, denominator = 1, phase = 0;
 std::vector<Pair> pairs;

@@ -1,10 +1,9 @@
 """Builds a package's radio, as it is on disk, into a program, and drives that program."""
 
-import os
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,15 +13,13 @@ from subprocess import PIPE, STDOUT
 import numpy as np
 
 from fdsic.common.errors import CheckFailed, FdsicError
-from fdsic.common.progress import still_working
 from fdsic.hdl.emit.manifest import load_manifest
 from fdsic.quantize.arithmetic import Codes, Flags, pack
+from fdsic.sim.program import compile_c, verilated
 from fdsic.sim.reference import output_codes
-from fdsic.sim.simulators import require_simulator, verilator_environment
+from fdsic.sim.simulators import require_simulator
 
 HARNESS = Path(__file__).with_name("harness.cpp")
-PROGRAM = "radio"
-LOG_LINES_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -93,11 +90,9 @@ def built_radio(rtl: Path) -> Iterator[Path]:
         for source in (manifest.find_verilog(rtl, module), HARNESS):
             shutil.copyfile(source, folder / source.name)
         program = rtl.resolve() / f"{manifest.options.prefix}_ctl.c"
-        _build(folder, ["cc", "-std=c99", "-DFDSIC_OWN_BUS", "-Dmain=control_program", "-o", "ctl.o", "-c", program])
-        flags = ["--cc", "--exe", "--build", "-Wno-lint", "--output-split", "0", "--prefix", "Vradio", "-Mdir", "."]
-        flags += ["-o", PROGRAM, *["-CFLAGS", "-DHAS_FREEZE"] * has_freeze]
-        _build(folder, ["verilator", *flags, "--top-module", module, f"{module}.v", HARNESS.name, "ctl.o"])
-        yield folder / PROGRAM
+        control = compile_c(folder, program, "-DFDSIC_OWN_BUS", "-Dmain=control_program")
+        arguments = [*["-CFLAGS", "-DHAS_FREEZE"] * has_freeze, f"{module}.v", HARNESS.name, control]
+        yield verilated(folder, module, arguments, "-O1")
 
 
 @contextmanager
@@ -112,14 +107,3 @@ def running(program: Path) -> Iterator[RunningRadio]:
             yield RunningRadio(process, Path(scratch))
         finally:
             process.kill()
-
-
-def _build(folder: Path, command: Sequence[str | Path]) -> None:
-    environment = os.environ | verilator_environment({"OPT_FAST": "-O1", "OPT_GLOBAL": "-O0"})
-    with still_working("building the radio"):
-        built = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
-    if built.returncode:
-        raise FdsicError(
-            f"{command[0]} could not build the radio. If its files were edited, run `fdsic verilog --radio` again. "
-            "It said:\n" + "\n".join(built.stderr.splitlines()[:LOG_LINES_SHOWN])
-        )

@@ -88,9 +88,15 @@ def quick_tools(monkeypatch, tmp_path):
         (logs / "sim.log").write_text("new")
         return Outcome(np.zeros((1, 2), int), 0, ["stand-in"], [])
 
-    def yosys(tool, arguments, log):
+    def yosys(script, log):
         log.write_text("new")
         log.with_name("cells.json").write_text(json.dumps({"design": {"num_cells_by_type": {"LUT2": 1}}}))
+
+    def run_proofs(rtl, logs):
+        logs.mkdir()
+        (logs / "bus.log").write_text("new")
+        groups = {name: {"result": "proved"} for name in ("streams", "bus", "traffic")}
+        return {"groups": groups, "bounds": dict.fromkeys(("read", "write", "commit", "output"), 1), "failures": []}
 
     def write_package(folder, *arguments):
         if not (tmp_path / "rtl").exists():
@@ -117,7 +123,8 @@ def quick_tools(monkeypatch, tmp_path):
         lambda stage, *data: drawn.get(stage) or drawn.setdefault(stage, sweep_plots(stage, *data)),
     )
     monkeypatch.setattr(stages, "simulate", simulate)
-    monkeypatch.setattr("fdsic.hdl.synth.run._run", yosys)
+    monkeypatch.setattr(stages, "run_proofs", run_proofs)
+    monkeypatch.setattr("fdsic.hdl.synth.run.run_yosys", yosys)
     monkeypatch.setattr("fdsic.sweep.points.word_length_points", lambda *_: [QuantizeOptions(bits=9)])
     monkeypatch.setattr(Plot, "save", lambda plot, folder: (path := folder / f"{plot.name}.png", path.touch())[0])
 
@@ -127,6 +134,8 @@ STAGES = {
     "quantize": lambda run: run.quantize(QuantizeOptions("linear", bits=10)),
     "verilog": lambda run: run.verilog(CoreOptions(prefix="other")),
     "sim": lambda run: run.sim(),
+    "software": lambda run: run.software(),
+    "prove": lambda run: run.prove(),
     "synth": lambda run: run.synth(),
     "sweep": lambda run: run.sweep(SweepOptions(jobs=1)),
     "report": lambda run: run.report(),

@@ -9,7 +9,7 @@ import pytest
 from fdsic import CoreOptions, FdsicError
 from fdsic.hdl.axi.shape import shape_hash
 from fdsic.hdl.emit.package import write_package
-from fdsic.sim.benches.reload_checks import altered
+from fdsic.sim.altered import altered
 from tests.designs import codes, random_design
 
 

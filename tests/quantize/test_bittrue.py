@@ -10,7 +10,7 @@ from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.branches import LayerModel
 from fdsic.quantize.corners import corner_codes
 from fdsic.quantize.design import Design, Layer, Mode, load_design, save_design
-from fdsic.sim.benches.reload_checks import altered
+from fdsic.sim.altered import altered
 from tests.designs import codes, random_design
 
 shapes = {

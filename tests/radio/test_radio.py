@@ -10,7 +10,8 @@ from fdsic import Source
 from fdsic.capture.io.streams import open_streams
 from fdsic.common.dsp import as_complex
 from fdsic.hdl.axi.registers import FIRST_REVISION
-from fdsic.sim.benches.reload_checks import altered, require_switches
+from fdsic.sim.altered import altered
+from fdsic.sim.benches.reload_checks import require_switches
 from fdsic.sim.radio.checks import check_radio, clock_cases, expected_output, restart
 from fdsic.sim.radio.process import Clocks, running
 from tests.designs import codes, random_design

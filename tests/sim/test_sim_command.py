@@ -3,13 +3,7 @@ import re
 import pytest
 
 from fdsic import CoreOptions, QuantizeOptions, SimOptions
-
-
-def edit_verilog(run, pattern, replacement):
-    path = run.path / "rtl" / "fdsic_canceller.v"
-    text, count = re.subn(pattern, replacement, path.read_text(), count=1)
-    assert count == 1
-    path.write_text(text)
+from tests.sim.edits import edit_verilog
 
 
 def test_a_corrupted_coefficient_fails_and_names_the_first_sample(small_run, copy_of, cli, each_simulator):

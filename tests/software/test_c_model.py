@@ -22,7 +22,7 @@ from fdsic.quantize.arithmetic import pack, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import corner_codes
 from fdsic.quantize.design import Mode
-from fdsic.sim.benches.reload_checks import altered
+from fdsic.sim.altered import altered
 from fdsic.software.compiled import compiled_model
 from fdsic.software.emit import write_model
 from tests.designs import codes, random_design

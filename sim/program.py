@@ -1,0 +1,44 @@
+"""Builds Verilog into a program of its own, with Verilator."""
+
+import os
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+from fdsic.common.errors import FdsicError
+from fdsic.common.progress import still_working
+from fdsic.sim.runtime_cache import RuntimeCache
+from fdsic.sim.simulators import require_simulator, verilator_environment
+
+PROGRAM = "program"
+LOG_LINES_SHOWN = 5
+
+
+def compile_c(folder: Path, source: Path, *flags: str) -> str:
+    """Returns the name of its object file in `folder`."""
+    _build(folder, ["cc", "-std=c99", *flags, "-o", f"{source.stem}.o", "-c", source], {})
+    return f"{source.stem}.o"
+
+
+def verilated(folder: Path, top: str, arguments: Sequence[str], optimisation: str) -> Path:
+    """Build in `folder`, whose path must have no spaces, for make's sake. The C++ class is `Vtop`."""
+    require_simulator("verilator")
+    cache = RuntimeCache("timing" if "--timing" in arguments else "plain")
+    variables = {"OPT_FAST": optimisation, "OPT_GLOBAL": "-O0"} | cache.restore(folder)
+    flags = ["--cc", "--exe", "--build", "-Wno-fatal", "-Wno-lint", "--output-split", "0", "--prefix", "Vtop"]
+    _build(folder, ["verilator", *flags, "-Mdir", ".", "-o", PROGRAM, "--top-module", top, *arguments], variables)
+    cache.keep(folder)
+    return folder / PROGRAM
+
+
+def _build(folder: Path, command: Sequence[str | Path], make_variables: dict[str, str]) -> None:
+    environment = os.environ | verilator_environment(make_variables)
+    with still_working("building"):
+        built = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
+    if built.returncode:
+        lines = built.stderr.splitlines()
+        shown = [line for line in lines if "error" in line.lower()] or lines
+        raise FdsicError(
+            f"{command[0]} could not build the simulation. If the emitted files were edited, run `fdsic verilog` "
+            "again. It said:\n" + "\n".join(shown[:LOG_LINES_SHOWN])
+        )

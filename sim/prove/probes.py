@@ -1,0 +1,119 @@
+"""A core's Verilog as a netlist, with the inner signals that the proofs speak of brought out as ports.
+
+The arithmetic and the verdict on a load are cut out, and may take any value in any clock. What holds then also holds
+for the real ones, and the solver need not multiply.
+"""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fdsic.common.errors import FdsicError
+from fdsic.hdl.datapath.weights import BANKS
+from fdsic.hdl.emit.manifest import Manifest
+from fdsic.hdl.synth.tools import run_yosys
+
+NETLIST = "core.netlist.json"
+# Each instance, and its signals.
+PROBES = {
+    "u_input_stage": ("tx_full", "rx_full", "taking", "flush"),
+    "u_output_fifo": ("reserved", "freed", "credit"),
+    "u_output_fifo.u_queue": ("level", "w_en", "produce", "consume"),
+    "u_registers": (
+        *("have_address", "have_data", "write_word", "started", "execute", "clocks_to_response"),
+        *("reading", "decoding", "decoded", "running_bank", "shadow_bank"),
+    ),
+}
+QUEUE = "u_output_fifo.u_queue.storage"
+# The adaptive FIR's memories have eight banks. The loop owns the upper four.
+ADAPTIVE_BANK_BITS = 3
+
+Bits = list[int | str]
+
+
+@dataclass(frozen=True)
+class Probed:
+    """`ports` has each one's direction and bits. `memories` names the coefficient memories."""
+
+    ports: dict[str, tuple[str, int]]
+    fifo_depth: int
+    memories: list[str]
+
+    @property
+    def pulses(self) -> int:
+        """A sample is in the datapath for so many clocks."""
+        return self.ports["pulses"][1]
+
+
+def probed_netlist(manifest: Manifest, verilog: Path) -> Probed:
+    """Writes NETLIST beside `verilog`."""
+    module, path = manifest.options.module, verilog.with_name(NETLIST)
+    script = [
+        f"read_verilog -nomem2reg {verilog.name}",
+        f"hierarchy -check -top {module}",
+        "proc",
+        f"cutpoint {module}_datapath/o:* {module}_datapath/w:pulse* %d",
+        f"cutpoint {module}_registers/w:commit_is_taken {module}_registers/w:tables_complete",
+        "flatten -noscopeinfo",
+        "memory_collect",
+        f"write_json {NETLIST}",
+    ]
+    run_yosys(script, verilog.with_name("netlist.log"))
+    netlist = json.loads(path.read_text())
+    top = netlist["modules"][module]
+    memories = {name: cell for name, cell in top["cells"].items() if cell["type"] == "$mem_v2"}
+    banked = {name: cell for name, cell in memories.items() if name.endswith("banks")}
+    try:
+        probes = _signals(top["netnames"], manifest) | _bank_writes(list(banked.values()))
+        fifo_depth = _words(memories[QUEUE])
+    except KeyError as missing:
+        raise FdsicError(
+            f"{verilog.name} has no signal {missing}, which the proofs need. It was edited, or an earlier release "
+            "emitted it. Run `fdsic verilog` again."
+        ) from None
+    for name, bits in probes.items():
+        top["ports"][f"probe_{name}"] = {"direction": "output", "bits": bits}
+    path.write_text(json.dumps(netlist))
+    ports = {name.removeprefix("probe_"): (port["direction"], len(port["bits"])) for name, port in top["ports"].items()}
+    return Probed(ports, fifo_depth, list(banked))
+
+
+def _signals(nets: dict[str, Any], manifest: Manifest) -> dict[str, Bits]:
+    paths = {name: f"{instance}.{name}" for instance, names in PROBES.items() for name in names}
+    # Up to two cycles, the input stage needs no counter.
+    if manifest.options.cycles_per_sample > 2:
+        paths["clocks_left"] = "u_input_stage.clocks_left"
+    if manifest.design.adaptation:
+        paths |= {name: f"u_datapath.u_fir.u_writes.{name}" for name in ("is_waiting", "loop_strobe")}
+        paths["write_fir_weights"] = "u_registers.write_fir_weights"
+    signals = {name: nets[path]["bits"] for name, path in paths.items()}
+    if manifest.design.adaptation and manifest.options.cycles_per_sample == 1:
+        signals |= _phases(nets)
+    count = sum(bool(re.fullmatch(r"u_datapath\.pulse\d+", name)) for name in nets)
+    pulses = ["u_datapath.launch", *(f"u_datapath.pulse{clock + 1}" for clock in range(count))]
+    return signals | {"pulses": [nets[name]["bits"][0] for name in pulses]}
+
+
+def _phases(nets: dict[str, Any]) -> dict[str, Bits]:
+    """A sample's place among the four that work on one tap, at each clock to which the loop carries it."""
+    carried = {name.rpartition(".")[2]: net["bits"] for name, net in nets.items()}
+    clocks = [name.removeprefix("half_t") for name in carried if re.fullmatch(r"half_t\d+", name)]
+    return {f"phase{t}": carried[f"half_t{t}"] + carried[f"part_t{t}"] for t in clocks if f"part_t{t}" in carried}
+
+
+def _bank_writes(memories: list[dict[str, Any]]) -> dict[str, Bits]:
+    """Each memory's write enable, and the bank in its write address."""
+    probes = {}
+    for number, memory in enumerate(memories):
+        words, ports = _words(memory), memory["connections"]
+        banks = BANKS if words % BANKS == 0 else 2**ADAPTIVE_BANK_BITS
+        first_bit = (words // banks).bit_length() - 1
+        probes[f"writes{number}"] = ports["WR_EN"][:1]
+        probes[f"bank{number}"] = ports["WR_ADDR"][first_bit : (words - 1).bit_length()]
+    return probes
+
+
+def _words(memory: dict[str, Any]) -> int:
+    return int(memory["parameters"]["SIZE"], 2)

@@ -1,0 +1,1 @@
+"""A long random test of the Verilated core against the C model."""

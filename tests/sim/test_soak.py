@@ -1,0 +1,41 @@
+import re
+
+import pytest
+
+from fdsic import CoreOptions, FdsicError, SimOptions
+from fdsic.hdl.emit.package import write_package
+from fdsic.sim.soak.run import run_soak
+from tests.designs import codes, random_design
+from tests.sim.edits import edit_verilog
+
+EVENTS = ("loads", "mode_changes", "resets", "channel_changes")
+
+
+def test_an_adaptive_core_is_exact_through_every_kind_of_event(adaptive_run, copy_of, cli):
+    run = copy_of(adaptive_run)
+    status, output, _ = cli("sim", run.path, "--soak", "2e5", "--seed", 3)
+    figures = run.results["soak"]
+    assert status == 0 and "no bit differs" in output and "sim" not in run.results
+    assert figures["samples"] >= 200_000 and min(figures[event] for event in EVENTS) > 5
+
+
+def test_so_is_a_tracking_network_that_always_answers_okay(tmp_path):
+    options = CoreOptions(3, prefix="a__b", always_okay=True)
+    write_package(tmp_path / "rtl", random_design(track=True), options, codes(1, 9), codes(2, 9))
+    figures = run_soak(tmp_path / "rtl", codes(1, 900), codes(2, 900), 200_000, 0)
+    assert figures["samples"] >= 200_000 and not figures["failures"]
+
+
+def test_a_register_that_reset_forgets_is_found_and_the_seed_repeats_it(tiny_run, copy_of, cli):
+    run = copy_of(tiny_run)
+    edit_verilog(run, r"rx_energy_hi <= 0;", "")
+    first, again, other = (cli("sim", run.path, "--soak", 900_000, "--seed", seed) for seed in (1, 1, 2))
+    failures = [re.search(r"RX_ENERGY_HI reads .* by clock \d+", errors)[0] for _, _, errors in (first, again, other)]
+    assert first[0] == 1 and "--soak 900000 --seed 1 repeats it" in first[2]
+    assert failures[0] == failures[1] != failures[2] and "The soak FAILED with seed 2" in run.report().read_text()
+
+
+@pytest.mark.parametrize("options", [{"soak": 0}, {"seed": 1}, {"soak": 9, "waves": True}, {"soak": 9, "block": "fir"}])
+def test_options_that_do_not_belong_together_are_refused(options):
+    with pytest.raises(FdsicError, match="--soak"):
+        SimOptions(**options)
