@@ -71,11 +71,14 @@ class Model:
 
     def load(self, path: "str | Path") -> None:
         """Take the writes that `fdsic reload` lists. Raises ValueError, and runs on as before, if they are refused."""
-        lines = Path(path).read_text(errors="replace").splitlines()
-        for number, line in enumerate(lines or [""], 1):
-            if not re.fullmatch(r"[0-9a-fA-F]{8} [0-9a-fA-F]{8}", line):
+        writes = []
+        for number, line in enumerate(Path(path).read_text("utf-8-sig", "replace").splitlines(), 1):
+            if re.fullmatch(r"[0-9a-fA-F]{8} [0-9a-fA-F]{8}\s*", line):
+                writes.append((int(line[:8], 16), int(line[9:], 16)))
+            elif line.strip():
                 raise ValueError(f"line {number} of {path} is not ADDRESS VALUE in hex, as `fdsic reload` writes it")
-        writes = [(int(line[:8], 16), int(line[9:], 16)) for line in lines]
+        if not writes:
+            raise ValueError(f"{path} is empty")
         self.write("LOAD_STATUS", 0)
         accepted = [self.write(*write) for write in writes]
         if not all(accepted) or writes[-1][0] != self._address("COMMIT"):

@@ -44,6 +44,8 @@ COMMANDS: dict[Callable[[Any], None], tuple[Callable[[ArgumentParser], None], ..
     commands.clean: (flags.directory,),
 }
 INTERRUPTED = 128 + signal.SIGINT
+# As a shell reports SIGPIPE, after `fdsic ... | head`.
+READER_LEFT = 141
 
 
 class _Parser(ArgumentParser):
@@ -90,6 +92,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except FdsicError as error:
         print(f"fdsic: {error}", file=sys.stderr)
         return error.exit_status
+    except BrokenPipeError:
+        return READER_LEFT
     except (OSError, MemoryError) as error:
         print(
             f"fdsic: the system refused: {error or 'out of memory'}. Check space and permissions.",

@@ -110,7 +110,9 @@ def test_a_load_switches_at_one_sample_of_the_running_stream(small_radio, radio,
     writes = replace(manifest.register_map, design=other, **revision).load_sequence()
     radio.play(TX, RX)
     radio.run(300)
-    status, printed = radio.control("load", listed(tmp_path / "writes.txt", writes))
+    path = listed(tmp_path / "writes.txt", writes)
+    path.write_text(path.read_text().replace("\n", " \r\n") + "\n", "utf-8-sig")  # as an editor may leave it
+    status, printed = radio.control("load", path)
     assert status == 0 and ("warning" in printed) == bool(revision)
     radio.run(1500)
     assert require_switches(radio.outputs(), [manifest.design, other], *seen_by_core(manifest, TX, RX))[1] > 100
@@ -123,8 +125,8 @@ def test_a_bad_list_is_named_and_never_reaches_the_bus(small_radio, radio, tmp_p
         "has fewer writes": writes[:-4],
         "has more writes": writes * 2,
         "is corrupt": [begin, second, first, *rest],
-        "line 2 of .* has a wrong address": [begin, (0x08, 0), second, *rest],
-        "line 3 of .* has a wrong address": [begin, first, (2**31, 0), *rest],
+        "write 2 of .* has a wrong address": [begin, (0x08, 0), second, *rest],
+        "write 3 of .* has a wrong address": [begin, first, (2**31, 0), *rest],
     }.items():
         status, printed = radio.control("load", listed(tmp_path / "writes.txt", broken))
         assert status == 2 and re.search(message, printed), printed

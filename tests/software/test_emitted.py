@@ -92,6 +92,8 @@ def test_the_software_takes_the_writes_of_the_runs_core_and_goes_with_its_design
     assert cli("software", run.path)[0] == 0
     run.reload(run.path / "rtl", tmp_path / "writes.txt")
     model = Model(run.path / "software", tmp_path / "cache")
+    edited = (tmp_path / "writes.txt").read_text().replace("\n", " \r\n") + "\n"
+    (tmp_path / "writes.txt").write_text(edited, "utf-8-sig")
     model.load(tmp_path / "writes.txt")
     assert model.read("COMMIT") == 1 and run.results["software"]["max_delay"] == 255
     assert cli("software", run.path, "--max-delay", 20)[0] == 0
