@@ -17,6 +17,7 @@ from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored
 
 FOLDINGS = sorted({1, DEFAULT_CYCLES, 8, 16, 64})
+LAST_ROUTED_FOLDING = 8
 COMPACT = Case(recipe="--preset compact")
 RESOURCES = ("dsps", "luts", "ffs", "brams")
 SMALL_PART = "LFE5U-25F-8"
@@ -45,6 +46,8 @@ def _measure(label: str, cases: list[Case], simulate: bool = False, *more: Calla
 
 def _is_routed(case: Case) -> bool:
     """Routing is slow, so it is left out where the rate would say nothing new."""
+    if case.formats == "full polynomial" or case.cycles > LAST_ROUTED_FOLDING:
+        return False
     return case.cycles == 1 or (case.capture == PAPER and (case.formats != "hammerstein" or case == HAMMERSTEIN))
 
 
@@ -53,6 +56,8 @@ def _routed(case: Case) -> dict[str, Any]:
 
 
 def _rate(case: Case) -> list[str]:
+    if not _is_routed(case):
+        return ["", ""]
     figures = _routed(case)
     return [f"{figures['fmax_mhz']:.1f}", f"{figures['msps']:.1f}"] if figures else ["does not fit", ""]
 
@@ -72,7 +77,7 @@ def foldings() -> Blocks:
     _measure("foldings", cases, False, _peer)
     rows = []
     for case in cases:
-        ecp5 = _routed(case)
+        ecp5 = _routed(case) if _is_routed(case) else {}
         name = f"{case.cycles}" + " (default)" * (case.cycles == DEFAULT_CYCLES)
         routed = [f"{ecp5[key]:,}" if ecp5 else "" for key in ("dsps", "luts")]
         rows.append([name, *_size(case), *routed, *_rate(case)])
@@ -99,8 +104,8 @@ def hammerstein() -> Blocks:
     rows = []
     for case in cases:
         name = "Hammerstein" + ", `--tables 16`" * (case.recipe == MANY_TABLES.recipe)
-        rate = _rate(case)[1] if _is_routed(case) else ""
-        rows.append([name, case.capture, case.cycles, f"{case.simulated()['cancellation_db']:.2f}", *_size(case), rate])
+        decibels = f"{case.simulated()['cancellation_db']:.2f}"
+        rows.append([name, case.capture, case.cycles, decibels, *_size(case), _rate(case)[1]])
     network, peer = Case(cycles=1), _peer()
     shared = [PAPER, 1, f"{network.quantized().results['quantize']['cancellation_db']:.2f}"]
     rows.append(["network 26-17-2", *shared, *_size(network), _rate(network)[0]])
@@ -172,7 +177,7 @@ def comparison() -> Blocks:
                     xc7["dsps"],
                     f"{xc7['luts']:,}",
                     xc7["brams"],
-                    *([_rate(case)[1] + " (25F)" * (case in ON_SMALL_PART)] if _is_routed(case) else []),
+                    *([_rate(case)[1] + " (25F)" * (case in ON_SMALL_PART)] if capture == PAPER else []),
                     f"{_training_seconds(case):.1f}",
                 ]
             )

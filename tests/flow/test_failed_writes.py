@@ -249,6 +249,6 @@ def test_a_result_with_any_key_missing_is_shown_or_named(whole_run, monkeypatch)
         except FdsicError as error:
             refused += "results.json is damaged" in str(error)
             continue
-        images = dict.fromkeys(["spectrum", "precision", "signals", "rounding", "sizes"], ("", ""))
+        images = dict.fromkeys(["spectrum", "changes", "precision", "signals", "rounding", "sizes"], ("", ""))
         assert str(tables.cancellation_table(results)) and "</html>" in page.render(results, images, [])
     assert refused > 60

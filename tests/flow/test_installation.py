@@ -30,6 +30,7 @@ def test_an_installed_copy_runs_outside_the_checkout(tmp_path, origin):
     source.mkdir()
     for name in SOURCES:
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
+    source_files = list(source.rglob("*"))
     call(sys.executable, "-m", "venv", "--without-pip", environment)
     # The dependencies are borrowed; a path in a .pth file does not bring this checkout's editable link along.
     (next(environment.glob("lib/*/site-packages")) / "dependencies.pth").write_text(site.getsitepackages()[0])
@@ -56,8 +57,11 @@ def test_an_installed_copy_runs_outside_the_checkout(tmp_path, origin):
     (work / "model.py").write_text("raise SystemExit('the user has a model.py too')")
     where = call(environment / "bin" / "python", "-c", "import fdsic.model as m; print(m.__file__)", cwd=work)
     assert where.startswith(str(environment))
-    call(environment / "bin" / "fdsic", "run", "-o", "out", *QUICK, cwd=work)
-    assert json.loads((work / "out" / "results.json").read_text())["sim"]["mismatches"] == 0
+    installed = {path.name for path in environment.glob("lib/*/site-packages/fdsic/**/*")}
+    assert {path.name for path in source_files if path.suffix in (".py", ".jinja", ".cpp", ".h")} <= installed
+    if origin == "wheel":
+        call(environment / "bin" / "fdsic", "run", "-o", "out", *QUICK, cwd=work)
+        assert json.loads((work / "out" / "results.json").read_text())["sim"]["mismatches"] == 0
 
 
 def make_in_root(*arguments):

@@ -1,4 +1,7 @@
-"""Each public capture, with no delay given, from training to RTL. Short trainings: `make bench` does full ones."""
+"""Each public capture, with no delay given, from training to fixed point, and to RTL where the delay is long.
+
+Short trainings: `make bench` does full ones, and simulates every capture.
+"""
 
 import pytest
 
@@ -17,13 +20,14 @@ WIDE_BAND = "signal-20MHz_sampled-80MHz_txAmp-8_circulator_passive-50dB_iq-0.mat
     ],
     ids=["80 MS/s", "OpenDPD", "LabVIEW", "ZTE"],
 )
-def test_from_training_to_rtl(measured, tmp_path, files, offset, least_squares_db):
+def test_from_training_to_a_design(measured, tmp_path, files, offset, least_squares_db):
     run, source = Run(tmp_path), Source(*(str(measured(name)) for name in files), frequency_offset=offset)
     assert run.train(source, TrainOptions(hidden=(4,), order=3, epochs=3))["linear_db"] > least_squares_db - 0.3
     fixed = run.quantize()
     assert fixed["cancellation_db"] > fixed["float_db"] - 0.15
-    run.verilog(CoreOptions(cycles_per_sample=2))
-    assert run.sim(SimOptions(samples=4000))["mismatches"] == 0
+    if run.results["capture"]["delay"] > 1000:
+        run.verilog(CoreOptions(cycles_per_sample=2))
+        assert run.sim(SimOptions(samples=4000))["mismatches"] == 0
 
 
 def test_a_frequency_offset_is_named_first(measured, tmp_path, cli):

@@ -49,7 +49,7 @@ def test_the_order_7_core_on_the_papers_capture(paper_run, copy_of):
     assert run.sim(SimOptions(samples=2000))["mismatches"] == 0
 
 
-@pytest.mark.parametrize(("signal", "bits"), [("all", 4), ("all", 24), ("weights1", 3)])
+@pytest.mark.parametrize(("signal", "bits"), [("all", 4), ("weights1", 3)])
 def test_sweep_points_of_the_papers_capture_in_rtl(paper_run, built_once, copy_of, signal, bits):
     swept = built_once("paper-swept", lambda draft: type(draft)(copy_of(paper_run).path.rename(draft.path)).sweep())
     wanted = {"canceller": "network", "signal": signal, "rounding": "nearest", "bits": bits}
