@@ -4,7 +4,6 @@ import json
 import shutil
 import subprocess
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -46,9 +45,7 @@ def run_soak(rtl: Path, tx: Codes, rx: Codes, samples: int, seed: int) -> dict[s
         level = "-O2" if samples * manifest.options.cycles_per_sample > OPTIMISED_CLOCKS else "-O0"
         model = compile_c(folder, folder / MODEL_FILES[0], level)
         program = verilated(folder, module, ["inner.vlt", f"{module}.v", SOURCES[0], model], level)
-        started = time.perf_counter()
-        figures = _run(program, samples, seed)
-        return {"seed": seed, **figures, "seconds": time.perf_counter() - started}
+        return {"seed": seed, **_run(program, samples, seed)}
 
 
 def _write_inputs(folder: Path, manifest: Manifest, tx: Codes, rx: Codes) -> None:

@@ -2,6 +2,7 @@
 // Usage: program SAMPLES SEED. It prints its figures as a line of JSON, now and then and at its end.
 #include <cstdio>
 #include <cstdlib>
+#include <ctime>
 #include <string>
 
 #include "Vtop.h"
@@ -291,6 +292,7 @@ private:
         };
         std::string line = "{";
         for (const auto &[key, count] : counts) line += '"' + std::string(key) + "\": " + std::to_string(count) + ", ";
+        line += "\"seconds\": " + std::to_string(double(std::clock() + 1) / CLOCKS_PER_SEC) + ", ";
         line += "\"signature\": \"" + hex(signature) + "\", \"failures\": [" + (failure.empty() ? "" : '"' + failure + '"') + "]}";
         std::puts(line.c_str());
         std::fflush(stdout);
