@@ -18,9 +18,11 @@ int main(void)
         sums[k] = X86(set1_epi32)(k);
     for (turn = 0; turn < TURNS; turn++)
         for (k = 0; k < SUMS; k++) {
-            sums[k] = ADD_PRODUCTS(sums[k], signals, signals);
+            vector sum = ADD_PRODUCTS(sums[k], signals, signals);
+
             /* The compiler must believe that both have changed, or it would fold the loop away. */
-            __asm__ volatile("" : "+v"(sums[k]), "+v"(signals));
+            __asm__ volatile("" : "+v"(sum), "+v"(signals));
+            sums[k] = sum;
         }
     printf("%g\n", 2.0 * LANES * SUMS * TURNS * CLOCKS_PER_SEC / (double)(clock() - started));
     return 0;
