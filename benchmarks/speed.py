@@ -70,6 +70,7 @@ def speed() -> Blocks:
         for port, codes in (("tx", tx), ("rx", rx)):
             np.resize(codes.astype("<i2"), (STREAMED_SAMPLES, 2)).tofile(work / f"{port}.sc16")
         files = work / "tx.sc16", "--rx", work / "rx.sc16", "-o", work / "out.sc16"
+        _command("cancel", run.path, paper, "-o", work / "warm.sc16")
         rows.append([f"`fdsic cancel`, {STREAMED_SAMPLES:,} samples", *_command("cancel", run.path, *files)])
 
     long_tx, long_rx = (np.resize(codes, (INFERENCE_SAMPLES, 2)) for codes in (tx, rx))

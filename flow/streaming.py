@@ -10,8 +10,8 @@ from fdsic.quantize.arithmetic import to_codes
 from fdsic.quantize.design import Design
 from fdsic.software.compiled import FastCanceller
 
-# Small enough for a block's arrays to stay in cache.
-BLOCK_SAMPLES = 2**15
+# Small enough for a block's arrays to stay in cache. With larger ones, mapping their memory doubles the time.
+BLOCK_SAMPLES = 2**13
 
 
 class Streamed:
@@ -35,6 +35,9 @@ class Streamed:
     def _port_codes(self, beats: slice) -> list[np.ndarray]:
         signals, ports = self._design.alignment.at_ports(self._streams.tx, self._streams.rx, beats), []
         for (port, scale), signal in zip(self.scales.items(), signals, strict=True):
+            if scale == 1 and getattr(self._streams, port).is_codes:
+                ports.append(signal.view(float).astype(np.int16).reshape(-1, 2))
+                continue
             codes, count = to_codes(signal, scale, np.int16)
             self.clipped[port] += count
             ports.append(codes)

@@ -75,9 +75,30 @@ def probed_netlist(manifest: Manifest, verilog: Path) -> Probed:
         ) from None
     for name, bits in probes.items():
         top["ports"][f"probe_{name}"] = {"direction": "output", "bits": bits}
+    _prune(top)
     path.write_text(json.dumps(netlist))
     ports = {name.removeprefix("probe_"): (port["direction"], len(port["bits"])) for name, port in top["ports"].items()}
     return Probed(ports, fifo_depth, list(banked))
+
+
+def _prune(top: dict[str, Any]) -> None:
+    """Keep only the logic that reaches a port. That is a small part, and each group of proofs reads it anew."""
+
+    def bits_of(cell: dict[str, Any], direction: str) -> Bits:
+        ports = (port for port, way in cell["port_directions"].items() if way == direction)
+        return [bit for port in ports for bit in cell["connections"][port]]
+
+    drivers = {bit: name for name, cell in top["cells"].items() for bit in bits_of(cell, "output")}
+    pending, cells = [bit for port in top["ports"].values() for bit in port["bits"]], {}
+    live = set(pending)
+    while pending:
+        if (name := drivers.get(pending.pop())) and name not in cells:
+            cells[name] = top["cells"][name]
+            pending += bits_of(cells[name], "input")
+            live.update(*cells[name]["connections"].values())
+    wires = live - set("01xz")
+    top["cells"] = cells
+    top["netnames"] = {name: net for name, net in top["netnames"].items() if wires.intersection(net["bits"])}
 
 
 def _signals(nets: dict[str, Any], manifest: Manifest) -> dict[str, Bits]:
