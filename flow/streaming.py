@@ -33,12 +33,8 @@ class Streamed:
             yield sent, heard, self.canceller.process(sent, heard)
 
     def _port_codes(self, beats: slice) -> list[np.ndarray]:
-        signals = self._design.alignment.at_ports(self._streams.tx, self._streams.rx, beats)
-        ports: list[np.ndarray] = []
+        signals, ports = self._design.alignment.at_ports(self._streams.tx, self._streams.rx, beats), []
         for (port, scale), signal in zip(self.scales.items(), signals, strict=True):
-            if scale == 1 and getattr(self._streams, port).is_codes:
-                ports.append(signal.view(float).astype(np.int16).reshape(-1, 2))
-                continue
             codes, count = to_codes(signal, scale, np.int16)
             self.clipped[port] += count
             ports.append(codes)

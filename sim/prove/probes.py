@@ -13,9 +13,9 @@ from typing import Any
 from fdsic.common.errors import FdsicError
 from fdsic.hdl.datapath.weights import BANKS
 from fdsic.hdl.emit.manifest import Manifest
+from fdsic.hdl.synth.run import NETLIST
 from fdsic.hdl.synth.tools import run_yosys
 
-NETLIST = "core.netlist.json"
 # Each instance, and its signals.
 PROBES = {
     "u_input_stage": ("tx_full", "rx_full", "taking", "flush"),

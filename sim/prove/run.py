@@ -19,8 +19,9 @@ from fdsic.common.templates import templates_beside
 from fdsic.hdl.axi.stream import InputStage, OutputFifo
 from fdsic.hdl.axi.tables import WORD_BYTES
 from fdsic.hdl.emit.manifest import Manifest, load_manifest
+from fdsic.hdl.synth.run import NETLIST
 from fdsic.hdl.top import core_ports
-from fdsic.sim.prove.probes import NETLIST, Probed, probed_netlist
+from fdsic.sim.prove.probes import Probed, probed_netlist
 
 PROPERTIES = "proof.sv"
 TRAFFIC = "traffic"
