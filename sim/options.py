@@ -6,9 +6,10 @@ from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 from fdsic.model.kinds import CANCELLERS, LINEAR
+from fdsic.model.options import MAX_SEED
 
 SIMULATORS = ("verilator", "icarus")
-MAX_SOAK_SAMPLES, MAX_SEED = 10**12, 2**31 - 1
+MAX_SOAK_SAMPLES = 10**12
 BLOCKS = ("core", "fir", *(name for name in CANCELLERS if name != LINEAR.canceller))
 
 

@@ -36,9 +36,13 @@ def _build(folder: Path, command: Sequence[str | Path], make_variables: dict[str
     with still_working("building"):
         built = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
     if built.returncode:
-        lines = built.stderr.splitlines()
-        shown = [line for line in lines if "error" in line.lower()] or lines
-        raise FdsicError(
-            f"{command[0]} could not build the simulation. If the emitted files were edited, run `fdsic verilog` "
-            "again. It said:\n" + "\n".join(shown[:LOG_LINES_SHOWN])
-        )
+        raise build_failure(str(command[0]), built.stderr)
+
+
+def build_failure(tool: str, log: str) -> FdsicError:
+    lines = log.splitlines()
+    shown = [line for line in lines if "error" in line.lower()][:LOG_LINES_SHOWN] or lines[-LOG_LINES_SHOWN:]
+    return FdsicError(
+        f"{tool} could not build the simulation. If the emitted files were edited, run `fdsic verilog` again; "
+        "otherwise check the compiler. It said:\n" + "\n".join(shown)
+    )

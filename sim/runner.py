@@ -11,7 +11,6 @@ from xml.etree import ElementTree
 
 from cocotb_tools.runner import Runner, get_runner
 
-from fdsic.common.errors import FdsicError
 from fdsic.common.progress import progress
 from fdsic.hdl.emit.manifest import Manifest, load_manifest
 from fdsic.quantize.arithmetic import Codes
@@ -19,12 +18,12 @@ from fdsic.quantize.design import Design
 from fdsic.sim.blocks import branch_verilog
 from fdsic.sim.job import JOB_VARIABLE, Job
 from fdsic.sim.options import SimOptions
+from fdsic.sim.program import build_failure
 from fdsic.sim.radio.checks import check_radio
 from fdsic.sim.reference import differing_samples, expected_codes, output_codes
 from fdsic.sim.simulators import build_arguments, require_simulator, simulator_environment
 
 POLL_SECONDS = 0.2
-LOG_LINES_SHOWN = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,11 +109,8 @@ def _build(source: Path, job: Job, options: SimOptions, logs: Path) -> Runner:
             log_file=log,
         )
     except (RuntimeError, SystemExit, OSError) as error:
-        lines = log.read_text(errors="replace").splitlines() if log.exists() else [str(error)]
-        shown = [line for line in lines if "error" in line.lower()][:LOG_LINES_SHOWN] or lines[-LOG_LINES_SHOWN:]
-        raise FdsicError(
-            f"{options.simulator} could not build {source.name}. If the file was edited, run `fdsic verilog` "
-            "again; otherwise check the compiler. It said:\n" + "\n".join(shown)
+        raise build_failure(
+            options.simulator, log.read_text(errors="replace") if log.exists() else str(error)
         ) from error
     return runner
 

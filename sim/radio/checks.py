@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fdsic.common.errors import CheckFailed
 from fdsic.hdl.emit.manifest import Manifest, load_manifest
 from fdsic.quantize.arithmetic import PORT_BITS, Codes, Flags
 from fdsic.quantize.bittrue import BitTrueCanceller
@@ -42,7 +43,7 @@ def check_radio(rtl: Path, tx: Codes, rx: Codes) -> tuple[list[str], list[str]]:
                         radio.run(round((len(tx) + manifest.latency_cycles + RESET_CLOCKS) / clocks.share))
                         require_equal(radio.outputs(), expected)
                 passed.append(name)
-            except AssertionError as error:
+            except (AssertionError, CheckFailed) as error:
                 failures.append(f"{name}: {error}")
     return passed, failures
 

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -70,7 +70,12 @@ class RunningRadio:
         assert self._process.stdin and self._process.stdout
         if any(breaking in str(word) for word in words for breaking in "\t\n"):
             raise FdsicError("the simulated radio takes no file name with a tab or a line break in it.")
-        print(*words, sep="\t", file=self._process.stdin, flush=True)
+        # A radio that has died is reported below. Its pipe is closed here, so that nothing is left to flush later.
+        try:
+            print(*words, sep="\t", file=self._process.stdin, flush=True)
+        except BrokenPipeError:
+            with suppress(BrokenPipeError):
+                self._process.stdin.close()
         printed = ""
         for line in self._process.stdout:
             if line.startswith("done "):

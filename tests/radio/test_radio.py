@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fdsic import Source
+from fdsic import CheckFailed, Source
 from fdsic.capture.io.streams import open_streams
 from fdsic.common.dsp import as_complex
 from fdsic.hdl.axi.registers import FIRST_REVISION
@@ -147,3 +147,10 @@ def test_status_gives_the_meters_ratio_and_says_when_no_samples_come(small_radio
     expected = 10 * np.log10(np.sum(heard**2) / np.sum(expected_output(manifest, *many)[-1] ** 2))
     assert f"cancellation  {expected:.1f} dB" in radio.control("status")[1]
     assert radio.control("mode", "bypass")[0] == 0 and "bypass\ncancellation  0.0 dB" in radio.control("status")[1]
+
+
+def test_a_radio_that_has_died_is_a_failed_check(small_radio):
+    with pytest.raises(CheckFailed, match="the simulated radio stopped"), running(small_radio[2]) as radio:
+        radio._process.kill()
+        radio._process.wait()
+        radio.run(1)
