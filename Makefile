@@ -5,7 +5,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 FDSIC := $(BIN)/fdsic
 PIP := $(BIN)/python -m pip install --quiet
-# An index to take PyTorch from before the other packages. See the README.
+# An index to take PyTorch from before the other packages. See docs/getting-started.md.
 TORCH_INDEX ?=
 export TORCH_INDEX
 

@@ -1,4 +1,4 @@
-"""What narrow words and reloading cost, on the paper's capture; and the README's plots."""
+"""What narrow words and reloading cost, on the paper's capture; and the docs' plots."""
 
 import shutil
 from dataclasses import replace
