@@ -56,7 +56,6 @@ public:
             offer_beats();
             offer_access();
             tick();
-            if (clocks - last_progress > PATIENCE) fail("the core hangs");
             if (clocks % REPORT_CLOCKS == 0) report("");
         }
         report("");
@@ -78,7 +77,7 @@ private:
         expected.clear();
         script.accesses.clear();
         is_accessing = is_launching = is_flushing = false;
-        in_core = write_due = 0;
+        in_core = write_due = stalled_clocks = 0;
         next_reset = clocks + CYCLES * uint64_t(random.one_in(4) ? random.of_any_length(12) : random.below(1 << 15));
     }
 
@@ -145,6 +144,7 @@ private:
         const bool rx_beat = core.s_axis_rx_tvalid && core.s_axis_rx_tready;
         const bool address_beat = (core.s_axil_awvalid && core.s_axil_awready) || (core.s_axil_arvalid && core.s_axil_arready);
         const bool data_beat = core.s_axil_wvalid && core.s_axil_wready;
+        watch_for_stall();
         follow_streams(tx_beat, rx_beat);
         follow_bus(address_beat, data_beat);
         rise();
@@ -158,6 +158,14 @@ private:
             core.s_axil_wvalid = 0;
             core.s_axil_wdata = random.word();
         }
+    }
+
+    // A reset revives a core that has stalled, so this limit is well below the usual time between two resets.
+    void watch_for_stall() {
+        const bool has_pair = (core.s_axis_tx_tvalid || !tx_in.empty()) && (core.s_axis_rx_tvalid || !rx_in.empty());
+        const bool owes_output = in_core || (has_pair && !is_flushing);
+        stalled_clocks = owes_output && !core.m_axis_tvalid ? stalled_clocks + 1 : 0;
+        if (stalled_clocks > REST_CLOCKS) fail("the streams hang");
     }
 
     void follow_streams(bool tx_beat, bool rx_beat) {
@@ -183,7 +191,7 @@ private:
             if (in_core-- == 0) fail("an output comes that no pair caused");
             outputs.push_back(uint64_t(core.m_axis_tlast) << 32 | core.m_axis_tdata);
             sign(clocks);
-            last_busy = last_progress = clocks;
+            last_busy = clocks;
         }
     }
 
@@ -212,7 +220,7 @@ private:
         sign(clocks);
         accesses++;
         is_accessing = false;
-        last_answer = last_progress = clocks;
+        last_answer = clocks;
     }
 
     // The model has no strobes. A part of a word is refused as a write to a read-only register is.
@@ -322,7 +330,7 @@ private:
     bool is_accessing = false, owes_address = false, owes_data = false, is_refused = false;
 
     uint64_t clocks = 0, write_due = 0, next_episode = 0, next_reset = 0;
-    uint64_t last_busy = 0, last_answer = 0, last_progress = 0, in_core = 0;
+    uint64_t last_busy = 0, last_answer = 0, stalled_clocks = 0, in_core = 0;
     uint64_t samples = 0, accesses = 0, resets = 0, signature = 0xCBF29CE484222325;
 };
 

@@ -35,6 +35,13 @@ def test_a_register_that_reset_forgets_is_found_and_the_seed_repeats_it(tiny_run
     assert failures[0] == failures[1] != failures[2] and "The soak FAILED with seed 2" in run.report().read_text()
 
 
+def test_streams_that_hang_are_found_though_the_bus_still_answers(tiny_run, copy_of, cli):
+    run = copy_of(tiny_run)
+    edit_verilog(run, r"reserved \+ reserve - freed", "reserved + reserve")
+    status, _, errors = cli("sim", run.path, "--soak", 2000)
+    assert status == 1 and "the streams hang" in errors
+
+
 @pytest.mark.parametrize("options", [{"soak": 0}, {"seed": 1}, {"soak": 9, "waves": True}, {"soak": 9, "block": "fir"}])
 def test_options_that_do_not_belong_together_are_refused(options):
     with pytest.raises(FdsicError, match="--soak"):
