@@ -16,9 +16,8 @@ OPERATOR = re.compile("|".join(map(re.escape, OPERATORS)))
 @dataclass(frozen=True)
 class Fault:
     kind: str
-    module: str
+    signal: str  # MODULE.NAME, without the prefix that all modules share
     line: int
-    original: str
     planted: str
 
     def applied(self, verilog: str) -> str:
@@ -40,13 +39,14 @@ def _possible(verilog: str, rng: random.Random) -> Iterator[Fault]:
     module, widths, is_reset = "", dict[str, int](), False
     for number, line in enumerate(verilog.splitlines()):
         if line.startswith("module "):
-            module, widths = line.split()[1], {}
+            module, widths = line.split()[1].removeprefix("fdsic_canceller_"), {}
         if declared := DECLARATION.search(line):
             widths[declared[2]] = int(declared[1] or 0) + 1
         is_reset = line.strip() == "if (rst) begin" or (is_reset and not line.strip().startswith("end"))
         if (statement := STATEMENT.fullmatch(line)) and statement["target"] in widths:
-            changes = {"no reset": ""} if is_reset else _changes(statement, widths[statement["target"]], rng)
-            yield from (Fault(kind, module, number, line, planted) for kind, planted in changes.items())
+            name = statement["target"]
+            changes = {"no reset": ""} if is_reset else _changes(statement, widths[name], rng)
+            yield from (Fault(kind, f"{module}.{name}", number, planted) for kind, planted in changes.items())
 
 
 def _changes(statement: re.Match[str], bits: int, rng: random.Random) -> dict[str, str]:

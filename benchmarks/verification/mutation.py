@@ -4,23 +4,27 @@ import hashlib
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from benchmarks.cancellation import ADAPTIVE
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import WORK, Case, each
 from benchmarks.verification.faults import Fault, choose_faults
+from benchmarks.verification.harmless import why_harmless
 from fdsic import CheckFailed, Run, SimOptions
 
 CORES = {
     "adaptive Hammerstein": (replace(ADAPTIVE, cycles=2), 72),
     "tracking network": (Case(recipe="--preset compact", formats="tracked", cycles=4), 36),
 }
+SHORT_SOAK = SimOptions(soak=400_000)
 # The quickest comes first, and a fault counts for the first that fails.
 CHECKS: dict[str, Callable[[Run], object]] = {
-    "short soak": lambda run: run.sim(SimOptions(soak=400_000)),
+    "short soak": lambda run: run.sim(SHORT_SOAK),
     "testbenches": lambda run: run.sim(SimOptions(samples=1000)),
     "long soak": lambda run: run.sim(SimOptions(soak=5_000_000, seed=1)),
     "proofs": Run.prove,
@@ -28,16 +32,28 @@ CHECKS: dict[str, Callable[[Run], object]] = {
 SURVIVED = "none"
 VERILOG = "rtl/fdsic_canceller.v"
 
+# With no fault, the core as it was emitted.
+Task = tuple[Case, Fault | None]
 
-def _caught_by(task: tuple[Case, Fault | None]) -> str:
-    case, fault = task
+
+@contextmanager
+def _planted(case: Case, verilog: str) -> Iterator[Run]:
+    with tempfile.TemporaryDirectory() as scratch:
+        run = Run(shutil.copytree(case.emitted().path, Path(scratch) / "run"))
+        (run.path / VERILOG).write_text(verilog)
+        yield run
+
+
+def _verilog(case: Case, fault: Fault | None = None) -> str:
     verilog = (case.emitted().path / VERILOG).read_text()
-    verilog = fault.applied(verilog) if fault else verilog
+    return fault.applied(verilog) if fault else verilog
+
+
+def _caught_by(task: Task) -> str:
+    verilog = _verilog(*task)
     kept = WORK / f"fault_{hashlib.sha256(verilog.encode()).hexdigest()[:16]}.txt"
     if not kept.exists():
-        with tempfile.TemporaryDirectory() as scratch:
-            run = Run(shutil.copytree(case.emitted().path, Path(scratch) / "run"))
-            (run.path / VERILOG).write_text(verilog)
+        with _planted(task[0], verilog) as run:
             kept.write_text(next((name for name, check in CHECKS.items() if _fails(check, run)), SURVIVED))
     return kept.read_text()
 
@@ -51,27 +67,33 @@ def _fails(check: Callable[[Run], object], run: Run) -> bool:
     return False
 
 
-def mutation() -> Blocks:
-    tasks = {
-        (case, fault): name
-        for name, (case, count) in CORES.items()
-        for fault in (None, *choose_faults((case.emitted().path / VERILOG).read_text(), count, seed=0))
-    }
-    counts, survivors = {name: Counter[str]() for name in CORES}, []
-    for (case, fault), check in each("faults", _caught_by, tasks).items():
-        name = tasks[case, fault]
-        if fault is None:
-            if check != SURVIVED:
-                raise CheckFailed(f"the {name} core fails the {check} with no fault planted.")
-            continue
-        counts[name][check] += 1
-        if check == SURVIVED:
-            line = (fault.planted or fault.original).strip().replace("|", r"\|")
-            survivors.append([name, fault.module.removeprefix("fdsic_canceller_"), fault.kind, f"`{line}`"])
-    rows = [
-        [name, caught.total(), *(caught[check] for check in (*CHECKS, SURVIVED))] for name, caught in counts.items()
+def _signature(task: Task) -> str:
+    """It covers the clock of every output and answer, so it shows a fault that only slows the core."""
+    with _planted(task[0], _verilog(*task)) as run:
+        return run.sim(SHORT_SOAK)["signature"]
+
+
+def _measure(name: str, case: Case, count: int) -> tuple[list[object], list[list[str]]]:
+    """The core's row of counts, and a row for each survivor."""
+    faults = choose_faults(_verilog(case), count, seed=0)
+    checks = each(f"faults in the {name}", _caught_by, [(case, fault) for fault in (None, *faults)])
+    if checks[case, None] != SURVIVED:
+        raise CheckFailed(f"the {name} core fails the {checks[case, None]} with no fault planted.")
+    survivors = [fault for fault in faults if checks[case, fault] == SURVIVED]
+    signatures = each("survivors", _signature, [(case, fault) for fault in (None, *survivors)])
+    reasons = [
+        why_harmless(fault) if signatures[case, fault] == signatures[case, None] else None for fault in survivors
     ]
+    caught, missed = Counter(checks[case, fault] for fault in faults), reasons.count(None)
+    return [name, count, *(caught[check] for check in CHECKS), len(survivors) - missed, missed], [
+        [name, f"`{fault.signal}`", fault.kind, reason or "**missed**"]
+        for fault, reason in zip(survivors, reasons, strict=True)
+    ]
+
+
+def mutation() -> Blocks:
+    counts, survivors = zip(*(_measure(name, *core) for name, core in CORES.items()), strict=True)
     return {
-        "mutation": table(["core", "planted", *CHECKS, "survived"], rows),
-        "survivors": table(["core", "module", "fault", "line"], survivors),
+        "mutation": table(["core", "planted", *CHECKS, "harmless", "missed"], counts),
+        "survivors": table(["core", "signal", "fault", "why it changes nothing"], chain(*survivors)),
     }
