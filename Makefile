@@ -66,7 +66,7 @@ lint: setup ## ruff on all code, mypy on the source, and the layering rules
 	$(BIN)/mypy benchmarks examples
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.bench ## measure docs/results.md again; takes BENCH='section ...'
+bench: $(VENV)/.bench ## measure the docs' tables again; takes BENCH='section ...'
 	$(BIN)/python -m benchmarks $(BENCH)
 
 setup: build/.linked ## create .venv
