@@ -1,5 +1,6 @@
 """What the proofs, the soak and the netlist's simulation found, in sentences."""
 
+from fdsic.common.words import counted
 from fdsic.store.results import Results
 
 CLAIMS = {
@@ -20,10 +21,13 @@ def proof_lines(figures: Results) -> list[str]:
 def soak_line(figures: Results) -> str:
     if figures["failures"]:
         return f"The soak FAILED with seed {figures['seed']}: {figures['failures'][0]}."
-    counts = ", ".join(f"{figures[key]:,} {key.replace('_', ' ')}" for key in ("loads", "mode_changes", "resets"))
+    samples, *events, changes = (
+        counted(figures[f"{noun}s"], noun.replace("_", " "))
+        for noun in ("sample", "load", "mode_change", "reset", "channel_change")
+    )
     return (
-        f"Soaked {figures['samples']:,} samples with seed {figures['seed']}, through {counts} and "
-        f"{figures['channel_changes']:,} channel changes: no bit differs from the C model's. "
+        f"Soaked {samples} with seed {figures['seed']}, through {', '.join(events)} and {changes}: "
+        "no bit differs from the C model's. "
         f"{figures['samples'] / figures['seconds']:,.0f} samples a second."
     )
 

@@ -4,6 +4,7 @@ import pytest
 
 from fdsic import CoreOptions, FdsicError, SimOptions
 from fdsic.hdl.emit.package import write_package
+from fdsic.report.checks import soak_line
 from fdsic.sim.soak.run import run_soak
 from tests.designs import codes, random_design
 from tests.sim.edits import edit_verilog
@@ -46,3 +47,9 @@ def test_streams_that_hang_are_found_though_the_bus_still_answers(tiny_run, copy
 def test_options_that_do_not_belong_together_are_refused(options):
     with pytest.raises(FdsicError, match="--soak"):
         SimOptions(**options)
+
+
+def test_the_summary_counts_one_event_in_the_singular():
+    figures = {"samples": 2000, "seed": 0, "seconds": 1, "failures": [], "loads": 2, "mode_changes": 0}
+    line = soak_line(figures | {"resets": 1, "channel_changes": 1})
+    assert "2,000 samples with seed 0, through 2 loads, 0 mode changes, 1 reset and 1 channel change:" in line
