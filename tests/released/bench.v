@@ -16,6 +16,9 @@ module bench;
 
   fdsic_canceller core (
     .aclk(aclk), .aresetn(aresetn),
+`ifdef HAS_FREEZE
+    .freeze(1'b0),
+`endif
     .s_axis_tx_tdata(first), .s_axis_tx_tvalid(tx_valid), .s_axis_tx_tready(tx_ready),
     .s_axis_rx_tdata(second), .s_axis_rx_tvalid(rx_valid), .s_axis_rx_tready(rx_ready), .s_axis_rx_tlast(1'b0),
     .m_axis_tdata(out), .m_axis_tvalid(out_valid), .m_axis_tready(1'b1), .m_axis_tlast(),

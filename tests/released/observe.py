@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import re
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -16,6 +17,14 @@ WRITE, READ, PAIR = range(3)
 OKAY = 0
 METER = 0x14
 REGISTER_ADDRESSES = range(0, 0x100, 4)
+SOURCES = ("bench.v", "fdsic_canceller.v")
+
+
+def holds(today, released):
+    """Whether everything released is still there. Later releases may add keys."""
+    if isinstance(released, dict):
+        return all(key in today and holds(today[key], value) for key, value in released.items())
+    return today == released
 
 
 def words(codes):
@@ -26,16 +35,22 @@ def read_writes(path):
     return [[int(word, 16) for word in line.split()] for line in path.read_text().splitlines()]
 
 
-def drive(rtl, tx, rx, writes=()):
-    """Make the writes, meter the samples, then read every address below the tables. Needs Icarus Verilog."""
+def in_icarus(folder, steps, defines):
+    subprocess.run(["iverilog", f"-Pbench.STEPS={steps}", *defines, *SOURCES], cwd=folder, check=True)
+    return ["vvp", "a.out"]
+
+
+def drive(rtl, tx, rx, writes=(), build=in_icarus):
+    """Make the writes, meter the samples, then read every address below the tables."""
     steps = [(WRITE, *write) for write in (*writes, (METER, len(rx)))]
     steps += [(PAIR, *pair) for pair in zip(words(tx), words(rx), strict=True)]
     steps += [(READ, address, 0) for address in REGISTER_ADDRESSES]
     with tempfile.TemporaryDirectory() as work:
         Path(work, "program.hex").write_text("".join(f"{kind:x}{a:08x}{b:08x}\n" for kind, a, b in steps))
-        sources = Path(__file__).with_name("bench.v"), rtl / "fdsic_canceller.v"
-        subprocess.run(["iverilog", f"-Pbench.STEPS={len(steps)}", *sources], cwd=work, check=True)
-        printed = subprocess.run(["vvp", "a.out"], cwd=work, check=True, capture_output=True, text=True).stdout
+        for source in (Path(__file__).with_name("bench.v"), rtl / "fdsic_canceller.v"):
+            shutil.copy(source, work)
+        command = build(Path(work), len(steps), ["-DHAS_FREEZE"] if "freeze" in port_order(rtl) else [])
+        printed = subprocess.run(command, cwd=work, check=True, capture_output=True, text=True).stdout
     reads = zip(REGISTER_ADDRESSES, re.findall(r"read (\d) (\d+)", printed), strict=True)
     return {
         "refused_writes": sum(int(response) != OKAY for response in re.findall(r"write (\d)", printed)),
@@ -48,10 +63,16 @@ def header_macros(rtl):
     return dict(re.findall(r"(?m)^#define (\w+(?:\(.*?\))?) (.+)$", (rtl / "fdsic_canceller.h").read_text()))
 
 
-def port_order(rtl):
-    text = re.sub(r"\(\*.*?\*\)|//.*", "", (rtl / "fdsic_canceller.v").read_text())
-    ports = re.search(r"module fdsic_canceller ?\((.*?)\);", text, re.S)[1]
+def port_order(rtl, module="fdsic_canceller"):
+    text = re.sub(r"\(\*.*?\*\)|//.*", "", (rtl / f"{module}.v").read_text())
+    ports = re.search(rf"module {module} ?\((.*?)\);", text, re.S)[1]
     return [port.split("=")[0].split()[-1] for port in ports.split(",")]
+
+
+def radio_registers(rtl):
+    """The address and the width of each register that the radio's datasheet adds to the core's."""
+    rows = re.findall(r"(?m)^\| (0x\w+) \| (\w+) \| (\d+)", (rtl / "fdsic_radio.md").read_text())
+    return {name: [address, bits] for address, name, bits in rows}
 
 
 def command_line():

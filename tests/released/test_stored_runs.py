@@ -6,19 +6,10 @@ import shutil
 import numpy as np
 import pytest
 
-from fdsic import CoreOptions, QuantizeOptions, SimOptions
+from fdsic import QuantizeOptions, SimOptions
 from tests.released import observe
-
-
-def holds(today, released):
-    """Whether everything released is still there. Later releases may add keys."""
-    if isinstance(released, dict):
-        return all(key in today and holds(today[key], value) for key, value in released.items())
-    return today == released
-
-
-def emit_again(release):
-    release.run.verilog(CoreOptions(**release.run.results["verilog"]["options"]))
+from tests.released.archives import emit_again
+from tests.released.observe import holds
 
 
 def test_the_results_open_whole(release):
@@ -31,7 +22,10 @@ def test_the_results_open_whole(release):
 def test_the_report_shows_the_stored_figures(release):
     results = release.run.results
     page = release.run.report().read_text()
-    for figure in (results["train"]["network_db"], results["quantize"]["cancellation_db"]):
+    for figure in (
+        results["train"].get("network_db", results["train"]["linear_db"]),
+        results["quantize"]["cancellation_db"],
+    ):
         assert f"{figure:.2f}" in page
     assert set(results) <= set(release.run.results)
 

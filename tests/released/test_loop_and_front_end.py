@@ -1,0 +1,79 @@
+"""The bits of the released loop and front end, through scenes in which every rule acts, and the formats behind them."""
+
+import json
+
+import numpy as np
+import pytest
+
+from fdsic import CoreOptions, QuantizeOptions, Run
+from tests.released import observe, observe_c
+from tests.released.archives import emit_again, in_verilator, only
+
+with_scenes = only("9b73c0b/*")
+
+
+@with_scenes
+def test_the_numpy_model_gives_the_same_bits(release):
+    assert observe.words(release.run.canceller().process(*release.scenes)) == release.scene_output.tolist()
+
+
+@with_scenes
+def test_the_c_model_gives_the_same_bits_steps_and_counts(release, tmp_path):
+    release.run.software()
+    model = observe_c.model_of(release.run.path / "software", tmp_path / "cache")
+    assert observe_c.play(model, *release.scenes) == (release.scene_output.tolist(), release.scene_trace)
+
+
+@with_scenes
+def test_a_new_core_gives_the_same_bits(release):
+    emit_again(release)
+    assert observe.drive(release.rtl, *release.scenes, build=in_verilator)["output"] == release.scene_output.tolist()
+
+
+@only("9b73c0b/adaptive*", "9b73c0b/hammerstein")
+def test_a_stored_model_converts_to_the_same_formats_and_nearly_the_same_words(release):
+    """Floats differ a little from one processor to the next, and the words with them."""
+    released, figures = release.run.canceller().design, release.run.results
+    release.run.quantize(QuantizeOptions(**figures["quantize"]["options"] | {"widths": figures["quantize"]["widths"]}))
+    assert release.run.software()["shape_hash"] == figures["verilog"]["shape_hash"]
+    assert_close(release.run.canceller().design.model_dump(), released.model_dump())
+
+
+def assert_close(today, released):
+    for part, names in (("adaptation", None), ("front_end", ["tables"])):
+        for name in names or (released[part] or ()):
+            if released[part]:
+                now, then = (np.array(numbers(design[part][name]), float) for design in (today, released))
+                assert np.linalg.norm(now - then) <= 0.01 * np.linalg.norm(then), name
+
+
+def numbers(content):
+    if isinstance(content, dict):
+        return numbers(list(content.values()))
+    if isinstance(content, list | tuple):
+        return [number for part in content for number in numbers(part)]
+    return [content or 0]
+
+
+@only("9b73c0b/radio")
+def test_a_first_radio_has_the_same_shape_ports_and_registers(release, tmp_path):
+    results, today = release.run.results, Run(tmp_path / "today")
+    options = CoreOptions(**results["verilog"]["options"])
+    figures = today.radio(quantize=QuantizeOptions("hammerstein", adapt=True), core=options)
+    assert figures["shape_hash"] == results["verilog"]["shape_hash"]
+    ports = observe.port_order(release.rtl, "fdsic_radio")
+    assert observe.port_order(today.path / "rtl", "fdsic_radio")[: len(ports)] == ports
+    registers = observe.radio_registers(release.rtl)
+    assert len(registers) == 6 and observe.holds(observe.radio_registers(today.path / "rtl"), registers)
+
+
+@only("9b73c0b/adaptive_linear")
+@pytest.mark.parametrize(("taps", "index_bits"), [(14, 5), (15, 6), (30, 6), (31, 7), (62, 7)])
+def test_a_stored_fir_of_any_length_keeps_its_block(release, taps, index_bits):
+    """ADAPT_INDEX is one bit shorter than a sample's place in its block."""
+    design = json.loads((path := release.run.path / "design.json").read_text())
+    design["linear"]["taps"] = list(range(taps))
+    design["linear"]["layers"][0]["weights"] = [[1] * taps] * 2
+    design["adaptation"] |= dict.fromkeys(("matrix", "cautious_matrix"), np.eye(taps + 1, dtype=int).tolist())
+    path.write_text(json.dumps(design))
+    assert release.run.canceller().adapter.block == 2 << index_bits
