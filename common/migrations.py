@@ -80,8 +80,47 @@ def _core_with_bus_revision(core: Content) -> Content:
     return core | {"bus_revision": 1}
 
 
+# The rules that the loop had before designs stored them. Released cores and their SHAPE rest on these.
+LOOP_RULES_OF_VERSION_2 = {
+    "peak_bits": 5,
+    "fastest_step": 3,
+    "slowest_step": 9,
+    "acceleration_bits": 4,
+    "strong_correlation_bits": 4,
+    "strong_rise": 8,
+    "weak_correlation_bits": 1,
+    "weak_rise": 1,
+    "uncorrelated_fall": 1,
+    "negative_fall": 2,
+    "limit_bits": 2,
+    "mismatch_bits": 2,
+    "mismatch_blocks": 3,
+    "test_period": 31,
+    "match_bits": 1,
+    "guard_margin_bits": 2,
+    "guard_allowance": 4,
+    "guard_blocks": 4,
+    "holdoff_blocks": 4,
+}
+
+
+def _design_with_loop_rules(design: Content) -> Content:
+    """Version 3 stores the loop's rules, and names its other values as docs/loop.md does."""
+    if design.get("adaptation") is None:
+        return design
+    names = {"calm_bits": "error_floor_bits", "matrix": "preconditioner", "cautious_matrix": "fallback_preconditioner"}
+    renamed = {names.get(key, key): value for key, value in design["adaptation"].items()}
+    return design | {"adaptation": renamed | {"rules": LOOP_RULES_OF_VERSION_2}}
+
+
+def _core_with_generator(core: Content) -> Content:
+    """Version 3 says which version of fdsic emitted the core. Every earlier one called itself 0.1.0."""
+    return core | {"fdsic_version": "0.1.0"}
+
+
 RESULTS_FORMAT = StoredFormat("train", (_results_with_files_and_silences,))  # results.json
 CAPTURE_FORMAT = StoredFormat("train")  # the description in capture.npz
 MODEL_FORMAT = StoredFormat("train", (_with_room_for_hammerstein,))  # model.json
-DESIGN_FORMAT = StoredFormat("quantize", (_with_room_for_hammerstein,))  # design.json
-CORE_FORMAT = StoredFormat("verilog", (_core_with_bus_revision,), nested={"design": DESIGN_FORMAT})  # core.json
+DESIGN_FORMAT = StoredFormat("quantize", (_with_room_for_hammerstein, _design_with_loop_rules))  # design.json
+# core.json
+CORE_FORMAT = StoredFormat("verilog", (_core_with_bus_revision, _core_with_generator), nested={"design": DESIGN_FORMAT})

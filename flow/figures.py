@@ -35,9 +35,7 @@ def design_figures(design: Design, converter: Converter) -> dict[str, Any]:
         "widths": design.widths,
         "multiplications": design.multiplications,
         "tracking_multiplications": tracking.MULTIPLICATIONS if design.tracking else 0,
-        "adaptation_multiplications": formats.multiplications(len(design.adaptation.matrix))
-        if design.adaptation
-        else 0,
+        "adaptation_multiplications": formats.multiplications(design.adaptation.adapted) if design.adaptation else 0,
         "recoveries": canceller.adapter.recoveries if canceller.adapter else 0,
         "saturated_samples": canceller.saturated_samples,
         "saturations": dict(canceller.saturations),

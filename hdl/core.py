@@ -105,7 +105,7 @@ class Core(Estimator):
         ]
         powers = power_meters(block, self.bus, {"RX": metered, "RESIDUAL": residual})
         if adaptive:
-            adaptive.learn(residual, powers)
+            adaptive.adapt(residual, powers)
         saturation_counter(block, self.bus, block.any_of(flags + output_flags, "saturated"))
 
     def _adaptive_fir(self, bypass: Value) -> AdaptiveFirBlock:

@@ -12,7 +12,7 @@ from fdsic.hdl.datapath.pipeline import Block, Timed
 STREAM_SIGNALS = {"tdata": 32, "tvalid": 1, "tready": 1, "tlast": 1}
 BUS_TYPES = {"s_axis_tx": "axis", "s_axis_rx": "axis", "m_axis": "axis", "s_axil": "aximm"}
 DATAPATH_SUMMARY = (
-    "All the arithmetic. It never stalls, and its clocks are counted from a sample's launch: pulseN is high in "
+    "All the arithmetic. It never stalls, and its clocks are counted from a sample's launch: pulse[N] is high in "
     "clock N, and a register named NAME_tN carries NAME along to clock N."
 )
 

@@ -11,7 +11,7 @@ Those are imported when first needed, so that `--help` can list the kinds withou
 
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Kind:
     label: str  # its row in the tables
     colour: str  # its curves in the plots
     basis: str | None = None  # what --basis calls it, where one canceller comes in several kinds
+    part: Literal["branch", "front end"] | None = "branch"  # in a design: beside the FIR, or ahead of it
 
     @property
     def title(self) -> str:
@@ -34,11 +35,11 @@ class Kind:
         return import_module(f"{package}.{self.canceller}")
 
 
-LINEAR = Kind("linear", "linear", "linear, {taps} taps", "#D55E00")
+LINEAR = Kind("linear", "linear", "linear, {taps} taps", "#D55E00", part=None)
 POLYNOMIAL = Kind("polynomial", "polynomial", "polynomial, order {order}", "#009E73", "full")
 REDUCED_POLYNOMIAL = Kind("reduced_polynomial", "polynomial", "reduced polynomial, order {order}", "#E69F00", "reduced")
 NETWORK = Kind("network", "network", "network {layers}", "#0072B2")
-HAMMERSTEIN = Kind("hammerstein", "hammerstein", "Hammerstein, {tables}", "#882255")
+HAMMERSTEIN = Kind("hammerstein", "hammerstein", "Hammerstein, {tables}", "#882255", part="front end")
 
 KINDS = (LINEAR, POLYNOMIAL, REDUCED_POLYNOMIAL, NETWORK, HAMMERSTEIN)
 CANCELLERS = tuple(dict.fromkeys(kind.canceller for kind in KINDS))

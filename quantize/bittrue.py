@@ -83,8 +83,8 @@ class BitTrueCanceller:
     def _adapt_block(self, tx: Codes, rx: Codes, freeze: Flags) -> Codes:
         assert self.adapter is not None
         (inputs, flags), bypass = self.adaptive_inputs(tx), self.mode == Mode.BYPASS
-        heard = as_complex((rx << GUARD_BITS) - ((0, 0) if bypass else self.design.dc))
-        residual, output_flags = self.adapter.process(inputs, heard, freeze, bypass)
+        rx_less_dc = as_complex((rx << GUARD_BITS) - ((0, 0) if bypass else self.design.dc))
+        residual, output_flags = self.adapter.process(inputs, rx_less_dc, freeze, bypass)
         if not bypass:
             self._count(flags | output_flags)
         return as_pairs(residual).astype(np.int64)

@@ -18,8 +18,9 @@ from fdsic.capture.alignment import Alignment
 from fdsic.common.migrations import DESIGN_FORMAT
 from fdsic.common.records import read_record, write_record
 from fdsic.model.cancellers.hammerstein import CARRIER_MULTIPLICATIONS, ENVELOPE_MULTIPLICATIONS, MAX_LAG
-from fdsic.model.kinds import CANCELLERS, HAMMERSTEIN, LINEAR
-from fdsic.quantize.adaptive.formats import DC_REGRESSOR_BITS, MATRIX_BITS, MAX_ADAPTED, REGRESSOR_BITS
+from fdsic.model.kinds import CANCELLERS, kind_of
+from fdsic.quantize.adaptive.formats import DC_REGRESSOR_BITS, MAX_ADAPTED, PRECONDITIONER_BITS, REGRESSOR_BITS
+from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Resize, limits
 from fdsic.quantize.options import MAX_BITS, MAX_STEP, MIN_BITS, Rounding
 
@@ -31,7 +32,7 @@ MAX_GAIN_BITS = BUS_BITS // 2
 MAX_ADDRESS_BITS = 10
 # An adaptive FIR's sums then stay exact in a float64.
 MAX_TAP_BITS = 29
-MAX_CALM_BITS = 63
+MAX_ERROR_FLOOR_BITS = 63
 
 Bits = Annotated[int, Field(ge=MIN_BITS, le=MAX_BITS)]
 Index = Annotated[int, Field(ge=0)]
@@ -232,22 +233,29 @@ class Adaptation(Frozen):
     """The loop of `adaptive/loop.py`. It starts from the trained taps shifted left by `tap_shift`, in `tap_bits`.
 
     `branch_input` makes the non-linear branch's estimate an input of the FIR, and `regressor` narrows each input for
-    the gradient. Each matrix has a row and a column for each input: the taps, DC, and then that branch.
-    `calm_bits` tells the step rule how quiet the residual was in training.
+    the gradient. Each preconditioner has a row and a column for each input: the taps, DC, and then that branch.
+    `error_floor_bits` is the bit length of the most energy in a block of the residual that gets the fastest step.
     """
 
     tap_bits: Annotated[int, Field(ge=MIN_BITS, le=MAX_TAP_BITS)]
     tap_shift: Index
     branch_input: Resize | None = None
     regressor: Resize
-    calm_bits: Annotated[int, Field(ge=0, le=MAX_CALM_BITS)]
-    matrix: Annotated[tuple[tuple[int, ...], ...], Field(max_length=MAX_ADAPTED)]
-    cautious_matrix: tuple[tuple[int, ...], ...]
+    rules: LoopRules
+    error_floor_bits: Annotated[int, Field(ge=0, le=MAX_ERROR_FLOOR_BITS)]
+    preconditioner: Annotated[tuple[tuple[int, ...], ...], Field(max_length=MAX_ADAPTED)]
+    fallback_preconditioner: tuple[tuple[int, ...], ...]
+
+    @property
+    def adapted(self) -> int:
+        """The number of taps that adapt."""
+        return len(self.preconditioner)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        rows, size = self.matrix + self.cautious_matrix, len(self.matrix)
-        _require(len(rows) == 2 * size and all(len(r) == size and _fit(r, MATRIX_BITS) for r in rows), "a bad matrix")
+        rows = self.preconditioner + self.fallback_preconditioner
+        is_square = len(rows) == 2 * self.adapted and all(len(row) == self.adapted for row in rows)
+        _require(is_square and all(_fit(row, PRECONDITIONER_BITS) for row in rows), "a bad preconditioner")
         regressor = self.regressor
         _require(regressor.bits == REGRESSOR_BITS and not regressor.relu, "a bad regressor")
         _require(0 <= DC_REGRESSOR_BITS + regressor.shift <= PORT_BITS, "a bad regressor")
@@ -385,9 +393,10 @@ class Design(Frozen):
     def _check(self) -> Self:
         _require(_fit(self.dc, ESTIMATE_BITS), "the DC offset exceeds the rx port's range")
         _require(self.kind in CANCELLERS, "an unknown kind of canceller")
-        has_branch = self.kind not in (LINEAR.canceller, HAMMERSTEIN.canceller)
-        wanted = has_branch, self.kind == HAMMERSTEIN.canceller
-        _require(wanted == (bool(self.nonlinear), bool(self.front_end)), "kind and branches disagree")
+        has_branch = self.nonlinear is not None
+        part = kind_of(self.kind).part
+        _require(has_branch == (part == "branch"), "kind and branches disagree")
+        _require(bool(self.front_end) == (part == "front end"), "kind and branches disagree")
         ends = (branch.layers[-1].output.bits for branch in self.branches.values())
         _require(set(ends) == {ESTIMATE_BITS}, "a branch must end in one complex estimate")
         _require(all(b.input.bits <= PORT_BITS for b in self.branches.values()), "input wider than the port")
@@ -397,7 +406,7 @@ class Design(Frozen):
             _require(self.tracking is None, "both tracking and adaptation")
             _require(bool(adaptation.branch_input) == has_branch, "the adaptation does not match the branches")
             _require(layers[0].weight_bits + adaptation.tap_shift <= adaptation.tap_bits, "the taps do not fit")
-            _require(len(adaptation.matrix) == len(self.fir_layer.weights[0]), "the matrix does not match the FIR")
+            _require(adaptation.adapted == len(self.fir_layer.weights[0]), "the preconditioner does not match the FIR")
         return self
 
 

@@ -24,7 +24,9 @@ def altered(design: Design, number: int) -> Design:
 
     parts: dict[str, object] = {"linear": branch(design.linear), "nonlinear": branch(design.nonlinear)}
     if loop := design.adaptation:
-        exchanged = {"matrix": loop.cautious_matrix, "cautious_matrix": loop.matrix} if number % 2 == 0 else {}
-        parts["adaptation"] = loop.model_copy(update={"calm_bits": loop.calm_bits ^ number, **exchanged})
+        changes: dict[str, object] = {"error_floor_bits": loop.error_floor_bits ^ number}
+        if number % 2 == 0:
+            changes |= {"preconditioner": loop.fallback_preconditioner, "fallback_preconditioner": loop.preconditioner}
+        parts["adaptation"] = loop.model_copy(update=changes)
     dc = tuple(part ^ 64 * number for part in design.dc)
     return design.model_copy(update={"dc": dc, "front_end": front_end(design.front_end), **parts})

@@ -12,8 +12,8 @@ from fdsic.hdl.axi.registers import BusError, RegisterMap
 from fdsic.hdl.emit.manifest import MANIFEST_NAME, Manifest
 from fdsic.hdl.options import CoreOptions
 from fdsic.quantize import tracking
-from fdsic.quantize.adaptive import formats, rules
-from fdsic.quantize.adaptive.loop import change_shift
+from fdsic.quantize.adaptive import formats
+from fdsic.quantize.adaptive.loop import update_shift
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS
 from fdsic.software.plan import branch_plans
 
@@ -54,14 +54,14 @@ def _render(folder: Path, names: tuple[str, ...], register_map: RegisterMap) -> 
         "address_sum": register_map.address_sum,
         "address_sum_bits": ADDRESS_SUM_BITS,
         "polynomial": POLYNOMIAL,
-        "change_shift": change_shift(design) if design.adaptation else None,
+        "change_shift": update_shift(design) if design.adaptation else None,
         "version": version("fdsic"),
         "ESTIMATE_BITS": ESTIMATE_BITS,
         "GUARD_BITS": GUARD_BITS,
         "LoadStatus": LoadStatus,
         "BusError": BusError,
         "formats": formats,
-        "rules": rules,
+        "rules": design.adaptation.rules if design.adaptation else None,
         "tracking": tracking,
     }
     templates = templates_beside(__file__)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fdsic.model.options import polynomial_terms
+from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, Resize, limits
 from fdsic.quantize.design import (
     SHIFT_CHOICES,
@@ -83,8 +84,15 @@ def front_end(rng, bits, tables):
     )
 
 
-def adaptation(rng, design):
-    """The matrix is near a multiple of the identity, so that the loop converges, but it is not symmetric."""
+def random_rules(seed):
+    """Each differs from the default, but not so far that its rule never acts."""
+    rng = np.random.default_rng(seed)
+    moved = {name: value + int(rng.choice([-1, 1])) for name, value in LoopRules()}
+    return LoopRules(**moved | {"acceleration_bits": 5, "test_period": int(rng.integers(4, 9))})
+
+
+def adaptation(rng, design, rules):
+    """The preconditioner is near a multiple of the identity, so that the loop converges, but it is not symmetric."""
     (fir,), adapted = design.linear.layers, len(design.linear.taps) + len(design.branches)
     input_bits = 16 if design.nonlinear else fir.input_bits
     return Adaptation(
@@ -92,9 +100,10 @@ def adaptation(rng, design):
         tap_shift=max(15 - fir.weight_bits, 0),
         branch_input=Resize(shift=int(rng.integers(3)), bits=16) if design.nonlinear else None,
         regressor=Resize(shift=input_bits - 10 - int(rng.integers(2)), bits=10),
-        calm_bits=int(rng.integers(28, 36)),
-        matrix=(rng.integers(-3, 4, (adapted, adapted)) + np.diag(2 ** rng.integers(4, 10, adapted))).tolist(),
-        cautious_matrix=(rng.integers(-1, 2, (adapted, adapted)) + 8 * np.eye(adapted, dtype=int)).tolist(),
+        rules=rules or LoopRules(),
+        error_floor_bits=int(rng.integers(28, 36)),
+        preconditioner=(rng.integers(-3, 4, (adapted, adapted)) + np.diag(2 ** rng.integers(4, 10, adapted))).tolist(),
+        fallback_preconditioner=(rng.integers(-1, 2, (adapted, adapted)) + 8 * np.eye(adapted, dtype=int)).tolist(),
     )
 
 
@@ -110,6 +119,7 @@ def random_design(
     delay=2,
     tables=3,
     adapt=False,
+    rules=None,
     **fields,
 ):
     rng = np.random.default_rng(seed)
@@ -134,4 +144,4 @@ def random_design(
         tracking=Tracking(gain_step=9, dc_step=7, power_log2=31) if track and not adapt else None,
         **fields,
     )
-    return Design(**dict(design) | {"adaptation": adaptation(rng, design)}) if adapt else design
+    return Design(**dict(design) | {"adaptation": adaptation(rng, design, rules)}) if adapt else design

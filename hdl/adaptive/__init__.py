@@ -1,1 +1,1 @@
-"""The adaptive FIR of `quantize.adaptive`, in hardware."""
+"""The adaptive FIR and its loop. The files follow those of `quantize/adaptive`, and docs/loop.md has the terms."""

@@ -1,9 +1,9 @@
 """The adaptive FIR, as `AdaptiveFir` computes it.
 
     u -> tap line -+
-    constant ------+-> FIR -> estimate          residual -> error -> gradient -> matrix -> direction
-    branch --------+    ^                                                 step and guard ---> |
-                        +------------------------ running taps <------------------------------+
+    constant ------+-> FIR -> estimate      residual -> error -> gradient -> preconditioner -> direction
+    branch --------+    ^                                  step size, fallback and guard --------> |
+                        +--------------------------- running taps <--------------------------------+
 
 Takes    u, the non-linear branch's estimate if there is one, and later the residual and the meters' powers.
 Gives    the whole estimate, 18 bits each of I and Q, and its saturation flags.
@@ -14,16 +14,20 @@ from amaranth import Cat, Const, Mux, Value
 
 from fdsic.common.words import counted
 from fdsic.hdl.adaptive import taps
-from fdsic.hdl.adaptive.gradient import gradient_of, scaled_error, whitened
-from fdsic.hdl.adaptive.rules import Caution, guard, step_rule
+from fdsic.hdl.adaptive.fallback import Fallback
+from fdsic.hdl.adaptive.gradient import gradient_of, scaled_error
+from fdsic.hdl.adaptive.guard import divergence_guard
+from fdsic.hdl.adaptive.preconditioner import preconditioned
 from fdsic.hdl.adaptive.schedule import block_before, position_of
+from fdsic.hdl.adaptive.statistics import statistics_of
+from fdsic.hdl.adaptive.step_size import step_size
 from fdsic.hdl.axi.lite import RegisterFile
 from fdsic.hdl.datapath.branch import Loadable, Resized, complex_layer, layer_summary, tap_line, with_sums
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize_pair
 from fdsic.hdl.datapath.tracker import clearing
 from fdsic.quantize.adaptive import formats
-from fdsic.quantize.adaptive.loop import change_shift
+from fdsic.quantize.adaptive.loop import update_shift
 from fdsic.quantize.arithmetic import Resize
 from fdsic.quantize.describe import adapted_names
 
@@ -34,21 +38,19 @@ REGRESSOR_CLOCKS = 3
 
 
 class AdaptiveFirBlock:
-    """Call `estimate`, and then `learn` with what comes of it."""
+    """Call `estimate`, and then `adapt` with what comes of it."""
 
     def __init__(
         self, parent: Block, bus: RegisterFile, shift: Timed, bank: Timed, bypass: Value, frozen: Value
     ) -> None:
         self._design = design = bus.map.design
         assert design.adaptation is not None
-        self._adaptation, self._layer, self._adapted = (
-            design.adaptation,
-            design.fir_layer,
-            len(design.adaptation.matrix),
-        )
+        self._adaptation = design.adaptation
+        self._layer = design.fir_layer
+        self._block_bits = formats.block_bits(design.adaptation.adapted)
         self._bus, self._shift, self._bank = bus, shift, bank
         self._fir = parent.child("fir", f"The estimate, from {adapted_names(design)}, each with a tap that adapts.")
-        length = counted(2 ** formats.block_bits(self._adapted), "sample")
+        length = counted(2**self._block_bits, "sample")
         self._loop = loop = parent.child("loop", f"Adapts the FIR's taps, in blocks of {length}.")
         self._restarts = clearing(loop, bus, "ADAPT_CLEAR", bypass)
         self._is_frozen = loop.capture(frozen | bus.value["ADAPT_FREEZE"], 0, "is_frozen")
@@ -60,7 +62,7 @@ class AdaptiveFirBlock:
         # One pair waits for the branch, ahead of the tap line, and not every tap behind it.
         (i, q, *_), time = block.align([*fed, *branch])
         self._read_time = time + TAP_LINE_CLOCKS
-        self._position = position_of(self._loop, formats.block_bits(self._adapted), self._restarts, self._read_time - 1)
+        self._position = position_of(self._loop, self._block_bits, self._restarts, self._read_time - 1)
         line = block.child("taps", f"The tap line: the last {counted(len(design.linear.taps), 'sample')} of u.")
         triples = tap_line(line, with_sums(block, {"i": Timed(i, time), "q": Timed(q, time)}), design.linear.taps)
         if spare_bits := self._layer.input_bits - design.linear.input.bits:
@@ -72,26 +74,29 @@ class AdaptiveFirBlock:
         loadable = Loadable(self._running.weights, self._shift)
         return complex_layer(part, self._layer, design.rounding, triples, loadable, ["fir_i", "fir_q"])
 
-    def learn(self, residual: list[Timed], powers: list[Timed]) -> None:
+    def adapt(self, residual: list[Timed], powers: list[Timed]) -> None:
         """`powers` are those of rx and of the output."""
-        loop, bus, position = self._loop, self._bus, self._position
-        caution = Caution(loop, position)
-        error, level = scaled_error(loop, residual, self._is_frozen, caution.is_probe, position)
+        loop, bus, position, rules = self._loop, self._bus, self._position, self._adaptation.rules
+        fallback = Fallback(loop, rules, position)
+        error, exponent = scaled_error(loop, residual, rules.peak_bits, self._is_frozen, fallback.is_test, position)
         gradient = gradient_of(loop, self._regressors(error[0].time), len(self._design.linear.taps), error, position)
-        moves = whitened(loop, gradient, bus.stored("ADAPT_MATRIX"), self._bank, caution.is_cautious, position)
-        for name in ("gradient_level", "direction_level"):
-            level = block_before(loop, level, position, name)
-        step, slowing = step_rule(loop, bus, moves, error, level, position)
-        is_dropped = caution.drops(slowing)
-        is_muting = guard(loop, bus, powers, self._is_frozen, position)
+        table = bus.stored("ADAPT_MATRIX")
+        directions = preconditioned(loop, gradient, table, self._bank, fallback.takes_fallback, position)
+        # The exponent follows its block through the two stages that lead to the update.
+        for name in ("gradient_exponent", "direction_exponent"):
+            exponent = block_before(loop, exponent, position, name)
+        statistics = statistics_of(loop, directions, error, exponent, position)
+        step, mismatch = step_size(loop, bus, self._adaptation, statistics, position)
+        is_dropped = fallback.drops_update(mismatch)
+        is_holding = divergence_guard(loop, bus, rules, powers, self._is_frozen, position)
 
         block = loop.child("update", "Steps one part of one tap in each pair of samples, and hands it to the FIR.")
-        shift = self._change_shift(block, step, level, [position.is_settling, is_muting, is_dropped])
+        shift = self._update_shift(block, step, exponent, [position.is_settling, is_holding, is_dropped])
         start = taps.stored_tap(block, bus.stored("FIR_WEIGHTS"), self._bank, position, shift.time)
-        tap = taps.integrate(block, moves.earlier, shift, start, is_muting, position)
+        tap = taps.accumulate(block, directions.applied, shift, start, is_holding, position)
         taps.show(block, bus, tap, position)
         landed = taps.write_running(block, self._running, tap, position)
-        spare_samples = (taps.SET_AGE << position.block_bits) - formats.SAMPLES_PER_TAP * self._adapted + 1
+        spare_samples = (taps.SET_AGE << position.block_bits) - formats.SAMPLES_PER_TAP * self._adaptation.adapted + 1
         if landed > self._read_time + spare_samples * loop.cycles:
             raise ValueError("the adaptive loop is longer than its update delay")
 
@@ -108,14 +113,14 @@ class AdaptiveFirBlock:
         line = tap_line(block, dict(zip("iq", narrowed(self._fed, of_u, "narrow_u"), strict=True)), design.linear.taps)
         return line + (narrowed(self._branch, regressor, "narrow_branch") if self._branch else [])
 
-    def _change_shift(self, block: Block, step: Timed, level: Timed, voids: list[Timed]) -> Timed:
+    def _update_shift(self, block: Block, step: Timed, exponent: Timed, voids: list[Timed]) -> Timed:
         """The longest shift leaves no change, and is taken while any of `voids` is high."""
         loaded, layer = self._shift, self._layer
-        at_least_shift = change_shift(self._design) + layer.output.shift - layer.min_shift
-        (scaled_by, extra), time = block.align([level, loaded])
+        at_least_shift = update_shift(self._design) + layer.output.shift - layer.min_shift
+        (scaled_by, extra), time = block.align([exponent, loaded])
         base = block.step(at_least_shift - scaled_by - extra, time, "shift_without_step")
         (shift, taken, *flags), time = block.align([base, step, *voids])
         wanted = block.wire(shift + taken, "wanted_shift")
         is_void = Cat(flags).any() | (wanted > formats.LONGEST_SHIFT)
         bounded = Mux(is_void, formats.LONGEST_SHIFT, Mux(wanted < 0, 0, wanted))
-        return block.step(bounded, time, "change_shift", Const(formats.LONGEST_SHIFT).shape())
+        return block.step(bounded, time, "update_shift", Const(formats.LONGEST_SHIFT).shape())

@@ -6,7 +6,7 @@ folding, and it pauses when the stream does. Four samples in a row work on one t
     sample in the block    0    1    2    3    4    5
     tap                    0    0    0    0    1    1
     part                   I    I    Q    Q    I    I
-    half                   0    1    0    1    0    1      of the matrix's row
+    half                   0    1    0    1    0    1      of the preconditioner's row
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -18,12 +18,14 @@ from amaranth import Cat, Const, Mux, Signal, Value
 from fdsic.hdl.datapath.mac import Factors, chain_sums
 from fdsic.hdl.datapath.pipeline import Block, Timed, magnitude, signed_shape
 from fdsic.hdl.verilog.comments import commented
-from fdsic.quantize.adaptive.rules import SETTLING_BLOCKS
+from fdsic.quantize.adaptive.formats import SETTLING_BLOCKS
 
 # The running taps are kept in four sets, which the blocks take in turn.
 SET_BITS = 2
 # A ring this short is cheaper in flip-flops than in a shift register of LUTs, and a reset keeps it in them.
 SHORT_RING = 4
+
+FlagAt = Callable[[int], Timed]  # builds a flag that holds from the given clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,10 @@ class Position:
     @property
     def block_bits(self) -> int:
         return len(self.tap.value) + 2
+
+    def flags_at(self, block: Block, time: int) -> tuple[Value, Value]:
+        """`is_first` and `is_settling`, by which every rule decides and restarts."""
+        return block.at(self.is_first, time), block.at(self.is_settling, time)
 
 
 def position_of(block: Block, block_bits: int, restarts: Timed, time: int) -> Position:

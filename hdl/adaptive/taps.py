@@ -1,8 +1,8 @@
-"""The running taps: their integrators, the copy that the FIR multiplies by, and the copy that the bus reads.
+"""The running taps: their accumulators, the copy that the FIR multiplies by, and the copy that the bus reads.
 
-    start, zero or state -(+)-> saturate -+-> state
-    direction -> shift ----+              +-> a, b - a and b + a, into the FIR's running set
-                                          +-> the set that is not being shown
+    stored tap, zero or accumulator -(+)-> saturate -+-> accumulator
+    direction -> shift by the step ---+              +-> a, b - a and b + a, into the FIR's running set
+                                                     +-> the set that is not being shown
 
 Both halves of a tap's part compute the same value, and so have time for the FIR's three words.
 
@@ -22,6 +22,10 @@ from fdsic.quantize.arithmetic import Resize
 
 # The FIR runs on the set that was written so many blocks before.
 SET_AGE = 2
+# From a stored tap's address: the memory's register, a second one, and the adder.
+STORED_TAP_CLOCKS = 3
+# From a new tap to a word that the FIR can read: the adder, the merge with the bus, and the memory.
+RUNNING_WRITE_CLOCKS = 4
 
 
 class RunningWeights:
@@ -33,7 +37,8 @@ class RunningWeights:
 
     def __init__(self, parent: Block, stored: StoredTable, bank: Timed, position: Position) -> None:
         block = parent.child("writes", "Passes the words of the loop and of the bus on to the coefficient memories.")
-        (_, self.taps), from_bus = stored.table.shape, vars(stored.write)
+        _, self.taps = stored.table.shape
+        from_bus = vars(stored.write)
         widths = {name: len(value) for name, value in from_bus.items()} | {"bank": SET_BITS + 1}
         self.from_loop = loop = TableWrite(**{name: Signal(n, name=f"loop_{name}") for name, n in widths.items()})
         is_waiting = Signal(attrs=commented("a word from the bus is not written yet"))
@@ -53,53 +58,66 @@ class RunningWeights:
         )
 
 
-def integrate(
-    block: Block, direction: Timed, shift: Timed, start: Timed, is_muting: Timed, position: Position
+def accumulate(
+    block: Block, direction: Timed, shift: Timed, start: Timed, is_holding: Timed, position: Position
 ) -> Timed:
     """This sample's part of its tap, after the block's step."""
-    bits = len(start.value) + formats.HIDDEN_BITS
+    bits = len(start.value) + formats.FRACTION_BITS
     held = Timed(block.at(direction, shift.time), shift.time)
-    change = shifted(block, held, -formats.CHANGE_LEAD_BITS, "nearest", "change", shift)
-    write, read = block.memory("states", signed(bits), 2 << len(position.tap.value))
+    change = shifted(block, held, -formats.UPDATE_LEAD_BITS, "nearest", "change", shift)
+    write, read = block.memory("accumulators", signed(bits), 2 << len(position.tap.value))
     time = change.time - 1
-    is_settling, stored, muting = (block.at(timed, time) for timed in (position.is_settling, start, is_muting))
+    is_settling, stored, holding = (block.at(timed, time) for timed in (position.is_settling, start, is_holding))
     block.m.d.comb += read.addr.eq(_index(block, position, time))
     base = block.capture(
-        Mux(is_settling, stored.shift_left(formats.HIDDEN_BITS), Mux(muting, 0, read.data)), time, "base"
+        Mux(is_settling, stored.shift_left(formats.FRACTION_BITS), Mux(holding, 0, read.data)), time, "base"
     )
     moved = block.step(base.value + change.value, change.time, "moved")
-    state, _ = resize(block, moved, Resize(shift=0, bits=bits), "truncate", "state")
+    total, _ = resize(block, moved, Resize(shift=0, bits=bits), "truncate", "accumulator")
     block.m.d.comb += [
-        write.en.eq(block.pulse(state.time) & block.at(position.half, state.time)),
-        write.addr.eq(_index(block, position, state.time)),
-        write.data.eq(state.value),
+        write.en.eq(block.pulse(total.time) & block.at(position.half, total.time)),
+        write.addr.eq(_index(block, position, total.time)),
+        write.data.eq(total.value),
     ]
-    return Timed(block.wire(state.value.shift_right(formats.HIDDEN_BITS), "new_tap"), state.time)
+    return Timed(block.wire(total.value.shift_right(formats.FRACTION_BITS), "new_tap"), total.time)
 
 
 def stored_tap(block: Block, weights: StoredTable, bank: Timed, position: Position, time: int) -> Timed:
-    """This sample's part of its trained tap, from `time` on. It keeps its own copy of the words a and b - a."""
-    table, bus_write, tap_bits = weights.table, weights.write, len(position.tap.value)
+    """This sample's part of its trained tap a + jb, from `time` on.
+
+    FIR_WEIGHTS holds a, b - a and b + a. This keeps its own copy of the first two rows, and adds them to get b.
+    """
+    table, bus_write = weights.table, weights.write
+    tap_bits = len(position.tap.value)
     trained = [word for tap in zip(*table.words[:2], strict=True) for word in tap]
     write, read = block.memory("stored_banks", signed(table.bits), BANKS * 2 << tap_bits, trained)
     column = Cat(bus_write.column, Const(0, tap_bits - len(bus_write.column)))
+    is_third_row = bus_write.row[1]
+    read_time = time - STORED_TAP_CLOCKS
     block.m.d.comb += [
-        write.en.eq(bus_write.strobe & ~bus_write.row[1]),
+        write.en.eq(bus_write.strobe & ~is_third_row),
         write.addr.eq(Cat(bus_write.row[0], column, bus_write.bank)),
         write.data.eq(bus_write.data),
-        read.addr.eq(Cat(_index(block, position, time - 3), block.at(bank, time - 3))),
+        read.addr.eq(Cat(_index(block, position, read_time), block.at(bank, read_time))),
     ]
+    read_word = block.capture(read.data, read_time, "read_word")
     # The second register takes a block RAM's slow output off the path.
-    word = block.step(block.capture(read.data, time - 3, "read_word").value, time - 2, "stored_word")
+    word = block.step(read_word.value, read_word.time, "stored_word")
     is_q = block.at(position.part, word.time)
     real = block.keep(word.value, word.time, "stored_real", ~is_q)
     return block.step(word.value + Mux(is_q, real.value, 0), word.time, "stored_tap", signed(table.bits - 1))
 
 
 def write_running(block: Block, weights: RunningWeights, tap: Timed, position: Position) -> int:
-    """Returns the clock from which the FIR can read the word."""
+    """Write a tap a + jb as the FIR's three words. Returns the clock from which the FIR can read this sample's.
+
+    part, half    I, 0    I, 1    Q, 0     Q, 1
+    row           none    0       1        2
+    word                  a       b - a    b + a
+    """
     half, is_q, index = (block.at(timed, tap.time) for timed in (position.half, position.part, position.tap))
     real = block.keep(tap.value, tap.time, "new_real", ~is_q)
+    # One adder serves all three: b - a is b plus the inverse of a, plus a carry.
     subtracts = block.wire(is_q & ~half, "subtracts")
     term = block.wire(Mux(is_q, Mux(half, real.value, ~real.value), 0), "real_term")
     write = weights.from_loop
@@ -110,7 +128,7 @@ def write_running(block: Block, weights: RunningWeights, tap: Timed, position: P
         write.column.eq(index),
         write.data.eq(block.sum_with_carry(tap.value, term, subtracts, "doubled_word")),
     ]
-    return tap.time + 4
+    return tap.time + RUNNING_WRITE_CLOCKS
 
 
 def show(block: Block, bus: RegisterFile, tap: Timed, position: Position) -> None:

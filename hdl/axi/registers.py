@@ -12,11 +12,10 @@ from fdsic.hdl.axi.shape import shape_hash
 from fdsic.hdl.axi.tables import WORD_BYTES, Table, named_layers, placed_tables
 from fdsic.hdl.radio.spec import RadioSpec
 from fdsic.quantize.adaptive.formats import block_bits
-from fdsic.quantize.adaptive.rules import slowest_step
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS
 from fdsic.quantize.design import (
     BUS_BITS,
-    MAX_CALM_BITS,
+    MAX_ERROR_FLOOR_BITS,
     SHIFT_CHOICES,
     Design,
     Mode,
@@ -195,19 +194,20 @@ class RegisterMap:
         adaptation, step_bits = self.design.adaptation, MAX_STEP.bit_length()
         if adaptation is None:
             return []
-        adapted, calm = len(adaptation.matrix), "The bit length of the most energy in a block that counts as calm."
-        used, index = "N of the step last taken.", "2k picks the real part of tap k, and 2k + 1 its imaginary part."
-        recoveries = "Times that the output stayed louder than rx and the taps were zeroed. Any write clears it."
+        slowest = adaptation.rules.slowest(adaptation.adapted)
+        index = "2k picks the real part of tap k, and 2k + 1 its imaginary part."
+        floor = "The error floor: the bit length of the most energy in a block that gets the fastest step."
+        recoveries = "Times that the output stayed stronger than rx and the taps were zeroed. Any write clears it."
         return [
             Register("ADAPT_FREEZE", 0xC0, CONTROL, 1, "1 stops learning, as the freeze input does."),
             Register("ADAPT_CLEAR", 0xC4, ACTION, 1, "Any write returns to the trained taps. Reads 1 until it has."),
             Register("ADAPT_STEP", 0xC8, CONTROL, step_bits, "0 for the automatic step, or N for a step of 2^-N."),
-            Register("ADAPT_STEP_USED", 0xCC, STATUS, STEP_USED_BITS, used, slowest_step(adapted)),
+            Register("ADAPT_STEP_USED", 0xCC, STATUS, STEP_USED_BITS, "N of the step last taken.", slowest),
             Register("ADAPT_RECOVERIES", 0xD0, ACTION, RECOVERY_BITS, recoveries),
             Register("ADAPT_HOLD", 0xD4, CONTROL, 1, "1 keeps the set of taps that ADAPT_TAP shows. The loop runs on."),
-            Register("ADAPT_INDEX", 0xD8, CONTROL, block_bits(adapted) - 1, index),
+            Register("ADAPT_INDEX", 0xD8, CONTROL, block_bits(adaptation.adapted) - 1, index),
             Register("ADAPT_TAP", 0xDC, STATUS, adaptation.tap_bits, "That part of the running taps.", signed=True),
-            Register("ADAPT_CALM", 0xE0, SHADOW, MAX_CALM_BITS.bit_length(), calm, adaptation.calm_bits),
+            Register("ADAPT_CALM", 0xE0, SHADOW, MAX_ERROR_FLOOR_BITS.bit_length(), floor, adaptation.error_floor_bits),
         ]
 
     def _shifts(self) -> list[Register]:

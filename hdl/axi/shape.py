@@ -8,6 +8,7 @@ The folding is no part of it, since it changes no address and no bit.
 import json
 import zlib
 
+from fdsic.common.migrations import LOOP_RULES_OF_VERSION_2
 from fdsic.quantize.arithmetic import Resize
 from fdsic.quantize.design import Adaptation, Branch, Design, FrontEnd, Layer
 
@@ -29,12 +30,15 @@ def shape_hash(design: Design, delay_bits: int) -> int:
 
 
 def _adaptation(adaptation: Adaptation) -> dict[str, object]:
-    return {
+    fixed: dict[str, object] = {
         "tap_bits": adaptation.tap_bits,
         "tap_shift": adaptation.tap_shift,
         "branch_input": _resize(adaptation.branch_input) if adaptation.branch_input else None,
         "regressor": _resize(adaptation.regressor),
     }
+    if changed := {name: value for name, value in adaptation.rules if value != LOOP_RULES_OF_VERSION_2[name]}:
+        fixed["rules"] = changed
+    return fixed
 
 
 def _front_end(front_end: FrontEnd) -> dict[str, object]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from fdsic.quantize.adaptive.formats import MATRIX_BITS
+from fdsic.quantize.adaptive.formats import PRECONDITIONER_BITS
 from fdsic.quantize.describe import adapted_names, feature_names, tap_names
 from fdsic.quantize.design import BUS_BITS, MAX_GAIN_BITS, Adaptation, Design, FrontEnd, Layer
 
@@ -101,6 +101,7 @@ def _gain_tables(front_end: FrontEnd | None) -> list[Table]:
 def _matrix_tables(adaptation: Adaptation | None) -> list[Table]:
     if adaptation is None:
         return []
-    layout = "It whitens the gradient. Row 2k is tap k's row of the sharp matrix, and row 2k + 1 of the cautious one."
-    rows = tuple(row for pair in zip(adaptation.matrix, adaptation.cautious_matrix, strict=True) for row in pair)
-    return [Table("ADAPT_MATRIX", 0, MATRIX_BITS, layout, rows)]
+    layout = "Row 2k is tap k's row of the trained preconditioner, and row 2k + 1 of the fallback."
+    pairs = zip(adaptation.preconditioner, adaptation.fallback_preconditioner, strict=True)
+    rows = tuple(row for pair in pairs for row in pair)
+    return [Table("ADAPT_MATRIX", 0, PRECONDITIONER_BITS, layout, rows)]

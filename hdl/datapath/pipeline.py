@@ -22,6 +22,8 @@ from amaranth.lib.memory import Memory, ReadPort, WritePort
 
 from fdsic.hdl.verilog.comments import commented
 
+PULSE_COMMENT = "bit N is high N clocks after a sample's launch"
+
 
 @dataclass(frozen=True, eq=False)
 class Timed:
@@ -47,17 +49,24 @@ class Block(Elaboratable):
 
     def __init__(self, launch: Value, cycles: int, summary: str, root: "Block | None" = None) -> None:
         self.m = Module()
-        self.cycles, self.summary = cycles, summary
+        self.cycles = cycles
+        self.summary = summary
         self.multipliers = 0  # the root counts those of all its blocks
         self._root = root or self
-        self._pulses = [launch]
+        self._launch = launch
+        # Each bit is the one before it, a clock later. Blocks share the line as one port.
+        self._pulses: Signal = root._pulses if root else Signal(name="pulse", attrs=commented(PULSE_COMMENT))
         self._carried: dict[tuple[int, int, int], tuple[Value, Timed]] = {}
 
     def elaborate(self, platform: object) -> Module:
+        if self is self._root:
+            later = Signal(self.length, name="later_pulses")
+            self.m.d.sync += later.eq(self._pulses[:-1])
+            self.m.d.comb += self._pulses.eq(Cat(self._launch, later))
         return self.m
 
     def child(self, name: str, summary: str) -> "Block":
-        self.m.submodules[name] = child = Block(self._pulses[0], self.cycles, summary, self._root)
+        self.m.submodules[name] = child = Block(self._launch, self.cycles, summary, self._root)
         return child
 
     def count_multiplier(self) -> None:
@@ -65,17 +74,14 @@ class Block(Elaboratable):
 
     def pulse(self, time: int) -> Value:
         """High for one clock, `time` clocks after each launch."""
-        root = self._root
-        while len(root._pulses) <= time:
-            later = Signal(name=f"pulse{len(root._pulses)}")
-            root.m.d.sync += later.eq(root._pulses[-1])
-            root._pulses.append(later)
-        return root._pulses[time]
+        # The line's length is known only when all is built, and Amaranth has no public way to widen a signal.
+        self._pulses._width = max(len(self._pulses), time + 1)
+        return self._pulses[time]
 
     @property
     def length(self) -> int:
         """The clocks from a sample's launch to its last pulse."""
-        return len(self._root._pulses) - 1
+        return len(self._pulses) - 1
 
     def wire(self, value: Value, name: str) -> Signal:
         """The same value in the same clock, under a name."""

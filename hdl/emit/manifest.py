@@ -1,6 +1,7 @@
 """What an emitted core is: stored beside its Verilog, for simulation, synthesis and reloading."""
 
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 from pydantic import Field
@@ -19,6 +20,7 @@ MANIFEST_NAME = "core.json"
 
 class Manifest(Frozen):
     format_version: int = CORE_FORMAT.version
+    fdsic_version: str = Field(default_factory=lambda: version("fdsic"))
     options: CoreOptions
     latency_cycles: int
     multipliers: int

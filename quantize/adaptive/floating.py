@@ -13,7 +13,7 @@ from fdsic.quantize.design import Design
 def adapt_float(model: Canceller, design: Design, tx: Samples, rx: Samples) -> Samples:
     """The residual, for tx and rx as they reach the ports but in the capture's units.
 
-    The design gives the loop its matrix, the taps to start from, and the scales that these assume.
+    The design gives the loop its preconditioners, the taps to start from, and the scales that these assume.
     """
     assert design.adaptation is not None
     delayed, branch_input = lagged(tx, design.tx_delay + design.look_ahead), design.adaptation.branch_input
@@ -21,5 +21,5 @@ def adapt_float(model: Canceller, design: Design, tx: Samples, rx: Samples) -> S
     per_rx = design.rx_scale * 2**GUARD_BITS
     branch = model.nonlinear(delayed) * per_rx / 2.0**branch_input.shift if branch_input else None
     inputs = fir_inputs(design, tapped(model.fir_input(delayed) * per_tx, design.linear.taps), branch)
-    heard = rx * per_rx - as_complex(np.array([design.dc]))
-    return AdaptiveFir(design, is_exact=False).process(inputs, heard, np.zeros(len(rx), bool))[0] / design.rx_scale
+    rx_less_dc = rx * per_rx - as_complex(np.array([design.dc]))
+    return AdaptiveFir(design, is_exact=False).process(inputs, rx_less_dc, np.zeros(len(rx), bool))[0] / design.rx_scale

@@ -1,35 +1,39 @@
-"""The adaptive loop's number formats, which its models and its hardware share."""
+"""The adaptive loop's word lengths and schedule, which every design shares.
 
-# The taps as the gradient sees them. A design scales them to a power of 2^12 to 2^14.
+Stored designs and the registers of deployed cores rest on these, so none may change. What a design may choose is in
+`rules.py`.
+"""
+
+# The FIR's inputs as the gradient sees them.
 REGRESSOR_BITS = 10
-REGRESSOR_POWER_BITS = 14
 # The constant that DC's tap multiplies is 2^DC_REGRESSOR_BITS there, so that its gradient takes no multiplier.
 DC_REGRESSOR_BITS = 7
-# The residual is scaled so that the last block's peak would have PEAK_BITS bits, and then clipped.
 ERROR_BITS = 7
-PEAK_BITS = 5
+# A test block's error is one sample of this size.
+TEST_IMPULSE = 2 ** (ERROR_BITS - 1) - 1
 # This holds any block's sums of regressors times errors, less `gradient_shift` bits.
 GRADIENT_BITS = REGRESSOR_BITS + ERROR_BITS
-# The matrix is 2^MATRIX_SCALE_BITS over the regressors' covariance.
-MATRIX_BITS = 18
-MATRIX_SCALE_BITS = 18
-# The direction is the matrix times the gradient, shifted right.
+# A preconditioner is 2^PRECONDITIONER_SCALE_BITS over the regressors' covariance.
+PRECONDITIONER_BITS = 18
+PRECONDITIONER_SCALE_BITS = 18
+# The direction is the preconditioner times the gradient, shifted right.
 DIRECTION_BITS = 18
 DIRECTION_SHIFT = 8
-# With the bit that b - a and b + a add, a tap fits one 18 x 18 multiplier.
-TAP_BITS = 17
-# Room above the trained taps, for twice the gain at any phase.
-HEADROOM_BITS = 2
-# Each tap integrates with this many more fraction bits, so that small steps still add up.
-HIDDEN_BITS = 10
-# The direction is shifted left by this much, and then right by up to LONGEST_SHIFT, which leaves nothing.
-CHANGE_LEAD_BITS = 15
+# Each tap accumulates with this many more fraction bits, so that small steps still add up.
+FRACTION_BITS = 10
+# A direction is shifted left by this much, so that the step size is a right shift alone.
+UPDATE_LEAD_BITS = 15
+# A right shift that leaves nothing of any direction.
 LONGEST_SHIFT = 63
 
+# A block's gradient reaches the output so many blocks later.
+DELAY_BLOCKS = 4
+# After a restart the FIR runs on the stored taps for so many blocks, the one of the restart included.
+SETTLING_BLOCKS = DELAY_BLOCKS + 2
 MIN_BLOCK_BITS = 6
+MAX_BLOCK_BITS = 8
 # The loop works on one tap every four samples. The rest of a block is time for the hardware's pipeline.
 SAMPLES_PER_TAP = 4
-MAX_BLOCK_BITS = 8
 MAX_ADAPTED = 2**MAX_BLOCK_BITS // SAMPLES_PER_TAP - 1
 
 
@@ -43,6 +47,11 @@ def gradient_shift(adapted: int) -> int:
     return block_bits(adapted) + 1
 
 
+def product_scale_bits(adapted: int) -> int:
+    """What a gradient times a direction lacks of the units of the error's energy."""
+    return 2 * gradient_shift(adapted) - PRECONDITIONER_SCALE_BITS + DIRECTION_SHIFT
+
+
 def multiplications(adapted: int) -> int:
-    """For each sample: the gradient's, the matrix's and the step rule's. The FIR's own are not counted."""
+    """For each sample: the gradient's, the preconditioner's and the statistics'. The FIR's own are not counted."""
     return 4 * (adapted - 1) + -(-adapted // 2) + 4

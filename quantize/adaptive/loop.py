@@ -1,34 +1,63 @@
-"""The adaptive FIR, bit-true or in float: block LMS, whitened by a matrix from training.
+"""The adaptive FIR, bit-true or in float: delayed block LMS with a preconditioner from training.
 
-    taps += 2^-step * matrix @ (sum over a block of conj(inputs) * residual)
+    gradient  = sum over a block of conj(regressors) * error
+    direction = preconditioner @ gradient
+    taps     += step size * direction
 
-The inputs are the FIR's taps, a constant for DC and, if there is one, the non-linear branch's estimate. Blocks are
-counted from reset, and each stage takes one, so the bits depend on neither folding nor stalls:
+The regressors are the FIR's inputs, narrowed, and the error is the residual, scaled and clipped. The preconditioner is
+the inverse of the regressors' covariance, which makes this LMS-Newton (Widrow and Stearns, Adaptive Signal
+Processing). `step_size.py`, `fallback.py` and `guard.py` hold the rules, and docs/loop.md the equations and terms.
 
-    block    g           g + 1                g + 2                 g + 3    g + 4
-             gradient    direction, lesson    step, and new taps             the FIR runs on them
+Blocks are counted from reset, and each stage takes one, so the bits depend on neither folding nor stalls:
+
+    block    b           b + 1                    b + 2                      b + 3    b + 4
+             gradient    direction, statistics    step size, and new taps             the FIR runs on them
 
 All values are complex floats. Whole numbers of up to 53 bits are exact in them, and no sum here is longer.
 """
 
 from collections import deque
+from dataclasses import dataclass, field
 from typing import SupportsInt
 
 import numpy as np
 
-from fdsic.common.dsp import Samples
-from fdsic.quantize.adaptive import formats, rules
+from fdsic.common.dsp import Reals, Samples
+from fdsic.quantize.adaptive import formats
+from fdsic.quantize.adaptive.fallback import Fallback
+from fdsic.quantize.adaptive.guard import DivergenceGuard
+from fdsic.quantize.adaptive.step_size import AUTOMATIC, Statistics, StepSize
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Flags, limits
 from fdsic.quantize.design import Design
 
+# New taps wait while the hardware writes them, so the FIR runs on the oldest of so many sets.
+TAP_SETS = 3
 
-def change_shift(design: Design) -> int:
-    """The right shift from a direction to a change of the taps, before the step is added and the level taken off."""
-    assert design.adaptation is not None
-    adapted, regressor = len(design.adaptation.matrix), design.adaptation.regressor
-    per_residual = design.fir_layer.output.shift + GUARD_BITS - regressor.shift + formats.HIDDEN_BITS
-    per_direction = formats.gradient_shift(adapted) + formats.DIRECTION_SHIFT - formats.MATRIX_SCALE_BITS
-    return formats.CHANGE_LEAD_BITS - per_residual - per_direction + formats.PEAK_BITS
+
+def update_shift(design: Design) -> int:
+    """The right shift from a direction to a tap's change, before the step is added and the exponent taken off."""
+    adaptation = design.adaptation
+    assert adaptation is not None
+    per_residual = design.fir_layer.output.shift + GUARD_BITS - adaptation.regressor.shift + formats.FRACTION_BITS
+    per_direction = (
+        formats.gradient_shift(adaptation.adapted) + formats.DIRECTION_SHIFT - formats.PRECONDITIONER_SCALE_BITS
+    )
+    return formats.UPDATE_LEAD_BITS - per_residual - per_direction + adaptation.rules.peak_bits
+
+
+@dataclass
+class _Block:
+    """What the loop knows of one block. It gathers sums while it runs, and gets a direction in the next block."""
+
+    gradient: Samples
+    direction: Samples
+    exponent: int = 0
+    is_test: bool = False
+    peak: int = 0
+    error_energies: Reals = field(default_factory=lambda: np.zeros(2))  # of I and of Q
+    excess_energy: float = 0  # the output's, over what the guard allows
+    took_fallback: bool = False
+    statistics: Statistics = field(default_factory=Statistics)
 
 
 class AdaptiveFir:
@@ -39,35 +68,39 @@ class AdaptiveFir:
     """
 
     def __init__(self, design: Design, is_exact: bool = True) -> None:
+        assert design.adaptation is not None
+        adapted = design.adaptation.adapted
         self._is_exact = is_exact
-        self.load(design)
-        adapted = len(self._stored)
+        self._rules = design.adaptation.rules
         self.block = 2 ** formats.block_bits(adapted)
-        self.fixed_step, self.frozen, self.holding = rules.AUTOMATIC, False, False
-        self._rule, self._caution, self._guard = rules.StepRule(adapted), rules.Caution(), rules.Guard()
-        self._is_sharp, self._probes = True, deque([False] * 3, 3)
-        self.step, self.recoveries = self._rule.restart(), 0
-        self.shown_taps = self._state = self._gradient = np.zeros(adapted, complex)
-        self._tap_sets = deque([self._state] * 3, 3)
-        self._directions = deque([self._state] * (rules.LOOP_BLOCKS + 1), rules.LOOP_BLOCKS + 1)
-        self._levels = deque([0] * 3, 3)
-        self._position = self._age = self._peak = 0
-        self._energies, self._loudness = np.zeros(2), 0.0
-        self._lesson = 0, 0, 0
+        self._step_size = StepSize(self._rules, adapted)
+        self.fallback = Fallback(self._rules)
+        self._guard = DivergenceGuard(self._rules, self.block)
+
+        self.fixed_step = AUTOMATIC
+        self.frozen = self.holding = False
+        self.step = self._step_size.slowest
+        self.recoveries = 0
+        self.shown_taps = self._accumulators = zeros = np.zeros(adapted, complex)
+        self._tap_sets = deque([zeros] * TAP_SETS, TAP_SETS)
+        # The running block is the last. The one before it is correlated with the first.
+        remembered = formats.DELAY_BLOCKS + 2
+        self._blocks = deque([_Block(zeros, zeros) for _ in range(remembered)], remembered)
+        self._position = 0
+        self._blocks_since_restart = 0
+        self.load(design)
 
     def load(self, design: Design) -> None:
         """As a commit: the next sample restarts the loop, from this design's taps."""
         assert design.adaptation is not None
-        self._layer, self._regressor = design.fir_layer, design.adaptation.regressor
+        self._adaptation = design.adaptation
+        self._layer = design.fir_layer
         self._truncates = design.rounding == "truncate"
-        self._stored = np.array([1, 1j]) @ np.array(self._layer.weights)
-        self._matrices = np.array([design.adaptation.matrix, design.adaptation.cautious_matrix], complex)
-        self._change_shift, self._calm_bits = change_shift(design), design.adaptation.calm_bits
+        self._stored_taps = np.array([1, 1j]) @ np.array(self._layer.weights)
+        self._trained = np.array(design.adaptation.preconditioner, complex)
+        self._fallback = np.array(design.adaptation.fallback_preconditioner, complex)
+        self._update_shift = update_shift(design)
         self.clear()
-
-    @property
-    def is_cautious(self) -> bool:
-        return self._caution.is_on
 
     def clear(self) -> None:
         self._restarts = True
@@ -76,78 +109,103 @@ class AdaptiveFir:
         self, inputs: Samples, rx: Samples, freeze: Flags, bypass: bool = False
     ) -> tuple[Samples, dict[str, Flags]]:
         """The residual, and where it saturated. `inputs` has a row for each sample; `rx` has the guard bits."""
-        regressors = self._resized(inputs, self._regressor.shift, formats.REGRESSOR_BITS).conj()
-        heard = _powers(self._scaled(rx, GUARD_BITS, truncates=True))
-        allowed = heard + np.floor(heard / 2**rules.LOUD_MARGIN_BITS)
+        regressors = self._resized(inputs, self._adaptation.regressor.shift, formats.REGRESSOR_BITS).conj()
+        allowed = self._guard.allowed_powers(_powers(self._scaled(rx, GUARD_BITS, truncates=True)))
         is_live = ~(freeze | self.frozen)
         estimate, wide, residual = (np.zeros_like(rx) for _ in range(3))
         start = 0
         while start < len(rx):
             part = slice(start, min(start + self.block - self._position, len(rx)))
-            self._enter(bypass)
+            self._begin_run(bypass)
             if not bypass:
-                taps = self._stored if self._age < rules.SETTLING_BLOCKS else self._tap_sets[0]
+                taps = self._stored_taps if self._is_settling else self._tap_sets[0]
                 estimate[part] = self._scaled(inputs[part] @ taps, self._layer.output.shift, self._truncates)
             wide[part] = self._scaled(rx[part] - _clipped(estimate[part], ESTIMATE_BITS), GUARD_BITS, self._truncates)
             residual[part] = _clipped(wide[part], PORT_BITS)
-            self._learn(regressors[part], residual[part] * is_live[part], allowed[part] @ is_live[part])
+            self._gather(regressors[part], residual[part] * is_live[part], allowed[part] @ is_live[part])
             start = part.stop
         saturated = {"fir layer 1": estimate != _clipped(estimate, ESTIMATE_BITS), "residual": wide != residual}
         return residual, {name: flags[:, None] for name, flags in saturated.items()}
 
-    def _enter(self, bypass: bool) -> None:
-        """What happens at the first of a run of samples within one block."""
+    @property
+    def _is_settling(self) -> bool:
+        return self._blocks_since_restart < formats.SETTLING_BLOCKS
+
+    def _begin_run(self, bypass: bool) -> None:
+        """A run is the samples of one call that lie in one block. A restart may come at the first of any."""
         if self._restarts or bypass:
-            self._age = 0
-        elif self._position == 0:
-            self._age = min(self._age + 1, rules.SETTLING_BLOCKS)
+            self._blocks_since_restart = 0
+        elif self._position == 0 and self._is_settling:
+            self._blocks_since_restart += 1
         self._restarts = bypass
         if self._position == 0:
-            self._levels.append(self._peak.bit_length() or self._levels[-1])
-            # The core knows the lesson too late for this block's matrix and probe to follow it.
-            self._probes.append(self._caution.wants_probe)
-            was_sharp, self._is_sharp = self._is_sharp, self._probes[1] or not self._caution.is_on
-            self._update_taps(was_sharp)
-            self._whiten(self._matrices[0 if self._is_sharp else 1])
-            self._gradient, self._peak, self._energies = np.zeros_like(self._gradient), 0, np.zeros(2)
-            self._loudness = -rules.LOUD_FLOOR * self.block
+            self._begin_block()
 
-    def _update_taps(self, was_sharp: bool) -> None:
-        level = self._levels[0]
-        if self._age < rules.SETTLING_BLOCKS:
-            self._guard.restart()
-            self._caution.restart()
-            self.step, self._state = self._rule.restart(), self._stored * 2**formats.HIDDEN_BITS
+    def _begin_block(self) -> None:
+        """Each stage moves on by one block."""
+        applied, ended = self._blocks[-2], self._blocks[-1]
+        # The hardware needs these two before it has judged `applied`, so they follow the fallback's earlier state.
+        ended.took_fallback = self.fallback.is_on and not ended.is_test
+        is_test = self.fallback.wants_test
+
+        if self._is_settling:
+            self._restart()
         else:
-            self.recoveries += self._guard.recovers(bool(self._loudness >= 0))
-            lesson = rules.Lesson(*self._lesson, level)
-            self.step = self._rule.step(lesson, self._calm_bits, self.fixed_step)
-            is_taken = not self._caution.drops(self._rule.slowing(lesson), was_sharp, self._probes[0])
-            shift = min(max(self._change_shift + self.step - level, 0), formats.LONGEST_SHIFT)
-            moved = self._state + is_taken * self._scaled(self._directions[-1], shift - formats.CHANGE_LEAD_BITS)
-            self._state = _clipped(moved, self._layer.weight_bits + formats.HIDDEN_BITS) * (not self._guard.is_muting)
-        self._tap_sets.append(self._scaled(self._state, formats.HIDDEN_BITS, truncates=True))
+            self.recoveries += self._guard.trips(ended.excess_energy)
+            self._update_taps(applied)
+        self._tap_sets.append(self._scaled(self._accumulators, formats.FRACTION_BITS, truncates=True))
 
-    def _whiten(self, matrix: Samples) -> None:
-        gradient = self._scaled(self._gradient, formats.gradient_shift(len(matrix)))
-        self._directions.append(self._resized(matrix @ gradient, formats.DIRECTION_SHIFT, formats.DIRECTION_BITS))
-        descent, agreement = (np.vdot(gradient, self._directions[index]).real for index in (-1, 0))
+        # A silent block says nothing of the residual's size, so the exponent stays.
+        exponent = ended.peak.bit_length() or ended.exponent
+        self._blocks.append(_Block(np.zeros_like(ended.gradient), ended.direction, exponent, is_test))
+        self._precondition(ended, earlier=self._blocks[0])
+
+    def _restart(self) -> None:
+        for rule in (self._step_size, self.fallback, self._guard):
+            rule.restart()
+        self.step = self._step_size.slowest
+        self._accumulators = self._stored_taps * 2**formats.FRACTION_BITS
+
+    def _update_taps(self, block: _Block) -> None:
+        self.step = self._step_size.choose(block.statistics, self._adaptation.error_floor_bits, self.fixed_step)
+        mismatch = self._step_size.mismatch(block.statistics)
+        is_dropped = self.fallback.drops_update(mismatch, block.took_fallback, block.is_test)
+        if self._guard.is_holding:
+            self._accumulators = np.zeros_like(self._accumulators)
+        elif not is_dropped:
+            shift = min(max(self._update_shift + self.step - block.exponent, 0), formats.LONGEST_SHIFT)
+            moved = self._accumulators + self._scaled(block.direction, shift - formats.UPDATE_LEAD_BITS)
+            self._accumulators = _clipped(moved, self._layer.weight_bits + formats.FRACTION_BITS)
+
+    def _precondition(self, block: _Block, earlier: _Block) -> None:
+        """Give the block its direction and its statistics."""
+        preconditioner = self._fallback if block.took_fallback else self._trained
+        gradient = self._scaled(block.gradient, formats.gradient_shift(len(preconditioner)))
+        block.direction = self._resized(preconditioner @ gradient, formats.DIRECTION_SHIFT, formats.DIRECTION_BITS)
         # The core sums I and Q apart. Their sum is a bit longer if they are equally long.
-        of_i, of_q = map(_bit_length, self._energies)
-        self._lesson = _bit_length(descent), _bit_length(agreement), max(of_i, of_q) + (of_i == of_q)
+        of_i, of_q = map(_bit_length, block.error_energies)
+        block.statistics = Statistics(
+            descent=_bit_length(np.vdot(gradient, block.direction).real),
+            correlation=_bit_length(np.vdot(gradient, earlier.direction).real),
+            energy=of_i + 1 if of_i == of_q else max(of_i, of_q),
+            exponent=block.exponent,
+        )
 
-    def _learn(self, regressors: Samples, residual: Samples, allowed_energy: float) -> None:
-        error = self._resized(residual, self._levels[-1] - formats.PEAK_BITS, formats.ERROR_BITS)
-        if self._probes[-1]:
-            error = rules.PROBE_ERROR * (self._position + np.arange(len(error)) == 0).astype(complex)
-        self._gradient += error @ regressors
-        self._energies += error.real @ error.real, error.imag @ error.imag
-        self._loudness += np.vdot(residual, residual).real - allowed_energy
+    def _gather(self, regressors: Samples, residual: Samples, allowed_energy: float) -> None:
+        """Add a run to its block's sums. A frozen sample has a residual of zero here."""
+        block = self._blocks[-1]
+        error = self._resized(residual, block.exponent - self._rules.peak_bits, formats.ERROR_BITS)
+        if block.is_test:
+            error[:] = 0
+            error[0] = formats.TEST_IMPULSE if self._position == 0 else 0
+        block.gradient += error @ regressors
+        block.error_energies += error.real @ error.real, error.imag @ error.imag
+        block.excess_energy += np.vdot(residual, residual).real - allowed_energy
         # The core takes a magnitude by inverting the bits, which leaves a negative value one short.
         parts = residual.view(float)
-        self._peak = max(self._peak, int(parts.max()), -1 - int(parts.min()))
+        block.peak = max(block.peak, int(parts.max()), -1 - int(parts.min()))
         self._position = (self._position + len(residual)) % self.block
-        if self._position == 0 and self._age and not self.holding:
+        if self._position == 0 and self._blocks_since_restart and not self.holding:
             self.shown_taps = self._tap_sets[-1]
 
     def _scaled(self, values: Samples, shift: int, truncates: bool = False) -> Samples:
@@ -166,7 +224,7 @@ def _clipped(values: Samples, bits: int) -> Samples:
     return np.minimum(np.maximum(values.view(float), low), high).view(complex)
 
 
-def _powers(values: Samples) -> np.ndarray:
+def _powers(values: Samples) -> Reals:
     return values.real**2 + values.imag**2
 
 

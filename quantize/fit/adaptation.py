@@ -1,4 +1,4 @@
-"""Makes a static design adaptive: the formats of its running taps, and the matrices that whiten its gradient."""
+"""Makes a static design adaptive: the formats of its running taps, its error floor and its preconditioners."""
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -6,6 +6,7 @@ from threadpoolctl import threadpool_limits
 from fdsic.common.dsp import Reals, Samples, as_complex, power
 from fdsic.common.errors import FdsicError
 from fdsic.quantize.adaptive import formats
+from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Resize, limits, shift_to_fit
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.branches import BranchModel
@@ -13,12 +14,18 @@ from fdsic.quantize.design import Adaptation, Design
 from fdsic.quantize.fit.calibration import Calibration
 from fdsic.quantize.stimulus import RX_HEADROOM, Stimulus
 
+# With the bit that b - a and b + a add, a tap fits one 18 x 18 multiplier.
+TAP_BITS = 17
+# Room above the trained taps, for twice the gain at any phase.
+HEADROOM_BITS = 2
+# The regressors are scaled to a power of between a quarter of 2^REGRESSOR_POWER_BITS and all of it.
+REGRESSOR_POWER_BITS = 14
 # Modes that tx excites less than this, relative to its power, adapt more slowly than the others.
 LOADING = 0.0005
-# The cautious matrix is loaded so heavily that no tx of the trained power can meet a large gain in it.
-CAUTIOUS_LOADING = 1
-# Up to this many times its power in training, the residual gets the fastest step.
-CALM = 4
+# The fallback preconditioner is loaded so heavily that no tx of the trained power can meet a large gain in it.
+FALLBACK_LOADING = 1
+# The error floor lies so many times above the residual's power in training.
+FLOOR_MARGIN = 4
 
 
 def adaptable_taps(design: Design) -> int:
@@ -27,7 +34,7 @@ def adaptable_taps(design: Design) -> int:
 
 
 def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = None) -> Design:
-    """The design with matrices from its training part, and in the formats of `deployed` if that is given."""
+    """The design with preconditioners from its training part, and in the formats of `deployed` if that is given."""
     taps, codes = len(design.linear.taps), Calibration(stimulus).codes
     if taps > adaptable_taps(design):
         raise FdsicError(f"--adapt takes at most {adaptable_taps(design)} taps, not {taps}. Train with fewer --taps.")
@@ -38,16 +45,16 @@ def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = N
     # One thread fixes the order of float sums, and with it the rounding.
     with threadpool_limits(1):
         covariance = _covariance(inputs / 2.0**regressor.shift, taps)
-        loaded = covariance + CAUTIOUS_LOADING * np.diag(covariance.diagonal())
-        matrices = {"matrix": _inverse(covariance), "cautious_matrix": _inverse(loaded)}
+        loaded = covariance + FALLBACK_LOADING * np.diag(covariance.diagonal())
+        inverses = {"preconditioner": _inverse(covariance), "fallback_preconditioner": _inverse(loaded)}
     floor = power(stimulus.residual(design.static, stimulus.dataset.validation)) * design.rx_scale**2
-    calm_bits = int(CALM * floor * 2 ** formats.block_bits(len(covariance))).bit_length()
-    fitted = shaped.model_copy(update={"regressor": regressor, "calm_bits": calm_bits, **matrices})
+    floor_bits = int(FLOOR_MARGIN * floor * 2 ** formats.block_bits(len(covariance))).bit_length()
+    fitted = shaped.model_copy(update={"regressor": regressor, "error_floor_bits": floor_bits, **inverses})
     return design.static.model_copy(update={"adaptation": fitted})
 
 
 def _formats(design: Design, codes: Codes) -> Adaptation:
-    """With no matrix or regressor yet: those follow from what the FIR multiplies in these formats."""
+    """With no preconditioner or regressor yet: those follow from what the FIR multiplies in these formats."""
     (layer,), branch_input = design.linear.layers, None
     used_bits = layer.weight_bits
     if design.nonlinear:
@@ -56,22 +63,23 @@ def _formats(design: Design, codes: Codes) -> Adaptation:
         branch_input = Resize(shift=min(shift, ESTIMATE_BITS - PORT_BITS), bits=PORT_BITS)
         # The branch's tap starts at a gain of one, which can be larger than any tap of the FIR.
         used_bits = max(used_bits, layer.output.shift + PORT_BITS - layer.input_bits + branch_input.shift + 1)
-    tap_bits = max(used_bits + formats.HEADROOM_BITS, formats.TAP_BITS)
+    tap_bits = max(used_bits + HEADROOM_BITS, TAP_BITS)
     adapted = len(design.linear.taps) + len(design.branches)
     blank = ((0,) * adapted,) * adapted
     return Adaptation(
         tap_bits=tap_bits,
-        tap_shift=tap_bits - formats.HEADROOM_BITS - used_bits,
+        tap_shift=tap_bits - HEADROOM_BITS - used_bits,
         branch_input=branch_input,
         regressor=Resize(shift=0, bits=formats.REGRESSOR_BITS),
-        calm_bits=0,
-        matrix=blank,
-        cautious_matrix=blank,
+        rules=LoopRules(),
+        error_floor_bits=0,
+        preconditioner=blank,
+        fallback_preconditioner=blank,
     )
 
 
 def _regressor(tap: Samples) -> Resize:
-    shift = shift_to_fit(np.sqrt(power(tap)), 2 ** (formats.REGRESSOR_POWER_BITS / 2))
+    shift = shift_to_fit(np.sqrt(power(tap)), 2 ** (REGRESSOR_POWER_BITS / 2))
     return Resize(shift=max(shift, -formats.DC_REGRESSOR_BITS), bits=formats.REGRESSOR_BITS)
 
 
@@ -85,9 +93,9 @@ def _covariance(regressors: Samples, taps: int) -> Reals:
 
 
 def _inverse(covariance: Reals) -> tuple[tuple[int, ...], ...]:
-    scale, identity = 2.0**formats.MATRIX_SCALE_BITS, np.eye(len(covariance))
+    scale, identity = 2.0**formats.PRECONDITIONER_SCALE_BITS, np.eye(len(covariance))
     # The second bound keeps every entry within its word.
-    loading = max(LOADING * covariance[0, 0], scale / (limits(formats.MATRIX_BITS)[1] - len(covariance)))
+    loading = max(LOADING * covariance[0, 0], scale / (limits(formats.PRECONDITIONER_BITS)[1] - len(covariance)))
     matrix = np.rint(scale * np.linalg.inv(covariance + loading * identity))
     # Rounding must not turn a mode's step around.
     matrix += identity * max(np.ceil(1 - np.linalg.eigvalsh(matrix)[0]), 0)

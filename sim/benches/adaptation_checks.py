@@ -7,8 +7,9 @@ import numpy as np
 from cocotb.triggers import RisingEdge
 
 from fdsic.common.dsp import as_pairs
-from fdsic.quantize.adaptive import rules
+from fdsic.quantize.adaptive.formats import DELAY_BLOCKS, SETTLING_BLOCKS
 from fdsic.quantize.adaptive.loop import AdaptiveFir
+from fdsic.quantize.adaptive.step_size import AUTOMATIC
 from fdsic.quantize.arithmetic import Codes, Flags
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import HIGH, LOW, corner_codes
@@ -19,7 +20,7 @@ from fdsic.sim.benches.bench import Bench
 from fdsic.sim.reference import require_equal
 
 # Long enough for what the loop learns to show in the output.
-LOOP_BLOCKS = rules.LOOP_BLOCKS + 1
+LOOP_BLOCKS = DELAY_BLOCKS + 1
 
 
 class _Pair:
@@ -29,7 +30,8 @@ class _Pair:
         if seed is not None:
             bench.stall(seed)
         self.bench, self.model = bench, BitTrueCanceller(bench.design)
-        assert self.model.adapter is not None
+        assert self.model.adapter is not None and bench.design.adaptation is not None
+        self.rules = bench.design.adaptation.rules
         self.loop: AdaptiveFir = self.model.adapter
 
     def changed(self, blocks: int) -> tuple[Codes, Codes]:
@@ -53,7 +55,7 @@ class _Pair:
 async def adaptation_controls(dut: Any) -> None:
     pair = _Pair(await Bench.start(dut), seed=5)
     bench, loop = pair.bench, pair.loop
-    await pair.run(*pair.changed(rules.SETTLING_BLOCKS + LOOP_BLOCKS))
+    await pair.run(*pair.changed(SETTLING_BLOCKS + LOOP_BLOCKS))
     await pair.expect_taps()
     for register, field in (("ADAPT_HOLD", "holding"), ("ADAPT_FREEZE", "frozen")):
         for written in (True, False):
@@ -61,7 +63,7 @@ async def adaptation_controls(dut: Any) -> None:
             await bench.write(register, written)
             await pair.run(*pair.changed(2))
             await pair.expect_taps()
-    for step in (1, 12, MAX_STEP, rules.AUTOMATIC):
+    for step in (1, 12, MAX_STEP, AUTOMATIC):
         loop.fixed_step = step
         await bench.write("ADAPT_STEP", step)
         await pair.run(*pair.changed(1))
@@ -73,7 +75,7 @@ async def adaptation_controls(dut: Any) -> None:
 async def adaptation_restarts(dut: Any) -> None:
     """By the register, after bypass, and from the new taps of a commit."""
     pair = _Pair(await Bench.start(dut), seed=6)
-    bench, blocks = pair.bench, rules.SETTLING_BLOCKS + LOOP_BLOCKS - 1
+    bench, blocks = pair.bench, SETTLING_BLOCKS + LOOP_BLOCKS - 1
     await pair.run(*pair.changed(blocks))
     pair.loop.clear()
     await bench.write("ADAPT_CLEAR", 1)
@@ -92,25 +94,25 @@ async def adaptation_restarts(dut: Any) -> None:
 
 @cocotb.test()
 async def adaptation_to_another_tx(dut: Any) -> None:
-    """A loud tone at the band's edge, which brings the cautious matrix; then the capture, for a probe to find."""
+    """A strong tone at the band's edge, which brings the fallback; then the capture, for a test block to find."""
     pair = _Pair(await Bench.start(dut), seed=None)
-    count = (rules.SETTLING_BLOCKS + rules.STEEP_BLOCKS + LOOP_BLOCKS) * pair.loop.block
+    count = (SETTLING_BLOCKS + pair.rules.mismatch_blocks + LOOP_BLOCKS) * pair.loop.block
     tone = np.rint(as_pairs(HIGH * np.exp(3j * np.arange(count + pair.bench.design.tx_delay)))).astype(np.int64)
     await pair.run(tone, tone // 4)
-    await pair.run(*pair.changed(rules.PROBE_PERIOD + LOOP_BLOCKS))
+    await pair.run(*pair.changed(pair.rules.test_period + LOOP_BLOCKS))
     await pair.expect_taps()
 
 
 @cocotb.test()
 async def freeze_input_and_recovery(dut: Any) -> None:
-    """Bursts of frozen beats; then an rx that falls silent, which leaves the output louder than it."""
+    """Bursts of frozen beats; then an rx that falls silent, which leaves the output stronger than it."""
     pair = _Pair(await Bench.start(dut), seed=7)
-    tx, rx = pair.changed(rules.SETTLING_BLOCKS + LOOP_BLOCKS)
+    tx, rx = pair.changed(SETTLING_BLOCKS + LOOP_BLOCKS)
     freeze = np.cumsum(np.random.default_rng(7).random(len(rx)) < 0.05) % 2 == 1
     driver = cocotb.start_soon(_drive_freeze(dut, freeze))
     await pair.run(tx, rx, freeze)
     await driver
-    tx, rx = pair.changed(rules.LOUD_BLOCKS + rules.MUTED_BLOCKS + 2)
+    tx, rx = pair.changed(pair.rules.guard_blocks + pair.rules.holdoff_blocks + 2)
     await pair.run(tx, np.zeros_like(rx) + np.array(pair.bench.design.dc) // 4)
     await pair.expect_taps()
     await pair.bench.write("ADAPT_RECOVERIES", 0)

@@ -112,9 +112,16 @@ def _signals(nets: dict[str, Any], manifest: Manifest) -> dict[str, Bits]:
     signals = {name: nets[path]["bits"] for name, path in paths.items()}
     if manifest.design.adaptation and manifest.options.cycles_per_sample == 1:
         signals |= _phases(nets)
+    return signals | {"pulses": _pulses(nets)}
+
+
+def _pulses(nets: dict[str, Any]) -> Bits:
+    if "u_datapath.pulse" in nets:
+        return nets["u_datapath.pulse"]["bits"]
+    # Cores from before version 0.3.0 have a signal for each clock.
     count = sum(bool(re.fullmatch(r"u_datapath\.pulse\d+", name)) for name in nets)
-    pulses = ["u_datapath.launch", *(f"u_datapath.pulse{clock + 1}" for clock in range(count))]
-    return signals | {"pulses": [nets[name]["bits"][0] for name in pulses]}
+    names = ["u_datapath.launch", *(f"u_datapath.pulse{clock + 1}" for clock in range(count))]
+    return [nets[name]["bits"][0] for name in names]
 
 
 def _phases(nets: dict[str, Any]) -> dict[str, Bits]:

@@ -9,8 +9,8 @@ from fdsic import FdsicError, QuantizeOptions, Run, Source, TrainOptions
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import RX_POWER, SAMPLE_RATE, simulate, wanted_signal
 from fdsic.common.dsp import as_complex, power, ratio_db
-from fdsic.quantize.adaptive import rules
 from fdsic.quantize.adaptive.floating import adapt_float
+from fdsic.quantize.adaptive.step_size import AUTOMATIC
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design
@@ -114,13 +114,13 @@ OTHER_TX = {
 
 
 @pytest.mark.parametrize("name", OTHER_TX)
-@pytest.mark.parametrize("fixed_step", [rules.AUTOMATIC, 1])
+@pytest.mark.parametrize("fixed_step", [AUTOMATIC, 1])
 def test_it_converges_on_a_tx_unlike_that_of_training(design, name, fixed_step):
     core, (tx, least_db) = BitTrueCanceller(design), OTHER_TX[name]
     core.adapter.fixed_step = fixed_step
     left = residual(core, tx, simulate(2, len(tx), change=Change(degrees=90), tx=tx).rx)
     assert final_db(left) > least_db and min(final_db(left[:stop], 512) for stop in range(4096, len(tx), 512)) > 8
-    core.adapter.fixed_step = rules.AUTOMATIC
+    core.adapter.fixed_step = AUTOMATIC
     assert final_db(residual(core, RADIO.tx, RADIO.rx)) > STEADY_DB - 1
 
 

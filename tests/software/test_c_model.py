@@ -136,7 +136,7 @@ def test_a_trained_adaptive_design_gives_the_same_bits_through_every_turn_of_its
     for tx, degrees in ((normal, 0), (normal, 180), (white(normal), 180), (normal, 180)):
         rx = simulate(1, 4000, change=Change(degrees=degrees), tx=tx).rx
         script.stream(to_codes(tx, design.tx_scale)[0], to_codes(rx, design.rx_scale)[0], [1, 700])
-        seen.add((script.model.adapter.recoveries > 0, script.model.adapter.is_cautious))
+        seen.add((script.model.adapter.recoveries > 0, script.model.adapter.fallback.is_on))
     assert seen == {(False, False), (True, False), (True, True)}
     script.check(*BUILDS.get(build, ("cc", "-O2", "-mavx2")))
 
