@@ -23,8 +23,8 @@ ifneq ($(words $(RUN)),1)
 $(error RUN must be one path without spaces, which make cannot track)
 endif
 
-sources = $(sort $(shell find $1 -name '*.py' -o -name '*.jinja' -o -name '*.cpp' -o -name '*.h' -o -name py.typed))
-PACKAGE_FILES := $(call sources,common capture model quantize hdl software sim flow)
+sources = $(sort $(shell find $1 -name '*.py' -o -name '*.jinja' -o -name '*.cpp' -o -name '*.[ch]' -o -name py.typed))
+PACKAGE_FILES := $(call sources,common capture model quantize interface software hdl sim flow)
 
 # Touch the target only if the standard input differs from it, so that unchanged settings redo nothing.
 remember = { mkdir -p $(@D) && cat >$@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }; }
@@ -117,10 +117,10 @@ $(RUN)/model.json: $(STAMPS)/capture $(STAMPS)/TRAIN $(call sources,common captu
 $(RUN)/design.json: $(RUN)/model.json $(STAMPS)/QUANTIZE $(call sources,quantize) | setup
 	$(FDSIC) quantize $(RUN) $(call quiet_before,quantize) $(QUANTIZE)
 
-$(RUN)/rtl/core.json: $(RUN)/design.json $(STAMPS)/VERILOG $(call sources,hdl) | setup
+$(RUN)/rtl/core.json: $(RUN)/design.json $(STAMPS)/VERILOG $(call sources,interface software hdl) | setup
 	$(FDSIC) verilog $(RUN) $(call quiet_before,verilog) $(VERILOG)
 
-$(RUN)/software/core.json: $(RUN)/design.json $(STAMPS)/SOFTWARE $(call sources,software hdl/axi) | setup
+$(RUN)/software/core.json: $(RUN)/design.json $(STAMPS)/SOFTWARE $(call sources,interface software) | setup
 	$(FDSIC) software $(RUN) $(SOFTWARE)
 
 $(STAMPS)/simulated: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v $(RUN)/sim/sim.log) $(STAMPS)/SIM $(call sources,sim) | setup

@@ -11,7 +11,8 @@ from benchmarks.cancellation import ADAPTIVE, HAMMERSTEIN, MANY_TABLES, over_see
 from benchmarks.pages import Blocks, spread, table
 from benchmarks.runs import FIRST_RADIO, FORMATS, PAPER, WIDE_BAND, WORK, Case, call, each
 from fdsic import TrainOptions
-from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_PART
+from fdsic.hdl.options import DEFAULT_PART
+from fdsic.interface.options import DEFAULT_CYCLES
 from fdsic.model.training import train
 from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored

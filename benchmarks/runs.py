@@ -24,8 +24,9 @@ from fdsic import (
 )
 from fdsic.capture.paper import fetch_paper_capture
 from fdsic.common.progress import progress
-from fdsic.hdl.options import DEFAULT_CYCLES, DEFAULT_PART
+from fdsic.hdl.options import DEFAULT_PART
 from fdsic.hdl.synth.run import DoesNotFit
+from fdsic.interface.options import DEFAULT_CYCLES
 from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored
 

@@ -3,7 +3,8 @@
 from fdsic.api import Run
 from fdsic.capture.source import Source
 from fdsic.common.errors import CheckFailed, FdsicError
-from fdsic.hdl.options import CoreOptions, SynthOptions
+from fdsic.hdl.options import SynthOptions
+from fdsic.interface.options import CoreOptions
 from fdsic.model.options import TrainOptions
 from fdsic.quantize.options import QuantizeOptions, SweepOptions
 from fdsic.sim.options import SimOptions

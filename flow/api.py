@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from fdsic.capture.source import Source
 from fdsic.common.checks import converted
 from fdsic.common.errors import CheckFailed, FdsicError
-from fdsic.hdl.options import CoreOptions, SynthOptions
+from fdsic.hdl.options import SynthOptions
+from fdsic.interface.options import CoreOptions
 from fdsic.model.options import TrainOptions
 from fdsic.quantize.options import BEST, DEFAULT_RELOAD_LOSS_DB, QuantizeOptions, SweepOptions
 from fdsic.sim.options import SimOptions

@@ -10,7 +10,7 @@ from typing import Any
 from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.common.outputs import new_outputs
 from fdsic.figures import design_figures
-from fdsic.hdl.emit.manifest import MANIFEST_NAME, load_manifest
+from fdsic.interface.manifest import MANIFEST_NAME, load_manifest
 from fdsic.quantize.fit.refit import refit
 from fdsic.sim.options import SimOptions
 from fdsic.sim.runner import simulate

@@ -5,11 +5,12 @@ from dataclasses import asdict, replace
 
 from fdsic.common.errors import CheckFailed
 from fdsic.figures import design_figures
-from fdsic.hdl.axi.registers import RegisterMap
 from fdsic.hdl.emit.package import write_package
-from fdsic.hdl.options import CoreOptions, SynthOptions
-from fdsic.hdl.radio.spec import radio_spec
+from fdsic.hdl.options import SynthOptions
 from fdsic.hdl.synth.run import NETLIST, synthesize
+from fdsic.interface.options import CoreOptions
+from fdsic.interface.radio import radio_spec
+from fdsic.interface.registers import RegisterMap
 from fdsic.model.choice import choose
 from fdsic.quantize.design import save_design
 from fdsic.quantize.fit.convert import Converter

@@ -4,8 +4,6 @@ from amaranth import Mux, Value
 
 from fdsic.common.words import counted
 from fdsic.hdl.adaptive.fir import AdaptiveFirBlock
-from fdsic.hdl.axi.registers import RegisterMap
-from fdsic.hdl.axi.tables import named_layers
 from fdsic.hdl.datapath.branch import Loadable, Resized, build_branch, resized_input
 from fdsic.hdl.datapath.delay import delay_line
 from fdsic.hdl.datapath.front_end import FrontEndControls, build_front_end
@@ -15,6 +13,8 @@ from fdsic.hdl.datapath.resize import resize_pair
 from fdsic.hdl.datapath.tracker import Tracker
 from fdsic.hdl.datapath.weights import StoredWeights
 from fdsic.hdl.top import TopLevel
+from fdsic.interface.registers import RegisterMap
+from fdsic.interface.tables import named_layers
 from fdsic.quantize.arithmetic import ESTIMATE, GUARD_BITS, RESIDUAL
 from fdsic.quantize.design import FrontEnd, Mode
 

@@ -5,9 +5,9 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from fdsic.hdl.axi.lite import RegisterFile, axi_lite_slave
-from fdsic.hdl.axi.registers import RegisterMap
 from fdsic.hdl.axi.stream import FRAMED, FREEZABLE, InputStage, OutputFifo
 from fdsic.hdl.datapath.pipeline import Block, Timed
+from fdsic.interface.registers import RegisterMap
 
 STREAM_SIGNALS = {"tdata": 32, "tvalid": 1, "tready": 1, "tlast": 1}
 BUS_TYPES = {"s_axis_tx": "axis", "s_axis_rx": "axis", "m_axis": "axis", "s_axil": "aximm"}

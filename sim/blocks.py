@@ -1,10 +1,10 @@
 """One branch alone between the core's stream ports, for its own testbench."""
 
 from fdsic.common.errors import FdsicError
-from fdsic.hdl.axi.registers import REVISION
 from fdsic.hdl.core import Estimator
-from fdsic.hdl.emit.manifest import Manifest
 from fdsic.hdl.verilog.writer import to_verilog
+from fdsic.interface.manifest import Manifest
+from fdsic.interface.registers import REVISION
 from fdsic.quantize.arithmetic import ESTIMATE_BITS
 from fdsic.sim.reference import blocks_of
 

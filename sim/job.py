@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fdsic.common.records import write_record
-from fdsic.hdl.emit.manifest import MANIFEST_NAME, Manifest, load_manifest
+from fdsic.interface.manifest import MANIFEST_NAME, Manifest, load_manifest
 from fdsic.quantize.arithmetic import Codes
 from fdsic.quantize.design import Design, load_design, save_design
 

@@ -11,8 +11,8 @@ from typing import Any
 from fdsic.common.errors import FdsicError
 from fdsic.common.progress import still_working
 from fdsic.common.templates import templates_beside
-from fdsic.hdl.emit.manifest import load_manifest
 from fdsic.hdl.synth.tools import run_yosys
+from fdsic.interface.manifest import load_manifest
 from fdsic.sim.program import verilated
 
 BLOCK_RAMS = ("RAMB18E1", "RAMB36E1")

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 from cocotb_tools.runner import Runner, get_runner
 
 from fdsic.common.progress import progress
-from fdsic.hdl.emit.manifest import Manifest, load_manifest
+from fdsic.interface.manifest import Manifest, load_manifest
 from fdsic.quantize.arithmetic import Codes
 from fdsic.quantize.design import Design
 from fdsic.sim.blocks import branch_verilog

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
-from fdsic.hdl.axi.registers import RegisterMap
-from fdsic.hdl.options import CoreOptions
+from fdsic.interface.options import CoreOptions
+from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design
 from fdsic.software.emit import write_model

@@ -1,75 +1,68 @@
-"""The emitted software: the C model, and what runs it in Python and GNU Radio."""
+"""The emitted software: the C model and what runs it in Python and GNU Radio, a core's header, a radio's program."""
 
-import shutil
 from importlib.metadata import version
-from itertools import accumulate
 from pathlib import Path
 
 from fdsic.common.records import write_record
 from fdsic.common.templates import templates_beside
-from fdsic.hdl.axi.loads import ADDRESS_SUM_BITS, POLYNOMIAL, LoadStatus
-from fdsic.hdl.axi.registers import BusError, RegisterMap
-from fdsic.hdl.emit.manifest import MANIFEST_NAME, Manifest
-from fdsic.hdl.options import CoreOptions
-from fdsic.quantize import tracking
-from fdsic.quantize.adaptive import formats
-from fdsic.quantize.adaptive.loop import update_shift
-from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS
-from fdsic.software.plan import branch_plans
+from fdsic.interface.loads import LoadStatus
+from fdsic.interface.manifest import MANIFEST_NAME, Manifest
+from fdsic.interface.options import CoreOptions
+from fdsic.interface.registers import Access, BusError, RegisterMap
+from fdsic.software import sources
+from fdsic.software.design_header import DESIGN_HEADER, control_header, model_header
 
 MODEL_FILES = ("fdsic_model.c", "fdsic_model.h")
 GNU_RADIO_FILES = ("fdsic_block.py", "fdsic_canceller.block.yml", "example.grc", "README.md")
 RUNTIME = Path(__file__).with_name("fdsic_model.py")
-# The delay line must hold a chunk beside the longest delay. This much more makes it wrap less often.
-SPARE_HISTORY = 1024
 
 
 def write_model(folder: Path, register_map: RegisterMap) -> None:
-    _render(folder, MODEL_FILES, register_map)
+    design = register_map.design
+    generated = sources.absent_headers(design) | {DESIGN_HEADER: model_header(register_map)}
+    texts = sources.joined(sources.model_sources(design), generated), sources.joined(["model/api.h"], {})
+    for name, text in zip(MODEL_FILES, texts, strict=True):
+        _write(folder / name, _rendered(name, register_map, sources=text))
 
 
 def write_software(folder: Path, register_map: RegisterMap) -> None:
     """Fill the new `folder`. Its manifest lets `fdsic reload` serve it as it would a core."""
     folder.mkdir()
-    _render(folder, (*MODEL_FILES, *GNU_RADIO_FILES), register_map)
-    shutil.copyfile(RUNTIME, folder / RUNTIME.name)
-    design, delay_bits = register_map.design, register_map.delay_bits
-    manifest = Manifest(options=CoreOptions(), latency_cycles=0, multipliers=0, delay_bits=delay_bits, design=design)
+    write_model(folder, register_map)
+    for name in GNU_RADIO_FILES:
+        _write(folder / name, _rendered(name, register_map))
+    _write(folder / RUNTIME.name, f"# From fdsic {version('fdsic')}.\n{RUNTIME.read_text(encoding='utf-8')}")
+    manifest = Manifest(
+        options=CoreOptions(),
+        latency_cycles=0,
+        multipliers=0,
+        delay_bits=register_map.delay_bits,
+        design=register_map.design,
+    )
     write_record(folder / MANIFEST_NAME, manifest)
 
 
-def _render(folder: Path, names: tuple[str, ...], register_map: RegisterMap) -> None:
-    design, tables = register_map.design, register_map.tables
-    plans, sizes = branch_plans(design), [table.shape[0] * table.shape[1] for table in tables.values()]
-    facts = {
-        "design": design,
-        "canceller": design.title,
-        "front": design.front_end,
-        "map": register_map,
-        "plans": plans,
-        "halves": sorted({PORT_BITS} | {layer.half for plan in plans.values() for layer in plan.layers}),
-        "history": 2**register_map.delay_bits + SPARE_HISTORY,
-        "first_words": dict(zip(tables, accumulate([0, *sizes]), strict=False)),
-        "trained_words": [_literal(word) for table in tables.values() for _, word in table.writes()],
-        "address_sum": register_map.address_sum,
-        "address_sum_bits": ADDRESS_SUM_BITS,
-        "polynomial": POLYNOMIAL,
-        "change_shift": update_shift(design) if design.adaptation else None,
-        "version": version("fdsic"),
-        "ESTIMATE_BITS": ESTIMATE_BITS,
-        "GUARD_BITS": GUARD_BITS,
-        "LoadStatus": LoadStatus,
-        "BusError": BusError,
-        "formats": formats,
-        "rules": design.adaptation.rules if design.adaptation else None,
-        "tracking": tracking,
-    }
-    templates = templates_beside(__file__)
-    for name in names:
-        text = templates.get_template(f"{name}.jinja").render(facts)
-        (folder / name).write_text(text, encoding="utf-8", newline="\n")
+def core_header(manifest: Manifest) -> str:
+    """The registers' macros and the function that loads them, all under the core's prefix."""
+    function = f"{manifest.options.prefix.lower()}_load"
+    loader = sources.joined(["bus/mapped_load.h"], {}).replace("int fdsic_load(", f"int {function}(")
+    return _rendered("core.h", manifest.register_map, manifest=manifest, sources=loader)
 
 
-def _literal(word: int) -> str:
-    """C reads the most negative number as a positive one that is too large, and then negates it."""
-    return "INT32_MIN" if word == -(2**31) else str(word)
+def control_program(manifest: Manifest) -> str:
+    header = control_header(manifest.radio_map, manifest.options)
+    text = sources.joined(sources.CONTROL, {DESIGN_HEADER: header})
+    return _rendered("ctl.c", manifest.radio_map, options=manifest.options, sources=text)
+
+
+def _rendered(name: str, register_map: RegisterMap, **facts: object) -> str:
+    template = templates_beside(__file__).get_template(f"{name}.jinja")
+    enums = {"Access": Access, "BusError": BusError, "LoadStatus": LoadStatus}
+    design = register_map.design
+    return template.render(
+        facts | enums, design=design, canceller=design.title, map=register_map, version=version("fdsic")
+    )
+
+
+def _write(path: Path, text: str) -> None:
+    path.write_text(text, encoding="utf-8", newline="\n")

@@ -1,6 +1,6 @@
 """Compiles fdsic_model.c, once for each compiler and processor, and runs it. It needs only numpy and a C compiler.
 
-fdsic emits this file as it is, beside the C.
+fdsic emits this file beside the C.
 """
 
 import ctypes
@@ -11,6 +11,7 @@ import shlex
 import subprocess
 import tempfile
 from contextlib import suppress
+from ctypes import POINTER, c_char_p, c_double, c_int, c_size_t, c_uint32, c_ulong, c_void_p
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,18 @@ import numpy as np
 FLAGS = ("-std=c99", "-O3", "-fPIC", "-shared")
 TUNINGS = (("-march=native",), ("-mcpu=native",), ())
 ALIGNMENT = 64
+SHORTEST_LINE = len("00000000 00000000")
+# Each function's result and arguments.
+FUNCTIONS: dict = {
+    "size": (c_size_t, []),
+    "reset": (None, [c_void_p]),
+    "process": (None, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t]),
+    "process_floats": (None, [c_void_p, c_void_p, c_void_p, c_void_p, c_size_t, c_double, c_double]),
+    "write": (c_int, [c_void_p, c_uint32, c_uint32]),
+    "read": (c_uint32, [c_void_p, c_uint32]),
+    "parse": (c_ulong, [c_char_p, c_size_t, c_void_p, c_size_t, POINTER(c_size_t)]),
+    "load": (c_uint32, [c_void_p, c_void_p, c_size_t]),
+}
 
 
 class Model:
@@ -29,13 +42,9 @@ class Model:
         self.tx_scale, self.rx_scale = (float(self._macros[f"{port}_SCALE"]) for port in ("TX", "RX"))
         self.rx_delay = int(self._macros["RX_DELAY"])
         self._library = library = _library(folder, cache or _users_cache())
-        pointer, word = ctypes.c_void_p, ctypes.c_uint32
-        library.fdsic_model_size.restype, library.fdsic_model_read.restype = ctypes.c_size_t, word
-        library.fdsic_model_reset.argtypes = [pointer]
-        streams = pointer, pointer, pointer, pointer, ctypes.c_size_t
-        library.fdsic_model_process.argtypes = streams
-        library.fdsic_model_process_floats.argtypes = [*streams, ctypes.c_double, ctypes.c_double]
-        library.fdsic_model_write.argtypes, library.fdsic_model_read.argtypes = [pointer, word, word], [pointer, word]
+        for name, (result, arguments) in FUNCTIONS.items():
+            function = getattr(library, f"fdsic_model_{name}")
+            function.restype, function.argtypes = result, arguments
         self._memory = np.zeros(library.fdsic_model_size() + ALIGNMENT, np.uint8)
         self._state = -(-self._memory.ctypes.data // ALIGNMENT) * ALIGNMENT
         self.reset()
@@ -71,20 +80,16 @@ class Model:
 
     def load(self, path: "str | Path") -> None:
         """Take the writes that `fdsic reload` lists. Raises ValueError, and runs on as before, if they are refused."""
-        writes = []
-        for number, line in enumerate(Path(path).read_text("utf-8-sig", "replace").splitlines(), 1):
-            if re.fullmatch(r"[0-9a-fA-F]{8} [0-9a-fA-F]{8}\s*", line):
-                writes.append((int(line[:8], 16), int(line[9:], 16)))
-            elif line.strip():
-                raise ValueError(f"line {number} of {path} is not ADDRESS VALUE in hex, as `fdsic reload` writes it")
-        if not writes:
+        text = Path(path).read_bytes()
+        writes, count = np.empty((len(text) // SHORTEST_LINE + 1, 2), np.uint32), c_size_t()
+        if line := self._library.fdsic_model_parse(text, len(text), writes.ctypes.data, len(writes), count):
+            raise ValueError(f"line {line} of {path} is not ADDRESS VALUE in hex, as `fdsic reload` writes it")
+        if not count.value:
             raise ValueError(f"{path} is empty")
-        self.write("LOAD_STATUS", 0)
-        accepted = [self.write(*write) for write in writes]
-        if not all(accepted) or writes[-1][0] != self._address("COMMIT"):
-            status = str(self.read("LOAD_STATUS"))
-            cause = next((name for name in ("FOREIGN", "CORRUPT") if self._macros[f"LOAD_IS_{name}"] == status), None)
-            raise ValueError(f"{path} was not loaded: it is {(cause or 'incomplete').lower()}")
+        status = self._library.fdsic_model_load(self._state, writes.ctypes.data, count)
+        for cause in ("FOREIGN", "CORRUPT", "INCOMPLETE"):
+            if status == int(self._macros[f"LOAD_IS_{cause}"]):
+                raise ValueError(f"{path} was not loaded: it is {cause.lower()}")
 
     def _address(self, register: "str | int") -> int:
         return int(self._macros[register].rstrip("u"), 16) if isinstance(register, str) else register

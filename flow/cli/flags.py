@@ -4,14 +4,8 @@ from argparse import ArgumentParser, ArgumentTypeError
 from typing import get_args
 
 from fdsic.capture.source import DEFAULT_WINDOW, FORMATS
-from fdsic.hdl.options import (
-    ALIGNMENTS,
-    DEFAULT_CYCLES,
-    DEFAULT_MAX_DELAY,
-    DEFAULT_PART,
-    DEFAULT_RECORDER_PAIRS,
-    TARGETS,
-)
+from fdsic.hdl.options import DEFAULT_PART, TARGETS
+from fdsic.interface.options import ALIGNMENTS, DEFAULT_CYCLES, DEFAULT_MAX_DELAY, DEFAULT_RECORDER_PAIRS
 from fdsic.model.kinds import BASES, CANCELLERS
 from fdsic.model.options import PRESETS, TrainOptions
 from fdsic.quantize import options as fixed

@@ -12,9 +12,9 @@ from fdsic.api import Run
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate
 from fdsic.common.errors import CheckFailed
-from fdsic.hdl.emit.manifest import load_manifest
-from fdsic.hdl.options import CoreOptions
-from fdsic.hdl.radio.spec import RadioSpec
+from fdsic.interface.manifest import load_manifest
+from fdsic.interface.options import CoreOptions
+from fdsic.interface.radio import RadioSpec
 from fdsic.model.options import TrainOptions
 from fdsic.quantize.arithmetic import Codes, to_codes
 from fdsic.quantize.options import QuantizeOptions

@@ -14,7 +14,7 @@ from fdsic.capture.dataset import Dataset
 from fdsic.capture.source import Source
 from fdsic.common.dsp import as_pairs
 from fdsic.common.errors import FdsicError
-from fdsic.hdl.options import FIRST_RADIO_MAX_DELAY, CoreOptions
+from fdsic.interface.options import FIRST_RADIO_MAX_DELAY, CoreOptions
 from fdsic.model import training
 from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.fit.hammerstein import fit_hammerstein

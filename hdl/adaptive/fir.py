@@ -115,10 +115,8 @@ class AdaptiveFirBlock:
 
     def _update_shift(self, block: Block, step: Timed, exponent: Timed, voids: list[Timed]) -> Timed:
         """The longest shift leaves no change, and is taken while any of `voids` is high."""
-        loaded, layer = self._shift, self._layer
-        at_least_shift = update_shift(self._design) + layer.output.shift - layer.min_shift
-        (scaled_by, extra), time = block.align([exponent, loaded])
-        base = block.step(at_least_shift - scaled_by - extra, time, "shift_without_step")
+        (scaled_by, extra), time = block.align([exponent, self._shift])
+        base = block.step(update_shift(self._design) - scaled_by - extra, time, "shift_without_step")
         (shift, taken, *flags), time = block.align([base, step, *voids])
         wanted = block.wire(shift + taken, "wanted_shift")
         is_void = Cat(flags).any() | (wanted > formats.LONGEST_SHIFT)

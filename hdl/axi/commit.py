@@ -11,9 +11,9 @@ from collections.abc import Mapping
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
-from fdsic.hdl.axi.loads import ADDRESS_SUM_BITS, POLYNOMIAL, SEED, LoadStatus
-from fdsic.hdl.axi.registers import Access, RegisterMap
 from fdsic.hdl.verilog.comments import commented
+from fdsic.interface.loads import ADDRESS_SUM_BITS, POLYNOMIAL, SEED, LoadStatus
+from fdsic.interface.registers import Access, RegisterMap
 from fdsic.quantize.design import BUS_BITS
 
 

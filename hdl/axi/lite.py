@@ -8,10 +8,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fdsic.hdl.axi.commit import judge_commits
-from fdsic.hdl.axi.registers import Access, BusError, Register, RegisterMap
-from fdsic.hdl.axi.tables import Table
 from fdsic.hdl.datapath.weights import StoredTable, TableWrite
 from fdsic.hdl.verilog.comments import commented
+from fdsic.interface.registers import Access, BusError, Register, RegisterMap
+from fdsic.interface.tables import Table
 from fdsic.quantize.design import BUS_BITS
 
 OKAY, SLVERR = 0, 2

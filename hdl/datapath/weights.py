@@ -15,10 +15,10 @@ from dataclasses import dataclass
 
 from amaranth import Cat, Const, Value, signed
 
-from fdsic.hdl.axi.tables import Table
 from fdsic.hdl.datapath.folding import Chain
 from fdsic.hdl.datapath.mac import Slots, select
 from fdsic.hdl.datapath.pipeline import Block, Timed
+from fdsic.interface.tables import Table
 
 BANKS = 3
 

@@ -8,17 +8,16 @@ import numpy as np
 from fdsic.common.records import write_record
 from fdsic.common.templates import templates_beside
 from fdsic.common.words import counted
-from fdsic.hdl.axi.loads import POLYNOMIAL, LoadStatus
-from fdsic.hdl.axi.registers import Access, BusError, RegisterMap
 from fdsic.hdl.core import Core
 from fdsic.hdl.emit.diagram import block_diagram
-from fdsic.hdl.emit.manifest import MANIFEST_NAME, Manifest
-from fdsic.hdl.options import CoreOptions
 from fdsic.hdl.radio.crossing import DEPTH
-from fdsic.hdl.radio.spec import RadioSpec
 from fdsic.hdl.radio.top import Radio
 from fdsic.hdl.verilog.netlist import Netlist
 from fdsic.hdl.verilog.writer import netlist_verilog
+from fdsic.interface.manifest import MANIFEST_NAME, Manifest
+from fdsic.interface.options import CoreOptions
+from fdsic.interface.radio import RadioSpec
+from fdsic.interface.registers import Access, RegisterMap
 from fdsic.quantize.adaptive.formats import block_bits
 from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.bittrue import BitTrueCanceller
@@ -27,25 +26,13 @@ from fdsic.quantize.describe import equations, signal_formats
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.convert import conversion_of
 from fdsic.quantize.tracking import BLOCK
+from fdsic.software.emit import control_program, core_header
 
 GOLDEN_CAPTURE_SAMPLES = 500
 GOLDEN_FRAME_SAMPLES = 37
-# Template, and the ending that its file gets after the module's name.
-FILES = {
-    "core.v": ".v",
-    "registers.h": ".h",
-    "fusesoc.core": ".core",
-    "datasheet.md": ".md",
-    "testbench.v": "_tb.v",
-}
-# The ending that each of a radio's files gets after the prefix, and its template.
-RADIO_FILES = {
-    "_radio.v": "core.v",
-    "_radio.md": "radio.md",
-    "_radio.xdc": "radio.xdc",
-    "_radio.lpf": "radio.lpf",
-    "_ctl.c": "ctl.c",
-}
+# The ending that each file gets after its module's name, and its template.
+FILES = {".v": "core.v", ".core": "fusesoc.core", ".md": "datasheet.md", "_tb.v": "testbench.v"}
+RADIO_FILES = {".v": "core.v", ".md": "radio.md", ".xdc": "radio.xdc", ".lpf": "radio.lpf"}
 
 
 def write_package(
@@ -91,16 +78,19 @@ def write_package(
         "tracking_block": BLOCK,
         "adaptive_block": 2 ** block_bits(len(design.fir_layer.weights[0])),
         "Access": Access,
-        "LoadStatus": LoadStatus,
-        "BusError": BusError,
     }
     folder.mkdir()
-    files = {f"{options.module}{ending}": (template, facts) for template, ending in FILES.items()}
+
+    def rendered(template: str, given: dict[str, object]) -> str:
+        return templates.get_template(f"{template}.jinja").render(given)
+
+    texts = {f"{options.module}{ending}": rendered(template, facts) for ending, template in FILES.items()}
+    texts[f"{options.module}.h"] = core_header(manifest)
     if radio:
         radio_facts = facts | _radio_facts(manifest)
-        files |= {f"{options.prefix}{ending}": (template, radio_facts) for ending, template in RADIO_FILES.items()}
-    for name, (template, given) in files.items():
-        text = templates.get_template(f"{template}.jinja").render(given)
+        texts |= {options.radio_module + ending: rendered(each, radio_facts) for ending, each in RADIO_FILES.items()}
+        texts[f"{options.prefix}_ctl.c"] = control_program(manifest)
+    for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")
     np.savetxt(folder / f"{options.module}_vectors.hex", vectors, fmt="%01x_%08x_%08x_%08x")
     write_record(folder / MANIFEST_NAME, manifest)
@@ -115,7 +105,6 @@ def _radio_facts(manifest: Manifest) -> dict[str, object]:
         "map": register_map,
         "radio": manifest.radio,
         "verilog": netlist_verilog(netlist),
-        "polynomial": POLYNOMIAL,
         "fifo_depth": DEPTH,
     }
 

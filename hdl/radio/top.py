@@ -6,13 +6,13 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from fdsic.hdl.axi.lite import axi_lite_slave
-from fdsic.hdl.axi.registers import RegisterMap
 from fdsic.hdl.core import Core
 from fdsic.hdl.radio.crossing import CrossingFifo, GrayCounter
 from fdsic.hdl.radio.recorder import Recorder
-from fdsic.hdl.radio.spec import Converter
 from fdsic.hdl.top import mark_interfaces
 from fdsic.hdl.verilog.comments import commented
+from fdsic.interface.radio import Converter
+from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.arithmetic import PORT_BITS
 
 WORD_BITS = 2 * PORT_BITS

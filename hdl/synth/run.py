@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from fdsic.common.errors import CheckFailed
-from fdsic.hdl.emit.manifest import load_manifest
 from fdsic.hdl.options import SynthOptions
 from fdsic.hdl.radio.top import radio_ports
 from fdsic.hdl.synth import floorplan
@@ -17,6 +16,7 @@ from fdsic.hdl.synth.harness import CLOCKS, Harness
 from fdsic.hdl.synth.tools import run_tool, run_yosys
 from fdsic.hdl.top import core_ports
 from fdsic.hdl.verilog.writer import to_verilog
+from fdsic.interface.manifest import load_manifest
 
 SYNTHESIS = {"xc7": "synth_xilinx -family xc7 -flatten", "ecp5": "synth_ecp5"}
 NETLIST = "core.netlist.json"

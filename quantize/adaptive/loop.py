@@ -5,8 +5,8 @@
     taps     += step size * direction
 
 The regressors are the FIR's inputs, narrowed, and the error is the residual, scaled and clipped. The preconditioner is
-the inverse of the regressors' covariance, which makes this LMS-Newton (Widrow and Stearns, Adaptive Signal
-Processing). `step_size.py`, `fallback.py` and `guard.py` hold the rules, and docs/loop.md the equations and terms.
+the inverse of the regressors' covariance, which makes this LMS-Newton. `step_size.py`, `fallback.py` and
+`guard.py` hold the rules, and docs/loop.md the equations and terms.
 
 Blocks are counted from reset, and each stage takes one, so the bits depend on neither folding nor stalls:
 
@@ -35,10 +35,10 @@ TAP_SETS = 3
 
 
 def update_shift(design: Design) -> int:
-    """The right shift from a direction to a tap's change, before the step is added and the exponent taken off."""
+    """The right shift from a direction to a tap's change. Add the step, and take off the exponent and FIR_SHIFT."""
     adaptation = design.adaptation
     assert adaptation is not None
-    per_residual = design.fir_layer.output.shift + GUARD_BITS - adaptation.regressor.shift + formats.FRACTION_BITS
+    per_residual = design.fir_layer.min_shift + GUARD_BITS - adaptation.regressor.shift + formats.FRACTION_BITS
     per_direction = (
         formats.gradient_shift(adaptation.adapted) + formats.DIRECTION_SHIFT - formats.PRECONDITIONER_SCALE_BITS
     )
@@ -99,7 +99,7 @@ class AdaptiveFir:
         self._stored_taps = np.array([1, 1j]) @ np.array(self._layer.weights)
         self._trained = np.array(design.adaptation.preconditioner, complex)
         self._fallback = np.array(design.adaptation.fallback_preconditioner, complex)
-        self._update_shift = update_shift(design)
+        self._update_shift = update_shift(design) - (self._layer.output.shift - self._layer.min_shift)
         self.clear()
 
     def clear(self) -> None:
@@ -122,7 +122,7 @@ class AdaptiveFir:
                 estimate[part] = self._scaled(inputs[part] @ taps, self._layer.output.shift, self._truncates)
             wide[part] = self._scaled(rx[part] - _clipped(estimate[part], ESTIMATE_BITS), GUARD_BITS, self._truncates)
             residual[part] = _clipped(wide[part], PORT_BITS)
-            self._gather(regressors[part], residual[part] * is_live[part], allowed[part] @ is_live[part])
+            self._gather(regressors[part], residual[part] * is_live[part], allowed[part] * is_live[part])
             start = part.stop
         saturated = {"fir layer 1": estimate != _clipped(estimate, ESTIMATE_BITS), "residual": wide != residual}
         return residual, {name: flags[:, None] for name, flags in saturated.items()}
@@ -191,7 +191,7 @@ class AdaptiveFir:
             exponent=block.exponent,
         )
 
-    def _gather(self, regressors: Samples, residual: Samples, allowed_energy: float) -> None:
+    def _gather(self, regressors: Samples, residual: Samples, allowed_powers: Reals) -> None:
         """Add a run to its block's sums. A frozen sample has a residual of zero here."""
         block = self._blocks[-1]
         error = self._resized(residual, block.exponent - self._rules.peak_bits, formats.ERROR_BITS)
@@ -200,7 +200,7 @@ class AdaptiveFir:
             error[0] = formats.TEST_IMPULSE if self._position == 0 else 0
         block.gradient += error @ regressors
         block.error_energies += error.real @ error.real, error.imag @ error.imag
-        block.excess_energy += np.vdot(residual, residual).real - allowed_energy
+        block.excess_energy += np.vdot(residual, residual).real - allowed_powers.sum()
         # The core takes a magnitude by inverting the bits, which leaves a negative value one short.
         parts = residual.view(float)
         block.peak = max(block.peak, int(parts.max()), -1 - int(parts.min()))

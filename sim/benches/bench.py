@@ -13,8 +13,8 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge, SimTimeoutError, with_timeout
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
-from fdsic.hdl.axi.registers import FIRST_REVISION, WORD_MASK
-from fdsic.hdl.axi.tables import WORD_BYTES
+from fdsic.interface.registers import FIRST_REVISION, WORD_MASK
+from fdsic.interface.tables import WORD_BYTES
 from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.design import Design
 from fdsic.sim.job import JOB_VARIABLE, Job

@@ -5,8 +5,8 @@ from typing import Any
 import cocotb
 import numpy as np
 
-from fdsic.hdl.axi.registers import Access
-from fdsic.hdl.axi.tables import WORD_BYTES
+from fdsic.interface.registers import Access
+from fdsic.interface.tables import WORD_BYTES
 from fdsic.quantize.arithmetic import GUARD_BITS, Codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import corner_codes

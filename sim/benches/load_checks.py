@@ -6,8 +6,8 @@ import cocotb
 import numpy as np
 from cocotb.triggers import ClockCycles, RisingEdge
 
-from fdsic.hdl.axi.loads import LoadStatus
-from fdsic.hdl.axi.registers import BusError
+from fdsic.interface.loads import LoadStatus
+from fdsic.interface.registers import BusError
 from fdsic.quantize.arithmetic import pack
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.sim.altered import altered

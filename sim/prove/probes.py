@@ -12,9 +12,9 @@ from typing import Any
 
 from fdsic.common.errors import FdsicError
 from fdsic.hdl.datapath.weights import BANKS
-from fdsic.hdl.emit.manifest import Manifest
 from fdsic.hdl.synth.run import NETLIST
 from fdsic.hdl.synth.tools import run_yosys
+from fdsic.interface.manifest import Manifest
 
 # Each instance, and its signals.
 PROBES = {

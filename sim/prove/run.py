@@ -17,10 +17,10 @@ from fdsic.common.errors import FdsicError
 from fdsic.common.progress import still_working
 from fdsic.common.templates import templates_beside
 from fdsic.hdl.axi.stream import InputStage, OutputFifo
-from fdsic.hdl.axi.tables import WORD_BYTES
-from fdsic.hdl.emit.manifest import Manifest, load_manifest
 from fdsic.hdl.synth.run import NETLIST
 from fdsic.hdl.top import core_ports
+from fdsic.interface.manifest import Manifest, load_manifest
+from fdsic.interface.tables import WORD_BYTES
 from fdsic.sim.prove.probes import Probed, probed_netlist
 
 PROPERTIES = "proof.sv"

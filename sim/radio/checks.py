@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from fdsic.common.errors import CheckFailed
-from fdsic.hdl.emit.manifest import Manifest, load_manifest
+from fdsic.interface.manifest import Manifest, load_manifest
 from fdsic.quantize.arithmetic import PORT_BITS, Codes, Flags
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Mode

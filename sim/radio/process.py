@@ -13,7 +13,7 @@ from subprocess import PIPE, STDOUT
 import numpy as np
 
 from fdsic.common.errors import CheckFailed, FdsicError
-from fdsic.hdl.emit.manifest import load_manifest
+from fdsic.interface.manifest import load_manifest
 from fdsic.quantize.arithmetic import Codes, Flags, pack
 from fdsic.sim.program import compile_c, verilated
 from fdsic.sim.reference import output_codes

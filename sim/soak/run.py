@@ -13,8 +13,8 @@ import numpy as np
 from fdsic.common.errors import FdsicError
 from fdsic.common.progress import progress
 from fdsic.common.templates import templates_beside
-from fdsic.hdl.axi.registers import FIRST_REVISION, REVISION, Access
-from fdsic.hdl.emit.manifest import Manifest, load_manifest
+from fdsic.interface.manifest import Manifest, load_manifest
+from fdsic.interface.registers import FIRST_REVISION, REVISION, Access
 from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.corners import corner_codes
 from fdsic.sim.altered import altered

@@ -14,7 +14,19 @@ import pytest
 from fdsic.capture.simulated import simulate
 
 ROOT = Path(__file__).parents[2]
-SOURCES = ("common", "capture", "model", "quantize", "hdl", "software", "sim", "flow", "pyproject.toml", "README.md")
+SOURCES = (
+    "common",
+    "capture",
+    "model",
+    "quantize",
+    "interface",
+    "hdl",
+    "software",
+    "sim",
+    "flow",
+    "pyproject.toml",
+    "README.md",
+)
 QUICK = ["--window", "2000", "--hidden", "2", "--network-taps", "4", "--order", "1", "--epochs", "1"]
 
 
@@ -58,7 +70,7 @@ def test_an_installed_copy_runs_outside_the_checkout(tmp_path, origin):
     where = call(environment / "bin" / "python", "-c", "import fdsic.model as m; print(m.__file__)", cwd=work)
     assert where.startswith(str(environment))
     installed = {path.name for path in environment.glob("lib/*/site-packages/fdsic/**/*")}
-    assert {path.name for path in source_files if path.suffix in (".py", ".jinja", ".cpp", ".h")} <= installed
+    assert {path.name for path in source_files if path.suffix in (".py", ".jinja", ".cpp", ".c", ".h")} <= installed
     if origin == "wheel":
         call(environment / "bin" / "fdsic", "run", "-o", "out", *QUICK, cwd=work)
         assert json.loads((work / "out" / "results.json").read_text())["sim"]["mismatches"] == 0

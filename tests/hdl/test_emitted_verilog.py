@@ -9,10 +9,10 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from fdsic import CoreOptions
-from fdsic.hdl.axi.registers import RegisterMap
 from fdsic.hdl.core import Core
 from fdsic.hdl.emit.package import write_package
 from fdsic.hdl.verilog.writer import to_verilog
+from fdsic.interface.registers import RegisterMap
 from fdsic.sim.simulators import verilator_root
 from tests.designs import codes, random_design
 

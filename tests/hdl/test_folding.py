@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fdsic.hdl.axi.registers import RegisterMap
 from fdsic.hdl.core import Core
 from fdsic.hdl.datapath.folding import fold
 from fdsic.hdl.verilog.writer import to_verilog
+from fdsic.interface.registers import RegisterMap
 from tests.designs import random_design
 
 

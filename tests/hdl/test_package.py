@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from fdsic import CoreOptions, FdsicError
-from fdsic.hdl.axi.shape import shape_hash
 from fdsic.hdl.emit.package import write_package
+from fdsic.interface.shape import shape_hash
 from fdsic.sim.altered import altered
 from tests.designs import codes, random_design
 

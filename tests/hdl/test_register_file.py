@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fdsic.hdl.axi.lite import OKAY, SLVERR, RegisterFile
-from fdsic.hdl.axi.loads import LoadStatus
-from fdsic.hdl.axi.registers import BusError, RegisterMap
+from fdsic.interface.loads import LoadStatus
+from fdsic.interface.registers import BusError, RegisterMap
 from tests.designs import random_design
 
 MAP = RegisterMap(random_design("linear", taps=3), delay_bits=4)

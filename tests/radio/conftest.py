@@ -4,7 +4,7 @@ import pytest
 
 from fdsic import CoreOptions
 from fdsic.hdl.emit.package import write_package
-from fdsic.hdl.radio.spec import radio_spec
+from fdsic.interface.radio import radio_spec
 from fdsic.sim.radio.process import built_radio
 from tests.designs import codes, random_design
 

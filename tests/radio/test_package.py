@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fdsic import CoreOptions, FdsicError
-from fdsic.hdl.radio.spec import radio_spec
+from fdsic.interface.radio import radio_spec
 from tests.designs import random_design
 from tests.hdl.test_emitted_verilog import lint
 

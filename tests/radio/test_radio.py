@@ -9,7 +9,7 @@ import pytest
 from fdsic import CheckFailed, Source
 from fdsic.capture.io.streams import open_streams
 from fdsic.common.dsp import as_complex
-from fdsic.hdl.axi.registers import FIRST_REVISION
+from fdsic.interface.registers import FIRST_REVISION
 from fdsic.sim.altered import altered
 from fdsic.sim.benches.reload_checks import require_switches
 from fdsic.sim.radio.checks import check_radio, clock_cases, expected_output, restart

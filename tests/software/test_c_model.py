@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate
 from fdsic.common.dsp import as_complex, as_pairs
-from fdsic.hdl.axi.loads import LoadStatus
-from fdsic.hdl.axi.registers import WORD_MASK, RegisterMap
+from fdsic.interface.loads import LoadStatus
+from fdsic.interface.registers import WORD_MASK, RegisterMap
 from fdsic.quantize.arithmetic import pack, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import corner_codes
@@ -146,7 +146,7 @@ def test_it_needs_nothing_and_has_no_global_state(tmp_path):
     subprocess.run(["cc", "-c", "-O1", "-fno-stack-protector", "fdsic_model.c"], cwd=tmp_path, check=True)
     symbols = subprocess.run(["nm", tmp_path / "fdsic_model.o"], capture_output=True, text=True, check=True).stdout
     assert set(re.findall(r" U (\w+)", symbols)) <= {"memcpy", "memmove", "memset", "_GLOBAL_OFFSET_TABLE_"}
-    assert not re.findall(r" [bBdDC] ", symbols) and len(re.findall(" T fdsic_model_", symbols)) == 6
+    assert not re.findall(r" [bBdDC] ", symbols) and len(re.findall(" T fdsic_model_", symbols)) == 8
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from fdsic.common.dsp import Samples, as_pairs
 from fdsic.common.errors import FdsicError
-from fdsic.hdl.options import MAX_RECORDER_PAIRS, MIN_CONVERTER_BITS, MIN_RECORDER_PAIRS, CoreOptions
+from fdsic.interface.options import MAX_RECORDER_PAIRS, MIN_CONVERTER_BITS, MIN_RECORDER_PAIRS, CoreOptions
 from fdsic.quantize.arithmetic import PORT_BITS, Codes, Frozen, limits
 from fdsic.quantize.design import Design
 

@@ -7,10 +7,10 @@ import enum
 from dataclasses import dataclass
 from functools import cached_property
 
-from fdsic.hdl.axi.loads import STATUS_BITS, LoadStatus, Writes, check_value
-from fdsic.hdl.axi.shape import shape_hash
-from fdsic.hdl.axi.tables import WORD_BYTES, Table, named_layers, placed_tables
-from fdsic.hdl.radio.spec import RadioSpec
+from fdsic.interface.loads import STATUS_BITS, LoadStatus, Writes, check_value
+from fdsic.interface.radio import RadioSpec
+from fdsic.interface.shape import shape_hash
+from fdsic.interface.tables import WORD_BYTES, Table, named_layers, placed_tables
 from fdsic.quantize.adaptive.formats import block_bits
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS
 from fdsic.quantize.design import (

@@ -9,9 +9,9 @@ from pydantic import Field
 from fdsic.common.errors import FdsicError
 from fdsic.common.migrations import CORE_FORMAT
 from fdsic.common.records import read_record
-from fdsic.hdl.axi.registers import FIRST_REVISION, REVISION, RegisterMap
-from fdsic.hdl.options import CoreOptions
-from fdsic.hdl.radio.spec import RadioSpec
+from fdsic.interface.options import CoreOptions
+from fdsic.interface.radio import RadioSpec
+from fdsic.interface.registers import FIRST_REVISION, REVISION, RegisterMap
 from fdsic.quantize.arithmetic import Frozen
 from fdsic.quantize.design import Design
 

@@ -1,0 +1,86 @@
+"""What the user may ask of the generator. Light enough for `--help` to import."""
+
+import re
+from dataclasses import KW_ONLY, dataclass
+
+from fdsic.capture.limits import MAX_DELAY
+from fdsic.common.checks import check_range, convert_fields
+from fdsic.common.errors import FdsicError
+
+# The deepest folding at which an ECP5 keeps up with 20 MS/s with a margin: 8 would need 160 MHz.
+DEFAULT_CYCLES = 7
+MAX_CYCLES = 1024
+DEFAULT_MAX_DELAY = 63
+
+RADIO_FIELDS = ("recorder", "tx_bits", "rx_bits", "tx_align", "rx_align", "rx_delay")
+ALIGNMENTS = ("left", "right")
+MIN_CONVERTER_BITS = 8
+DEFAULT_RECORDER_PAIRS, MIN_RECORDER_PAIRS, MAX_RECORDER_PAIRS = 8192, 2, 65536
+# A transceiver's own filters delay rx by hundreds of samples, and a first radio does not know by how many.
+FIRST_RADIO_MAX_DELAY = 1023
+
+
+@dataclass(frozen=True)
+class CoreOptions:
+    """The flags of `fdsic verilog`.
+
+    `max_delay` is the longest tx delay that can be loaded; None leaves room for twice the trained one.
+
+    `radio` also emits the radio's top level, which the fields after it describe.
+
+    >>> CoreOptions(cycles_per_sample=5, prefix="sdr", radio=True, rx_bits=12).module
+    'sdr_canceller'
+    """
+
+    cycles_per_sample: int = DEFAULT_CYCLES
+    max_delay: int | None = None
+    prefix: str = "fdsic"
+    _: KW_ONLY
+    always_okay: bool = False
+    radio: bool = False
+    recorder: int = DEFAULT_RECORDER_PAIRS
+    tx_bits: int = 16
+    rx_bits: int = 16
+    tx_align: str = "left"
+    rx_align: str = "left"
+    rx_delay: int | None = None
+
+    def __post_init__(self) -> None:
+        convert_fields(self)
+        check_range("--cycles-per-sample", self.cycles_per_sample, 1, MAX_CYCLES)
+        if self.max_delay is not None:
+            check_range("--max-delay", self.max_delay, 0, MAX_DELAY)
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", self.prefix):
+            raise FdsicError(
+                f"--prefix {self.prefix!r} cannot start a Verilog or C name. "
+                "Use a letter, then up to 39 letters, digits or underscores."
+            )
+        self._check_radio()
+
+    def _check_radio(self) -> None:
+        for name in RADIO_FIELDS:
+            if not self.radio and getattr(self, name) != getattr(CoreOptions, name):
+                raise FdsicError(f"--{name.replace('_', '-')} belongs to the radio. Add --radio.")
+        check_range("--recorder", self.recorder, MIN_RECORDER_PAIRS, MAX_RECORDER_PAIRS)
+        if self.rx_delay is not None:
+            check_range("--rx-delay", self.rx_delay, 0, MAX_DELAY)
+        for port in ("tx", "rx"):
+            check_range(f"--{port}-bits", getattr(self, f"{port}_bits"), MIN_CONVERTER_BITS, 16)
+            if getattr(self, f"{port}_align") not in ALIGNMENTS:
+                raise FdsicError(f"--{port}-align takes {' or '.join(ALIGNMENTS)}.")
+
+    @property
+    def radio_module(self) -> str:
+        return f"{self.prefix}_radio"
+
+    @property
+    def module(self) -> str:
+        return f"{self.prefix}_canceller"
+
+    def delay_bits(self, delay: int) -> int:
+        """The address width of the delay line, whose depth is rounded up to a power of two."""
+        if self.max_delay is None:
+            return max(DEFAULT_MAX_DELAY, 2 * delay).bit_length()
+        if self.max_delay < delay:
+            raise FdsicError(f"--max-delay {self.max_delay} is less than the model's delay. Give {delay} or more.")
+        return max(self.max_delay, 1).bit_length()

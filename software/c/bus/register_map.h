@@ -1,0 +1,60 @@
+/* The design's registers and tables, and the signature by which a load is checked. */
+#ifndef FDSIC_REGISTER_MAP_H
+#define FDSIC_REGISTER_MAP_H
+
+#include <stdint.h>
+
+#include "bus/bus.h"
+#include "fdsic_design.h"
+#include "linkage.h"
+
+enum { WORD_BYTES = 4, WORD_BITS = 32, HALF_BITS = 16 };
+enum { BYPASS, LINEAR, FULL };
+
+typedef enum {
+    CONSTANT,
+    STATUS,  /* read-only */
+    CONTROL, /* acts at once */
+    SHADOW,  /* acts at the next commit */
+    ACTION,  /* a write acts, and a read gives something else */
+    STROBE   /* a write acts, and a read gives zero */
+} access_t;
+
+typedef struct {
+    uint32_t address;
+    access_t access;
+    int bits;
+    int is_signed;
+    uint32_t reset;
+} register_shape_t;
+
+typedef struct {
+    uint32_t address, row_bytes, rows, columns;
+    int bits;
+    int first_word; /* its place among the words of all tables */
+} table_shape_t;
+
+static const register_shape_t REGISTER_MAP[REGISTERS] MAY_BE_UNUSED = {REGISTER_SHAPES};
+static const table_shape_t TABLE_MAP[] MAY_BE_UNUSED = {TABLE_SHAPES};
+
+/* The number of the register at this address, or REGISTERS. */
+KERNEL int register_at(uint32_t address)
+{
+    int index = 0;
+
+    while (index < REGISTERS && REGISTER_MAP[index].address != address)
+        index++;
+    return index;
+}
+
+/* A load's signature after one more write. It starts as SIGNATURE_SEED, and the check value brings it to zero.
+ * The word's address goes into the top half, where a narrow coefficient has only its sign. */
+KERNEL uint32_t signed_with(uint32_t signature, uint32_t address, uint32_t value)
+{
+    const uint32_t word = address / WORD_BYTES;
+    const uint32_t feedback = signature >> (WORD_BITS - 1) ? SIGNATURE_POLYNOMIAL : 0;
+
+    return signature << 1 ^ feedback ^ value ^ (word << HALF_BITS | word >> HALF_BITS);
+}
+
+#endif

@@ -1,0 +1,115 @@
+/* The commands `status`, `clear` and `mode`. */
+#include "ctl/commands.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { METER_SAMPLES = 32768, TENTHS = 10 };
+
+static const char *const MODE_NAMES[] = {[BYPASS] = "bypass", [LINEAR] = "linear", [FULL] = "full"};
+
+/* At least 1, so that a ratio of two has a logarithm. */
+static double energy(int low, int high)
+{
+    const uint64_t sum = radio_get(low) + ((uint64_t)radio_get(high) << WORD_BITS);
+
+    return sum > 1 ? (double)sum : 1;
+}
+
+/* To the tenth that is printed. log10 would make everyone who builds this program add -lm. */
+static double decibels(double ratio)
+{
+    static const double tenth = 1.0232929922807541, twentieth = 1.0115794542598986; /* of a decibel, as ratios */
+    double size = ratio < 1 ? 1 / ratio : ratio;
+    int tenths = 0;
+
+    for (; size >= twentieth; tenths++)
+        size /= tenth;
+    return (double)(ratio < 1 ? -tenths : tenths) / TENTHS;
+}
+
+static void print_errors(uint32_t errors)
+{
+    static const char *const names[] = {ERROR_NAMES};
+    int shown = 0;
+
+    printf("errors        ");
+    for (size_t bit = 0; bit < COUNT_OF(names); bit++)
+        if (errors >> bit & 1)
+            printf("%s%s", shown++ ? ", " : "", names[bit]);
+    printf("%s\n", shown ? "" : "none");
+}
+
+#if HAS_LOOP
+static long tap_part(uint32_t index)
+{
+    radio_set(ADAPT_INDEX, index);
+    return (int32_t)radio_get(ADAPT_TAP);
+}
+
+static void print_adaptation(void)
+{
+    const unsigned long step = radio_get(ADAPT_STEP_USED);
+    const char *choice = radio_get(ADAPT_STEP) ? "fixed" : "automatic";
+
+    printf("step          2^-%lu, %s\n", step, radio_get(ADAPT_FREEZE) ? "frozen" : choice);
+    printf("recoveries    %lu\n", (unsigned long)radio_get(ADAPT_RECOVERIES));
+    radio_set(ADAPT_HOLD, 1);
+    for (uint32_t tap = 0; tap < ADAPTED; tap++) {
+        const long real = tap_part(2 * tap);
+        const long imaginary = tap_part(2 * tap + 1);
+
+        if (tap < FIR_TAPS)
+            printf("tap %-9lu %ld%+ldj\n", (unsigned long)tap, real, imaginary);
+        else
+            printf("%-13s %ld%+ldj\n", tap == FIR_TAPS ? "DC tap" : CANCELLER, real, imaginary);
+    }
+    radio_set(ADAPT_HOLD, 0);
+}
+#endif
+
+INTERNAL int show_status(void)
+{
+    const uint32_t errors = radio_get(ERRORS);
+    const uint32_t mode = radio_get(MODE);
+
+    printf("mode          %s\n", MODE_NAMES[mode < FULL ? mode : FULL]);
+    radio_set(METER, METER_SAMPLES);
+
+    const int status = radio_await(METER);
+
+    if (status == SUCCESS) {
+        const double ratio = energy(RX_ENERGY_LO, RX_ENERGY_HI) / energy(RESIDUAL_ENERGY_LO, RESIDUAL_ENERGY_HI);
+
+        printf("cancellation  %.1f dB\n", decibels(ratio));
+    }
+    printf("saturations   %lu\n", (unsigned long)radio_get(SATURATIONS));
+    printf("overruns      %lu\n", (unsigned long)radio_get(OVERRUNS));
+    print_errors(errors);
+    printf("load          %s\n", load_status_text(radio_get(LOAD_STATUS)));
+#if HAS_LOOP
+    print_adaptation();
+#endif
+    return status;
+}
+
+INTERNAL int clear_counts(void)
+{
+    radio_set(SATURATIONS, 0);
+    radio_set(OVERRUNS, 0);
+    radio_set(ERRORS, 0);
+#if HAS_LOOP
+    radio_set(ADAPT_RECOVERIES, 0);
+#endif
+    return SUCCESS;
+}
+
+INTERNAL int set_mode(const char *name)
+{
+    for (uint32_t mode = 0; mode < COUNT_OF(MODE_NAMES); mode++)
+        if (strcmp(name, MODE_NAMES[mode]) == 0) {
+            radio_set(MODE, mode);
+            return SUCCESS;
+        }
+    return fail(BAD_INPUT, "the mode is bypass, linear or full, not %s.", name);
+}

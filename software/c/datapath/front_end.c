@@ -1,0 +1,148 @@
+#include "datapath/front_end.h"
+
+#include <string.h>
+
+enum { UNITY = 1 << (GAIN_BITS - 1), LAST_ADDRESS = (1 << ADDRESS_BITS) - 1 };
+/* Added to I + 2^16 Q, this makes I positive, so that it borrows nothing from Q. */
+enum { I_OFFSET = 1 << (HALF_BITS - 1) };
+
+typedef struct {
+    int carrier, envelope; /* the lags */
+    int dropped_bits;      /* of the address */
+    int table;             /* in TABLE_MAP */
+} gain_shape_t;
+
+static const gain_shape_t GAIN_MAP[GAIN_TABLES] = {GAIN_SHAPES};
+static const int CARRIER_MAP[CARRIERS] = {CARRIER_LAGS};
+static const resize_t AMPLIFIED = FIR_INPUT_RESIZE;
+
+INTERNAL void front_end_load(front_end_t *front, const int32_t *words)
+{
+    front->largest_gain = 0;
+    for (int index = 0; index < GAIN_TABLES; index++) {
+        const table_shape_t *table = &TABLE_MAP[GAIN_MAP[index].table];
+        int32_t largest = 0;
+
+        for (int entry = 0; entry < (int)table->columns; entry++) {
+            const uint32_t word = (uint32_t)words[table->first_word + entry];
+            const int32_t i = signed_field(word, GAIN_BITS), q = signed_field(word >> HALF_BITS, GAIN_BITS);
+
+            front->tables[index][entry] = (uint32_t)i + ((uint32_t)q << HALF_BITS);
+            largest = larger(largest, magnitude(i) + magnitude(q));
+        }
+        front->largest_gain += largest;
+    }
+}
+
+/* The tables' address before it is saturated. */
+KERNEL uint32_t envelope_of(int32_t i, int32_t q)
+{
+    if (ADDRESS_SHIFT + ADDRESS_BITS >= WORD_BITS)
+        return (uint32_t)((square(i) + square(q)) >> ADDRESS_SHIFT);
+
+    /* Whatever would overflow 32 bits is beyond the tables anyway. */
+    const uint32_t a = (uint32_t)clamped(i, -UINT16_MAX, UINT16_MAX), b = (uint32_t)clamped(q, -UINT16_MAX, UINT16_MAX);
+    const uint32_t of_i = a * a, room = ~of_i, of_q = b * b < room ? b * b : room;
+
+    return (of_i + of_q) >> ADDRESS_SHIFT % WORD_BITS;
+}
+
+/* v, and the tables' address. Returns a bound on the magnitudes of I and Q in v's line. */
+static int32_t mix(front_end_t *restrict front, chunk_t *restrict chunk, int has_tables, int count)
+{
+    int32_t any = 0;
+
+    memcpy(front->centred + CENTRE, chunk->tx, (size_t)count * sizeof *chunk->tx);
+    for (int n = 0; n < count; n++) {
+        const int32_t i = first_of(front->centred[n]) + chunk->branch[0][n];
+        const int32_t q = second_of(front->centred[n]) + chunk->branch[1][n];
+        const uint32_t envelope = envelope_of(i, q);
+
+        front->mixed[0][TABLE_LAG + n] = i;
+        front->mixed[1][TABLE_LAG + n] = q;
+        front->addresses[TABLE_LAG + n] = (uint16_t)(envelope > LAST_ADDRESS ? LAST_ADDRESS : envelope);
+        chunk->saturated[n] |= (envelope > LAST_ADDRESS) & has_tables;
+        any |= rough_magnitude(i) | rough_magnitude(q);
+    }
+    for (int n = 0; n < TABLE_LAG; n++)
+        any |= rough_magnitude(front->mixed[0][n]) | rough_magnitude(front->mixed[1][n]);
+    return any + 1;
+}
+
+KERNEL uint32_t entry_of(const front_end_t *front, int index, int n)
+{
+    const gain_shape_t *shape = &GAIN_MAP[index];
+
+    return front->tables[index][front->addresses[TABLE_LAG - shape->envelope + n] >> shape->dropped_bits];
+}
+
+/* u in 32 bits, which holds it unless v or the gains are extreme. The look-ups come first, as they do not vectorise. */
+static void amplify_in_32_bits(front_end_t *restrict front, chunk_t *restrict chunk, int count)
+{
+    for (int n = 0; n < count; n++) {
+        UNROLLED
+        for (int carrier = 0; carrier < CARRIERS; carrier++) {
+            uint32_t gain = I_OFFSET;
+
+            UNROLLED
+            for (int index = 0; index < GAIN_TABLES; index++)
+                if (GAIN_MAP[index].carrier == CARRIER_MAP[carrier])
+                    gain += entry_of(front, index, n);
+            front->gains[carrier][n] = gain;
+        }
+    }
+    for (int n = 0; n < count; n++) {
+        int32_t i = 0, q = 0;
+
+        UNROLLED
+        for (int carrier = 0; carrier < CARRIERS; carrier++) {
+            const uint32_t gain = front->gains[carrier][n];
+            const int32_t real = (int32_t)(gain & UINT16_MAX) - I_OFFSET + (carrier == 0 ? UNITY : 0);
+            const int place = TABLE_LAG - CARRIER_MAP[carrier] + n;
+
+            i += front->mixed[0][place] * real - front->mixed[1][place] * second_of(gain);
+            q += front->mixed[0][place] * second_of(gain) + front->mixed[1][place] * real;
+        }
+        chunk->sums[0][n] = scaled32(i, AMPLIFIED.shift, ROUNDS);
+        chunk->sums[1][n] = scaled32(q, AMPLIFIED.shift, ROUNDS);
+    }
+}
+
+static void amplify_in_64_bits(const front_end_t *restrict front, chunk_t *restrict chunk, int has_tables, int count)
+{
+    for (int n = 0; n < count; n++) {
+        int64_t i = (int64_t)front->mixed[0][TABLE_LAG - CARRIER_MAP[0] + n] * UNITY;
+        int64_t q = (int64_t)front->mixed[1][TABLE_LAG - CARRIER_MAP[0] + n] * UNITY;
+
+        UNROLLED
+        for (int index = 0; index < GAIN_TABLES; index++) {
+            const uint32_t gain = has_tables ? entry_of(front, index, n) : 0;
+            const int64_t real = first_of(gain), imaginary = second_of(gain + I_OFFSET);
+            const int place = TABLE_LAG - GAIN_MAP[index].carrier + n;
+
+            i += front->mixed[0][place] * real - front->mixed[1][place] * imaginary;
+            q += front->mixed[0][place] * imaginary + front->mixed[1][place] * real;
+        }
+        chunk->sums[0][n] = narrowed(scaled64(i, AMPLIFIED.shift, ROUNDS));
+        chunk->sums[1][n] = narrowed(scaled64(q, AMPLIFIED.shift, ROUNDS));
+    }
+}
+
+INTERNAL void front_end_run(front_end_t *restrict front, layer_t *restrict fir, chunk_t *restrict chunk, int has_tables,
+                            int count)
+{
+    const int64_t largest_v = mix(front, chunk, has_tables, count);
+    const int64_t for_rounding = (int64_t)1 << clamped(AMPLIFIED.shift, 0, LONGEST_NARROW_SHIFT);
+    const int64_t largest_u = largest_v * (front->largest_gain + UNITY) + for_rounding;
+
+    if (has_tables && front->largest_gain <= INT16_MAX && largest_u <= INT32_MAX)
+        amplify_in_32_bits(front, chunk, count);
+    else
+        amplify_in_64_bits(front, chunk, has_tables, count);
+    layer_take_sums(fir, &LAYER_MAP[FIR], 0, chunk, AMPLIFIED, count);
+
+    memmove(front->centred, front->centred + count, CENTRE * sizeof *front->centred);
+    memmove(front->addresses, front->addresses + count, TABLE_LAG * sizeof *front->addresses);
+    for (int part = 0; part < 2; part++)
+        memmove(front->mixed[part], front->mixed[part] + count, TABLE_LAG * sizeof **front->mixed);
+}

@@ -1,0 +1,196 @@
+/* The model's side of the bus: what reset, a write and a read do. */
+#include <string.h>
+
+#include "model/api.h"
+#include "model/state.h"
+
+/* A commit restarts whichever loop there is, through that loop's own register. */
+#if HAS_LOOP
+#define CLEAR ADAPT_CLEAR
+#elif HAS_TRACKER
+#define CLEAR TRACK_CLEAR
+#endif
+
+/* The tables' words become the running coefficients. */
+static void apply_tables(model_t *model)
+{
+    /* An adaptive FIR gets its weights from the loop. */
+    for (int index = HAS_LOOP ? FIRST_NONLINEAR : FIR; index < LAYERS; index++)
+        layer_load(&model->layers[index], &LAYER_MAP[index], model->words);
+#if HAS_FRONT_END
+    front_end_load(&model->front_end, model->words);
+#endif
+#if HAS_LOOP
+    loop_load(&model->loop, model->words);
+#endif
+}
+
+static void apply_shadows(model_t *model)
+{
+    registers_t *registers = &model->registers;
+
+    memcpy(registers->running, registers->shown, sizeof registers->running);
+    for (int index = 0; index < LAYERS; index++)
+        layer_prepare(&model->layers[index], &LAYER_MAP[index], registers->running[LAYER_MAP[index].shift_register]);
+}
+
+size_t fdsic_model_size(void)
+{
+    return sizeof(model_t);
+}
+
+void fdsic_model_reset(void *state)
+{
+    static const int32_t trained_words[TABLE_WORDS] = {TRAINED_WORDS};
+    model_t *model = (model_t *)state;
+
+    memset(model, 0, sizeof *model);
+    for (int index = 0; index < LAYERS; index++)
+        layer_reset(&model->layers[index], &LAYER_MAP[index]);
+#if HAS_LOOP
+    loop_reset(&model->loop);
+#endif
+    for (int index = 0; index < REGISTERS; index++)
+        model->registers.shown[index] = (int32_t)REGISTER_MAP[index].reset;
+    memcpy(model->words, trained_words, sizeof model->words);
+    apply_tables(model);
+    apply_shadows(model);
+}
+
+static int refuse(model_t *model, int32_t error)
+{
+    model->registers.shown[ERRORS] |= error;
+    return -1;
+}
+
+static int commit(model_t *model)
+{
+    const verdict_t verdict = load_commit(&model->load);
+    int32_t *shown = model->registers.shown;
+
+    if (verdict == REFUSED)
+        return refuse(model, REFUSED_COMMIT);
+    if (verdict == TAKEN_WITH_TABLES) {
+        apply_tables(model);
+        /* The core's two banks for reloads take turns. */
+        shown[COMMIT] = shown[COMMIT] == 1 ? 2 : 1;
+    }
+    apply_shadows(model);
+#ifdef CLEAR
+    shown[CLEAR] = 1;
+#endif
+    return 0;
+}
+
+/* What a register keeps of a written word. */
+static int32_t field_of(int index, uint32_t value)
+{
+    const int bits = REGISTER_MAP[index].bits;
+
+    if (REGISTER_MAP[index].is_signed)
+        return signed_field(value, bits);
+    return (int32_t)(value & UINT32_MAX >> (WORD_BITS - bits));
+}
+
+static int act(model_t *model, int index, uint32_t value)
+{
+    switch (index) {
+    case COMMIT:
+        return commit(model);
+    case METER:
+        model->registers.shown[METER] = field_of(METER, value);
+        memset(model->energies, 0, sizeof model->energies);
+        break;
+    case LOAD_BEGIN:
+        load_begin(&model->load, value);
+        break;
+    case LOAD_CHECK:
+        load_check(&model->load, value);
+        break;
+    case LOAD_STATUS:
+        load_drop(&model->load);
+        break;
+#ifdef CLEAR
+    case CLEAR:
+        model->registers.shown[CLEAR] = 1;
+        break;
+#endif
+    default: /* a count, or ERRORS */
+        model->registers.shown[index] = 0;
+    }
+    return 0;
+}
+
+/* The table that has a word at this address, or NULL. `place` gets the word's place among those of all tables. */
+static const table_shape_t *table_at(uint32_t address, int *place)
+{
+    for (const table_shape_t *table = TABLE_MAP; table < TABLE_MAP + COUNT_OF(TABLE_MAP); table++) {
+        const uint32_t offset = address - table->address;
+        const uint32_t row = offset / table->row_bytes, column = offset % table->row_bytes / WORD_BYTES;
+
+        if (address % WORD_BYTES == 0 && row < table->rows && column < table->columns) {
+            *place = table->first_word + (int)(row * table->columns + column);
+            return table;
+        }
+    }
+    return NULL;
+}
+
+int fdsic_model_write(void *state, uint32_t address, uint32_t value)
+{
+    model_t *model = (model_t *)state;
+    registers_t *registers = &model->registers;
+    int place;
+    const table_shape_t *table = table_at(address, &place);
+
+    if (table) {
+        load_note_word(&model->load, address, value);
+        model->words[place] = signed_field(value, table->bits);
+        return 0;
+    }
+
+    const int index = register_at(address);
+
+    if (index == REGISTERS || REGISTER_MAP[index].access == CONSTANT || REGISTER_MAP[index].access == STATUS)
+        return refuse(model, REFUSED_WRITE);
+    if ((index == DELAY || index == METER) && value >> REGISTER_MAP[index].bits)
+        registers->shown[ERRORS] |= index == DELAY ? DELAY_TOO_LARGE : METER_TOO_LARGE;
+    if (REGISTER_MAP[index].access == ACTION || REGISTER_MAP[index].access == STROBE)
+        return act(model, index, value);
+    registers->shown[index] = field_of(index, value);
+    if (REGISTER_MAP[index].access == SHADOW)
+        load_note_register(&model->load, address, value);
+    else
+        registers->running[index] = registers->shown[index];
+    return 0;
+}
+
+uint32_t fdsic_model_read(void *state, uint32_t address)
+{
+    model_t *model = (model_t *)state;
+    const int index = register_at(address);
+    int place;
+
+    switch (index) {
+    case RX_ENERGY_LO:
+        return (uint32_t)model->energies[OF_RX];
+    case RX_ENERGY_HI:
+        return (uint32_t)(model->energies[OF_RX] >> WORD_BITS);
+    case RESIDUAL_ENERGY_LO:
+        return (uint32_t)model->energies[OF_RESIDUAL];
+    case RESIDUAL_ENERGY_HI:
+        return (uint32_t)(model->energies[OF_RESIDUAL] >> WORD_BITS);
+    case LOAD_STATUS:
+        return model->load.status;
+#if HAS_LOOP
+    case ADAPT_TAP:
+        return (uint32_t)loop_shown_tap(&model->loop, model->registers.shown[ADAPT_INDEX]);
+#endif
+    case REGISTERS: /* tables read as zero */
+        if (!table_at(address, &place))
+            refuse(model, REFUSED_READ);
+        return 0;
+    default:
+        return (uint32_t)model->registers.shown[index];
+    }
+}

@@ -1,0 +1,172 @@
+/* The samples' way through the model.
+ *
+ *     tx -> delay -+-> [front end] -> FIR --+
+ *                  +-> [non-linear branch] -+-> estimate
+ *     rx -> less DC -------------------------------(-)-> [tracker] -> output
+ *
+ * With the adaptive loop, the branch is one more input of the FIR.
+ */
+#include <string.h>
+
+#include "datapath/branch.h"
+#include "model/api.h"
+#include "model/state.h"
+
+/* Put a chunk into the delay line, and take out what is DELAY older. */
+static void delay_tx(model_t *model, const int16_t *tx, int count)
+{
+    const int place = model->history_end;
+    const int from = (place + HISTORY - model->registers.running[DELAY]) % HISTORY;
+    const int put_at_end = smaller(count, HISTORY - place), taken_at_end = smaller(count, HISTORY - from);
+
+    for (int n = 0; n < put_at_end; n++)
+        model->history[place + n] = paired(tx[2 * n], tx[2 * n + 1]);
+    for (int n = put_at_end; n < count; n++)
+        model->history[n - put_at_end] = paired(tx[2 * n], tx[2 * n + 1]);
+    model->history_end = (place + count) % HISTORY;
+    memcpy(model->chunk.tx, model->history + from, (size_t)taken_at_end * sizeof *model->history);
+    memcpy(model->chunk.tx + taken_at_end, model->history, (size_t)(count - taken_at_end) * sizeof *model->history);
+}
+
+static void take_rx(model_t *model, const int16_t *rx, int count)
+{
+    const int32_t *running = model->registers.running;
+    const int32_t dc_i = running[MODE] == BYPASS ? 0 : running[DC_I];
+    const int32_t dc_q = running[MODE] == BYPASS ? 0 : running[DC_Q];
+
+    for (int n = 0; n < count; n++) {
+        model->chunk.rx[0][n] = rx[2 * n] * (1 << GUARD_BITS) - dc_i;
+        model->chunk.rx[1][n] = rx[2 * n + 1] * (1 << GUARD_BITS) - dc_q;
+    }
+}
+
+/* Every part runs in every mode, so that its history is ready when the mode changes. */
+static void feed_taps(model_t *model, int count)
+{
+    chunk_t *chunk = &model->chunk;
+
+    memset(chunk->saturated, 0, sizeof chunk->saturated);
+#if HAS_BRANCH || HAS_FRONT_END
+    const int mode = model->registers.running[MODE];
+
+    run_nonlinear(model->layers, chunk, count);
+    /* A front end stays on in bypass, so that the FIR's taps are right when cancelling starts. */
+    if (mode == LINEAR || (mode == BYPASS && HAS_BRANCH)) {
+        memset(chunk->branch, 0, sizeof chunk->branch);
+        memset(chunk->saturated, 0, sizeof chunk->saturated);
+    }
+#endif
+#if HAS_FRONT_END
+    front_end_run(&model->front_end, &model->layers[FIR], chunk, mode != LINEAR, count);
+#else
+    feed_fir(&model->layers[FIR], chunk, count);
+#endif
+}
+
+#if HAS_LOOP
+static void cancel(model_t *model, int count)
+{
+    loop_run(&model->loop, &model->layers[FIR], &model->registers, &model->chunk, count);
+}
+#else
+static void cancel(model_t *model, int count)
+{
+    chunk_t *chunk = &model->chunk;
+
+    run_fir(&model->layers[FIR], chunk, count);
+#if HAS_BRANCH
+    for (int part = 0; part < 2; part++)
+        for (int n = 0; n < count; n++) {
+            const int32_t total = chunk->estimate[part][n] + chunk->branch[part][n];
+
+            chunk->estimate[part][n] = clamped_to_bits(total, ESTIMATE_BITS);
+            chunk->saturated[n] |= total ^ chunk->estimate[part][n];
+        }
+#endif
+    if (model->registers.running[MODE] == BYPASS)
+        memset(chunk->estimate, 0, sizeof chunk->estimate);
+#if HAS_TRACKER
+    tracker_run(&model->tracker, &model->registers, chunk, count);
+#else
+    subtract_estimate(chunk, 0, count);
+#endif
+}
+#endif
+
+/* The saturation count and the meters. */
+static void monitor(model_t *model, int count)
+{
+    const chunk_t *chunk = &model->chunk;
+    int32_t *shown = model->registers.shown;
+    const int measured = smaller(count, shown[METER]);
+    uint32_t saturations = 0;
+
+    for (int n = 0; n < count; n++)
+        saturations += chunk->saturated[n] != 0;
+    if (model->registers.running[MODE] != BYPASS)
+        shown[SATURATIONS] = (int32_t)((uint32_t)shown[SATURATIONS] + saturations);
+    for (int part = 0; part < 2; part++)
+        for (int n = 0; n < measured; n++) {
+            model->energies[OF_RX] += (uint64_t)square(chunk->rx[part][n] >> GUARD_BITS);
+            model->energies[OF_RESIDUAL] += (uint64_t)square(chunk->residual[part][n]);
+        }
+    shown[METER] -= measured;
+}
+
+static void process_chunk(model_t *model, const int16_t *tx, const int16_t *rx, int16_t *out, int count)
+{
+    delay_tx(model, tx, count);
+    take_rx(model, rx, count);
+    feed_taps(model, count);
+    cancel(model, count);
+    for (int n = 0; n < count; n++) {
+        out[2 * n] = (int16_t)model->chunk.residual[0][n];
+        out[2 * n + 1] = (int16_t)model->chunk.residual[1][n];
+    }
+    monitor(model, count);
+}
+
+static int chunk_length(size_t samples_left)
+{
+    return samples_left < CHUNK ? (int)samples_left : CHUNK;
+}
+
+void fdsic_model_process(void *state, const int16_t *tx, const int16_t *rx, int16_t *out, size_t samples)
+{
+    for (size_t done = 0; done < samples; done += CHUNK)
+        process_chunk((model_t *)state, tx + 2 * done, rx + 2 * done, out + 2 * done, chunk_length(samples - done));
+}
+
+/* To nearest, ties to even, with no maths library. NaN gives 0. */
+KERNEL void to_codes(const float *samples, double scale, int16_t *codes, int count)
+{
+    /* Beside 1.5 * 2^52 a double holds no fraction, so adding it leaves the rounded value in the low bits. */
+    static const double no_fraction = 6755399441055744.0;
+
+    for (int n = 0; n < count; n++) {
+        const double value = samples[n] * scale;
+        const double capped = value > INT16_MAX ? INT16_MAX : value;
+        const double bounded = capped >= INT16_MIN ? capped : capped < INT16_MIN ? INT16_MIN : 0;
+        const double shifted = bounded + no_fraction;
+        uint64_t bits;
+
+        memcpy(&bits, &shifted, sizeof bits);
+        codes[n] = (int16_t)first_of((uint32_t)bits);
+    }
+}
+
+void fdsic_model_process_floats(void *state, const float *tx, const float *rx, float *out, size_t samples,
+                                double tx_scale, double rx_scale)
+{
+    int16_t tx_codes[2 * CHUNK] = {0}, codes[2 * CHUNK] = {0};
+
+    for (size_t done = 0; done < samples; done += CHUNK) {
+        const int count = chunk_length(samples - done);
+
+        to_codes(tx + 2 * done, tx_scale, tx_codes, 2 * count);
+        to_codes(rx + 2 * done, rx_scale, codes, 2 * count);
+        process_chunk((model_t *)state, tx_codes, codes, codes, count);
+        for (int n = 0; n < 2 * count; n++)
+            out[2 * done + (size_t)n] = (float)(codes[n] / rx_scale);
+    }
+}

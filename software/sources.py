@@ -1,0 +1,52 @@
+"""Which of the C sources a program takes, and how they are joined into one file that builds alone."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from fdsic.quantize.design import Design
+
+C_FOLDER = Path(__file__).with_name("c")
+LOCAL_INCLUDE = re.compile(r'^#include "(.+)"\n', re.MULTILINE)
+
+RELOAD_LIST = "bus/reload_list.c"
+DATAPATH = ("datapath/products.c", "datapath/layer.c", "datapath/branch.c")
+LOOP = tuple(f"loop/{name}.c" for name in ("gradient", "preconditioner", "step_size", "fallback", "guard", "loop"))
+MODEL = ("model/stream.c", "model/commit.c", "model/register_file.c", RELOAD_LIST, "model/reload.c")
+CONTROL = ("ctl/linux.c", "ctl/radio.c", "ctl/status.c", "ctl/record.c", RELOAD_LIST, "ctl/load.c", "ctl/main.c")
+
+
+def model_sources(design: Design) -> list[str]:
+    parts = _optional_parts(design)
+    return [*DATAPATH, *(source for sources, is_present in parts.items() if is_present for source in sources), *MODEL]
+
+
+def absent_headers(design: Design) -> dict[str, str]:
+    """For `joined`: the headers of the parts that the design lacks, with nothing in their place."""
+    absent = (source for sources, is_present in _optional_parts(design).items() if not is_present for source in sources)
+    return {source.removesuffix(".c") + ".h": "" for source in absent}
+
+
+def joined(names: Iterable[str], generated: Mapping[str, str]) -> str:
+    """These files in turn, with each of the project's headers in the place of its first include.
+
+    `generated` has the text of the headers that are not among the sources.
+    """
+    seen: set[str] = set()
+
+    def text_of(name: str) -> str:
+        if name in seen:
+            return ""
+        seen.add(name)
+        text = generated[name] if name in generated else (C_FOLDER / name).read_text(encoding="utf-8")
+        return text and f"\n/* {name} */\n" + LOCAL_INCLUDE.sub(lambda include: text_of(include[1]), text) + "\n"
+
+    return re.sub(r"\n{3,}", "\n\n", "".join(map(text_of, names))).strip()
+
+
+def _optional_parts(design: Design) -> dict[tuple[str, ...], bool]:
+    return {
+        ("datapath/front_end.c",): design.front_end is not None,
+        ("datapath/tracker.c",): design.tracking is not None,
+        LOOP: design.adaptation is not None,
+    }
