@@ -85,8 +85,10 @@ def _changed_rx(case: Case, change: Change) -> Codes:
 
 
 def _follow(case: Case, change: Change) -> Followed:
-    stored, rx = case.designed(), _changed_rx(case, change)
-    tx, dataset = stored.stimulus.tx, stored.dataset
+    stored = case.designed()
+    rx = _changed_rx(case, change)
+    tx = stored.stimulus.tx
+    dataset = stored.dataset
     static, adaptive = (as_complex(BitTrueCanceller(d).process(tx, rx)) for d in (stored.design.static, stored.design))
     ideal = change.applied(as_complex(BitTrueCanceller(stored.design).process(tx, stored.stimulus.rx)))
     # A slip leaves no rx for the last beat.
@@ -147,7 +149,8 @@ def _below_normal(left: Samples) -> float:
 
 
 def _under_traffic(name: str) -> list[str]:
-    (change, level_db, in_packets), stored = TRAFFIC[name], ON_SIMULATED.designed()
+    (change, level_db, in_packets) = TRAFFIC[name]
+    stored = ON_SIMULATED.designed()
     radio = simulate(1, TRAFFIC_SAMPLES, change=change)
     wanted = wanted_signal(1, TRAFFIC_SAMPLES, level_db or 0) * (level_db is not None)
     wanted *= np.arange(TRAFFIC_SAMPLES) // PACKET_SAMPLES % 2 if in_packets else 1
@@ -170,12 +173,14 @@ def _strain(name: str, seed: int) -> tuple[Samples, Samples]:
 
 def _endure(name: str) -> list[object]:
     design = ON_SIMULATED.designed().design
-    core, levels = BitTrueCanceller(design), []
+    core = BitTrueCanceller(design)
+    levels = []
     for seed in range(1, ROUNDS + 1):
         tx, rx = _strain(name, seed)
         levels.append(_below_normal(_left(core, tx, rx)[SEAM_SAMPLES:]))
     assert core.adapter is not None
-    recoveries, after = core.adapter.recoveries, simulate(0, drift=0)
+    recoveries = core.adapter.recoveries
+    after = simulate(0, drift=0)
     final = _below_normal(_left(core, after.tx, after.rx)[-SEAM_SAMPLES:])
     others = [_left(BitTrueCanceller(design.static, mode), tx, rx) for mode in (Mode.BYPASS, Mode.FULL)]
     figures = *(_below_normal(left - left.mean()) for left in others), levels[1], min(levels[1:]), levels[-1]

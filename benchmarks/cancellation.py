@@ -81,9 +81,10 @@ def presets() -> Blocks:
         rows.append(
             [
                 case.capture,
-                "default" if case.recipe == "default" else f"`{case.recipe}{' --track' * (case == TRACKED)}`",
+                "default" if case.recipe == "default" else f"`{case.recipe}{' --track' if case == TRACKED else ''}`",
                 ", ".join(dict.fromkeys(map(shape, runs))),
-                spread(run["quantize"]["cancellation_db"] for run in runs) + ", with tracking" * (case == TRACKED),
+                spread(run["quantize"]["cancellation_db"] for run in runs)
+                + (", with tracking" if case == TRACKED else ""),
                 " to ".join(map(str, dict.fromkeys((counts[0], counts[-1])))),
                 f"{simulated[case]['cancellation_db']:.2f}",
             ]

@@ -79,7 +79,7 @@ def foldings() -> Blocks:
     rows = []
     for case in cases:
         ecp5 = _routed(case) if _is_routed(case) else {}
-        name = f"{case.cycles}" + " (default)" * (case.cycles == DEFAULT_CYCLES)
+        name = f"{case.cycles}" + (" (default)" if case.cycles == DEFAULT_CYCLES else "")
         routed = [f"{ecp5[key]:,}" if ecp5 else "" for key in ("dsps", "luts")]
         rows.append([name, *_size(case), *routed, *_rate(case)])
     peer = _peer()
@@ -104,10 +104,11 @@ def hammerstein() -> Blocks:
     _measure("Hammerstein", cases, True, _peer, partial(Case(cycles=1).synthesised, "xc7"))
     rows = []
     for case in cases:
-        name = "Hammerstein" + ", `--tables 16`" * (case.recipe == MANY_TABLES.recipe)
+        name = "Hammerstein" + (", `--tables 16`" if case.recipe == MANY_TABLES.recipe else "")
         decibels = f"{case.simulated()['cancellation_db']:.2f}"
         rows.append([name, case.capture, case.cycles, decibels, *_size(case), _rate(case)[1]])
-    network, peer = Case(cycles=1), _peer()
+    network = Case(cycles=1)
+    peer = _peer()
     shared = [PAPER, 1, f"{network.quantized().results['quantize']['cancellation_db']:.2f}"]
     rows.append(["network 26-17-2", *shared, *_size(network), _rate(network)[0]])
     rows.append(["that network by alkaid", *shared, peer["latency_cycles"], *(f"{peer[k]:,}" for k in RESOURCES), ""])
@@ -153,7 +154,8 @@ def _size(case: Case) -> list[object]:
 def _training_seconds(case: Case) -> float:
     if case.formats == "network":
         return case.training_seconds()
-    dataset, started = case.stored().dataset, time.process_time()
+    dataset = case.stored().dataset
+    started = time.process_time()
     train(dataset, TrainOptions(), [FORMATS[case.formats].kind])
     return time.process_time() - started
 
@@ -164,13 +166,14 @@ def comparison() -> Blocks:
     for capture, name in ((PAPER, "paper"), (WIDE_BAND, "wide-band")):
         rows = []
         for case in (case for case in COMPARED if case.capture == capture):
-            results, xc7 = case.emitted().results, case.synthesised("xc7")
+            results = case.emitted().results
+            xc7 = case.synthesised("xc7")
             fixed = results["quantize"]
             label = f"network {shape(results)}" if case.formats == "network" else case.formats
             label = label.replace("hammerstein", "Hammerstein")
             rows.append(
                 [
-                    label + f" (`{case.recipe}`)" * (case.formats == "network" and case.recipe != "default"),
+                    label + (f" (`{case.recipe}`)" if case.formats == "network" and case.recipe != "default" else ""),
                     f"{case.simulated()['cancellation_db']:.2f}",
                     f"{fixed['float_db']:.2f}",
                     " ".join(map(str, fixed["widths"].values())),
@@ -178,13 +181,13 @@ def comparison() -> Blocks:
                     xc7["dsps"],
                     f"{xc7['luts']:,}",
                     xc7["brams"],
-                    *([_rate(case)[1] + " (25F)" * (case in ON_SMALL_PART)] if capture == PAPER else []),
+                    *([_rate(case)[1] + (" (25F)" if case in ON_SMALL_PART else "")] if capture == PAPER else []),
                     f"{_training_seconds(case):.1f}",
                 ]
             )
         header = ["canceller", "RTL (dB)", "float (dB)", "word lengths", "multiplications", "DSPs", "LUTs"]
         blocks[f"comparison-{name}"] = table(
-            [*header, "BRAMs", *["routed MS/s"] * (capture == PAPER), "training (s)"], rows
+            [*header, "BRAMs", *(["routed MS/s"] if capture == PAPER else []), "training (s)"], rows
         )
     return blocks
 
@@ -208,10 +211,11 @@ def headline() -> Blocks:
     for name, case in named.items():
         seeds = over_seeds(case) if case.formats == "network" else [case]
         figures = [seeded.quantized().results["quantize"] for seeded in seeds]
-        decibels, xc7 = [each["cancellation_db"] for each in figures], case.synthesised("xc7")
+        decibels = [each["cancellation_db"] for each in figures]
+        xc7 = case.synthesised("xc7")
         shown = spread(decibels) if len(seeds) > 1 else f"{decibels[0]:.2f}"
         rate = f"{_rate(case)[1]} on {_routed(case)['part']}"
-        size = f"{xc7['dsps']} DSPs, {xc7['luts']:,} LUTs" + f", {xc7['brams']} BRAMs" * bool(xc7["brams"])
+        size = f"{xc7['dsps']} DSPs, {xc7['luts']:,} LUTs" + (f", {xc7['brams']} BRAMs" if xc7["brams"] else "")
         count = figures[0]["multiplications"] + figures[0].get("adaptation_multiplications", 0)
         rows.append([name, shown, count, size, rate])
     return {"headline": table(["canceller", "bit-true (dB)", "multiplications", "xc7", "routed MS/s"], rows)}

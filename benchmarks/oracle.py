@@ -49,7 +49,8 @@ def _front_end(front: FrontEnd, tx: Fxp, rounding: str) -> Fxp:
     real, imag = (part * one for part in carrier(front.tables[0].carrier))
     for table in front.tables:
         entries = _earlier(address.val, table.envelope) * len(table.gains) // 2**front.address.bits
-        gain, (i, q) = _word(np.array(table.gains)[entries], front.gain_bits), carrier(table.carrier)
+        gain = _word(np.array(table.gains)[entries], front.gain_bits)
+        (i, q) = carrier(table.carrier)
         real, imag = real + (i * gain[:, 0] - q * gain[:, 1]), imag + (i * gain[:, 1] + q * gain[:, 0])
     return _word(np.stack([real.val, imag.val], axis=1), real.n_word)
 
@@ -73,7 +74,8 @@ def _branch(branch: Branch, tx: Fxp, rounding: str) -> Fxp:
 def _sums(layer: Layer, inputs: Fxp) -> Fxp:
     weights = _word(np.array(layer.weights).T, layer.weight_bits)
     if layer.is_complex:
-        of_i, of_q = inputs[:, 0::2].dot(weights), inputs[:, 1::2].dot(weights)
+        of_i = inputs[:, 0::2].dot(weights)
+        of_q = inputs[:, 1::2].dot(weights)
         real, imag = of_i[:, 0] - of_q[:, 1], of_i[:, 1] + of_q[:, 0]
         return _word(np.stack([real.val, imag.val], axis=1), real.n_word)
     sums = inputs.dot(weights)

@@ -42,7 +42,8 @@ def word_lengths() -> Blocks:
 
 def _reloaded(case: Case) -> tuple[float, float]:
     """The turned capture's cancellation in this case's core, and in a core of its own."""
-    stored, core = case.stored(), Case().emitted()
+    stored = case.stored()
+    core = Case().emitted()
     run = Run(WORK / f"turned_{case.seed}")
     if not run.path.exists():
         turned = WORK / f"turned_{case.seed}.npz"

@@ -45,7 +45,8 @@ def _rate(function: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
 def speed() -> Blocks:
     paper = source(PAPER).path
     with tempfile.TemporaryDirectory() as scratch:
-        work, run = Path(scratch), Run(Path(scratch) / "paper")
+        work = Path(scratch)
+        run = Run(Path(scratch) / "paper")
         # Fills the caches of Yosys, Verilator's runtime and the fonts.
         _command("run", "-o", work / "warm", "--window", 2000, "--epochs", 1, "--hidden", 2, "--order", 1)
         rows = [

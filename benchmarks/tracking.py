@@ -28,8 +28,11 @@ BANDS = {
 
 def _cancellations(case: Case) -> dict[tuple, float]:
     """A simulated wanted signal, white and Gaussian, is added to the measured rx and taken off the output."""
-    stored, rng = case.designed(), np.random.default_rng(case.seed)
-    design, stimulus, test = stored.design, stored.stimulus, stored.dataset.test
+    stored = case.designed()
+    rng = np.random.default_rng(case.seed)
+    design = stored.design
+    stimulus = stored.stimulus
+    test = stored.dataset.test
     assert design.tracking and stored.dataset.capture.noise is not None
     figures = {}
     for level in WANTED_DB:
@@ -51,7 +54,8 @@ def _cancellations(case: Case) -> dict[tuple, float]:
 def _remainder(case: Case) -> str:
     """The tracked residual and the noise recording, band by band, as shares of the residual's power."""
     stored = case.designed()
-    residual, noise = stored.stimulus.residual(stored.design, stored.dataset.test), stored.dataset.capture.noise
+    residual = stored.stimulus.residual(stored.design, stored.dataset.test)
+    noise = stored.dataset.capture.noise
     assert noise is not None
     shares = []
     for signal in (residual, noise):
@@ -76,7 +80,7 @@ def tracking() -> Blocks:
     rows = []
     for steps in STEPS:
         name = "no tracking" if steps is None else f"`--gain-step {steps[0]} --dc-step {steps[1]}`"
-        name += " (default)" * (steps == (DEFAULT_GAIN_STEP, DEFAULT_DC_STEP))
+        name += " (default)" if steps == (DEFAULT_GAIN_STEP, DEFAULT_DC_STEP) else ""
         rows.append([name, *(f"{median(run[steps, level] for run in runs):.2f}" for level in WANTED_DB)])
     header = ["steps", *("no wanted signal" if level is None else f"{level} dB" for level in WANTED_DB)]
     return {"tracking": table(header, rows), "remainder": _remainder(TRACKED)}

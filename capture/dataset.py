@@ -82,9 +82,10 @@ def split(capture: Capture, delay: int, taps: int, silences: Sequence[Sequence[i
     training = int(TRAINING_SHARE * len(rx))
     if len(rx) - training - taps < MIN_TEST_SAMPLES:
         needed = round((taps + MIN_TEST_SAMPLES) / (1 - TRAINING_SHARE))
+        pairs = "pairs" if kept is None else "pairs in which tx is active"
         raise FdsicError(
-            f"too few samples: a delay of {delay} leaves {len(rx)} pairs{' in which tx is active' * (kept is not None)}"
-            f", and {taps} taps need {needed}. Record a longer capture."
+            f"too few samples: a delay of {delay} leaves {len(rx)} {pairs}, and {taps} taps need {needed}. "
+            "Record a longer capture."
         )
     dc = complex(rx[:training].mean())
     return Dataset(tx, rx - dc, dc, delay, taps, capture, spans, kept)

@@ -61,7 +61,8 @@ def swap_in(folder: Path, new: Sequence[str], outdated: Sequence[str] = ()) -> N
 
     The swap counts as done when the last new file is in place. Until then, leaving the folder undoes it.
     """
-    scratch, parent = folder.parent, folder.parent.parent
+    scratch = folder.parent
+    parent = folder.parent.parent
     old = [name for name in dict.fromkeys([*outdated, *new]) if name != new[-1] and os.path.lexists(parent / name)]
     for name in new:
         with (folder / name).open("rb") as file:
@@ -99,7 +100,8 @@ def write_text(path: Path, text: str) -> None:
 
 def _dissolve(scratch: Path) -> None:
     """Undo a swap that did not finish, then remove the folder. This can itself be interrupted and repeated."""
-    parent, journal = scratch.parent, scratch / JOURNAL
+    parent = scratch.parent
+    journal = scratch / JOURNAL
     if journal.exists():
         names = json.loads(journal.read_text())
         if (scratch / NEW / names[NEW][-1]).exists():

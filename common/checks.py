@@ -37,7 +37,8 @@ def converted(what: str, value: Any, kind: Any) -> Any:
 
 
 def _convert(value: Any, kind: Any) -> Any:
-    origin, parts = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    parts = get_args(kind)
     if getattr(value, "shape", None) == ():
         value = value.item()
     if origin in (Union, UnionType):
@@ -65,7 +66,8 @@ def _convert(value: Any, kind: Any) -> Any:
 
 
 def _described(kind: Any) -> str:
-    origin, parts = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    parts = get_args(kind)
     if origin in (Union, UnionType):
         return " or ".join(map(_described, parts))
     if origin is Literal:

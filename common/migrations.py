@@ -63,7 +63,7 @@ def _results_with_files_and_silences(results: Content) -> Content:
     for stage in files.keys() & results.keys():
         results[stage]["files"] = files[stage]
     for target, figures in results.get("synth", {}).items():
-        routed = ["harness.log", "sites.log", "nextpnr.log", "timing.json"] * ("fmax_mhz" in figures)
+        routed = ["harness.log", "sites.log", "nextpnr.log", "timing.json"] if "fmax_mhz" in figures else []
         figures["files"] = [f"synth/{target}/{name}" for name in ("yosys.log", "cells.json", *routed)]
     if "capture" in results:
         results["capture"]["silences"] = []

@@ -41,7 +41,8 @@ def progress(label: str, items: Iterable[Any] | None = None, **options: Any) -> 
 @contextmanager
 def still_working(label: str) -> Iterator[None]:
     """Show the time spent whenever nothing else has been shown for a while."""
-    done, STDERR.last_write = threading.Event(), time.monotonic()
+    done = threading.Event()
+    STDERR.last_write = time.monotonic()
 
     def tick() -> None:
         with progress(label, bar_format="{desc}: running for {elapsed}", miniters=1) as bar:

@@ -32,4 +32,4 @@ def read_record(path: Path, stored_format: StoredFormat, schema: type[Record], r
 def first_fault(error: ValidationError) -> str:
     fault = error.errors()[0]
     place = ".".join(map(str, fault["loc"]))
-    return f"{place}: " * bool(place) + fault["msg"].removeprefix("Value error, ")
+    return (f"{place}: " if place else "") + fault["msg"].removeprefix("Value error, ")

@@ -5,7 +5,7 @@ import re
 
 def counted(count: int, noun: str) -> str:
     """As in "1 clock" and "2,048 clocks"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def printable(text: str) -> str:

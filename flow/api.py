@@ -183,7 +183,9 @@ class Run:
         from fdsic.capture.load import input_files
         from fdsic.sim.simulators import require_simulator
 
-        source, sim, failure = _source(capture), _options("sim", sim, SimOptions), None
+        source = _source(capture)
+        sim = _options("sim", sim, SimOptions)
+        failure = None
         train = _options("train", train, TrainOptions)
         quantize = converted("quantize", quantize, QuantizeOptions | None) or QuantizeOptions(train.canceller)
         if quantize.canceller != BEST and quantize.kind not in train.kinds:
@@ -282,7 +284,8 @@ class Run:
         """
         from fdsic import notebook
 
-        source, canceller = Source.from_arrays(tx, rx), converted("canceller", canceller, str | None)
+        source = Source.from_arrays(tx, rx)
+        canceller = converted("canceller", canceller, str | None)
         if not converted("bit_true", bit_true, bool):
             return notebook.float_residual(self._stored("train"), source, canceller)
         if canceller:

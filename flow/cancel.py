@@ -50,14 +50,15 @@ class _Level:
 
 
 def cancel(stored: Stored, source: Source, output: Path, plot: Path | None = None) -> dict[str, Any]:
-    design, streams = stored.design, open_streams(source)
-    samples, streamed, level, trained_level = (
-        len(streams.rx),
-        Streamed(design, streams),
-        _Level(),
-        _trained_level(stored),
-    )
-    canceller, clipped, done = streamed.canceller, streamed.clipped, 0
+    design = stored.design
+    streams = open_streams(source)
+    samples = len(streams.rx)
+    streamed = Streamed(design, streams)
+    level = _Level()
+    trained_level = _trained_level(stored)
+    canceller = streamed.canceller
+    clipped = streamed.clipped
+    done = 0
     # The first outputs lack the tx history, and would outweigh a short recording's residual.
     unsettled = min(design.tx_delay + design.history, samples - 1)
     rx_sum, rx_energy, residual_energy = 0j, 0.0, 0.0

@@ -18,7 +18,8 @@ from fdsic.quantize.fit.word_lengths import validation_loss_db
 def design_figures(design: Design, converter: Converter) -> dict[str, Any]:
     """With tracking or adaptation, `cancellation_db` and `float_db` are with it and `static_db` is without."""
     stimulus, model = converter.stimulus, converter.model
-    dataset, static = stimulus.dataset, design.static
+    dataset = stimulus.dataset
+    static = design.static
     canceller = BitTrueCanceller(design)
     output = canceller.process(stimulus.tx, stimulus.rx)
     return {
@@ -44,7 +45,8 @@ def design_figures(design: Design, converter: Converter) -> dict[str, Any]:
 
 def _float_residual(model: Canceller, design: Design, dataset: Dataset) -> Samples:
     if design.adaptation:
-        capture, beats = dataset.capture, dataset.beats(slice(None))
+        capture = dataset.capture
+        beats = dataset.beats(slice(None))
         at_ports = dataset.alignment.at_ports(capture.tx, capture.rx, slice(0, beats[-1] + 1 + design.look_ahead))
         return adapt_float(model, design, *at_ports)[beats]
     if not design.tracking:

@@ -14,7 +14,8 @@ from fdsic.model.training import train
 def describe(diagnosis: Diagnosis) -> list[tuple[str, str]]:
     """Labels and texts. The cancellation to expect is that of the two quickest cancellers, trained as `train` does."""
     seen = diagnosis.survey
-    dataset, expected = seen.dataset, [seen.linear_db, seen.nonlinear_db]
+    dataset = seen.dataset
+    expected = [seen.linear_db, seen.nonlinear_db]
     # Where the capture is too short or the taps too many for them, the survey's own fits stand in.
     for index, (kind, order) in enumerate(((LINEAR, 1), (REDUCED_POLYNOMIAL, TrainOptions.order))):
         with suppress(FdsicError):

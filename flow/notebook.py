@@ -21,14 +21,18 @@ def bit_true_residual(stored: Stored, source: Source) -> Samples:
 
 
 def float_residual(stored: Stored, source: Source, canceller: str | None) -> Samples:
-    streams, model, dataset = open_streams(source), _model(stored, canceller), stored.dataset
-    (history, future), count = model.reach, len(streams.rx)
+    streams = open_streams(source)
+    model = _model(stored, canceller)
+    dataset = stored.dataset
+    (history, future) = model.reach
+    count = len(streams.rx)
     tx = excerpt(streams.tx, -dataset.delay - history, count - dataset.delay + future)
     return streams.rx[:] - dataset.dc - model.estimate(tx)[history : history + count]
 
 
 def coefficients(stored: Stored, canceller: str | None) -> dict[str, object]:
-    model, dataset = _model(stored, canceller), stored.dataset
+    model = _model(stored, canceller)
+    dataset = stored.dataset
     own = {field.name: getattr(model, field.name) for field in fields(model) if field.name != "offset"}
     return {"delay": dataset.delay, "dc": dataset.dc + model.offset} | own
 

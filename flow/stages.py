@@ -34,7 +34,8 @@ log = logging.getLogger("fdsic")
 def quantize(directory: RunDirectory, options: QuantizeOptions) -> None:
     with directory.redo("quantize", (DESIGN,)) as draft:
         stored = Stored(directory, "train")
-        asked, chosen = options, {}
+        asked = options
+        chosen = {}
         if options.canceller == BEST:
             choice = choose(stored.trained, stored.dataset)
             log.info("Choosing the %s canceller: %s", choice.kind.title, choice.reason)
@@ -58,7 +59,9 @@ def verilog(directory: RunDirectory, options: CoreOptions, is_first_radio: bool 
     with directory.redo("verilog") as draft:
         stored = Stored(directory, "quantize")
         log.info("Generating %s", options.module)
-        tx, rx, rate = stored.stimulus.tx, stored.stimulus.rx, stored.dataset.capture.sample_rate
+        tx = stored.stimulus.tx
+        rx = stored.stimulus.rx
+        rate = stored.dataset.capture.sample_rate
         trained_on = None if is_first_radio else (stored.dataset.capture.tx, stored.dataset.capture.rx)
         radio = radio_spec(options, stored.design, trained_on) if options.radio else None
         manifest = write_package(draft.folder / RTL, stored.design, options, tx, rx, rate, radio)

@@ -18,7 +18,8 @@ class Streamed:
     """Output sample n is for rx sample n, also where a negative delay makes rx wait ahead of the core."""
 
     def __init__(self, design: Design, streams: Streams) -> None:
-        self._design, self._streams = design, streams
+        self._design = design
+        self._streams = streams
         self.scales = dict(zip(("tx", "rx"), design.scales_for(streams.tx.is_codes, streams.rx.is_codes), strict=True))
         self.clipped: Counter[str] = Counter()
         self.canceller = FastCanceller(design)
@@ -27,13 +28,15 @@ class Streamed:
 
     def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """The port codes of tx, of rx and of the output."""
-        lead, end = self._design.rx_delay, self._design.rx_delay + len(self._streams.rx)
+        lead = self._design.rx_delay
+        end = self._design.rx_delay + len(self._streams.rx)
         for start in range(lead, end, BLOCK_SAMPLES):
             sent, heard = self._port_codes(slice(start, min(start + BLOCK_SAMPLES, end)))
             yield sent, heard, self.canceller.process(sent, heard)
 
     def _port_codes(self, beats: slice) -> list[np.ndarray]:
-        signals, ports = self._design.alignment.at_ports(self._streams.tx, self._streams.rx, beats), []
+        signals = self._design.alignment.at_ports(self._streams.tx, self._streams.rx, beats)
+        ports = []
         for (port, scale), signal in zip(self.scales.items(), signals, strict=True):
             codes, count = to_codes(signal, scale, np.int16)
             self.clipped[port] += count

@@ -17,7 +17,8 @@ MOST_WINDOWS = 400
 
 def variants(design: Design, stimulus: Stimulus) -> dict[str, Design]:
     """The design's own loops are kept, and the others get their defaults. A FIR too long to adapt is left out."""
-    dataset, static = stimulus.dataset, design.static
+    dataset = stimulus.dataset
+    static = design.static
     level = power(dataset.rx[dataset.training]) * (design.rx_scale * 2**GUARD_BITS) ** 2
     tracking = design.tracking or tracking_for(level, DEFAULT_GAIN_STEP, DEFAULT_DC_STEP)
     designs = {"static": static, "tracking": static.model_copy(update={"tracking": tracking})}

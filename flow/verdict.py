@@ -25,7 +25,8 @@ AMPLE_DB = 60.0
 def judge(design: Design, converter: Converter, options: QuantizeOptions, figures: dict[str, Any]) -> list[str]:
     """Warnings about the design. It looks at the test part too, but only to speak: it chooses nothing."""
     stimulus, model = converter.stimulus, converter.model
-    dataset, static = stimulus.dataset, design.static
+    dataset = stimulus.dataset
+    static = design.static
     training_loss = measure(model, dataset, dataset.training) - stimulus.cancellation_db(static, dataset.training)
     float_db = measure(model, dataset, dataset.test)
     loss = max(figures["validation_loss_db"], training_loss, float_db - figures["static_db"])
@@ -66,7 +67,8 @@ def _coarse_output(design: Design, converter: Converter, loss: float) -> str | N
 
 
 def _saturation(design: Design, converter: Converter, loss: float) -> str | None:
-    stimulus, dataset = converter.stimulus, converter.stimulus.dataset
+    stimulus = converter.stimulus
+    dataset = converter.stimulus.dataset
     canceller = BitTrueCanceller(design)
     stimulus.run(canceller, dataset.test)
     seen, tested = (abs(dataset.tx[part]).max() for part in (dataset.training, dataset.test))

@@ -33,7 +33,8 @@ class Estimator(TopLevel):
 
     def branch(self, name: str) -> tuple[list[Timed], Timed]:
         """The branch's (I, Q) estimate, and whether anything in it saturated."""
-        design, branch = self.design, self.design.branches[name]
+        design = self.design
+        branch = self.design.branches[name]
         stems = ["FIR"] if name == "fir" else list(named_layers(design))[1:]
         loadables = [self._loadable(stem) for stem in stems]
         role = "The linear part of the estimate" if name == "fir" else "The non-linear part of the estimate"
@@ -81,7 +82,9 @@ class Core(Estimator):
     def __init__(self, register_map: RegisterMap, cycles: int) -> None:
         summary = "The canceller: m_axis is s_axis_rx, less the interference that it estimates from s_axis_tx."
         super().__init__(register_map, cycles, 32, summary)
-        block, design, mode = self.block, self.design, self.bus.value["MODE"]
+        block = self.block
+        design = self.design
+        mode = self.bus.value["MODE"]
         bypass = block.wire(mode == int(Mode.BYPASS), "bypass")
         offs = [block.capture(bypass, 0, "fir_is_off"), block.capture(~mode[1], 0, "nonlinear_is_off")]
         dc = [block.capture(Mux(bypass, 0, self.bus.value[f"DC_{p.upper()}"]), 0, f"sample_dc_{p}") for p in "iq"]
@@ -113,7 +116,9 @@ class Core(Estimator):
 
     def _adapted(self, fir: AdaptiveFirBlock, offs: list[Timed]) -> Resized:
         """The adaptive FIR's estimate, of which the non-linear branch is one input, and the saturation flags."""
-        block, design, (fir_is_off, branch_is_off) = self.block, self.design, offs
+        block = self.block
+        design = self.design
+        (fir_is_off, branch_is_off) = offs
         if design.front_end:
             fed, flags = self._front_end(design.front_end)
         else:

@@ -54,7 +54,8 @@ def radio_spec(options: CoreOptions, design: Design, trained_on: tuple[Samples, 
 def _converter(port: str, options: CoreOptions, codes: Samples | None, scale: float) -> Converter:
     """The code fills the port, unless the model was trained on that very code: then its scale must be kept."""
     bits = getattr(options, f"{port}_bits")
-    spare, parts = PORT_BITS - bits, np.zeros(1) if codes is None else as_pairs(codes)
+    spare = PORT_BITS - bits
+    parts = np.zeros(1) if codes is None else as_pairs(codes)
     low, high = limits(bits)
     shift = math.log2(scale) if (parts % 2**spare).any() and low <= parts.min() <= parts.max() <= high else spare
     if shift not in range(spare + 1):

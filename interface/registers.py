@@ -118,15 +118,19 @@ class RegisterMap:
 
     def load_sequence(self) -> Writes:
         """The writes that put this design into a core of the same shape hash, and of this revision or a later one."""
-        writes, address = self.content(), {name: register.address for name, register in self.registers.items()}
+        writes = self.content()
+        address = {name: register.address for name, register in self.registers.items()}
         if self.checks_loads:
             check = check_value(writes, address["LOAD_CHECK"])
             writes = [(address["LOAD_BEGIN"], self.shape_hash), *writes, (address["LOAD_CHECK"], check)]
         return [*writes, (address["COMMIT"], 1)]
 
     def _common(self) -> list[Register]:
-        design, high_bits, (dc_i, dc_q) = self.design, METER_BITS - 32, self.design.dc
-        delay = f"Delay of the first tap, in samples{f', less {design.look_ahead}' * bool(design.look_ahead)}."
+        design = self.design
+        high_bits = METER_BITS - 32
+        (dc_i, dc_q) = self.design.dc
+        less = f", less {design.look_ahead}" if design.look_ahead else ""
+        delay = f"Delay of the first tap, in samples{less}."
         first_mode = Mode.BYPASS if self.radio and self.radio.starts_in_bypass else Mode.FULL
         dc_unit = f"in rx codes times {2**GUARD_BITS}"
         modes = f"1 the FIR alone, 2 or 3 the FIR and the {design.kind}" if design.nonlinear else "1 to 3 cancel"
@@ -164,7 +168,8 @@ class RegisterMap:
     def _radio(self) -> list[Register]:
         if self.radio is None:
             return []
-        pairs, overruns = self.radio.recorder_pairs, "Pairs dropped because the core was too slow. Any write clears it."
+        pairs = self.radio.recorder_pairs
+        overruns = "Pairs dropped because the core was too slow. Any write clears it."
         return [
             Register("OVERRUNS", 0xE4, ACTION, BUS_BITS, overruns),
             Register("RECORD", 0xE8, ACTION, 1, "Any write starts a recording. Reads 1 until the recorder is full."),
@@ -175,10 +180,12 @@ class RegisterMap:
         ]
 
     def _tracking(self) -> list[Register]:
-        tracking, step_bits = self.design.tracking, MAX_STEP.bit_length()
+        tracking = self.design.tracking
+        step_bits = MAX_STEP.bit_length()
         if tracking is None:
             return []
-        gain, offset = f"the tracked gain less one, times 2^{GAIN_BITS}", "the tracked DC offset, in the units of DC_I"
+        gain = f"the tracked gain less one, times 2^{GAIN_BITS}"
+        offset = "the tracked DC offset, in the units of DC_I"
         return [
             Register("TRACK_FREEZE", 0x40, CONTROL, 1, "1 stops adaptation and keeps the corrections."),
             Register("TRACK_CLEAR", 0x44, ACTION, 1, "Any write restarts both loops. Reads 1 until the next sample."),
@@ -191,7 +198,8 @@ class RegisterMap:
         ]
 
     def _adaptation(self) -> list[Register]:
-        adaptation, step_bits = self.design.adaptation, MAX_STEP.bit_length()
+        adaptation = self.design.adaptation
+        step_bits = MAX_STEP.bit_length()
         if adaptation is None:
             return []
         slowest = adaptation.rules.slowest(adaptation.adapted)
@@ -211,7 +219,8 @@ class RegisterMap:
         ]
 
     def _shifts(self) -> list[Register]:
-        registers, bits = [], (SHIFT_CHOICES - 1).bit_length()
+        registers = []
+        bits = (SHIFT_CHOICES - 1).bit_length()
         for index, (stem, layer) in enumerate(named_layers(self.design).items()):
             least, most = layer.min_shift, layer.min_shift + SHIFT_CHOICES - 1
             owner = {"FIR": "The FIR's", "IMAGE": "The image filter's"}.get(stem, f"Layer {index}'s")

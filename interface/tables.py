@@ -55,12 +55,14 @@ def named_layers(design: Design) -> dict[str, Layer]:
 
 def placed_tables(design: Design) -> dict[str, Table]:
     """Released cores place them so: in this order, each at the next multiple of its own span."""
-    tables, free = {}, TABLE_BASE
+    tables = {}
+    free = TABLE_BASE
     layers = named_layers(design).items()
     weights = [table for stem, layer in layers for table in _layer_tables(stem, layer, _columns(design, stem, layer))]
     for unplaced in weights + _gain_tables(design.front_end) + _matrix_tables(design.adaptation):
         table = replace(unplaced, address=-(-free // unplaced.span_bytes) * unplaced.span_bytes)
-        tables[table.name], free = table, table.address + table.span_bytes
+        tables[table.name] = table
+        free = table.address + table.span_bytes
     return tables
 
 
@@ -85,7 +87,7 @@ def _layer_tables(stem: str, layer: Layer, columns: str) -> list[Table]:
     rows = "A row for each neuron" if layer.output.relu else "A row for I of the estimate and one for Q"
     tables = [Table(f"{stem}_WEIGHTS", 0, layer.weight_bits, f"{rows}; {columns}.", layer.weights)]
     if layer.bias:
-        layout = f"{rows}. It is added to the sum" + f", times 2^{layer.bias_shift}" * bool(layer.bias_shift) + "."
+        layout = f"{rows}. It is added to the sum" + (f", times 2^{layer.bias_shift}" if layer.bias_shift else "") + "."
         tables.append(Table(f"{stem}_BIASES", 0, layer.bias_bits, layout, tuple((bias,) for bias in layer.bias)))
     return tables
 

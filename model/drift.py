@@ -23,7 +23,8 @@ def without_drift(dataset: Dataset) -> Dataset:
 
     The test part is neither read nor changed. Where no drift is found, nothing is changed.
     """
-    part, steady = dataset.training, dataset
+    part = dataset.training
+    steady = dataset
     gain, dc = np.zeros((2, part.stop - part.start), complex)
     for _ in range(ROUNDS):
         reference = fit_terms(steady, REFERENCE_TERMS)
@@ -73,7 +74,8 @@ def _best_memory(products: Samples, weights: NDArray) -> float | None:
 
 def _past(values: NDArray, memory: float) -> NDArray:
     """Running sums that forget exponentially. Importing scipy's filters would take as long as a quick training."""
-    sums, span = values.copy(), 1
+    sums = values.copy()
+    span = 1
     # Each pass doubles the number of values that a sum holds.
     while span < len(sums):
         sums[span:] += np.exp(-span / memory) * sums[:-span]

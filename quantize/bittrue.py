@@ -70,7 +70,9 @@ class BitTrueCanceller:
 
     def adaptive_inputs(self, tx: Codes) -> tuple[Samples, dict[str, Flags]]:
         """What an adaptive FIR multiplies for this delayed tx, and what saturated on the way."""
-        design, (fir, *others), branch = self.design, self._branches, None
+        design = self.design
+        (fir, *others) = self._branches
+        branch = None
         tx, flags = self._front_end(tx, self.mode != Mode.LINEAR) if self._front_end else (tx, {})
         taps, fir_flags = fir.tapped(tx)
         if design.adaptation and design.adaptation.branch_input:
@@ -82,7 +84,8 @@ class BitTrueCanceller:
 
     def _adapt_block(self, tx: Codes, rx: Codes, freeze: Flags) -> Codes:
         assert self.adapter is not None
-        (inputs, flags), bypass = self.adaptive_inputs(tx), self.mode == Mode.BYPASS
+        (inputs, flags) = self.adaptive_inputs(tx)
+        bypass = self.mode == Mode.BYPASS
         rx_less_dc = as_complex((rx << GUARD_BITS) - ((0, 0) if bypass else self.design.dc))
         residual, output_flags = self.adapter.process(inputs, rx_less_dc, freeze, bypass)
         if not bypass:

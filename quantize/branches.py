@@ -49,7 +49,8 @@ def product_sum(product_terms: tuple[tuple[int, int, int], ...], signals: list[C
 
 def expand_basis(basis: tuple[Product, ...], tx: Codes, rounding: Rounding) -> tuple[Codes, Flags]:
     """Every signal of a branch, one per column, and where the products saturated."""
-    signals, flags = list(tx.T), []
+    signals = list(tx.T)
+    flags = []
     for product in basis:
         signal, saturated = product.output.apply(product_sum(product.terms, signals), rounding)
         signals.append(signal)
@@ -92,7 +93,8 @@ class FrontEndModel:
 
     def __init__(self, front_end: FrontEnd, rounding: Rounding) -> None:
         self._image = BranchModel("image", front_end.image, rounding)
-        self._tx, self._mixed = TapLine(front_end.centre, 2), TapLine(front_end.longest_lag, 2)
+        self._tx = TapLine(front_end.centre, 2)
+        self._mixed = TapLine(front_end.longest_lag, 2)
         self.load(front_end)
 
     def load(self, front_end: FrontEnd) -> None:
@@ -110,7 +112,8 @@ class FrontEndModel:
             return amplified, {}
         for table, gains in zip(front.tables, self._gains, strict=True):
             address = self._address(table.envelope)[0][:, 0] >> front.address.bits - table.address_bits
-            (i, q), (real, imaginary) = self._mixed[table.carrier].T, gains[address].T
+            (i, q) = self._mixed[table.carrier].T
+            (real, imaginary) = gains[address].T
             amplified += np.array([i * real - q * imaginary, i * imaginary + q * real]).T
         return amplified, flags | {"table address": self._address(0)[1]}
 

@@ -33,7 +33,9 @@ def signal_formats(design: Design) -> list[SignalFormat]:
             count = f"{len(layer.weights[0])} complex" if layer.is_complex else f"{len(layer.weights)} x {layer.inputs}"
             rows.append(SignalFormat(f"{label} weights", layer.weight_bits, True, f"{count} integers"))
             if layer.bias:
-                scaling = "in the units of the exact sum" + f", times 2^{layer.bias_shift}" * bool(layer.bias_shift)
+                scaling = "in the units of the exact sum" + (
+                    f", times 2^{layer.bias_shift}" if layer.bias_shift else ""
+                )
                 rows.append(SignalFormat(f"{label} biases", layer.bias_bits, True, scaling))
             rows.append(_resized(f"{label} output", "exact sum", layer.output))
     if design.adaptation and design.adaptation.branch_input:
@@ -70,11 +72,12 @@ def adapted_names(design: Design) -> str:
 def tap_names(branch: Branch) -> str:
     if len(branch.taps) > 2 and branch.taps == tuple(range(len(branch.taps))):
         return f"taps 0 to {branch.taps[-1]}"
-    return f"tap{'s' * (len(branch.taps) > 1)} {', '.join(map(str, branch.taps))}"
+    return f"{'taps' if len(branch.taps) > 1 else 'tap'} {', '.join(map(str, branch.taps))}"
 
 
 def _front_end_formats(front: FrontEnd) -> list[SignalFormat]:
-    (layer,), entries = front.image.layers, ", ".join(str(len(table.gains)) for table in front.tables)
+    (layer,) = front.image.layers
+    entries = ", ".join(str(len(table.gains)) for table in front.tables)
     return [
         _resized("image input", "tx port", front.image.input),
         SignalFormat("image weights", layer.weight_bits, True, f"{len(front.image.taps)} complex integers"),
@@ -90,14 +93,16 @@ def _fir_input_equations(fir: Branch, front: FrontEnd | None) -> list[tuple[str,
 
 
 def _estimate_equations(design: Design) -> list[tuple[str, str]]:
-    layer, taps = design.fir_layer, len(design.linear.taps)
+    layer = design.fir_layer
+    taps = len(design.linear.taps)
     total = f"(sum of h[k] u[n - k] over {tap_names(design.linear)})"
     if design.adaptation is None:
         parts = " + ".join(f"{name}[n]" for name in design.branches)
         estimate = f"resize{ESTIMATE_BITS}({parts})" if design.nonlinear else parts
         return [("fir[n]", _applied(layer.output, total)), ("estimate[n]", estimate)]
-    spare_bits, branch_input = layer.input_bits - design.linear.input.bits, design.adaptation.branch_input
-    terms = [f"2^{spare_bits} " * bool(spare_bits) + total, f"{design.dc_input} h[{taps}]"]
+    spare_bits = layer.input_bits - design.linear.input.bits
+    branch_input = design.adaptation.branch_input
+    terms = [(f"2^{spare_bits} " if spare_bits else "") + total, f"{design.dc_input} h[{taps}]"]
     terms += [f"h[{taps + 1}] {_applied(branch_input, f'{design.kind}[n]')}"] if branch_input else []
     return [("fir[n]", " + ".join(terms)), ("estimate[n]", _applied(layer.output, "fir[n]"))]
 
@@ -136,7 +141,8 @@ def _branch_equations(name: str, branch: Branch) -> list[tuple[str, str]]:
 
 
 def _layer_sum(number: int, layer: Layer) -> str:
-    bias = f" + {f'2^{layer.bias_shift} ' * bool(layer.bias_shift)}LAYER{number}_BIASES" * bool(layer.bias)
+    scale = f"2^{layer.bias_shift} " if layer.bias_shift else ""
+    bias = f" + {scale}LAYER{number}_BIASES" if layer.bias else ""
     return f"(LAYER{number}_WEIGHTS a{number - 1}{bias})"
 
 
@@ -154,4 +160,6 @@ def _scaling(resize: Resize) -> str:
 
 
 def _resized(name: str, source: str, resize: Resize) -> SignalFormat:
-    return SignalFormat(name, resize.bits, not resize.relu, source + _scaling(resize) + ", then ReLU" * resize.relu)
+    return SignalFormat(
+        name, resize.bits, not resize.relu, source + _scaling(resize) + (", then ReLU" if resize.relu else "")
+    )

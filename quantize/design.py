@@ -211,7 +211,8 @@ class FrontEnd(Frozen):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        layers, address = self.image.layers, self.address
+        layers = self.image.layers
+        address = self.address
         _require(len(layers) == 1 and layers[0].is_complex and not self.image.basis, "the image is not one filter")
         _require(self.image.input.bits <= PORT_BITS >= layers[0].output.bits, "the image is wider than the port")
         _require(address.relu and address.shift >= 0 and address.bits <= MAX_ADDRESS_BITS, "a bad table address")
@@ -304,7 +305,8 @@ class Design(Frozen):
     @property
     def fir_layer(self) -> Layer:
         """The FIR as the core holds it. An adaptive one is wider, and has taps for DC and the non-linear branch."""
-        (layer,), adaptation = self.linear.layers, self.adaptation
+        (layer,) = self.linear.layers
+        adaptation = self.adaptation
         if adaptation is None:
             return layer
         input_bits = PORT_BITS if adaptation.branch_input else layer.input_bits

@@ -35,7 +35,8 @@ class Stimulus:
 
     def run(self, canceller: BitTrueCanceller, part: slice) -> Codes:
         """The output codes for one part, from a canceller that is just out of reset."""
-        design, beats = canceller.design, self.dataset.beats(part)
+        design = canceller.design
+        beats = self.dataset.beats(part)
         # Loops remember everything; a static design only needs its tap history.
         start = 0 if design.tracking or design.adaptation else max(beats[0] - design.tx_delay - design.history, 0)
         return canceller.process(self.tx[start : beats[-1] + 1], self.rx[start : beats[-1] + 1])[beats - start]

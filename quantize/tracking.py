@@ -48,7 +48,8 @@ def track_float(rx: Samples, estimate: Samples, tracking: Tracking, rx_scale: fl
         block = slice(start, start + BLOCK)
         residual[block] = rx[block] - (1 + applied[0]) * estimate[block] - applied[1]
         gradient = np.array([np.vdot(estimate[block], residual[block]), residual[block].sum()])
-        applied, state = state, state + steps * gradient
+        applied = state
+        state = state + steps * gradient
     return residual
 
 

@@ -118,9 +118,13 @@ def _build(source: Path, job: Job, options: SimOptions, logs: Path) -> Runner:
 def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs: Path, samples: int) -> None:
     modules = ["stream_checks"]
     if options.block == "core":
-        modules += ["bus_checks", "reload_checks", *["tracking_checks"] * bool(manifest.design.tracking)]
-        modules += ["load_checks"] * manifest.register_map.checks_loads
-        modules += ["adaptation_checks"] * bool(manifest.design.adaptation)
+        modules += ["bus_checks", "reload_checks"]
+        if manifest.design.tracking:
+            modules.append("tracking_checks")
+        if manifest.register_map.checks_loads:
+            modules.append("load_checks")
+        if manifest.design.adaptation:
+            modules.append("adaptation_checks")
 
     def test() -> None:
         # A simulator that dies leaves no results, and is judged by that.

@@ -52,7 +52,8 @@ def build_arguments(simulator: str, module: str, folder: Path) -> list[str]:
 
 def verilator_environment(make_variables: dict[str, str]) -> dict[str, str]:
     """What the environment needs for the Verilator of the Python package to build."""
-    root, python = verilator_root(), Path(sys.executable)
+    root = verilator_root()
+    python = Path(sys.executable)
     variables = make_variables | {"PYTHON3": python.name}
     return {
         "PATH": os.pathsep.join([str(root / "bin"), str(python.parent), os.environ.get("PATH", "")]),

@@ -161,7 +161,8 @@ class _LayerShape:
 def _layers(register_map: RegisterMap, nonlinear: Branch | None) -> list[_LayerShape]:
     """The FIR, and then those of `nonlinear`. Only a branch's first layer has a tap line."""
     lags = [register_map.design.linear.taps, *([nonlinear.taps] if nonlinear else [])]
-    shapes, follows_relu = [], False
+    shapes = []
+    follows_relu = False
     for index, (stem, layer) in enumerate(named_layers(register_map.design).items()):
         shapes.append(_LayerShape(register_map, stem, layer, lags[index] if index < len(lags) else (0,), follows_relu))
         follows_relu = layer.output.relu

@@ -44,7 +44,8 @@ class Model:
         self._library = library = _library(folder, cache or _users_cache())
         for name, (result, arguments) in FUNCTIONS.items():
             function = getattr(library, f"fdsic_model_{name}")
-            function.restype, function.argtypes = result, arguments
+            function.restype = result
+            function.argtypes = arguments
         self._memory = np.zeros(library.fdsic_model_size() + ALIGNMENT, np.uint8)
         self._state = -(-self._memory.ctypes.data // ALIGNMENT) * ALIGNMENT
         self.reset()
@@ -81,7 +82,8 @@ class Model:
     def load(self, path: "str | Path") -> None:
         """Take the writes that `fdsic reload` lists. Raises ValueError, and runs on as before, if they are refused."""
         text = Path(path).read_bytes()
-        writes, count = np.empty((len(text) // SHORTEST_LINE + 1, 2), np.uint32), c_size_t()
+        writes = np.empty((len(text) // SHORTEST_LINE + 1, 2), np.uint32)
+        count = c_size_t()
         if line := self._library.fdsic_model_parse(text, len(text), writes.ctypes.data, len(writes), count):
             raise ValueError(f"line {line} of {path} is not ADDRESS VALUE in hex, as `fdsic reload` writes it")
         if not count.value:
@@ -101,7 +103,8 @@ def _users_cache() -> Path:
 
 def _library(folder: Path, cache: Path) -> ctypes.CDLL:
     """Raises OSError if there is no compiler that can build it. A cache that cannot be written only costs time."""
-    compiler, source = shlex.split(os.environ.get("CC") or "cc"), folder / "fdsic_model.c"
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    source = folder / "fdsic_model.c"
     for tuning in TUNINGS:
         # The compiler's own macros name its version and the processor's instructions.
         probe = subprocess.run(

@@ -42,7 +42,8 @@ def fir_seconds(tx: np.ndarray) -> float:
 
 
 def model_seconds(model: Model, tx: np.ndarray, rx: np.ndarray) -> float:
-    out, calls = np.empty_like(rx), SAMPLES // len(rx)
+    out = np.empty_like(rx)
+    calls = SAMPLES // len(rx)
     started = time.perf_counter()
     for _ in range(calls):
         model.process(tx, rx, out)

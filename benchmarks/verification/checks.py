@@ -15,7 +15,8 @@ SOAKED = {replace(ADAPTIVE, cycles=1): 10**8, ADAPTIVE: 10**7, Case(): 10**7}
 
 
 def _proved(case: Case) -> list[object]:
-    run, started = case.emitted(), time.perf_counter()
+    run = case.emitted()
+    started = time.perf_counter()
     figures = run.prove()
     bounds = (figures["bounds"][name] for name in ("output", "read", "write", "commit"))
     results = (figures["groups"][name]["result"] for name in ("streams", "bus", "traffic"))

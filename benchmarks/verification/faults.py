@@ -28,7 +28,8 @@ class Fault:
 
 def choose_faults(verilog: str, count: int, seed: int) -> list[Fault]:
     """The kinds take turns, so that the many plain pipeline registers do not crowd out the control logic."""
-    rng, by_kind = random.Random(seed), defaultdict(list)
+    rng = random.Random(seed)
+    by_kind = defaultdict(list)
     for fault in _possible(verilog, rng):
         by_kind[fault.kind].append(fault)
     pools = [rng.sample(faults, len(faults)) for faults in by_kind.values()]
@@ -36,10 +37,13 @@ def choose_faults(verilog: str, count: int, seed: int) -> list[Fault]:
 
 
 def _possible(verilog: str, rng: random.Random) -> Iterator[Fault]:
-    module, widths, is_reset = "", dict[str, int](), False
+    module = ""
+    widths = dict[str, int]()
+    is_reset = False
     for number, line in enumerate(verilog.splitlines()):
         if line.startswith("module "):
-            module, widths = line.split()[1].removeprefix("fdsic_canceller_"), {}
+            module = line.split()[1].removeprefix("fdsic_canceller_")
+            widths = {}
         if declared := DECLARATION.search(line):
             widths[declared[2]] = int(declared[1] or 0) + 1
         is_reset = line.strip() == "if (rst) begin" or (is_reset and not line.strip().startswith("end"))

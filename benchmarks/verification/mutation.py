@@ -84,7 +84,8 @@ def _measure(name: str, case: Case, count: int) -> tuple[list[object], list[list
     reasons = [
         why_harmless(fault) if signatures[case, fault] == signatures[case, None] else None for fault in survivors
     ]
-    caught, missed = Counter(checks[case, fault] for fault in faults), reasons.count(None)
+    caught = Counter(checks[case, fault] for fault in faults)
+    missed = reasons.count(None)
     return [name, count, *(caught[check] for check in CHECKS), len(survivors) - missed, missed], [
         [name, f"`{fault.signal}`", fault.kind, reason or "**missed**"]
         for fault, reason in zip(survivors, reasons, strict=True)

@@ -54,7 +54,8 @@ def suit_nonlinear(dataset: Dataset, path_delay: float) -> int:
     An oversampled tx can be predicted, so an FIR can even start after the strongest path. Its distortion is wider
     in band and cannot.
     """
-    taps, latest = dataset.taps, min(dataset.delay + 2, MAX_DELAY)
+    taps = dataset.taps
+    latest = min(dataset.delay + 2, MAX_DELAY)
     earliest = max(min(dataset.delay, round(path_delay)) - min(taps, NONLINEAR_TAPS) // 2, -MAX_DELAY)
     try:
         wide = split(dataset.capture, earliest, taps + latest - earliest)

@@ -59,7 +59,8 @@ def delay_steps(dataset: Dataset) -> list[Step]:
     if len(explained) == 1:
         return []
 
-    delays, scores = list(explained), np.array([*explained.values()])
+    delays = list(explained)
+    scores = np.array([*explained.values()])
     ranked = np.sort(scores, axis=0)
     clear = np.flatnonzero(audible & (ranked[-1] > np.maximum(ranked[-2] + STEP_DB / 2, LEAST_FIT_DB)))
     owners = [(int(block), delays[int(scores[:, block].argmax())]) for block in clear]
@@ -88,7 +89,8 @@ def _longest_run(flags: NDArray[np.bool_]) -> tuple[int, int]:
 
 
 def _reference(dataset: Dataset) -> FirFit:
-    taps, pairs = dataset.taps, len(dataset.rx)
+    taps = dataset.taps
+    pairs = len(dataset.rx)
     size = max(pairs // REFERENCE_STRETCHES, 8 * taps, 2 * BLOCK)
     fits = [
         fit_fir(dataset.tx, dataset.rx, taps, slice(start, min(start + size, pairs)), REFERENCE_RIDGE)

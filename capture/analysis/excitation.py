@@ -65,4 +65,4 @@ def short_tx(seen: Survey) -> str | None:
     )
     looped = survey(replace(capture, tx=np.resize(capture.tx, len(capture.rx))), dataset.taps, dataset.delay)
     is_loop = looped.training_db > max(seen.training_db - 2 * USEFUL_DB, USEFUL_DB)
-    return message + " It was sent over and over: add --loop-tx to use them all." * is_loop
+    return f"{message} It was sent over and over: add --loop-tx to use them all." if is_loop else message

@@ -72,7 +72,8 @@ def exchanged(seen: Survey) -> str | None:
     advantage = reverse.nonlinear_db - seen.nonlinear_db
     if reverse.nonlinear_db < USEFUL_DB or advantage < (-3.0 if is_early and is_dirtier else 2 * WORTHWHILE_DB):
         return None
-    clues = ["rx does not lag tx"] * is_early + ["tx has the higher noise floor"] * is_dirtier
+    signs = {"rx does not lag tx": is_early, "tx has the higher noise floor": is_dirtier}
+    clues = [clue for clue, holds in signs.items() if holds]
     return (
         f"tx and rx look exchanged: {', '.join(clues)}, and the other way round they cancel by "
         f"{reverse.nonlinear_db:.1f} dB, against {seen.nonlinear_db:.1f}. Give the transmitted "
@@ -164,7 +165,8 @@ def too_few_taps(seen: Survey) -> str | None:
     )
     if not helps(seen, widest) or widest.linear_db < seen.linear_db + WORTHWHILE_DB:
         return None
-    taps, enough = dataset.taps, seen
+    taps = dataset.taps
+    enough = seen
     while taps < most and enough.training_db < widest.training_db - WORTHWHILE_DB / 2:
         taps = min(taps + max(taps // 2, 2), most)
         enough = survey(capture, taps)

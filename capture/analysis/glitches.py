@@ -54,7 +54,8 @@ def bad_samples(seen: Survey) -> str | None:
     half = min(count // 4, PROBE_ROWS // 2)
     middle = slice(max(count // 2 - half, dataset.taps), count // 2 + half)
     fit = fit_fir(dataset.tx, dataset.rx, dataset.taps, middle)
-    linear, nonlinear = dataset.rx - fit.estimate(dataset.tx), nonlinear_residual(dataset, seen.strongest_tap, middle)
+    linear = dataset.rx - fit.estimate(dataset.tx)
+    nonlinear = nonlinear_residual(dataset, seen.strongest_tap, middle)
     # The linear fit misses every high peak of a driven amplifier, and the polynomial misses those beyond its own.
     is_bad = _stands_out(linear) & _stands_out(nonlinear)
     is_bad[: dataset.taps] = False
@@ -77,9 +78,11 @@ def bad_samples(seen: Survey) -> str | None:
     worst = max(range(len(clusters)), key=lambda index: energies[slice(*clusters[index])].sum())
     (start, stop), (first, last) = clusters[worst], stretches[worst]
     if is_bad[start:stop].sum() > 2 and stop > count - NEAR:
-        what, stretches[worst] = f"the last {len(capture.rx) - first:,} samples of rx", (first, len(capture.rx))
+        what = f"the last {len(capture.rx) - first:,} samples of rx"
+        stretches[worst] = (first, len(capture.rx))
     elif is_bad[start:stop].sum() > 2 and start < dataset.taps + NEAR:
-        what, stretches[worst] = f"the first {last:,} samples of rx", (0, last)
+        what = f"the first {last:,} samples of rx"
+        stretches[worst] = (0, last)
     elif stop - start > dataset.taps:
         what = f"samples {capture.start + first:,} to {capture.start + last - 1:,} of rx"
     else:
@@ -100,7 +103,7 @@ def _advice(capture: Capture, stretches: Sequence[tuple[int, int]]) -> str:
 
 
 def _spikes_in_words(capture: Capture, name: str, samples: NDArray[np.int64]) -> str:
-    listed = ", ".join(str(capture.start + at) for at in samples[:FEW]) + ", ..." * (len(samples) > FEW)
+    listed = ", ".join(str(capture.start + at) for at in samples[:FEW]) + (", ..." if len(samples) > FEW else "")
     return f"{name} has a spike at sample {listed}." if len(samples) == 1 else f"{name} has spikes at samples {listed}."
 
 

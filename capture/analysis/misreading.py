@@ -53,7 +53,7 @@ def interleaved_channels(seen: Survey) -> str | None:
         if match.coherence[match.evidence.argmax()] < LEAST_COHERENCE:
             continue
         if helps(seen, cured := survey(replace(capture, rx=rx), seen.dataset.taps)):
-            pick = f", and pick ours with --rx FILE:{channel + 1}" * (channel > 0)
+            pick = f", and pick ours with --rx FILE:{channel + 1}" if channel > 0 else ""
             remedy = f"Add --channels {channels}{pick}."
             return f"rx holds {channels} interleaved channels. {gain_in_words(seen, cured)} {remedy}"
     return None

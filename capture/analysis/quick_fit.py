@@ -42,7 +42,8 @@ def fit_fir(tx: Samples, rx: Samples, taps: int, rows: slice, ridge: float = RID
 
     The constant matters even though rx has lost its mean: tx may have one, which the FIR passes on.
     """
-    rx_mean, history = rx[rows].mean(), tx[rows.start - taps + 1 : rows.stop]
+    rx_mean = rx[rows].mean()
+    history = tx[rows.start - taps + 1 : rows.stop]
     tx_mean = history.mean()
     target, history = rx[rows] - rx_mean, history - tx_mean
     count = len(target)
@@ -91,7 +92,8 @@ def nonlinear_db_by_window(wide: Dataset, taps: int, strongest_tap: int, rows: s
     linear, *others = _bases(wide.tx[: rows.stop])
     terms = [(linear, range(wide.taps)), *((basis, near) for basis in others)]
     gram, cross, _ = _normal_equations(terms, wide.rx, rows)
-    column_taps, energy = np.concatenate([each for _, each in terms]), np.var(wide.rx[rows]) * (rows.stop - rows.start)
+    column_taps = np.concatenate([each for _, each in terms])
+    energy = np.var(wide.rx[rows]) * (rows.stop - rows.start)
     figures = []
     for first in range(wide.taps - taps + 1):
         used = np.flatnonzero((first <= column_taps) & (column_taps < first + taps))

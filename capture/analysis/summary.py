@@ -12,7 +12,9 @@ from fdsic.common.dsp import Samples, power, ratio_db
 
 def summary(seen: Survey, linear_db: float, nonlinear_db: float) -> list[tuple[str, str]]:
     """Labels and texts. The two figures are the cancellation to expect."""
-    capture, dataset, rate = seen.capture, seen.dataset, seen.capture.sample_rate
+    capture = seen.capture
+    dataset = seen.dataset
+    rate = seen.capture.sample_rate
     path_time = f" ({seen.path_delay / rate * 1e9:z,.1f} ns)" if rate else ""
     drift, limit = seen.drift, seen.noise_limit_db
     turn = math.degrees(cmath.phase(drift))

@@ -61,7 +61,8 @@ def residual_writer(
 @contextmanager
 def _framed(file: BinaryIO, drafts: list[Path], rx: SampleStream, part: np.dtype[Any]) -> Iterator[None]:
     """Write what the format has before and after the samples."""
-    ending, stem = drafts[0].suffix.lower(), drafts[0].stem
+    ending = drafts[0].suffix.lower()
+    stem = drafts[0].stem
     if ending == ".npy":
         npy.write_array_header_1_0(file, {"descr": "<c8", "fortran_order": False, "shape": (len(rx),)})
     if ending == DATA:

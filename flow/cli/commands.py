@@ -88,7 +88,8 @@ def prove(given: Namespace) -> None:
 
 def sweep(given: Namespace) -> None:
     """measure cancellation against word length, or against size and seed"""
-    target, options = Run(given.directory), _options(SweepOptions, given)
+    target = Run(given.directory)
+    options = _options(SweepOptions, given)
     target.sweep(options)
     from fdsic.report import tables
 
@@ -141,7 +142,8 @@ def reload(given: Namespace) -> None:
 
 def radio(given: Namespace) -> None:
     """emit a first radio, with no capture: it starts in bypass, records, and takes a reload"""
-    target, canceller = Run(given.directory), getattr(given, "canceller", HAMMERSTEIN.canceller)
+    target = Run(given.directory)
+    canceller = getattr(given, "canceller", HAMMERSTEIN.canceller)
     shape, loops = _options(TrainOptions, given, only=canceller), _options(QuantizeOptions, given, canceller=canceller)
     core = target.radio(shape, loops, _options(CoreOptions, given, radio=True), tx_peak=getattr(given, "tx_peak", 1.0))
     print(
@@ -199,7 +201,7 @@ def _labelled(figures: dict[str, Any], key: str) -> str:
     from fdsic.report.tables import loops_of
 
     loops = "".join(f" with {name}" for name in loops_of(figures))
-    return f"{figures[key]:.2f} dB{loops}" + " (simulated radio)" * figures["simulated"]
+    return f"{figures[key]:.2f} dB{loops}" + (" (simulated radio)" if figures["simulated"] else "")
 
 
 def _summarise(given: Namespace, *written: str) -> None:

@@ -55,7 +55,7 @@ class _Parser(ArgumentParser):
 
 class _Messages(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+        return f"warning: {record.getMessage()}" if record.levelno >= logging.WARNING else record.getMessage()
 
 
 def build_parser() -> ArgumentParser:
@@ -82,7 +82,8 @@ def build_parser() -> ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # file names need not be UTF-8
-    log, handler = logging.getLogger("fdsic"), logging.StreamHandler(STDERR)
+    log = logging.getLogger("fdsic")
+    handler = logging.StreamHandler(STDERR)
     handler.setFormatter(_Messages())
     log.addHandler(handler)
     log.setLevel(logging.INFO)

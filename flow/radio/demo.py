@@ -51,7 +51,9 @@ def live(folder: Path, say: Callable[[str], None]) -> Life:
     spec = load_manifest(folder / RTL).radio
     assert spec is not None
     with built_radio(folder / RTL) as program, running(program) as radio, tempfile.TemporaryDirectory() as scratch:
-        capture, writes, model = Path(scratch, "capture.csv"), Path(scratch, "writes.txt"), Run(Path(scratch, "model"))
+        capture = Path(scratch, "capture.csv")
+        writes = Path(scratch, "writes.txt")
+        model = Run(Path(scratch, "model"))
 
         def control(*arguments: str | Path) -> str:
             status, printed = radio.control(*arguments)

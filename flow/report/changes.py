@@ -35,7 +35,9 @@ def timeline_plot(timeline: Timeline, title: str, capture: dict[str, Any], sampl
 
 def changes_plot(stored: Stored) -> Plot:
     """The capture's end, played once for each simulated change. The cores run on from one stretch to the next."""
-    stimulus, design, rate = stored.stimulus, stored.design, stored.dataset.capture.sample_rate
+    stimulus = stored.stimulus
+    design = stored.design
+    rate = stored.dataset.capture.sample_rate
     beats = stored.dataset.beats(slice(None))[-STRETCH_SAMPLES:]
     # Tx leads rx by the delay, so that the pairs stay together where one stretch meets the next.
     tx = np.tile(stimulus.tx[beats - design.tx_delay], (len(STRETCHES), 1))
@@ -45,7 +47,8 @@ def changes_plot(stored: Stored) -> Plot:
     plot = timeline_plot(
         timeline, "Bit-true, through simulated changes of the channel", stored.results["capture"], rate
     )
-    length, top = len(beats) * _per_sample(rate), plot.axes.get_ylim()[1]
+    length = len(beats) * _per_sample(rate)
+    top = plot.axes.get_ylim()[1]
     for number, label in enumerate(STRETCHES):
         plot.axes.axvline(number * length, color="black", linewidth=0.6)
         plot.axes.text((number + 0.5) * length, top + 2.5, label, ha="center", va="center", size="small")

@@ -62,7 +62,7 @@ def _size_plot(rows: list[Row], capture: dict[str, Any]) -> Plot:
         members = [(count, shape, values) for (name, shape, count), values in groups.items() if name == canceller]
         counts = [count for count, _, _ in members]
         low, middle, high = np.array([np.percentile(values, (0, 50, 100)) for _, _, values in members]).T
-        label = canceller + ": median and range of seeds" * (len(members[0][2]) > 1)
+        label = canceller + (": median and range of seeds" if len(members[0][2]) > 1 else "")
         spread = middle - low, high - middle
         plot.axes.errorbar(counts, middle, spread, marker="o", markersize=4, color=COLOURS[canceller], label=label)
         for (count, shape, _), value in zip(members, middle, strict=True):

@@ -26,7 +26,8 @@ def report(directory: RunDirectory) -> None:
     with directory.redo("report", (REPORT,)) as draft:
         stored = Stored(directory, "train")
         log.info("Writing the report")
-        results, plots = stored.results, plots_of(stored)
+        results = stored.results
+        plots = plots_of(stored)
         folder = draft.folder / PLOTS
         folder.mkdir()
         images = {plot.name: (plot.title, b64encode(plot.save(folder).read_bytes()).decode()) for plot in plots}
@@ -36,7 +37,8 @@ def report(directory: RunDirectory) -> None:
 
 
 def plots_of(stored: Stored) -> list[Plot]:
-    results, capture = stored.results, stored.results["capture"]
+    results = stored.results
+    capture = stored.results["capture"]
     plots = [spectrum_plot(stored)]
     if history := stored.trained.history:
         plots.append(curves.epoch_plot(history, capture, results["train"]["linear_db"]))

@@ -28,7 +28,8 @@ class Plot:
     """One chart, titled with the capture that it comes from."""
 
     def __init__(self, name: str, title: str, capture: dict[str, Any], x_label: str, y_label: str) -> None:
-        self.name, self.title = name, title
+        self.name = name
+        self.title = title
         self._capture = capture
         self._figure = NotebookFigure(figsize=SIZE_INCHES, layout="constrained")
         self.axes = self._figure.subplots()

@@ -14,7 +14,8 @@ LEAST_SEGMENTS = 12
 
 def spectrum_plot(stored: Stored) -> Plot:
     """Over the test part. In dBm/Hz where the capture has a noise power and a sample rate."""
-    dataset, facts = stored.dataset, stored.results["capture"]
+    dataset = stored.dataset
+    facts = stored.results["capture"]
     capture = dataset.capture
     test = dataset.test
     rx = dataset.rx[test]
@@ -23,7 +24,7 @@ def spectrum_plot(stored: Stored) -> Plot:
         if model := stored.trained.models.get(kind_of(name)):
             signals[name] = f"after {name}", rx - model.estimate(dataset.tx)[test]
     if "quantize" in stored.results:
-        label = f"bit-true {stored.design.kind}" + f", {stored.design.loops}" * bool(stored.design.loops)
+        label = f"bit-true {stored.design.kind}" + (f", {stored.design.loops}" if stored.design.loops else "")
         signals["core"] = label, stored.stimulus.residual(stored.design, test)
     if capture.noise is not None:
         signals["noise"] = "noise", capture.noise

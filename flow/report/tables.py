@@ -66,7 +66,7 @@ def cancellation_table(results: Results) -> Table:
         for name, db, count in stages
         if db is not None
     ]
-    header = ["stage", "cancellation (dB)", *["power (dBm)"] * (rx_dbm is not None), "multiplications"]
+    header = ["stage", "cancellation (dB)", *(["power (dBm)"] if rx_dbm is not None else []), "multiplications"]
     return Table(f"Cancellation on the test part of {origin(results)}", header, rows)
 
 
@@ -82,7 +82,7 @@ def synthesis_table(results: Results) -> Table:
     rows = []
     for target, figures in results["synth"].items():
         row = [
-            figures.get("part", target) + ", the radio" * figures.get("module", "").endswith("_radio"),
+            figures.get("part", target) + (", the radio" if figures.get("module", "").endswith("_radio") else ""),
             *(f"{figures[key]:,}" for key in ("luts", "ffs", "dsps", "brams")),
         ]
         routed = ["not routed", "", ""]
@@ -105,7 +105,7 @@ def word_length_tables(results: Results) -> list[Table]:
     uniform, single = {}, {}
     for (canceller, signal, rounding), points in word_length_curves(results["sweep"]["points"]).items():
         if signal == "all":
-            uniform[canceller + ", truncating" * (rounding != "nearest")] = points
+            uniform[canceller + (", truncating" if rounding != "nearest" else "")] = points
         else:
             single[signal], detailed = points, canceller
     tables = []

@@ -131,30 +131,39 @@ class RunDirectory:
             self.path.rmdir()
 
     def _publish(self, stage: str, draft: Draft, inputs: Sequence[Path]) -> None:
-        # The report shows every stage, so it rests on all that were there when it began.
-        shown = [name for name in STAGES if name in _by_stage(draft.basis) and name != "report"]
+        """Under the lock. Other commands may have added stages since this one began, so all is checked again."""
         during = f"{stage.partition('/')[0]} ran"
-        current = self.require_unchanged(draft.basis, shown if stage == "report" else _lineage(STAGES[stage]), during)
-        draft.basis, outdated = current, _outdated_by(stage, current)
-        old, new = _files_of(_by_stage(current), outdated), draft.files()
-        self._require_free(new, old)
+        draft.basis = self.require_unchanged(draft.basis, _read_by(stage, draft.basis), during)
+        outdated = _outdated_by(stage, draft.basis)
+        old_files = _files_of(_by_stage(draft.basis), outdated)
+        new_files = draft.files()
+        self._require_free(new_files, old_files)
         self.require_inputs_kept(draft, stage, inputs)
-        draft.results[stage].setdefault("files", new)
-        kept = {name: entry for name, entry in _by_stage(current).items() if name not in outdated}
+
+        # A draft from `rebuilding` holds several stages, each of which has listed its own files.
+        draft.results[stage].setdefault("files", new_files)
+        kept = {name: entry for name, entry in _by_stage(draft.basis).items() if name not in outdated}
         text = json.dumps(_nested(kept | draft.results), indent=2) + "\n"
         (draft.folder / RESULTS).write_text(text, encoding="utf-8", newline="\n")
-        swap_in(draft.folder, [*new, RESULTS], old + self._kept_points() * (stage == "train"))
+        if stage == "train":
+            # The points of an unfinished sweep were measured on the old model.
+            old_files += self._kept_points()
+        swap_in(draft.folder, [*new_files, RESULTS], old_files)
 
     def _require_free(self, names: Sequence[str], replaced: Sequence[str]) -> None:
         for name in names:
-            path = self.path / name
-            folders = [self.path / folder for folder in Path(name).parents[:-1]]
-            taken = [folder for folder in folders if os.path.lexists(folder) and not folder.is_dir()]
-            taken += [path] * (os.path.lexists(path) and (name not in replaced or path.is_dir()))
-            if taken:
+            if obstacle := self._obstacle_to(name, is_replaced=name in replaced):
                 raise FdsicError(
-                    f"{taken[0]} is in the way, and fdsic has no record of writing it. Move it, or use another folder."
+                    f"{obstacle} is in the way, and fdsic has no record of writing it. Move it, or use another folder."
                 )
+
+    def _obstacle_to(self, name: str, is_replaced: bool) -> Path | None:
+        """A file where one of its folders must be; or in its own place, anything but the file that it replaces."""
+        for folder in Path(name).parents[:-1]:
+            if os.path.lexists(self.path / folder) and not (self.path / folder).is_dir():
+                return self.path / folder
+        path = self.path / name
+        return path if os.path.lexists(path) and (path.is_dir() or not is_replaced) else None
 
     def _kept_points(self) -> list[str]:
         return [path.relative_to(self.path).as_posix() for path in self.path.glob(f"{KEPT_POINTS}/*/{KEPT_POINT_FILE}")]
@@ -171,9 +180,17 @@ class RunDirectory:
                 self.path.rmdir()
 
 
+def _read_by(stage: str, results: Results) -> list[str]:
+    """The stages whose results this one uses. The report shows all that there are."""
+    if stage == "report":
+        return [name for name in STAGES if name in _by_stage(results) and name != "report"]
+    return _lineage(STAGES[stage])
+
+
 def _outdated_by(stage: str, results: Results) -> list[str]:
     """The stage and those that rest on it. The report stays true while stages are only added to those it shows."""
-    return [name for name in STAGES if stage in _lineage(name)] + ["report"] * (stage in _by_stage(results))
+    outdated = [name for name in STAGES if stage in _lineage(name)]
+    return [*outdated, "report"] if stage in _by_stage(results) else outdated
 
 
 def _files_of(by_stage: Results, stages: Sequence[str]) -> list[str]:

@@ -25,7 +25,8 @@ class Stored:
 
     @cached_property
     def dataset(self) -> Dataset:
-        capture, facts = self._read("train", CAPTURE, read_saved_capture), self.results["capture"]
+        capture = self._read("train", CAPTURE, read_saved_capture)
+        facts = self.results["capture"]
         return split(capture, facts["delay"], facts["taps"], facts["silences"])
 
     @cached_property

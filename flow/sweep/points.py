@@ -40,7 +40,8 @@ def word_length_points(trained: Trained, detailed: str) -> list[QuantizeOptions]
 
 def measure_word_lengths(shared: tuple[Trained, Stimulus], point: QuantizeOptions) -> Row:
     trained, stimulus = shared
-    model, test = trained[point.kind], stimulus.dataset.test
+    model = trained[point.kind]
+    test = stimulus.dataset.test
     signal, bits = next(iter(point.widths.items()), (ALL_SIGNALS, point.bits))
     try:
         achieved = stimulus.cancellation_db(make_design(Converter(model, stimulus), point), test)
@@ -77,7 +78,8 @@ def size_points(stimulus: Stimulus, trained_with: TrainOptions, options: SweepOp
 
 
 def measure_size(stimulus: Stimulus, point: SizePoint) -> Row:
-    dataset, options = stimulus.dataset, point.options
+    dataset = stimulus.dataset
+    options = point.options
     model = train(dataset, options, [point.kind])[point.kind]
     names: Row = {"canceller": point.kind.title, "shape": f"order {options.order}", "seed": None}
     if isinstance(model, Network):

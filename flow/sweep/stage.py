@@ -20,7 +20,8 @@ def sweep(directory: RunDirectory, options: SweepOptions) -> str:
     kept = directory.path / KEPT_POINTS / stage
     with directory.redo(stage) as draft:
         stored = Stored(directory, "train")
-        stimulus, capture = make_stimulus(stored.dataset), stored.results["capture"]
+        stimulus = make_stimulus(stored.dataset)
+        capture = stored.results["capture"]
         log.info("%s the sweep", "Resuming" if kept.exists() else "Starting")
         if options.trains:
             sizes = points.size_points(stimulus, stored.train_options, options)

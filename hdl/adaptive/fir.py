@@ -48,7 +48,9 @@ class AdaptiveFirBlock:
         self._adaptation = design.adaptation
         self._layer = design.fir_layer
         self._block_bits = formats.block_bits(design.adaptation.adapted)
-        self._bus, self._shift, self._bank = bus, shift, bank
+        self._bus = bus
+        self._shift = shift
+        self._bank = bank
         self._fir = parent.child("fir", f"The estimate, from {adapted_names(design)}, each with a tap that adapts.")
         length = counted(2**self._block_bits, "sample")
         self._loop = loop = parent.child("loop", f"Adapts the FIR's taps, in blocks of {length}.")
@@ -58,7 +60,8 @@ class AdaptiveFirBlock:
     def estimate(self, fed: list[Timed], branch: list[Timed]) -> Resized:
         """`fed` is u. `branch` is in the format of `Adaptation.branch_input`, or empty."""
         block, design = self._fir, self._design
-        self._fed, self._branch = fed, branch
+        self._fed = fed
+        self._branch = branch
         # One pair waits for the branch, ahead of the tap line, and not every tap behind it.
         (i, q, *_), time = block.align([*fed, *branch])
         self._read_time = time + TAP_LINE_CLOCKS
@@ -76,7 +79,10 @@ class AdaptiveFirBlock:
 
     def adapt(self, residual: list[Timed], powers: list[Timed]) -> None:
         """`powers` are those of rx and of the output."""
-        loop, bus, position, rules = self._loop, self._bus, self._position, self._adaptation.rules
+        loop = self._loop
+        bus = self._bus
+        position = self._position
+        rules = self._adaptation.rules
         fallback = Fallback(loop, rules, position)
         error, exponent = scaled_error(loop, residual, rules.peak_bits, self._is_frozen, fallback.is_test, position)
         gradient = gradient_of(loop, self._regressors(error[0].time), len(self._design.linear.taps), error, position)
@@ -102,7 +108,8 @@ class AdaptiveFirBlock:
 
     def _regressors(self, time: int) -> list[Timed]:
         """I and Q of each of the FIR's inputs but DC's, narrowed, by `time`."""
-        regressor, design = self._adaptation.regressor, self._design
+        regressor = self._adaptation.regressor
+        design = self._design
         block = self._loop.child("regressors", f"The FIR's inputs again, in {regressor.bits} bits. Reset clears them.")
 
         def narrowed(pair: list[Timed], resize: Resize, name: str) -> list[Timed]:

@@ -58,7 +58,8 @@ def judge_commits(
     with m.Elif(begin | check | commit & complete):
         m.d.sync += is_tainted.eq(1)
 
-    is_right, was_checked = _signature(m, begin, of_content | check, word, data) == 0, Signal()
+    is_right = _signature(m, begin, of_content | check, word, data) == 0
+    was_checked = Signal()
     m.d.sync += was_checked.eq(check)
     is_failed = is_framed & ((status == LoadStatus.FOREIGN) | (status == LoadStatus.CORRUPT))
     with m.If(commit & is_taken | written["LOAD_STATUS"]):

@@ -65,7 +65,8 @@ class RegisterFile(wiring.Component):
         }
         self.written = {name: Signal(name=f"write_{name.lower()}") for name in (*registers, *self.map.tables)}
         self.data = Signal(BUS_BITS, name="write_data", reset_less=True)
-        self.committing, self.in_reset = Signal(name="committing"), Signal(name="in_reset")
+        self.committing = Signal(name="committing")
+        self.in_reset = Signal(name="in_reset")
         self._address = Signal(
             register_map.address_bits - 2, name="write_word", reset_less=True, attrs=commented("the address in words")
         )
@@ -110,7 +111,8 @@ class RegisterFile(wiring.Component):
         hits = {name: hit for name, hit in self._decode(m, self._address, "write").items() if name not in read_only}
         for name, hit in hits.items():
             m.d.sync += self.written[name].eq(execute & whole_word & hit)
-        is_bad, refuses_commit = Signal(name="write_is_bad"), self._commit(m)
+        is_bad = Signal(name="write_is_bad")
+        refuses_commit = self._commit(m)
         m.d.comb += is_bad.eq(~whole_word | ~Cat(hits.values()).any())
         with m.If(execute):
             m.d.sync += refused.eq(is_bad)
@@ -138,7 +140,8 @@ class RegisterFile(wiring.Component):
         return self.written["COMMIT"] & ~is_taken
 
     def _errors(self, m: Module, refusals: dict[BusError, Value]) -> None:
-        errors, events = self.value["ERRORS"], dict(refusals)
+        errors = self.value["ERRORS"]
+        events = dict(refusals)
         for name, error in (("DELAY", BusError.DELAY_TOO_LARGE), ("METER", BusError.METER_TOO_LARGE)):
             events[error] = self.written[name] & self.data[self.map.registers[name].bits :].any()
         m.d.sync += errors.eq(Mux(self.written["ERRORS"], 0, errors) | Cat(events[error] for error in BusError))
@@ -171,7 +174,8 @@ class RegisterFile(wiring.Component):
         """For each register and table, whether the address of a clock ago lies in it."""
         matches = {name: word == register.address >> 2 for name, register in self.map.registers.items()}
         for name, table in self.map.tables.items():
-            (row, column, base), (rows, columns) = _split(word, table), table.shape
+            (row, column, base) = _split(word, table)
+            (rows, columns) = table.shape
             matches[name] = base == table.address // table.span_bytes
             for index, count in ((row, rows), (column, columns)):
                 if count < 1 << len(index):

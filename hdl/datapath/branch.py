@@ -72,7 +72,8 @@ def layer_summary(layer: Layer) -> str:
     else:
         sums = f"Makes {counted(len(layer.weights), 'weighted sum')} of {counted(layer.inputs, 'input')}"
     ending = f", through a ReLU, to {layer.output.bits} bits" if layer.output.relu else f" to {layer.output.bits} bits"
-    return f"{sums}{', adds the biases' * bool(layer.bias)}, then resizes{ending}."
+    biases = ", adds the biases" if layer.bias else ""
+    return f"{sums}{biases}, then resizes{ending}."
 
 
 def _basis(
@@ -82,7 +83,8 @@ def _basis(
     levels = [0, 0]
     for product in basis:
         levels.append(1 + max(levels[index] for _, *factors in product.terms for index in factors))
-    signals, flags = dict(enumerate(tx)), []
+    signals = dict(enumerate(tx))
+    flags = []
     for level, group in groupby(sorted(range(2, len(levels)), key=levels.__getitem__), levels.__getitem__):
         products = {index: basis[index - 2] for index in group}
         names = ", ".join(f"s{index}" for index in products)

@@ -33,6 +33,7 @@ def delay_line(parent: Block, tx: list[Timed], delay: Timed) -> list[Timed]:
     is_unwritten = block.capture(~wrapped & behind[-1], time, "is_unwritten")
     m.d.comb += read.addr.eq(address.value)
     # The second register takes a block RAM's slow output off the path.
-    word, time = block.delay(read.data, 2, "word"), address.time + 2
+    word = block.delay(read.data, 2, "word")
+    time = address.time + 2
     halves = {"delayed_i": word[: len(i)].as_signed(), "delayed_q": word[len(i) :].as_signed()}
     return [block.step(Mux(block.at(is_unwritten, time), 0, half), time, name) for name, half in halves.items()]

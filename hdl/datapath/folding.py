@@ -38,7 +38,8 @@ def fold(rows: int, columns: int, cycles: int) -> list[Chain]:
     for total in range(1, rows + 1):
         splits = [(count, *best[total - count]) for count in range(min(total, cycles), 0, -1)]
         best.append(min(splits, key=lambda split: (sum(map(lanes, split)), len(split))))
-    chains, first = [], 0
+    chains = []
+    first = 0
     for count in best[rows]:
         chains.append(Chain(range(first, first + count), lanes(count), ceil(columns / lanes(count))))
         first += count

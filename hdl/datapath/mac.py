@@ -115,7 +115,9 @@ class SignalFactors:
     has_bias = False
 
     def __init__(self, rows: Rows, role: str = "factor", padding: Timed | None = ZERO) -> None:
-        self._rows, self._role, self._padding = rows, role, padding
+        self._rows = rows
+        self._role = role
+        self._padding = padding
 
     def ready(self) -> int:
         return max(timed.time for row in self._rows for timed in row)
@@ -147,7 +149,8 @@ def chain_sums(
     block: Block, rows: Mapping[str, Sequence[Timed]], factors: Factors
 ) -> Iterator[tuple[Block, Timed, dict[str, int]]]:
     """Each chain's module and running sum, and for each of its rows the slot in which that is the row's total."""
-    names, operands = list(rows), SignalFactors(list(rows.values()), "operand", None)
+    names = list(rows)
+    operands = SignalFactors(list(rows.values()), "operand", None)
     # The slot counter restarts in the clock before the first slot, so that cannot be the launch itself.
     slots = Slots(block, max(operands.ready(), factors.ready(), 1))
     for number, chain in enumerate(fold(len(rows), len(rows[names[0]]), block.cycles)):
@@ -178,7 +181,8 @@ def powers(block: Block, pairs: Mapping[str, Sequence[Timed]]) -> list[Timed]:
 def _summary(chain: Chain, names: list[str], start: int) -> str:
     rows = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]} in turn"
     lanes, clocks = counted(chain.lanes, "multiplier"), counted(chain.steps, "clock")
-    return f"Computes {rows} on {lanes}, in {clocks}{' each' * (len(names) > 1)}, from clock {start}."
+    each = " each" if len(names) > 1 else ""
+    return f"Computes {rows} on {lanes}, in {clocks}{each}, from clock {start}."
 
 
 def _chain_sum(block: Block, slots: Slots, chain: Chain, operands: Factors, factors: Factors) -> Timed:
@@ -188,7 +192,8 @@ def _chain_sum(block: Block, slots: Slots, chain: Chain, operands: Factors, fact
     time = slots.start + LANE_REGISTERS + length
     if chain.lanes == 1 and chain.steps > 1 and not factors.has_bias:
         # A lone lane has no sum before it, so the DSP block's own adder can be the accumulator.
-        partials, time = [_product(block, slots, chain, 0, 0, operands, factors)], time - 1
+        partials = [_product(block, slots, chain, 0, 0, operands, factors)]
+        time = time - 1
     else:
         # A shorter cascade starts later, so that all end in the same clock.
         partials = [_cascade(block, slots, chain, lanes, length - len(lanes), operands, factors) for lanes in cascades]

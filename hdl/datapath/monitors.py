@@ -16,7 +16,8 @@ def power_meters(parent: Block, bus: RegisterFile, signals: dict[str, list[Timed
     """
     block = parent.child("meters", "Sums the power of rx and of the output over the METER samples after a write to it.")
     squares, time = block.align(powers(block, {f"{name.lower()}_power": pair for name, pair in signals.items()}))
-    left, measuring = bus.value["METER"], Signal()
+    left = bus.value["METER"]
+    measuring = Signal()
     energies = [Cat(bus.value[f"{name}_ENERGY_LO"], bus.value[f"{name}_ENERGY_HI"]) for name in signals]
     with block.m.If(bus.written["METER"]):
         block.m.d.sync += [left.eq(bus.data), measuring.eq(bus.data[: len(left)].any())]

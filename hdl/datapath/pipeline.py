@@ -126,7 +126,8 @@ class Block(Elaboratable):
         """The same sample's value at a later time: one register for each sample period in between."""
         if time < timed.time:
             raise ValueError(f"a value of time {timed.time} is needed at {time}")
-        carried, latest = self._root._carried, timed
+        carried = self._root._carried
+        latest = timed
         while latest.time < time and not isinstance(timed.value, Const):
             until = min(latest.time + self.cycles, time)
             key = id(timed.value), timed.time, until

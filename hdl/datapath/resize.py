@@ -47,12 +47,15 @@ def shifted(block: Block, timed: Timed, shift: int, rounding: Rounding, name: st
     """`resize` without the saturation: the value keeps all its high bits."""
     rounds = rounding == "nearest" and (extra_shift is not None or shift > 0)
     # Adding half and shifting equals shifting one bit less, adding one and halving: no variable constant.
-    value, time = timed.value.shift_right(shift - rounds), timed.time
+    value = timed.value.shift_right(shift - rounds)
+    time = timed.time
     if extra_shift is not None:
-        value, time = block.register(value >> block.at(extra_shift, time), f"{name}_shifted"), time + 1
+        value = block.register(value >> block.at(extra_shift, time), f"{name}_shifted")
+        time = time + 1
     if rounds:
         halved = block.wire(value + 1, f"{name}_plus_half").shift_right(1)
-        value, time = block.register(halved, f"{name}_rounded"), time + 1
+        value = block.register(halved, f"{name}_rounded")
+        time = time + 1
     return Timed(value, time)
 
 

@@ -60,7 +60,8 @@ class Tracker:
     def __init__(self, parent: Block, bus: RegisterFile, tracking: Tracking, rounding: Rounding, bypass: Value) -> None:
         summary = f"Corrects the estimate's gain and the DC offset, with LMS loops that step every {BLOCK} samples."
         self._block = block = parent.child("tracker", summary)
-        self._bus, self._tracking = bus, tracking
+        self._bus = bus
+        self._tracking = tracking
         self._rounding: Rounding = rounding
         self._updates = {
             loop: [Signal(signed(GAIN_BITS), name=f"{loop.lower()}_{parity}") for parity in ("even", "odd")]
@@ -70,7 +71,8 @@ class Tracker:
 
     def correct(self, error: list[Timed], estimate: list[Timed]) -> tuple[list[Timed], list[Timed]]:
         """The residual and its saturation flags."""
-        block, (e_i, e_q) = self._block, estimate
+        block = self._block
+        (e_i, e_q) = estimate
         read_time = e_i.time - 1
         position, (g_i, g_q, *offset) = self._corrections(read_time)
         scaled = {"scaled_i": [(1, g_i, e_i), (-1, g_q, e_q)], "scaled_q": [(1, g_i, e_q), (1, g_q, e_i)]}
@@ -108,12 +110,14 @@ class Tracker:
     def _integrate(self, loop: str, gradient: Timed, position: _Position) -> int:
         """Sum a block's gradient, and step the loop's state at its end. Returns when the update is stored."""
         summary = f"The loop for {LOOPS[loop]}: sums the gradient over a block, scales it by the step, and integrates."
-        block, bus = self._block.child(loop.lower(), summary), self._bus
+        block = self._block.child(loop.lower(), summary)
+        bus = self._bus
         total = Signal(signed(len(gradient.value) + INDEX_BITS), reset_less=True)
         restart = block.at(position.is_first, gradient.time)
         with block.m.If(block.pulse(gradient.time)):
             block.m.d.sync += total.eq(Mux(restart, gradient.value, total + gradient.value))
-        time, kind = gradient.time + 1, loop.partition("_")[0]
+        time = gradient.time + 1
+        kind = loop.partition("_")[0]
         step = block.capture(bus.value[f"TRACK_{kind}_STEP"], time - 1, "step")
         update = gain_update(self._tracking, 0) if kind == "GAIN" else dc_update(0)
         change, _ = resize(block, Timed(total, time), update, self._rounding, "change", step)

@@ -65,8 +65,12 @@ class StoredWeights:
         page: Timed | None = None,
         banks: int = BANKS,
     ) -> None:
-        self._weights, self._biases, self._bias_shift, self._bank = weights, biases, bias_shift, bank
-        self._pages, self._banks = [page] if page else [], banks
+        self._weights = weights
+        self._biases = biases
+        self._bias_shift = bias_shift
+        self._bank = bank
+        self._pages = [page] if page else []
+        self._banks = banks
         self.has_bias = biases is not None
         self._writes: dict[tuple[Chain, StoredTable], _ChainWrite] = {}
         self._addresses: dict[Chain, list[Value]] = {}
@@ -95,7 +99,8 @@ class StoredWeights:
         return line[skew]
 
     def _memory(self, block: Block, stored: StoredTable, chain: Chain, lane: int, address: Value, name: str) -> Value:
-        words, page_bits = stored.table.words, sum(len(page.value) for page in self._pages)
+        words = stored.table.words
+        page_bits = sum(len(page.value) for page in self._pages)
         trained: list[int] = []
         for rows in [[row] for row in range(len(words))] if self._pages else [chain.rows]:
             trained += [0] * (-len(trained) % 2**chain.slot_bits)
@@ -115,18 +120,21 @@ class StoredWeights:
 
 
 def _chain_write(block: Block, stored: StoredTable, chain: Chain, page_bits: int) -> _ChainWrite:
-    write, (rows, columns) = stored.write, stored.table.shape
+    write = stored.write
+    (rows, columns) = stored.table.shape
     name = stored.table.name.rpartition("_")[2].lower()
     lanes, steps = zip(*(divmod(column, chain.steps) for column in range(columns)), strict=True)
     if page_bits:
         step = block.wire(_lookup(write.column, steps, chain.slot_bits), f"{name}_step_of_column")
-        strobe, slot = write.strobe, Cat(step[: chain.slot_bits], write.row, Const(0, page_bits - len(write.row)))
+        strobe = write.strobe
+        slot = Cat(step[: chain.slot_bits], write.row, Const(0, page_bits - len(write.row)))
     else:
         first_slots = [(row - chain.rows.start) % len(chain.rows) * chain.steps for row in range(rows)]
         is_ours = block.wire(_lookup(write.row, [row in chain.rows for row in range(rows)], 1), f"{name}_row_is_ours")
         first_slot = block.wire(_lookup(write.row, first_slots, chain.slot_bits), f"{name}_slot_of_row")
         step = block.wire(_lookup(write.column, steps, chain.slot_bits), f"{name}_step_of_column")
-        strobe, slot = write.strobe & is_ours, (first_slot + step)[: chain.slot_bits]
+        strobe = write.strobe & is_ours
+        slot = (first_slot + step)[: chain.slot_bits]
     return _ChainWrite(
         block.register(strobe, f"{name}_write"),
         block.register(_lookup(write.column, lanes, max(lanes).bit_length()), f"{name}_write_lane"),

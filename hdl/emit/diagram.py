@@ -16,8 +16,8 @@ def block_diagram(design: Design) -> str:
     column = max(map(len, paths)) + 2
     ends = ["┐", "┤ +"]
     lines = [path.ljust(column, "─") + end for path, end in zip(paths, ends, strict=False)]
-    output = ARROW.join(["(-)", *["tracking"] * bool(design.tracking), "resize", "output"])
-    estimate = "▼ estimate" + ", weighted by taps that the output steers" * bool(design.adaptation)
+    output = ARROW.join(["(-)", *(["tracking"] if design.tracking else []), "resize", "output"])
+    estimate = "▼ estimate" + (", weighted by taps that the output steers" if design.adaptation else "")
     return "\n".join([*lines, " " * column + estimate, rx.ljust(column - 2, "─") + "►" + output])
 
 

@@ -98,7 +98,8 @@ def write_package(
 
 
 def _radio_facts(manifest: Manifest) -> dict[str, object]:
-    module, register_map = manifest.options.radio_module, manifest.radio_map
+    module = manifest.options.radio_module
+    register_map = manifest.radio_map
     netlist = Netlist(Radio(register_map, manifest.options.cycles_per_sample), module)
     return {
         "module": module,
@@ -111,7 +112,9 @@ def _radio_facts(manifest: Manifest) -> dict[str, object]:
 
 def _training_flags(design: Design, is_delay_known: bool) -> str:
     """The flags with which `fdsic train` gives a model that fits this design's core."""
-    flags = [f"--taps {len(design.linear.taps)}", *[f"--delay {design.delay + design.look_ahead}"] * is_delay_known]
+    flags = [f"--taps {len(design.linear.taps)}"]
+    if is_delay_known:
+        flags.append(f"--delay {design.delay + design.look_ahead}")
     return " ".join(flags + conversion_of(design.kind).training_flags(design.nonlinear_part))
 
 

@@ -38,10 +38,15 @@ class CrossingFifo(wiring.Component):
 
     def __init__(self, width: int, source: str, target: str, summary: str) -> None:
         super().__init__({"inlet": In(stream.Signature(width)), "outlet": Out(stream.Signature(width))})
-        self._source, self._target, self.summary = source, target, summary
+        self._source = source
+        self._target = target
+        self.summary = summary
 
     def elaborate(self, platform: object) -> Module:
-        m, bits, inlet, outlet = Module(), DEPTH.bit_length(), self.inlet, self.outlet
+        m = Module()
+        bits = DEPTH.bit_length()
+        inlet = self.inlet
+        outlet = self.outlet
         writing, reading = Signal(name="writing"), Signal(name="reading")
         written = GrayCounter(m, "written", bits, writing, self._source, self._target)
         read = GrayCounter(m, "read", bits, reading, self._target, self._source)

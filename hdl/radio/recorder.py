@@ -14,11 +14,15 @@ class Recorder(Elaboratable):
     """
 
     def __init__(self, bus: RegisterFile, depth: int, strobe: Value, pair: Value) -> None:
-        self._bus, self._depth, self._strobe, self._pair = bus, depth, strobe, pair
+        self._bus = bus
+        self._depth = depth
+        self._strobe = strobe
+        self._pair = pair
         self.summary = f"Records {depth} pairs in block RAM as the core takes them, for the bus to read out."
 
     def elaborate(self, platform: object) -> Module:
-        m, bus = Module(), self._bus
+        m = Module()
+        bus = self._bus
         m.submodules.pairs = memory = Memory(shape=len(self._pair), depth=self._depth, init=[])
         write, read = memory.write_port(), memory.read_port(domain="comb")
         recording = bus.value["RECORD"]

@@ -46,13 +46,16 @@ class Radio(wiring.Component):
     def __init__(self, register_map: RegisterMap, cycles: int) -> None:
         super().__init__(radio_ports(register_map))
         assert register_map.radio is not None
-        self._spec, self.core = register_map.radio, Core(register_map, cycles)
+        self._spec = register_map.radio
+        self.core = Core(register_map, cycles)
         self._has_freeze = register_map.design.adaptation is not None
         mark_interfaces(self)
         self.sample_clk.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:clock:1.0 sample_clk CLK"
 
     def elaborate(self, platform: object) -> Module:
-        m, core, spec = Module(), self.core, self._spec
+        m = Module()
+        core = self.core
+        spec = self._spec
         m.domains.sync, m.domains.sample = sync, sample = ClockDomain("sync"), ClockDomain("sample", reset_less=True)
         m.d.comb += [sync.clk.eq(self.aclk), sync.rst.eq(~self.aresetn), sample.clk.eq(self.sample_clk)]
         m.submodules.core = core
@@ -88,7 +91,7 @@ class Radio(wiring.Component):
     def _sampled(self, m: Module) -> tuple[Value, Value]:
         """The word that crosses, and its strobe. An `if` reads an open input as low, also in a simulator."""
         tx, rx = (Signal(WORD_BITS, name=f"sampled_{port}") for port in ("tx", "rx"))
-        is_sample, is_frozen = Signal(name="is_sample"), Signal(self._has_freeze * 1, name="is_frozen")
+        is_sample, is_frozen = Signal(name="is_sample"), Signal(int(self._has_freeze), name="is_frozen")
         m.d.sample += [tx.eq(_aligned(self.tx_data, self._spec.tx)), rx.eq(_aligned(self.rx_data, self._spec.rx))]
         m.d.sample += is_sample.eq(self.sample_valid)
         with m.If(self.sample_reset):
@@ -102,18 +105,23 @@ class Radio(wiring.Component):
     def _count_overruns(self, m: Module, is_dropped: Value) -> None:
         dropped = GrayCounter(m, "dropped", OVERRUN_CROSSING_BITS, is_dropped, "sample", "sync")
         now, before = (Signal(OVERRUN_CROSSING_BITS, name=f"dropped_{n}", reset_less=True) for n in ("now", "before"))
-        more, total = Signal(OVERRUN_CROSSING_BITS, name="dropped_more"), self.core.bus.value["OVERRUNS"]
+        more = Signal(OVERRUN_CROSSING_BITS, name="dropped_more")
+        total = self.core.bus.value["OVERRUNS"]
         m.d.sync += [now.eq(dropped.seen_count), before.eq(now), more.eq(now - before)]
         m.d.sync += total.eq(Mux(self.core.bus.written["OVERRUNS"], 0, total) + more)
 
     def _feed(self, m: Module, pairs: CrossingFifo) -> None:
         """Both of the core's inputs get their beat together, so they are always ready together."""
-        core, delay = self.core, self._spec.rx_delay
-        layout = data.StructLayout({"tx": WORD_BITS, "rx": WORD_BITS, "freeze": self._has_freeze * 1})
-        pair, is_valid, is_ready = layout(pairs.outlet.payload), pairs.outlet.valid, core.s_axis_rx_tready
+        core = self.core
+        delay = self._spec.rx_delay
+        layout = data.StructLayout({"tx": WORD_BITS, "rx": WORD_BITS, "freeze": int(self._has_freeze)})
+        pair = layout(pairs.outlet.payload)
+        is_valid = pairs.outlet.valid
+        is_ready = core.s_axis_rx_tready
         rx = pair.rx
         if delay:
-            arriving, pair = pair, Signal(layout, name="held_pair", reset_less=True)
+            arriving = pair
+            pair = Signal(layout, name="held_pair", reset_less=True)
             is_valid, is_ready = Signal(name="holds_pair"), Signal(name="takes_pair")
             m.d.comb += is_ready.eq(core.s_axis_rx_tready | ~is_valid)
             with m.If(is_ready):
@@ -134,7 +142,8 @@ class Radio(wiring.Component):
 def _aligned(word: Value, converter: Converter) -> Value:
     halves = []
     for start in (converter.lowest_bit, PORT_BITS + converter.lowest_bit):
-        code, above = word[start : start + converter.bits], PORT_BITS - converter.bits - converter.shift
+        code = word[start : start + converter.bits]
+        above = PORT_BITS - converter.bits - converter.shift
         halves += [Const(0, converter.shift), code, code[-1].replicate(above)]
     return Cat(halves)
 

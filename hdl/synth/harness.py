@@ -17,7 +17,9 @@ class Harness(wiring.Component):
     summary = "Shifts the inputs of each clock in from one pin, and folds its outputs into another."
 
     def __init__(self, module: str, ports: Mapping[str, wiring.Member]) -> None:
-        self.module, self._ports, self._clocks = module, ports, [clock for clock in CLOCKS if clock in ports]
+        self.module = module
+        self._ports = ports
+        self._clocks = [clock for clock in CLOCKS if clock in ports]
         pins = {"": In(1), "_serial_in": In(1), "_serial_out": Out(1)}
         super().__init__({clock + ending: pin for clock in self._clocks for ending, pin in pins.items()})
 

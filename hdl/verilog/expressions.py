@@ -43,8 +43,10 @@ class Text:
 
 def literal(number: int, width: int, signed: bool = False) -> Text:
     number = Const(number, Shape(width, signed)).value
+    if number < 0:
+        return Text(f"-{width}'sd{-number}", width, True, "negate")
     if signed:
-        return Text(f"{'-' * (number < 0)}{width}'sd{abs(number)}", width, True, "negate" * (number < 0))
+        return Text(f"{width}'sd{number}", width, True, "")
     return Text(f"1'b{number}" if width == 1 else f"32'h{number:08x}" if width == 32 else f"{width}'d{number}", width)
 
 
@@ -52,7 +54,8 @@ class Expressions:
     """`named` gives a signal's text. `as_wire` declares a wire for a value that Verilog cannot write in place."""
 
     def __init__(self, named: Callable[[Signal], Text], as_wire: Callable[[Value], Text]) -> None:
-        self._named, self._as_wire = named, as_wire
+        self._named = named
+        self._as_wire = as_wire
 
     def assigned(self, value: Value, width: int) -> Text:
         """For the right side of an assignment to `width` bits."""
@@ -81,7 +84,8 @@ class Expressions:
         elif operator == "~" and width == 1:
             return Text(f"!{parts[0].primary}", 1, operator="!")
         elif len(parts) == 1:
-            text, operator = operator + parts[0].primary, "negate"
+            text = operator + parts[0].primary
+            operator = "negate"
         else:
             text = _binary(parts[0], operator, parts[1])
         return Text(text, max(part.width for part in parts), all(part.signed for part in parts), operator, True)
@@ -129,7 +133,8 @@ class Expressions:
         return self.alone(value) if len(value) else literal(operator == "&", 1)
 
     def _joined(self, values: list[Value], start: int, stop: int) -> Text:
-        parts, low = [], 0
+        parts = []
+        low = 0
         for value in values:
             first, last = max(start - low, 0), min(stop - low, len(value))
             if first < last:

@@ -155,7 +155,8 @@ class Netlist:
         for net in map(self.net, targets):
             if net.driver not in (None, scope):
                 raise ValueError(f"{net.signal.name} is driven from two modules")
-            net.driver, net.is_register = scope, is_register
+            net.driver = scope
+            net.is_register = is_register
             net.sources += signals_in(*sources)
 
     def _merge_alias(self, assignment: Assignment) -> bool:
@@ -190,7 +191,9 @@ class Netlist:
 
 def unique(name: str, taken: Iterable[str]) -> str:
     """A last resort, which keeps the Verilog right if a generator uses a name twice."""
-    taken, candidate, count = set(taken), name, 1
+    taken = set(taken)
+    candidate = name
+    count = 1
     while candidate in taken:
         count += 1
         candidate = f"{name}__{count}"

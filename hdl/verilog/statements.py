@@ -54,12 +54,14 @@ def only(statements: Iterable[Statement], is_wanted: Callable[[Signal], bool]) -
     kept: list[Statement] = []
     for statement in statements:
         if isinstance(statement, Assignment):
-            kept += [statement] * any(map(is_wanted, signals_in(statement.target)))
+            if any(map(is_wanted, signals_in(statement.target))):
+                kept.append(statement)
             continue
         branches = [(condition, only(body, is_wanted)) for condition, body in statement.branches]
         while branches and not branches[-1][1]:
             branches.pop()
-        kept += [IfChain(branches)] * bool(branches)
+        if branches:
+            kept.append(IfChain(branches))
     return kept
 
 
@@ -78,7 +80,8 @@ def bare(value: Value) -> Value:
 def signals_in(*values: Value) -> Iterator[Signal]:
     for value in values:
         if isinstance(value, Signal):
-            yield from [value] * bool(len(value))
+            if len(value):
+                yield value
         elif isinstance(value, syntax.Operator):
             yield from signals_in(*value.operands)
         elif isinstance(value, syntax.Slice):

@@ -30,7 +30,10 @@ def netlist_verilog(netlist: Netlist) -> str:
 
 class _ModuleWriter:
     def __init__(self, netlist: Netlist, scope: Scope, all_names: dict[Scope, dict[Net, str]]) -> None:
-        self._netlist, self._scope, self._all_names, self._names = netlist, scope, all_names, all_names[scope]
+        self._netlist = netlist
+        self._scope = scope
+        self._all_names = all_names
+        self._names = all_names[scope]
         self._expressions = Expressions(self._named, self._as_wire)
         self._wires: dict[int, tuple[Value, Text]] = {}
         self._wire_lines: list[str] = []
@@ -67,7 +70,8 @@ class _ModuleWriter:
                 yield from (f'(* {key} = "{text}" *)' for key, text in attributes.items() if key != COMMENT)
             is_top_output = self._scope is self._netlist.top and net.port not in self._netlist.inputs
             direction = "output" if is_top_output or self._scope.holds(net.driver) else "input "
-            yield f"{direction} {self._declaration(net)}{',' * (net is not ports[-1])}{self._comment(net)}"
+            comma = "" if net is ports[-1] else ","
+            yield f"{direction} {self._declaration(net)}{comma}{self._comment(net)}"
 
     def _declaration(self, net: Net) -> str:
         declared = f"{_type(net.signal)}{self._names[net]}"
@@ -141,7 +145,7 @@ class _ModuleWriter:
                 yield heads[0] + bodies[0][0]
                 continue
             for number, (head, body) in enumerate(zip(heads, bodies, strict=True)):
-                yield f"{'end else ' * (number > 0)}{head}begin"
+                yield f"end else {head}begin" if number else f"{head}begin"
                 yield from _indented(body)
             yield "end"
 
@@ -149,18 +153,22 @@ class _ModuleWriter:
         (write,), (read,) = memory._write_ports, memory._read_ports
         if not all(map(self._netlist.is_live, signals_in(read._data))):
             return
-        words, width, signed = list(memory._data.init), len(read._data), read._data.shape().signed
+        words = list(memory._data.init)
+        width = len(read._data)
+        signed = read._data.shape().signed
         nonzero = max((index + 1 for index, word in enumerate(words) if word), default=0)
         yield f"reg {_type(read._data)}{name} [0:{len(words) - 1}];"
         # Yosys takes minutes over a long loop, and nothing depends on what a long, blank memory starts with.
         is_for_simulators = not nonzero and len(words) > LONGEST_BLANK_FILL
-        yield from ["`ifndef SYNTHESIS"] * is_for_simulators
+        if is_for_simulators:
+            yield "`ifndef SYNTHESIS"
         yield f"initial begin : fill_{name}"
         yield "  integer index;"
         yield from (f"  {name}[{index}] = {literal(words[index], width, signed).text};" for index in range(nonzero))
         yield f"  for (index = {nonzero}; index < {len(words)}; index = index + 1) {name}[index] = 0;"
         yield "end"
-        yield from ["`endif"] * is_for_simulators
+        if is_for_simulators:
+            yield "`endif"
         clock = self._named(self._scope.domains[write._domain].clk).text
         enable, data, word = (self._expressions.alone(value).text for value in (write._en, write._data, read._data))
         written, wanted = (self._expressions.alone(port._addr).text if len(port._addr) else 0 for port in (write, read))
@@ -190,7 +198,8 @@ def _statement(start: str, expression: str) -> str:
 
 
 def _type(value: Value) -> str:
-    return "signed " * value.shape().signed + f"[{len(value) - 1}:0] " * (len(value) > 1)
+    bits = f"[{len(value) - 1}:0] " if len(value) > 1 else ""
+    return f"signed {bits}" if value.shape().signed else bits
 
 
 def _initial(signal: Signal) -> str:

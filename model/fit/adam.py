@@ -88,7 +88,8 @@ class _Adam:
     """torch's fused Adam without `torch.optim.Optimizer`, which takes seconds to import its compiler."""
 
     def __init__(self, parameters: list[torch.Tensor], decay: float) -> None:
-        self.parameters, self.decay = parameters, decay
+        self.parameters = parameters
+        self.decay = decay
         self.means = [torch.zeros_like(parameter) for parameter in parameters]
         self.squares = [torch.zeros_like(parameter) for parameter in parameters]
         self.steps = [torch.zeros((), dtype=torch.float32) for _ in parameters]

@@ -71,8 +71,10 @@ def fit_hammerstein(
     tx_unit, rx_unit = (power(signal[dataset.training]) ** 0.5 for signal in (dataset.tx, dataset.rx))
     problem = _Problem(dataset.tx[seen] / tx_unit, dataset.rx[seen] / rx_unit)
     linear = fit_linear(dataset)
-    fir, peak = linear.fir * tx_unit / rx_unit, float(np.abs(problem.tx).max())
-    image, tables = np.zeros(len(image_lags), complex), (np.zeros(MAIN_POINTS, complex),)
+    fir = linear.fir * tx_unit / rx_unit
+    peak = float(np.abs(problem.tx).max())
+    image = np.zeros(len(image_lags), complex)
+    tables = (np.zeros(MAIN_POINTS, complex),)
     model = Hammerstein(fir, linear.offset / rx_unit, image_lags, image, (MAIN,), tables, peak)
     model = problem.converge(model, dataset.fitting, START_STIFFNESS)
     model = replace(model, peak=float(np.abs(model.mixed(problem.tx)).max()))
@@ -111,7 +113,8 @@ class _Problem:
     """tx and rx of the training part, at unit power."""
 
     def __init__(self, tx: Samples, rx: Samples) -> None:
-        self.tx, self.rx = tx, rx
+        self.tx = tx
+        self.rx = rx
 
     def converge(self, model: Hammerstein, part: slice, stiffness: float) -> Hammerstein:
         penalty = self.penalty(model, stiffness)
@@ -123,7 +126,8 @@ class _Problem:
         least = cost(model)
         with progress("gain tables", unit=" steps") as bar:
             for _ in range(MAX_STEPS):
-                vector, before = _vector(model), least
+                vector = _vector(model)
+                before = least
                 step = _step(self.moments(model, part), penalty, vector)
                 for halvings in range(MAX_HALVINGS):
                     candidate = _from_vector(model, vector + step / 2**halvings)
@@ -166,7 +170,8 @@ class _Problem:
         tx = self.tx[part]
         used = [index for index, points in enumerate(model.tables) if index == 0 or points.any()]
         fitted = replace(model, lags=tuple(model.lags[i] for i in used), tables=tuple(model.tables[i] for i in used))
-        mixed, amplified = model.mixed(tx), fitted.amplified(tx)
+        mixed = model.mixed(tx)
+        amplified = fitted.amplified(tx)
         # The image moves the envelope too, so its I and Q act differently and each gets a row.
         nudges = NUDGE * np.eye(2 * len(model.image)).view(np.complex128)
         of_image = [(replace(fitted, image=model.image + nudge).amplified(tx) - amplified) / NUDGE for nudge in nudges]

@@ -49,7 +49,9 @@ def refine(problem: Problem, fit: Fit, part: slice, steps: int) -> list[Fit]:
             damping *= 4
         else:
             break
-        fit, error, damping = trial, trial_error, max(damping / 3, LEAST_DAMPING)
+        fit = trial
+        error = trial_error
+        damping = max(damping / 3, LEAST_DAMPING)
         fits.append(fit)
     return fits
 
@@ -71,7 +73,8 @@ def _input_rounding(fit: Fit, curvature: Reals) -> Reals:
 
     An input's error moves each neuron as a change of its bias would, in proportion to the weight.
     """
-    size, columns = fit.layers[0].size, fit.layers[0].shape[1]
+    size = fit.layers[0].size
+    columns = fit.layers[0].shape[1]
     biases = slice(columns - 1, size, columns)
     noises = np.diag([INPUT_NOISE] * (columns - 1) + [0.0])
     return np.pad(np.kron(curvature[biases, biases], noises), (0, len(curvature) - size))
@@ -106,7 +109,8 @@ def _jacobian_and_residual(problem: Problem, fit: Fit, block: slice, size: int) 
     stop = size - fit.fir.size
     tx = problem.inputs(block, tuple(range(problem.taps))).T.reshape(problem.taps, 2, -1)
     rows[stop:size:2] = tx
-    rows[stop + 1 : size : 2, 0], rows[stop + 1 : size : 2, 1] = -tx[:, 1], tx[:, 0]
+    rows[stop + 1 : size : 2, 0] = -tx[:, 1]
+    rows[stop + 1 : size : 2, 1] = tx[:, 0]
     sensitivity = np.repeat(np.eye(2, dtype=np.float32)[:, :, None], residual.shape[1], axis=2)
     for layer, signal in zip(fit.layers[::-1], fed[::-1], strict=True):
         own = rows[stop - layer.size : stop].reshape(*layer.shape, *residual.shape)

@@ -26,7 +26,8 @@ def tx_rms(dataset: Dataset) -> float:
 
 def basis_columns(dataset: Dataset, terms: tuple[Term, ...], constant: bool) -> Columns:
     """Every tap of tx at unit power, then every tap of each term in turn, then a constant if asked for."""
-    unit, taps = tx_rms(dataset), dataset.taps
+    unit = tx_rms(dataset)
+    taps = dataset.taps
 
     def columns(block: slice) -> Samples:
         tx = dataset.tx[block.start - taps : block.stop] / unit
@@ -40,7 +41,8 @@ def fit_terms(dataset: Dataset, terms: tuple[Term, ...], ordinary: bool = False)
     """`ordinary` is the paper's least squares, with neither an offset nor a ridge."""
     columns = basis_columns(dataset, terms, constant=not ordinary)
     solution = np.append(fit_ordinary(columns, dataset), 0) if ordinary else fit_ridge(columns, dataset)
-    firs, unit = solution[:-1].reshape(-1, dataset.taps), tx_rms(dataset)
+    firs = solution[:-1].reshape(-1, dataset.taps)
+    unit = tx_rms(dataset)
     return Polynomial(firs[0] / unit, complex(solution[-1]), terms, firs[1:], unit)
 
 

@@ -39,14 +39,16 @@ class Problem:
 
     def __init__(self, dataset: Dataset, linear: Linear, turned: bool = True) -> None:
         """`turned` measures phase from the strongest tap's, so that rx's own phase makes no difference."""
-        self.linear, self.taps = linear, dataset.taps
+        self.linear = linear
+        self.taps = dataset.taps
         training = dataset.training
         tx, rx = dataset.tx[: training.stop], dataset.rx[: training.stop]
         residual = rx - linear.offset - filtered(tx, linear.fir)
         self.mean = complex(residual[training].mean())
         residual_power = max(power(residual[training] - self.mean), SMALLEST_RATIO * power(rx))
         phase = np.angle(linear.fir[np.argmax(np.abs(linear.fir))]) if turned else 0
-        self.tx_unit, self.rx_unit = tx_rms(dataset), complex(residual_power**0.5 * np.exp(1j * phase))
+        self.tx_unit = tx_rms(dataset)
+        self.rx_unit = complex(residual_power**0.5 * np.exp(1j * phase))
         self.tx = (tx / self.tx_unit).astype(np.complex64)
         self.target: Singles = as_pairs((residual - self.mean) / self.rx_unit).astype(np.float32)
 

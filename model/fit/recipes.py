@@ -49,13 +49,15 @@ def paper_recipe(problem: Problem, dataset: Dataset, options: TrainOptions) -> l
 def default_recipe(problem: Problem, dataset: Dataset, options: TrainOptions) -> list[Fit]:
     """Train candidates on the fitting part, pick one on validation, and refine it on both."""
     if options.max_multiplications:
-        wanted, effort = None, SEARCH
+        wanted = None
+        effort = SEARCH
         shapes = shapes_within_budget(dataset, options, options.max_multiplications)
     else:
         wanted = requested_shape(dataset, options)
         shapes = starting_shapes(dataset, wanted)
         effort = DEEP if options.preset == "deep" else ONE_SHAPE if len(shapes) == 1 else FEW_SHAPES
-    epochs, fitting = options.epochs or EPOCHS, dataset.fitting
+    epochs = options.epochs or EPOCHS
+    fitting = dataset.fitting
     batch = min(ceil((fitting.stop - fitting.start) / BATCHES_PER_EPOCH), LARGEST_BATCH)
     schedule = Schedule(epochs, batch, PEAK_RATE, annealed=True, decay=DECAY, restarts=effort.restarts)
 

@@ -16,7 +16,8 @@ def adapt_float(model: Canceller, design: Design, tx: Samples, rx: Samples) -> S
     The design gives the loop its preconditioners, the taps to start from, and the scales that these assume.
     """
     assert design.adaptation is not None
-    delayed, branch_input = lagged(tx, design.tx_delay + design.look_ahead), design.adaptation.branch_input
+    delayed = lagged(tx, design.tx_delay + design.look_ahead)
+    branch_input = design.adaptation.branch_input
     per_tx = design.tx_scale * (design.front_end.unity if design.front_end else 1) / 2.0**design.linear.input.shift
     per_rx = design.rx_scale * 2**GUARD_BITS
     branch = model.nonlinear(delayed) * per_rx / 2.0**branch_input.shift if branch_input else None

@@ -35,12 +35,13 @@ def adaptable_taps(design: Design) -> int:
 
 def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = None) -> Design:
     """The design with preconditioners from its training part, and in the formats of `deployed` if that is given."""
-    taps, codes = len(design.linear.taps), Calibration(stimulus).codes
+    taps = len(design.linear.taps)
+    codes = Calibration(stimulus).codes
     if taps > adaptable_taps(design):
         raise FdsicError(f"--adapt takes at most {adaptable_taps(design)} taps, not {taps}. Train with fewer --taps.")
     shaped = deployed or _formats(design, codes)
-    probe = BitTrueCanceller(design.static.model_copy(update={"adaptation": shaped}))
-    inputs = probe.adaptive_inputs(codes)[0][design.history :]
+    canceller = BitTrueCanceller(design.static.model_copy(update={"adaptation": shaped}))
+    inputs = canceller.adaptive_inputs(codes)[0][design.history :]
     regressor = shaped.regressor if deployed else _regressor(inputs[:, 0])
     # One thread fixes the order of float sums, and with it the rounding.
     with threadpool_limits(1):
@@ -55,7 +56,8 @@ def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = N
 
 def _formats(design: Design, codes: Codes) -> Adaptation:
     """With no preconditioner or regressor yet: those follow from what the FIR multiplies in these formats."""
-    (layer,), branch_input = design.linear.layers, None
+    (layer,) = design.linear.layers
+    branch_input = None
     used_bits = layer.weight_bits
     if design.nonlinear:
         peak = np.abs(as_complex(BranchModel("", design.nonlinear, design.rounding)(codes)[0])).max()
@@ -93,7 +95,8 @@ def _covariance(regressors: Samples, taps: int) -> Reals:
 
 
 def _inverse(covariance: Reals) -> tuple[tuple[int, ...], ...]:
-    scale, identity = 2.0**formats.PRECONDITIONER_SCALE_BITS, np.eye(len(covariance))
+    scale = 2.0**formats.PRECONDITIONER_SCALE_BITS
+    identity = np.eye(len(covariance))
     # The second bound keeps every entry within its word.
     loading = max(LOADING * covariance[0, 0], scale / (limits(formats.PRECONDITIONER_BITS)[1] - len(covariance)))
     matrix = np.rint(scale * np.linalg.inv(covariance + loading * identity))

@@ -121,7 +121,9 @@ class Converter:
     ) -> tuple[Branch, Codes]:
         """The FIR, and what it is fed."""
         data = self._data
-        fed, scale, resize = data.codes, data.tx_scale, data.input_resize(widths["tx"], deployed)
+        fed = data.codes
+        scale = data.tx_scale
+        resize = data.input_resize(widths["tx"], deployed)
         if front_end:
             ahead = front_end.look_ahead
             fed = FrontEndModel(front_end, rounding)(np.pad(fed, ((0, ahead), (0, 0))))[0][ahead:]

@@ -29,7 +29,7 @@ IMAGE_SPARE_BITS = 2
 
 def signal_names(model: Hammerstein) -> list[str]:
     """`address1` is the main table's, and `address2` that of all the others."""
-    return ["input", "image", "gains", "address1", *["address2"] * (len(model.tables) > 1)]
+    return ["input", "image", "gains", "address1", *(["address2"] if len(model.tables) > 1 else [])]
 
 
 def nonlinear_part(
@@ -56,7 +56,8 @@ def nonlinear_part(
 
 def padded(models: Sequence[Hammerstein], deployed: FrontEnd, dataset: Dataset) -> Hammerstein:
     """Each training chooses its own lags, and the core's are fixed. Where they differ, the model is fitted anew."""
-    (model,), ahead = models, deployed.tables[0].carrier
+    (model,) = models
+    ahead = deployed.tables[0].carrier
     if dataset.alignment.tx_delay < deployed.look_ahead:
         raise FdsicError(
             f"the core looks {deployed.look_ahead} samples ahead, and the model's delay is only {dataset.delay}. "

@@ -44,8 +44,10 @@ class LayerFit:
         self.is_complex = np.iscomplexobj(weights)
         columns = inputs.astype(np.float64)
         if self.is_complex:
-            columns, targets = columns.view(np.complex128), as_complex(targets)[:, None]
-        self._input_mean, self._target_mean = columns.mean(axis=0), targets.mean(axis=0)
+            columns = columns.view(np.complex128)
+            targets = as_complex(targets)[:, None]
+        self._input_mean = columns.mean(axis=0)
+        self._target_mean = targets.mean(axis=0)
         columns -= self._input_mean
         adjoint = columns.conj().T
         gram = adjoint @ columns

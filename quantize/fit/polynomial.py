@@ -45,7 +45,9 @@ class BasisPlan:
 
     def __init__(self, code_value: float, peak: float, bits: int, deployed: Branch | None) -> None:
         self.products: list[Product] = []
-        self._peak, self._bits, self._deployed = peak, bits, deployed
+        self._peak = peak
+        self._bits = bits
+        self._deployed = deployed
         self._made: dict[Function, tuple[tuple[int, ...], float]] = {(1, 0): ((0, 1), code_value)}
 
     def get(self, function: Function) -> tuple[tuple[int, ...], float]:
@@ -77,7 +79,7 @@ class BasisPlan:
 
 def signal_names(model: Polynomial) -> list[str]:
     has_products = any(order > 1 for order, _ in model.terms)
-    return ["input", *["basis"] * has_products, "weights1"]
+    return ["input", *(["basis"] if has_products else []), "weights1"]
 
 
 def nonlinear_part(
@@ -87,7 +89,8 @@ def nonlinear_part(
     unit = data.tx_scale * model.tx_unit
     peak = PEAK_MARGIN * data.peak_magnitude / unit
     plan = BasisPlan(2.0**resize.shift / unit, peak, widths.get("basis", resize.bits), deployed)
-    firs, taps = _firs(model), tuple(range(model.coefficients.shape[1]))
+    firs = _firs(model)
+    taps = tuple(range(model.coefficients.shape[1]))
     nonlinear = model.nonlinear(data.tx)
     if _has_conjugate_pairs(model) and (1, 0) in model.terms:
         # x itself feeds this layer, so the layer can take its own linear part out at no cost. The FIR then

@@ -57,7 +57,8 @@ def fixed_limits(design: Design) -> str:
 
 def bit_products(design: Design) -> int:
     """The cost that the search lowers: the area of all products, in bits times bits."""
-    branches, area = list(design.branches.values()), 0
+    branches = list(design.branches.values())
+    area = 0
     if front := design.front_end:
         branches.append(front.image)
         area += CARRIER_MULTIPLICATIONS * len(front.carriers) * PORT_BITS * front.gain_bits
@@ -104,7 +105,8 @@ def search_widths(converter: Converter, max_loss: float, pins: Mapping[str, int]
         widths = ceiling | {name: narrowest_alone(name) for name in free}
         while loss(widths) > allowed:
             wider = [widths | {name: widths[name] + 1} for name in free if widths[name] < ceiling[name]]
-            base_loss, base_cost = loss(widths), cost(widths)
+            base_loss = loss(widths)
+            base_cost = cost(widths)
             widths = max(wider, key=lambda w: (base_loss - loss(w)) / max(cost(w) - base_cost, 1))
         while True:
             narrower = [widths | {name: widths[name] - 1} for name in free if widths[name] > MIN_BITS]

@@ -29,7 +29,8 @@ class _Pair:
     def __init__(self, bench: Bench, seed: int | None) -> None:
         if seed is not None:
             bench.stall(seed)
-        self.bench, self.model = bench, BitTrueCanceller(bench.design)
+        self.bench = bench
+        self.model = BitTrueCanceller(bench.design)
         assert self.model.adapter is not None and bench.design.adaptation is not None
         self.rules = bench.design.adaptation.rules
         self.loop: AdaptiveFir = self.model.adapter
@@ -75,7 +76,8 @@ async def adaptation_controls(dut: Any) -> None:
 async def adaptation_restarts(dut: Any) -> None:
     """By the register, after bypass, and from the new taps of a commit."""
     pair = _Pair(await Bench.start(dut), seed=6)
-    bench, blocks = pair.bench, SETTLING_BLOCKS + LOOP_BLOCKS - 1
+    bench = pair.bench
+    blocks = SETTLING_BLOCKS + LOOP_BLOCKS - 1
     await pair.run(*pair.changed(blocks))
     pair.loop.clear()
     await bench.write("ADAPT_CLEAR", 1)

@@ -90,7 +90,8 @@ class Bench:
     def send(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (1024,)) -> None:
         """Queue samples, with rx cut into frames of these sizes in turn."""
         self.tx.send_nowait(pack(tx).tolist())
-        words, start = pack(rx).tolist(), 0
+        words = pack(rx).tolist()
+        start = 0
         while start < len(words):
             frame = words[start : start + frame_sizes[len(self._frames_due) % len(frame_sizes)]]
             self.rx.send_nowait(frame)

@@ -20,7 +20,8 @@ UNMAPPED = 0x34
 @cocotb.test()
 async def only_a_whole_load_goes_live(dut: Any) -> None:
     bench = await Bench.start(dut)
-    model, other = BitTrueCanceller(bench.design), altered(bench.design, 1)
+    model = BitTrueCanceller(bench.design)
+    other = altered(bench.design, 1)
     begin, *content, check, commit = bench.load_sequence(other)
     broken = {
         LoadStatus.FOREIGN: [(begin[0], begin[1] ^ 1), *content[:2], check],
@@ -68,7 +69,8 @@ async def errors_stick(dut: Any) -> None:
 async def flush_pairs_the_streams_again(dut: Any) -> None:
     """Stray beats on one input, then a flush. The history, the loops and the coefficients go on."""
     bench = await Bench.start(dut)
-    model, (tx, rx) = BitTrueCanceller(bench.design), bench.excerpt(20)
+    model = BitTrueCanceller(bench.design)
+    (tx, rx) = bench.excerpt(20)
     for stray in (bench.tx, bench.rx):
         await follow(bench, model, tx, rx)
         stray.send_nowait(pack(np.ones((5, 2), np.int64)).tolist())

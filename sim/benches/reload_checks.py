@@ -20,7 +20,8 @@ CHANCE_SAMPLES = 4
 
 def output_through(designs: Sequence[Design], starts: Sequence[int], tx: Codes, rx: Codes) -> Codes:
     """What a core gives if it commits each design at its start. The first start is 0."""
-    model, pieces = BitTrueCanceller(designs[0]), []
+    model = BitTrueCanceller(designs[0])
+    pieces = []
     for design, (start, stop) in zip(designs, pairwise([*starts, len(tx)]), strict=False):
         model.commit(design)
         pieces.append(model.process(tx[start:stop], rx[start:stop]))

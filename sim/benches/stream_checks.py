@@ -75,7 +75,8 @@ async def reset_in_mid_stream(dut: Any) -> None:
 async def rated_pace(dut: Any) -> None:
     """Like converters, these sources cannot wait. rx is in step with tx, then nearly a period behind it."""
     bench = await Bench.start(dut)
-    cycles, latency = bench.cycles, bench.manifest.latency_cycles
+    cycles = bench.cycles
+    latency = bench.manifest.latency_cycles
     tx, rx = bench.excerpt(2 * latency // cycles + 40)
     for lag in sorted({0, cycles - 1}):
         await bench.reset()

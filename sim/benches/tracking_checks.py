@@ -31,7 +31,8 @@ async def tracking_controls(dut: Any) -> None:
             await bench.expect(f"TRACK_{name}", int(value))
 
     async def set_steps(gain: int, dc: int) -> None:
-        tracker.gain_step, tracker.dc_step = gain, dc
+        tracker.gain_step = gain
+        tracker.dc_step = dc
         await bench.write("TRACK_GAIN_STEP", gain)
         await bench.write("TRACK_DC_STEP", dc)
 

@@ -49,7 +49,8 @@ class Probed:
 
 def probed_netlist(manifest: Manifest, verilog: Path) -> Probed:
     """Writes NETLIST beside `verilog`."""
-    module, path = manifest.options.module, verilog.with_name(NETLIST)
+    module = manifest.options.module
+    path = verilog.with_name(NETLIST)
     script = [
         f"read_verilog -nomem2reg {verilog.name}",
         f"hierarchy -check -top {module}",
@@ -89,7 +90,8 @@ def _prune(top: dict[str, Any]) -> None:
         return [bit for port in ports for bit in cell["connections"][port]]
 
     drivers = {bit: name for name, cell in top["cells"].items() for bit in bits_of(cell, "output")}
-    pending, cells = [bit for port in top["ports"].values() for bit in port["bits"]], {}
+    pending = [bit for port in top["ports"].values() for bit in port["bits"]]
+    cells = {}
     live = set(pending)
     while pending:
         if (name := drivers.get(pending.pop())) and name not in cells:
@@ -135,7 +137,8 @@ def _bank_writes(memories: list[dict[str, Any]]) -> dict[str, Bits]:
     """Each memory's write enable, and the bank in its write address."""
     probes = {}
     for number, memory in enumerate(memories):
-        words, ports = _words(memory), memory["connections"]
+        words = _words(memory)
+        ports = memory["connections"]
         banks = BANKS if words % BANKS == 0 else 2**ADAPTIVE_BANK_BITS
         first_bit = (words // banks).bit_length() - 1
         probes[f"writes{number}"] = ports["WR_EN"][:1]

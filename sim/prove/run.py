@@ -163,7 +163,8 @@ def _run_sby(group: str, depth: int, work: Path) -> tuple[str, str]:
     for program in (SBY[0], "yices-smt2"):
         if not shutil.which(program, path=path):
             raise FdsicError(f"`{program}` is not on PATH. Install fdsic again, with its dependencies.")
-    command, environment = [*SBY, "-f", f"{group}.sby"], os.environ | {"PATH": path, "MAKEFLAGS": ""}
+    command = [*SBY, "-f", f"{group}.sby"]
+    environment = os.environ | {"PATH": path, "MAKEFLAGS": ""}
     done = subprocess.run(command, cwd=work, env=environment, capture_output=True, text=True, check=False)
     if not (status := re.search(r"DONE \((PASS|FAIL|UNKNOWN|TIMEOUT),", done.stdout)):
         raise FdsicError(f"SymbiYosys failed. It said:\n{(done.stdout + done.stderr).strip()[-600:]}")

@@ -28,7 +28,9 @@ def clock_cases(cycles: int) -> dict[str, Clocks]:
 
 def check_radio(rtl: Path, tx: Codes, rx: Codes) -> tuple[list[str], list[str]]:
     """The checks that passed, and a line for each that failed. `tx` and `rx` are port codes."""
-    manifest, passed, failures = load_manifest(rtl), [], []
+    manifest = load_manifest(rtl)
+    passed = []
+    failures = []
     tx, rx, freeze = _converter_words(manifest, tx[:CHECKED_SAMPLES], rx[:CHECKED_SAMPLES])
     expected = expected_output(manifest, tx, rx, freeze)
     with built_radio(rtl) as program:
@@ -50,7 +52,8 @@ def check_radio(rtl: Path, tx: Codes, rx: Codes) -> tuple[list[str], list[str]]:
 
 def restart(radio: RunningRadio, clocks: Clocks, core_first: bool) -> None:
     """Hold both resets with pairs arriving, and release one while they still do."""
-    pause, noise = round(RESET_CLOCKS * max(clocks.sample_clk / clocks.aclk, 1)), np.full((1, 2), -1234)
+    pause = round(RESET_CLOCKS * max(clocks.sample_clk / clocks.aclk, 1))
+    noise = np.full((1, 2), -1234)
     radio.set_resets(core=True, samples=True)
     radio.play(noise, noise, repeats=True)
     radio.run(pause)
@@ -72,7 +75,8 @@ def expected_output(manifest: Manifest, tx: Codes, rx: Codes, freeze: Flags | bo
 def _converter_words(manifest: Manifest, tx: Codes, rx: Codes) -> tuple[Codes, Codes, Flags]:
     """The bits outside each converter's code are random, and so are the bursts of `freeze`."""
     assert manifest.radio is not None
-    random, halves = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    halves = []
     for converter, codes in ((manifest.radio.tx, tx), (manifest.radio.rx, np.roll(rx, -manifest.design.rx_delay, 0))):
         mask = 2**converter.bits - 1 << converter.lowest_bit
         halves.append(converter.halves(codes) & mask | random.integers(2**PORT_BITS, size=codes.shape) & ~mask)

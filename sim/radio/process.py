@@ -39,7 +39,8 @@ class RunningRadio:
     """It powers up with both resets held. Time passes only within its methods."""
 
     def __init__(self, process: "subprocess.Popen[str]", scratch: Path) -> None:
-        self._process, self._scratch = process, scratch
+        self._process = process
+        self._scratch = scratch
 
     def set_clocks(self, clocks: Clocks) -> None:
         half_periods = (round(1e9 / 2 / megahertz) for megahertz in (clocks.aclk, clocks.sample_clk))
@@ -89,14 +90,15 @@ def built_radio(rtl: Path) -> Iterator[Path]:
     """Yield the program, in a scratch folder. Make cannot build under a path with spaces, which `rtl` may have."""
     require_simulator("verilator")
     manifest = load_manifest(rtl)
-    module, has_freeze = manifest.options.radio_module, manifest.radio_map.design.adaptation is not None
+    module = manifest.options.radio_module
+    has_freeze = manifest.radio_map.design.adaptation is not None
     with tempfile.TemporaryDirectory(prefix="fdsic-radio-") as scratch:
         folder = Path(scratch)
         for source in (manifest.find_verilog(rtl, module), HARNESS):
             shutil.copyfile(source, folder / source.name)
         program = rtl.resolve() / f"{manifest.options.prefix}_ctl.c"
         control = compile_c(folder, program, "-DFDSIC_OWN_BUS", "-Dmain=control_program")
-        arguments = [*["-CFLAGS", "-DHAS_FREEZE"] * has_freeze, f"{module}.v", HARNESS.name, control]
+        arguments = [*(["-CFLAGS", "-DHAS_FREEZE"] if has_freeze else []), f"{module}.v", HARNESS.name, control]
         yield verilated(folder, module, arguments, "-O1")
 
 

@@ -196,7 +196,7 @@ def test_a_mean_in_tx_changes_no_figure_and_hides_no_offset(offset):
     steady = simulate(samples=60_000, drift=0)
     radio = replace(steady, rx=turned(steady.rx - steady.rx.mean(), 4 * offset))
     plain, with_mean = diagnose(radio, 13), diagnose(replace(radio, tx=radio.tx + 0.05), 13)
-    assert kinds(with_mean) == kinds(plain) == ["frequency_offset"] * bool(offset)
+    assert kinds(with_mean) == kinds(plain) == (["frequency_offset"] if offset else [])
     assert with_mean.survey.linear_db == pytest.approx(plain.survey.linear_db, abs=0.01)
 
 

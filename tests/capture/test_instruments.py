@@ -36,10 +36,10 @@ def packed(codes, bits):
 
 def ila(probes, radix="HEX", states_radix=True, window=None):
     """`probes` has each probe's width and values, by name."""
-    headings = [name + f"[{bits - 1}:0]" * (bits > 1) for name, (bits, _) in probes.items()]
+    headings = [name + (f"[{bits - 1}:0]" if bits > 1 else "") for name, (bits, _) in probes.items()]
     radixes = [radix if bits > 1 else "HEX" for bits, _ in probes.values()]
     rows = [["Sample in Buffer", "Sample in Window", "TRIGGER", *headings]]
-    rows += [["Radix - UNSIGNED", "UNSIGNED", "UNSIGNED", *radixes]] * states_radix
+    rows += [["Radix - UNSIGNED", "UNSIGNED", "UNSIGNED", *radixes]] if states_radix else []
     for row, values in enumerate(zip(*(values for _, values in probes.values()), strict=True)):
         cells = map(shown, values, (bits for bits, _ in probes.values()), radixes)
         rows.append([str(row), str(row % window if window else row), str(int(row == 0)), *cells])
@@ -236,7 +236,7 @@ def test_gnu_radios_inline_headers_are_skipped_and_a_gap_is_named(written, tx_fi
     content = gnuradio_segment(RX[:100], 0) + gnuradio_segment(RX[100:], (100 + lost) / 1e6, stated_size=0)
     capture = gives_the_codes(tx_file, written("rx.cf32", content))
     assert capture.sample_rate == 1e6
-    assert ["a gap of 25 samples at sample 100" in note for note in capture.notes] == [True] * bool(lost)
+    assert ["a gap of 25 samples at sample 100" in note for note in capture.notes] == ([True] if lost else [])
 
 
 def test_a_matlab_file_of_version_4(tmp_path, gives_the_codes):
@@ -296,5 +296,5 @@ def test_a_retune_or_a_gap_between_sigmf_segments_is_named(write_sigmf, tmp_path
     first = {"sample_start": 0, "frequency": 2.4e9, "global_index": 1000, "datetime": "2026-01-01T00:00:00Z"}
     segments = [{f"core:{k}": v for k, v in each.items()} for each in (first, {"sample_start": 100, **second})]
     rx = write_sigmf(tmp_path / "rx", RX, "cf64_le", segments, sample_rate=1000)
-    assert [note in each for each in load(tx_file, rx).notes] == [True] * bool(note)
+    assert [note in each for each in load(tx_file, rx).notes] == ([True] if note else [])
     assert not any("states" in each for each in load(tx_file, rx, start=100).notes)

@@ -228,7 +228,7 @@ def test_a_report_of_figures_that_changed_meanwhile_is_not_published(whole_run, 
 
 def paths_in(content, path=()):
     for key, value in content.items() if isinstance(content, dict) else enumerate(content[:1]):
-        yield from [(*path, key)] * isinstance(content, dict)
+        yield from ([(*path, key)] if isinstance(content, dict) else [])
         if isinstance(value, dict | list):
             yield from paths_in(value, (*path, key))
 

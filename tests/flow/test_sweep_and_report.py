@@ -111,7 +111,7 @@ def test_the_report_renders_alone_in_chromium(swept, copy_of, tmp_path):
         "--disable-background-networking",
     ]
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
     command = [browser, *flags, "--dump-dom", (tmp_path / "alone.html").as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     assert f"<title>{','.join(['936'] * 8)}</title>" in shown

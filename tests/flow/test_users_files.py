@@ -104,7 +104,7 @@ def test_a_folder_with_a_namesake_or_a_newer_run_is_refused_at_once(tmp_path, cl
 def test_a_users_file_in_the_way_stops_the_stage(small_run, copy_of, cli, snapshot, stage, name):
     run = copy_of(small_run)
     before = plant(run.path, [name]) | snapshot(run.path)
-    status, _, errors = cli(stage, run.path, *["--prefix", "b"] * (stage == "verilog"))
+    status, _, errors = cli(stage, run.path, *(["--prefix", "b"] if stage == "verilog" else []))
     assert status == 2 and f"{name} is in the way" in errors and snapshot(run.path) == before
 
 

@@ -38,8 +38,8 @@ def run_edges(simulate):
                     sim.set(port.valid, valid)
                     sim.set(port.payload.as_value(), first + len(clocks[name]))
                     waiting[name] = valid and not sim.get(port.ready)
-                    clocks[name] += [clock] * (valid and not waiting[name])
-                clocks["launch"] += [clock] * sim.get(inputs.launch)
+                    clocks[name] += [clock] if valid and not waiting[name] else []
+                clocks["launch"] += [clock] if sim.get(inputs.launch) else []
                 if sim.get(fifo.output.valid & fifo.output.ready):
                     beat, number = sim.get(fifo.output.payload), len(clocks["output"])
                     assert (beat.tx, beat.rx) == (number, 100 + number)

@@ -34,11 +34,13 @@ def test_the_program_builds_without_a_warning_and_works_on_a_mapped_file(package
     if not shutil.which(compiler) or (compiler == ARM and not shutil.which("qemu-arm")):
         pytest.skip("needs Debian's gcc-arm-linux-gnueabihf and qemu-user")
     folder, manifest = package
-    built = call(compiler, *STRICT, *["-static"] * (compiler == ARM), "-o", tmp_path / "ctl", folder / "fdsic_ctl.c")
+    built = call(
+        compiler, *STRICT, *(["-static"] if compiler == ARM else []), "-o", tmp_path / "ctl", folder / "fdsic_ctl.c"
+    )
     assert (built.returncode, built.stderr) == (0, "")
 
     def control(device, *arguments):
-        done = call(*["qemu-arm"] * (compiler == ARM), tmp_path / "ctl", "--uio", device, *arguments)
+        done = call(*(["qemu-arm"] if compiler == ARM else []), tmp_path / "ctl", "--uio", device, *arguments)
         return done.returncode, done.stderr
 
     device = registers_file(tmp_path / "device", manifest)

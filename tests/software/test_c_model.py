@@ -76,7 +76,9 @@ class Script:
             built = subprocess.run([compiler, *STRICT, *flags, "-I.", *sources], cwd=folder, capture_output=True)
             assert not built.stderr
             script = np.array(self.words, "<u4").tobytes()
-            done = subprocess.run([*["qemu-arm"] * is_arm, "./a.out"], cwd=folder, input=script, capture_output=True)
+            done = subprocess.run(
+                [*(["qemu-arm"] if is_arm else []), "./a.out"], cwd=folder, input=script, capture_output=True
+            )
         assert (done.returncode, done.stderr) == (0, b"")
         assert np.flatnonzero(np.frombuffer(done.stdout, "<u4") != self.expected).tolist() == []
 

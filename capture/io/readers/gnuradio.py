@@ -20,7 +20,8 @@ NEEDED = {"strt": int, "bytes": int, "type": int, "cplx": bool, "rx_rate": float
 
 def read_gnuradio(path: Path) -> list[Column]:
     headers, starts, sizes = _segments(path)
-    first, ends = headers[0], list(accumulate(sizes))
+    first = headers[0]
+    ends = list(accumulate(sizes))
     if first["type"] not in PART_TYPES:
         raise ValueError("its samples are of a type that is not read. Record complex floats or shorts")
     part = np.dtype(PART_TYPES[first["type"]])
@@ -34,19 +35,24 @@ def read_gnuradio(path: Path) -> list[Column]:
             offset, count = offset + size, count - size
         return b"".join(pieces)
 
-    breaks, frame = [], part.itemsize * (1 + first["cplx"])
+    breaks = []
+    frame = part.itemsize * (1 + first["cplx"])
     for (before, after), size, end in zip(pairwise(headers), sizes, ends, strict=False):
         if lost := round(_seconds_between(before, after) * before["rx_rate"] - size / frame):
             breaks.append((end // frame, f"a gap of {lost:,} samples"))
     provenance = Provenance(breaks=tuple(breaks))
     columns = interleaved_columns(path, fetch, ends[-1], part, is_complex=first["cplx"], provenance=provenance)
     # A sink that was given no rate states 1.
-    return columns + [scalar_column("sample_rate", first["rx_rate"])] * (first["rx_rate"] > 1)
+    return columns + ([scalar_column("sample_rate", first["rx_rate"])] if first["rx_rate"] > 1 else [])
 
 
 def _segments(path: Path) -> tuple[list[dict[str, Any]], list[int], list[int]]:
     """Each segment's header, where its samples start, and how many bytes they take."""
-    headers, starts, sizes, offset, file_size = [], [], [], 0, path.stat().st_size
+    headers = []
+    starts = []
+    sizes = []
+    offset = 0
+    file_size = path.stat().st_size
     with path.open("rb") as file:
         while offset < file_size:
             file.seek(offset)

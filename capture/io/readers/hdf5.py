@@ -50,8 +50,10 @@ def _datasets(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
 def _columns(path: Path, name: str, dataset: Any) -> list[Column]:
     if sum(size > 1 for size in dataset.shape) > 2:
         return []
-    location, is_split = dataset.name, dataset.dtype.names == ("real", "imag")
-    claimed, stored = dataset.size * dataset.dtype.itemsize, dataset.id.get_storage_size()
+    location = dataset.name
+    is_split = dataset.dtype.names == ("real", "imag")
+    claimed = dataset.size * dataset.dtype.itemsize
+    stored = dataset.id.get_storage_size()
     chunk_bytes = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
 
     def take(index: Index) -> Numbers:

@@ -27,6 +27,7 @@ def read_iq_tar(path: Path) -> list[Column]:
         raise ValueError("it is no iq.tar recording of I and Q. On the instrument, export with the format complex")
     channels = int(fields.get("NumberOfChannels", 1))
     check_range(f"NumberOfChannels in {path}", channels, 1, MAX_CHANNELS)
-    part, is_complex = np.dtype(PART_TYPES[fields["DataType"]]), fields["Format"] == "complex"
+    part = np.dtype(PART_TYPES[fields["DataType"]])
+    is_complex = fields["Format"] == "complex"
     columns = interleaved_columns(path, data.fetch, data.size, part, channels=channels, is_complex=is_complex)
     return columns + [scalar_column("sample_rate", float(fields[key])) for key in ("Clock",) if key in fields]

@@ -53,7 +53,8 @@ def _take(path: Path, matrix: _Matrix, index: Index) -> Numbers:
 
 def _matrices(path: Path) -> Iterator[_Matrix]:
     """The numeric ones. Raises ValueError at a header that is not one."""
-    size, offset = path.stat().st_size, 0
+    size = path.stat().st_size
+    offset = 0
     with path.open("rb") as file:
         for _ in range(MAX_VARIABLES):
             file.seek(offset)
@@ -70,10 +71,8 @@ def _matrices(path: Path) -> Iterator[_Matrix]:
                 or not 1 < name_bytes <= LONGEST_NAME
             ):
                 raise ValueError("a matrix's header is damaged")
-            name, part = (
-                file.read(name_bytes).partition(b"\0")[0].decode("ascii"),
-                np.dtype(order + PART_TYPES[number_type]),
-            )
+            name = file.read(name_bytes).partition(b"\0")[0].decode("ascii")
+            part = np.dtype(order + PART_TYPES[number_type])
             start = offset + HEADER_BYTES + name_bytes
             offset = start + rows * columns * (1 + is_complex) * part.itemsize
             if offset > size:

@@ -56,7 +56,8 @@ def _columns(name: str, value: Any, has_unsigned: bool) -> Iterator[Column]:
 
 def _variables(path: Path) -> Iterator[tuple[bytes, str, bytes]]:
     """The file's header, its byte order and the unpacked body of each variable."""
-    file_size, unpacked = path.stat().st_size, 0
+    file_size = path.stat().st_size
+    unpacked = 0
     with path.open("rb") as file:
         header = file.read(HEADER_BYTES)
         order = {b"IM": "<", b"MI": ">"}.get(header[126:])

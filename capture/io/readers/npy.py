@@ -43,7 +43,8 @@ def read_npz(path: Path) -> list[Column]:
     def take(member: zipfile.ZipInfo, index: Index) -> Numbers:
         return load(member)[index]
 
-    columns, has_objects = [], False
+    columns = []
+    has_objects = False
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         check_range(f"the number of arrays in {path}", len(members), 0, MAX_VARIABLES)

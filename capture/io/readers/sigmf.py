@@ -97,12 +97,14 @@ def _recording(path: Path, meta_name: str, find: Callable[[str], Member], is_one
     from sigmf.sigmffile import dtype_info
 
     metadata = _parsed(_Metadata, find(meta_name).metadata(path))
-    fields, stem = metadata.fields, meta_name.removesuffix(META)
+    fields = metadata.fields
+    stem = meta_name.removesuffix(META)
     if not re.fullmatch(DATATYPE, fields.datatype):
         raise FdsicError(f"{path} has the core:datatype {fields.datatype!r}. Set a SigMF type, such as cf32_le.")
     check_range(f"core:num_channels in {path}", fields.num_channels, 1, MAX_CHANNELS)
     data_name = PurePosixPath(fields.dataset or stem + DATA).name
-    data, part = find(data_name), dtype_info(fields.datatype)["component_dtype"]
+    data = find(data_name)
+    part = dtype_info(fields.datatype)["component_dtype"]
     _verify(path, data, fields.sha512)
     header, size = _sample_bytes(path, metadata, data.size)
     # Indices are meant to include core:offset, but some writers count from the file's first sample.
@@ -139,7 +141,8 @@ def _recording(path: Path, meta_name: str, find: Callable[[str], Member], is_one
 
 def _breaks(segments: list[_Segment], rate: float | None) -> Iterator[tuple[int, str]]:
     for before, after in pairwise(segments):
-        at, length = after.sample_start, after.sample_start - before.sample_start
+        at = after.sample_start
+        length = after.sample_start - before.sample_start
         if None not in (before.frequency, after.frequency) and before.frequency != after.frequency:
             yield at, f"a retune from {before.frequency:,.0f} to {after.frequency:,.0f} Hz"
         if after.global_index is not None:

@@ -16,7 +16,8 @@ def read_wav(path: Path) -> list[Column]:
     except ValueError:
         # Samples of three bytes cannot be mapped, and neither can a file whose recorder stopped in mid-write.
         check_loadable(str(path), path.stat().st_size)
-        (rate, samples), is_mapped = wavfile.read(path), False
+        (rate, samples) = wavfile.read(path)
+        is_mapped = False
 
     def take(index: Index) -> Numbers:
         # Mapped anew for each read, so that pages already read do not stay resident.

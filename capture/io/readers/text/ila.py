@@ -66,7 +66,8 @@ def read_ila(path: Path) -> list[Column]:
 def _probes(path: Path) -> list[_Probe]:
     (_, heading), *body = dropwhile(lambda line: not is_ila_heading(line[1]), lines(path))
     delimiter = next((mark for mark in DELIMITERS if mark in heading), ",")
-    headings, radixes = cells(heading, delimiter), None
+    headings = cells(heading, delimiter)
+    radixes = None
     if body and re.search("radix|unsigned", body[0][1], re.IGNORECASE):
         radixes = [cell.upper().removeprefix("RADIX").strip(" -") for cell in cells(body.pop(0)[1], delimiter)]
     table = [cells(line, delimiter) for _, line in body]
@@ -75,7 +76,8 @@ def _probes(path: Path) -> list[_Probe]:
             raise FdsicError(f"{path}, row {row}, has {len(texts)} cells for {len(headings)} probes. Export it again.")
     if not table or (radixes is not None and len(radixes) != len(headings)):
         raise FdsicError(f"{path} has no samples, or not one radix for each probe. Export it again.")
-    probes, rows = [], [row for row, _ in body]
+    probes = []
+    rows = [row for row, _ in body]
     for place, heading in enumerate(headings):
         ranged = _RANGE.fullmatch(heading)
         name, bits = (ranged[1], abs(int(ranged[2]) - int(ranged[3])) + 1) if ranged else (heading, 1)
@@ -88,7 +90,8 @@ def _values(path: Path, probe: _Probe) -> NDArray[np.uint64]:
     radix = probe.radix or _radix_from_digits(probe)
     if radix not in BASES:
         raise FdsicError(f"{path} shows {probe.name} in the radix {radix}. Export it as one of {', '.join(BASES)}.")
-    values, is_counter = np.zeros(len(probe.texts), np.uint64), probe.name.lower() == WINDOW_HEADING
+    values = np.zeros(len(probe.texts), np.uint64)
+    is_counter = probe.name.lower() == WINDOW_HEADING
     for index, text in enumerate(probe.texts):
         try:
             value = int(text, BASES[radix])
