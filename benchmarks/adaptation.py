@@ -19,8 +19,8 @@ from fdsic.common.dsp import Samples, as_complex, power, ratio_db
 from fdsic.quantize.arithmetic import Codes, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Mode
+from fdsic.report.timeline import variants
 from fdsic.sim.runner import simulate as simulate_rtl
-from fdsic.timeline import variants
 
 
 def _echoes(level_db: float, lag: int) -> list[Change]:

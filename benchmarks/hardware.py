@@ -15,6 +15,7 @@ from fdsic.hdl.options import DEFAULT_PART
 from fdsic.interface.options import DEFAULT_CYCLES
 from fdsic.model.training import train
 from fdsic.store.directory import RunDirectory
+from fdsic.store.results import Results
 from fdsic.store.stored import Stored
 
 FOLDINGS = sorted({1, DEFAULT_CYCLES, 8, 16, 64})
@@ -52,7 +53,7 @@ def _is_routed(case: Case) -> bool:
     return case.cycles == 1 or (case.capture == PAPER and (case.formats != "hammerstein" or case == HAMMERSTEIN))
 
 
-def _routed(case: Case) -> dict[str, Any]:
+def _routed(case: Case) -> Results:
     return case.synthesised("ecp5", SMALL_PART if case in ON_SMALL_PART else DEFAULT_PART)
 
 
@@ -63,7 +64,7 @@ def _rate(case: Case) -> list[str]:
     return [f"{figures['fmax_mhz']:.1f}", f"{figures['msps']:.1f}"] if figures else ["does not fit", ""]
 
 
-def _peer() -> dict[str, Any]:
+def _peer() -> Results:
     from benchmarks.peer import alkaid_figures
 
     kept = WORK / "alkaid.json"

@@ -50,7 +50,7 @@ def _front_end(front: FrontEnd, tx: Fxp, rounding: str) -> Fxp:
     for table in front.tables:
         entries = _earlier(address.val, table.envelope) * len(table.gains) // 2**front.address.bits
         gain = _word(np.array(table.gains)[entries], front.gain_bits)
-        (i, q) = carrier(table.carrier)
+        i, q = carrier(table.carrier)
         real, imag = real + (i * gain[:, 0] - q * gain[:, 1]), imag + (i * gain[:, 1] + q * gain[:, 0])
     return _word(np.stack([real.val, imag.val], axis=1), real.n_word)
 

@@ -10,10 +10,11 @@ from benchmarks.cancellation import ADAPTIVE, over_seeds
 from benchmarks.pages import Blocks, spread, table
 from benchmarks.runs import ROOT, WORK, Case, each
 from fdsic import QuantizeOptions, Run, SweepOptions
-from fdsic.figures import design_figures
 from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.designer import make_design
 from fdsic.quantize.stimulus import make_stimulus
+from fdsic.stages.figures import design_figures
+from fdsic.store.figures import DesignFigures
 
 SETTINGS = {
     "default": QuantizeOptions(),
@@ -25,7 +26,7 @@ SETTINGS = {
 TURN_DEGREES, GAIN = 50, 0.7
 
 
-def _figures(options: QuantizeOptions, case: Case) -> dict:
+def _figures(options: QuantizeOptions, case: Case) -> DesignFigures:
     stored = case.stored()
     converter = Converter(stored.trained[options.kind], make_stimulus(stored.dataset))
     return design_figures(make_design(converter, options), converter)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from filelock import FileLock
 from joblib import Parallel, delayed
@@ -28,6 +28,7 @@ from fdsic.hdl.options import DEFAULT_PART
 from fdsic.hdl.synth.run import DoesNotFit
 from fdsic.interface.options import DEFAULT_CYCLES
 from fdsic.store.directory import RunDirectory
+from fdsic.store.results import Results
 from fdsic.store.stored import Stored
 
 ROOT = Path(__file__).parents[1]
@@ -133,14 +134,14 @@ class Case:
 
         return self._ensure(tuple(vars(self).values()), "verilog", emit)
 
-    def simulated(self, simulator: str = "verilator") -> dict[str, Any]:
+    def simulated(self, simulator: str = "verilator") -> Results:
         """Raises if the RTL differs from the bit-true model anywhere."""
         run = self.emitted()
         if (figures := run.results.get("sim")) and figures["simulator"] == simulator and not figures["failures"]:
             return figures
         return run.sim(SimOptions(simulator))
 
-    def synthesised(self, target: str, part: str = DEFAULT_PART) -> dict[str, Any]:
+    def synthesised(self, target: str, part: str = DEFAULT_PART) -> Results:
         """A missed sample rate is a result here, not a failure. A core too large for the part gives {}."""
         run = self.emitted()
         if target not in run.results.get("synth", {}):

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from fdsic.capture.limits import MAX_CHANNELS
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
+from fdsic.common.flags import flag
 
 DEFAULT_WINDOW = 2**18
 FORMATS = ("mat", "npy", "npz", "sigmf", "cf32", "cf64", "sc16", "sc8", "cu8", "csv", "tsv", "hex", "wav")
@@ -14,6 +15,8 @@ ARRAY_OPTIONS = (
     *("sample_rate", "noise_dbm", "start", "window", "frequency_offset", "swap_iq"),
     *("tx_word", "rx_word", "tx_skip", "rx_skip", "loop_tx"),
 )
+WORD_FORMS = "signedN|offsetN"
+RECORDING, PREPARATION = "recording", "preparing the capture"
 WORD = re.compile(r"(signed|offset)([4-9]|[12]\d|3[012])")
 
 
@@ -37,33 +40,34 @@ class Source:
     """
 
     path: str | None = None  # the whole capture, or only tx when `rx` is given
-    rx: str | None = None
-    noise: str | None = None
-    sample_rate: float | None = None
-    noise_dbm: float | None = None
-    format: str | None = None  # one of FORMATS; overrides the file ending
-    start: int = 0
-    window: int = DEFAULT_WINDOW
-    frequency_offset: float | Literal["auto"] | None = None  # in Hz; with no sample rate, cycles per sample
-    swap_iq: bool = False  # exchange the I and Q of rx
-    _: KW_ONLY
-    channels: int = 1  # complex signals interleaved in a raw file
-    tx_word: str | None = (
-        None  # signedN or offsetN: the low N bits of each number, as two's complement or offset binary
+    rx: str | None = flag(None, RECORDING, "the received signal; CAPTURE is then the transmitted one", "FILE")
+    noise: str | None = flag(None, PREPARATION, "a recording with the transmitter off, for the noise limit", "FILE")
+    sample_rate: float | None = flag(None, RECORDING, "where the file does not state it", "HZ")
+    noise_dbm: float | None = flag(None, PREPARATION, "its power, which calibrates all others", "DBM")
+    format: str | None = flag(None, RECORDING, "the file format, where the ending does not tell", choices=FORMATS)
+    start: int = flag(0, PREPARATION, "the first sample to use (default: {})")
+    window: int = flag(DEFAULT_WINDOW, PREPARATION, "the most samples to use (default: {})")
+    # With no sample rate, it is in cycles per sample.
+    frequency_offset: float | Literal["auto"] | None = flag(
+        None, PREPARATION, "remove it from rx; the core will not", "HZ|auto"
     )
-    rx_word: str | None = None
-    tx_skip: int = 0  # samples to drop from the start of this signal alone
-    rx_skip: int = 0
-    loop_tx: bool = False  # tx is one period of what was sent over and over
+    swap_iq: bool = flag(False, RECORDING, "exchange I and Q of rx; the core will not")
+    _: KW_ONLY
+    channels: int = flag(1, RECORDING, "a raw file holds N interleaved IQ channels; FILE:K picks one")
+    tx_word: str | None = flag(None, RECORDING, "tx is in the low N bits, signed or offset binary", WORD_FORMS)
+    rx_word: str | None = flag(None, RECORDING, "rx is in the low N bits, signed or offset binary", WORD_FORMS)
+    tx_skip: int = flag(0, RECORDING, "drop the first N samples of tx alone")
+    rx_skip: int = flag(0, RECORDING, "drop the first N samples of rx alone")
+    loop_tx: bool = flag(False, RECORDING, "tx is one period of a signal that was sent over and over")
     arrays: Arrays | None = None  # set by `from_arrays`
 
     def __post_init__(self) -> None:
         convert_fields(self)
         check_range("--channels", self.channels, 1, MAX_CHANNELS)
-        for flag, word in (("--tx-word", self.tx_word), ("--rx-word", self.rx_word)):
+        for name, word in (("--tx-word", self.tx_word), ("--rx-word", self.rx_word)):
             if word is not None and not WORD.fullmatch(word):
                 raise FdsicError(
-                    f"{flag} takes signedN or offsetN, with N from 4 to 32, such as signed12. Not {word!r}."
+                    f"{name} takes signedN or offsetN, with N from 4 to 32, such as signed12. Not {word!r}."
                 )
         if isinstance(self.frequency_offset, str) and self.frequency_offset != "auto":
             raise FdsicError(f"--frequency-offset takes a number or auto, not {self.frequency_offset!r}.")

@@ -1,6 +1,7 @@
-"""Files that a user names with -o. Only an earlier output of fdsic, or an empty file, may be replaced.
+"""Files that a user names with -o. Without --force, only an earlier output of fdsic or an empty file is replaced.
 
-Raw samples cannot carry a mark, so each output's size and time are noted in the user's cache folder.
+Raw samples cannot carry a mark, so each output's size and time are noted in the user's cache folder. That lets a
+command be repeated as it is.
 """
 
 import hashlib
@@ -21,6 +22,7 @@ def new_outputs(
     inputs: Iterable[Path],
     looks_ours: Callable[[Path], bool] = lambda _: False,
     flag: str = "-o",
+    force: bool = False,
 ) -> Iterator[list[Path]]:
     """Yield a scratch path for each of `paths`, which share a folder. All take their place if the block succeeds.
 
@@ -34,10 +36,10 @@ def new_outputs(
                 raise FdsicError(f"{path} is an input of this command. Give {flag} another file.")
             if not path.is_file():
                 raise FdsicError(f"{path} is not an ordinary file. Give {flag} the name of one.")
-            if path.stat().st_size and not _is_noted(path) and not looks_ours(path):
+            if not (force or path.stat().st_size == 0 or _is_noted(path) or looks_ours(path)):
                 raise FdsicError(
                     f"{path} exists, and is not an earlier output that fdsic knows. "
-                    f"Remove it, or give {flag} another file."
+                    f"Add --force to replace it, or give {flag} another file."
                 )
 
     with writing(paths[0]):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from fdsic.capture.source import Source
 from fdsic.common.checks import converted
@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fdsic.quantize.bittrue import BitTrueCanceller
+    from fdsic.store import figures as typed
     from fdsic.store.directory import RunDirectory
     from fdsic.store.stored import Stored
 
 Location = str | PathLike[str]
-Figures = dict[str, Any]
 Options = TypeVar("Options")
 
 
@@ -44,104 +44,104 @@ class Run:
         self.path: Path = converted("path", path, Path)
 
     @property
-    def results(self) -> Figures:
+    def results(self) -> typed.RunResults:
         """The content of results.json, with an entry for each finished stage.
 
         >>> run.results["quantize"]["canceller"]
         'linear'
         """
-        return self._directory.results()
+        return cast("typed.RunResults", self._directory.results())
 
     def train(
         self,
         capture: Source | Location | None = None,
         options: TrainOptions | None = None,
         delay: int | None = None,
-    ) -> Figures:
+    ) -> typed.TrainFigures:
         """Train the float cancellers; with no capture, on the simulated radio. `delay` is found unless it is given.
 
         >>> figures = Run("trained").train(Source.from_arrays(tx, rx), TrainOptions(only="hammerstein"))
         >>> figures["hammerstein_db"] > figures["linear_db"] + 5
         True
         """
-        from fdsic.train import train
+        from fdsic.stages.train import train
 
         train(self._directory, _source(capture), _options("options", options, TrainOptions), _delay(delay))
         return self.results["train"]
 
-    def quantize(self, options: QuantizeOptions | None = None) -> Figures:
+    def quantize(self, options: QuantizeOptions | None = None) -> typed.QuantizeFigures:
         """Convert one canceller to fixed point.
 
         >>> run.quantize(QuantizeOptions("linear", bits=12))["widths"]
         {'tx': 12, 'fir': 12}
         """
-        from fdsic import stages
+        from fdsic.stages.quantize import quantize
 
         options = converted("options", options, QuantizeOptions | None)
-        stages.quantize(self._directory, options or QuantizeOptions(self._stored("train").train_options.canceller))
+        quantize(self._directory, options or QuantizeOptions(self._stored("train").train_options.canceller))
         return self.results["quantize"]
 
-    def verilog(self, options: CoreOptions | None = None) -> Figures:
+    def verilog(self, options: CoreOptions | None = None) -> typed.VerilogFigures:
         """Emit the core and its package into `rtl/`.
 
         >>> run.verilog(CoreOptions(cycles_per_sample=13))["multipliers"]
         4
         """
-        from fdsic import stages
+        from fdsic.stages import emit
 
-        stages.verilog(self._directory, _options("options", options, CoreOptions))
+        emit.verilog(self._directory, _options("options", options, CoreOptions))
         return self.results["verilog"]
 
-    def software(self, *, max_delay: int | None = None) -> Figures:
+    def software(self, *, max_delay: int | None = None) -> typed.SoftwareFigures:
         """Emit the C model and the GNU Radio block into `software/`. It takes the reloads of the run's core.
 
         >>> run.software()["shape_hash"] == run.results["verilog"]["shape_hash"]
         True
         """
-        from fdsic import stages
+        from fdsic.stages import emit
 
-        stages.software(self._directory, converted("max_delay", max_delay, int | None))
+        emit.software(self._directory, converted("max_delay", max_delay, int | None))
         return self.results["software"]
 
-    def sim(self, options: SimOptions | None = None) -> Figures:
+    def sim(self, options: SimOptions | None = None) -> typed.SimFigures | typed.SoakFigures:
         """Check the Verilog against the bit-true model. Raises CheckFailed if they differ.
 
         >>> run.sim(SimOptions(samples=100))["mismatches"]
         0
         """
-        from fdsic import stages
+        from fdsic.stages import checks
 
         options = _options("options", options, SimOptions)
         if options.soak:
-            stages.soak(self._directory, options.soak, options.seed)
+            checks.soak(self._directory, options.soak, options.seed)
             return self.results["soak"]
-        stages.sim(self._directory, options)
+        checks.sim(self._directory, options)
         return self.results["sim"]
 
-    def prove(self) -> Figures:
+    def prove(self) -> typed.ProveFigures:
         """Prove the Verilog's stream, bus and bank rules for any traffic. Raises CheckFailed unless all are proved.
 
         >>> run.prove()["groups"]["bus"]["result"]
         'proved'
         """
-        from fdsic import stages
+        from fdsic.stages import checks
 
-        stages.prove(self._directory)
+        checks.prove(self._directory)
         return self.results["prove"]
 
-    def synth(self, options: SynthOptions | None = None) -> Figures:
+    def synth(self, options: SynthOptions | None = None) -> typed.SynthFigures:
         """Estimate the core's size, and on an ECP5 its speed.
 
         >>> run.synth(SynthOptions("xc7"))["dsps"] == run.results["verilog"]["multipliers"]
         True
         """
-        from fdsic import stages
+        from fdsic.stages import checks
 
         options = _options("options", options, SynthOptions)
-        stages.synth(self._directory, options)
+        checks.synth(self._directory, options)
         return self.results["synth"][options.target]
 
-    def sweep(self, options: SweepOptions | None = None) -> Figures:
+    def sweep(self, options: SweepOptions | None = None) -> typed.SweepFigures | typed.SizesFigures:
         """Measure cancellation against word length, or against size.
 
         >>> points = run.sweep(SweepOptions(jobs=1))["points"]
@@ -173,7 +173,7 @@ class Run:
         core: CoreOptions | None = None,
         sim: SimOptions | None = None,
         delay: int | None = None,
-    ) -> Figures:
+    ) -> typed.RunResults:
         """Train, quantize, verilog, sim and report. An earlier run here is kept until the new core is simulated.
 
         >>> results = Run("whole").run(Source.from_arrays(tx, rx), TrainOptions(only="linear"))
@@ -217,29 +217,33 @@ class Run:
         core: CoreOptions | None = None,
         *,
         tx_peak: float = 1.0,
-    ) -> Figures:
+    ) -> typed.VerilogFigures:
         """Emit a first radio here, in the shape that the options give. A Hammerstein one, unless they name another.
 
         >>> Run("first").radio(TrainOptions(only="linear"), core=CoreOptions(5))["max_delay"]
         1023
         """
-        from fdsic.radio.first import first_radio
+        from fdsic.stages.first_radio import first_radio
 
         quantize = converted("quantize", quantize, QuantizeOptions | None)
         train, core = _options("train", train, TrainOptions), _options("core", core, CoreOptions)
         first_radio(self._directory, train, quantize, core, converted("tx_peak", tx_peak, float))
         return self.results["verilog"]
 
-    def cancel(self, capture: Source | Location | None, output: Location, *, plot: Location | None = None) -> Figures:
+    def cancel(
+        self, capture: Source | Location | None, output: Location, *, plot: Location | None = None, force: bool = False
+    ) -> typed.CancelFigures:
         """Write the bit-true residual of a recording of any length. `plot` names a PNG of cancellation against time.
+
+        With `force`, the outputs may replace any files but the inputs.
 
         >>> run.cancel(Source.from_arrays(tx, rx), "residual.cf32")["cancellation_db"] > 30
         True
         """
-        from fdsic.cancel import cancel
+        from fdsic.apply.cancel import cancel
 
         paths = converted("output", output, Path), converted("plot", plot, Path | None)
-        return cancel(self._stored("quantize"), _source(capture), *paths)
+        return cancel(self._stored("quantize"), _source(capture), *paths, converted("force", force, bool))
 
     def reload(
         self,
@@ -247,19 +251,24 @@ class Run:
         output: Location,
         max_loss: float = DEFAULT_RELOAD_LOSS_DB,
         simulator: str | None = None,
-    ) -> Figures:
+        *,
+        force: bool = False,
+    ) -> typed.ReloadFigures:
         """Write the register sequence that loads this run's model into `core`; a `simulator` tries it first.
+
+        With `force`, it may replace any file but an input.
 
         >>> today = Run("today")
         >>> _ = today.train(Source.from_arrays(tx, 0.5j * rx), TrainOptions(only="linear"))
         >>> today.reload(run.path, "writes.txt")["cancellation_db"] > 30
         True
         """
-        from fdsic.reload import reload
+        from fdsic.stages.reload import reload
 
         check = SimOptions(simulator) if simulator else None
         paths = converted("core", core, Path), converted("output", output, Path)
-        return reload(self._stored("train"), *paths, converted("max_loss", max_loss, float), check)
+        max_loss = converted("max_loss", max_loss, float)
+        return reload(self._stored("train"), *paths, max_loss, check, converted("force", force, bool))
 
     def canceller(self) -> BitTrueCanceller:
         """The bit-true model, as after reset. `process(tx, rx)` maps (I, Q) rows of port codes to the output's.
@@ -282,7 +291,7 @@ class Run:
         >>> bool(np.std(left - exact) < np.std(left) < np.std(rx) / 30)
         True
         """
-        from fdsic import notebook
+        from fdsic.apply import notebook
 
         source = Source.from_arrays(tx, rx)
         canceller = converted("canceller", canceller, str | None)
@@ -300,7 +309,7 @@ class Run:
         >>> np.allclose(rx - estimate, run.residual(tx, rx))
         True
         """
-        from fdsic import notebook
+        from fdsic.apply import notebook
 
         return notebook.coefficients(self._stored("train"), converted("canceller", canceller, str | None))
 

@@ -118,7 +118,7 @@ class Core(Estimator):
         """The adaptive FIR's estimate, of which the non-linear branch is one input, and the saturation flags."""
         block = self.block
         design = self.design
-        (fir_is_off, branch_is_off) = offs
+        fir_is_off, branch_is_off = offs
         if design.front_end:
             fed, flags = self._front_end(design.front_end)
         else:

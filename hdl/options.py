@@ -5,7 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
+from fdsic.common.flags import flag
 
+SYNTHESIS = "synthesis"
 TARGETS = ("xc7", "ecp5")
 DEFAULT_PART = "LFE5U-85F-8"
 ECP5_PART = re.compile(r"LFE5U-(12|25|45|85)F-[678]|LFE5UM-(25|45|85)F-[678]|LFE5UM5G-(25|45|85)F-8")
@@ -22,13 +24,13 @@ class SynthOptions:
     True
     """
 
-    target: str = "xc7"
-    part: str = DEFAULT_PART
-    route: bool = True
-    seed: int = 1
+    target: str = flag("xc7", SYNTHESIS, "xc7: resources (the default); ecp5: also place and route", choices=TARGETS)
+    part: str = flag(DEFAULT_PART, SYNTHESIS, "the ECP5 part (default: {})")
+    route: bool = flag(True, SYNTHESIS, "stop after synthesis", name="--no-route")
+    seed: int = flag(1, SYNTHESIS, "the placer's seed (default: {})")
     _: KW_ONLY
-    radio: bool = False
-    check: bool = False
+    radio: bool = flag(False, SYNTHESIS, "the radio, and not the bare core")
+    check: bool = flag(False, SYNTHESIS, "also simulate the xc7 netlist on the golden vectors")
 
     def __post_init__(self) -> None:
         convert_fields(self)

@@ -6,11 +6,14 @@ from dataclasses import KW_ONLY, dataclass
 from fdsic.capture.limits import MAX_DELAY
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
+from fdsic.common.flags import flag
 
 # The deepest folding at which an ECP5 keeps up with 20 MS/s with a margin: 8 would need 160 MHz.
 DEFAULT_CYCLES = 7
 MAX_CYCLES = 1024
 DEFAULT_MAX_DELAY = 63
+
+CORE, RADIO = "core", "radio"
 
 RADIO_FIELDS = ("recorder", "tx_bits", "rx_bits", "tx_align", "rx_align", "rx_delay")
 ALIGNMENTS = ("left", "right")
@@ -32,18 +35,24 @@ class CoreOptions:
     'sdr_canceller'
     """
 
-    cycles_per_sample: int = DEFAULT_CYCLES
-    max_delay: int | None = None
-    prefix: str = "fdsic"
+    cycles_per_sample: int = flag(
+        DEFAULT_CYCLES, CORE, "clocks for each sample; multipliers fall in proportion (default: {})"
+    )
+    max_delay: int | None = flag(
+        None, CORE, f"the longest delay that can be loaded (default: twice the model's, at least {DEFAULT_MAX_DELAY})"
+    )
+    prefix: str = flag("fdsic", CORE, "modules and files are called NAME_canceller (default: {})", "NAME")
     _: KW_ONLY
-    always_okay: bool = False
-    radio: bool = False
-    recorder: int = DEFAULT_RECORDER_PAIRS
-    tx_bits: int = 16
-    rx_bits: int = 16
-    tx_align: str = "left"
-    rx_align: str = "left"
-    rx_delay: int | None = None
+    always_okay: bool = flag(False, CORE, "never answer SLVERR, which on ARM Linux is a bus error")
+    radio: bool = flag(
+        False, RADIO, "also emit NAME_radio, the core with converter ports and a recorder, and its control program"
+    )
+    recorder: int = flag(DEFAULT_RECORDER_PAIRS, RADIO, "the pairs that it can record (default: {})")
+    tx_bits: int = flag(16, RADIO, "the tx converter's bits (default: {})")
+    rx_bits: int = flag(16, RADIO, "the rx converter's bits (default: {})")
+    tx_align: str = flag("left", RADIO, "where tx's bits lie in each 16-bit half (default: {})", choices=ALIGNMENTS)
+    rx_align: str = flag("left", RADIO, "the same for rx (default: {})", choices=ALIGNMENTS)
+    rx_delay: int | None = flag(None, RADIO, "delay rx by N samples (default: what a negative delay needs)")
 
     def __post_init__(self) -> None:
         convert_fields(self)

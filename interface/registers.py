@@ -128,7 +128,7 @@ class RegisterMap:
     def _common(self) -> list[Register]:
         design = self.design
         high_bits = METER_BITS - 32
-        (dc_i, dc_q) = self.design.dc
+        dc_i, dc_q = self.design.dc
         less = f", less {design.look_ahead}" if design.look_ahead else ""
         delay = f"Delay of the first tap, in samples{less}."
         first_mode = Mode.BYPASS if self.radio and self.radio.starts_in_bypass else Mode.FULL

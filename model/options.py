@@ -5,8 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 
 from fdsic.capture.limits import MAX_TAPS
+from fdsic.capture.source import PREPARATION
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
+from fdsic.common.flags import flag
 from fdsic.model.kinds import CANCELLERS, KINDS, LINEAR, NETWORK, Kind
 
 PRESETS = {
@@ -15,6 +17,8 @@ PRESETS = {
     "compact": "17 hidden neurons on only the three taps that matter most",
     "deep": "two hidden layers on those three taps, for hard-driven amplifiers",
 }
+PRESET_HELP = "; ".join(f"{name}: {text}" for name, text in PRESETS.items())
+TRAINING = "training"
 PAPER_HIDDEN = (17,)
 DEEP_HIDDEN = (20, 16)
 FEW_TAPS = 3  # the strongest, and enough beside it to interpolate a fractional delay
@@ -76,17 +80,19 @@ class TrainOptions:
     'hammerstein'
     """
 
-    preset: str = "default"
-    seed: int = 0
-    taps: int = 13
-    hidden: tuple[int, ...] | None = None
-    network_taps: tuple[int, ...] | None = None
-    order: int = 7
-    epochs: int | None = None
-    max_multiplications: int | None = None
+    preset: str = flag("default", TRAINING, PRESET_HELP, choices=PRESETS)
+    seed: int = flag(0, TRAINING, "the same seed gives the same model (default: {})")
+    taps: int = flag(13, PREPARATION, "the length of the FIR (default: {})")
+    hidden: tuple[int, ...] | None = flag(None, TRAINING, "neurons in each of the network's hidden layers")
+    network_taps: tuple[int, ...] | None = flag(None, TRAINING, "the taps that feed the network, from 0")
+    order: int = flag(7, TRAINING, "the polynomial's odd order (default: {})")
+    epochs: int | None = flag(None, TRAINING, "passes over the training part (default: the preset's)")
+    max_multiplications: int | None = flag(None, TRAINING, "pick the best network within this many a sample")
     _: KW_ONLY
-    only: str | None = None
-    tables: int = 6
+    only: str | None = flag(
+        None, TRAINING, "train just this canceller and the linear one; it also becomes the core", choices=CANCELLERS
+    )
+    tables: int = flag(6, TRAINING, "the most gain tables in the Hammerstein canceller (default: {})")
 
     def __post_init__(self) -> None:
         convert_fields(self)

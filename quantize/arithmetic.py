@@ -67,7 +67,7 @@ RESIDUAL = Resize(shift=GUARD_BITS, bits=PORT_BITS)
 def to_codes(samples: Samples, scale: float, dtype: type = np.int64) -> tuple[Codes, int]:
     """Port codes as (I, Q) rows, and the number of samples that had to be clipped to get them."""
     rounded = np.ascontiguousarray(samples, complex).view(float).reshape(-1, 2) * scale
-    (low, high) = limits(PORT_BITS)
+    low, high = limits(PORT_BITS)
     np.rint(rounded, out=rounded)
     if low <= rounded.min(initial=0) and rounded.max(initial=0) <= high:
         return rounded.astype(dtype), 0

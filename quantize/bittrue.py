@@ -71,7 +71,7 @@ class BitTrueCanceller:
     def adaptive_inputs(self, tx: Codes) -> tuple[Samples, dict[str, Flags]]:
         """What an adaptive FIR multiplies for this delayed tx, and what saturated on the way."""
         design = self.design
-        (fir, *others) = self._branches
+        fir, *others = self._branches
         branch = None
         tx, flags = self._front_end(tx, self.mode != Mode.LINEAR) if self._front_end else (tx, {})
         taps, fir_flags = fir.tapped(tx)
@@ -84,7 +84,7 @@ class BitTrueCanceller:
 
     def _adapt_block(self, tx: Codes, rx: Codes, freeze: Flags) -> Codes:
         assert self.adapter is not None
-        (inputs, flags) = self.adaptive_inputs(tx)
+        inputs, flags = self.adaptive_inputs(tx)
         bypass = self.mode == Mode.BYPASS
         rx_less_dc = as_complex((rx << GUARD_BITS) - ((0, 0) if bypass else self.design.dc))
         residual, output_flags = self.adapter.process(inputs, rx_less_dc, freeze, bypass)

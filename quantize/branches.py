@@ -112,8 +112,8 @@ class FrontEndModel:
             return amplified, {}
         for table, gains in zip(front.tables, self._gains, strict=True):
             address = self._address(table.envelope)[0][:, 0] >> front.address.bits - table.address_bits
-            (i, q) = self._mixed[table.carrier].T
-            (real, imaginary) = gains[address].T
+            i, q = self._mixed[table.carrier].T
+            real, imaginary = gains[address].T
             amplified += np.array([i * real - q * imaginary, i * imaginary + q * real]).T
         return amplified, flags | {"table address": self._address(0)[1]}
 

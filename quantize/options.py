@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal, get_args
 
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
+from fdsic.common.flags import flag
 from fdsic.model.kinds import BASES, CANCELLERS, Kind, kind_of
 
 Rounding = Literal["nearest", "truncate"]
@@ -25,6 +26,8 @@ DEFAULT_RELOAD_LOSS_DB = 1.0
 DEFAULT_SEEDS = 5
 MAX_SWEEP_COUNT = 1000
 
+FIXED_POINT, SWEEP = "fixed point", "sweep"
+
 SIGNAL_NAME = re.compile(r"tx|fir|input|basis|image|gains|(weights|activations|address)\d*")
 
 
@@ -38,20 +41,36 @@ class QuantizeOptions:
     True
     """
 
-    canceller: str = "network"
-    basis: str = "full"
-    bits: int | None = None
-    max_loss: float | None = None
-    widths: Mapping[str, int] = field(default_factory=dict)
-    rounding: Rounding = "nearest"
-    fine_tune: bool = False
-    track: bool = False
-    gain_step: int = DEFAULT_GAIN_STEP
-    dc_step: int = DEFAULT_DC_STEP
-    tx_scale: float | None = None
-    rx_scale: float | None = None
+    canceller: str = flag(
+        "network",
+        FIXED_POINT,
+        "which model becomes the core; best picks on validation (default: {}, or that of --only)",
+        choices=(*CANCELLERS, BEST),
+    )
+    basis: str = flag("full", FIXED_POINT, "the polynomial's terms (default: {})", choices=BASES)
+    bits: int | None = flag(None, FIXED_POINT, "one word length for every signal")
+    max_loss: float | None = flag(
+        None,
+        FIXED_POINT,
+        f"search for the cheapest word lengths within this loss (the default, at {DEFAULT_MAX_LOSS_DB})",
+        "DB",
+    )
+    widths: Mapping[str, int] = flag(
+        dict,
+        FIXED_POINT,
+        "pin tx, fir, input, basis, weights[N], activations[N], image, gains or address[N]; may be repeated",
+        "SIGNAL=BITS",
+        name="--width",
+    )
+    rounding: Rounding = flag("nearest", FIXED_POINT, "how bits are dropped (default: {})", choices=get_args(Rounding))
+    fine_tune: bool = flag(False, FIXED_POINT, "retrain the network at its word lengths, for narrow weights")
+    track: bool = flag(False, FIXED_POINT, "add LMS loops that follow the gain and the DC offset")
+    gain_step: int = flag(DEFAULT_GAIN_STEP, FIXED_POINT, "the gain loop's step is 2^-N (default: {})")
+    dc_step: int = flag(DEFAULT_DC_STEP, FIXED_POINT, "the DC loop's step is 2^-N (default: {})")
+    tx_scale: float | None = flag(None, FIXED_POINT, "tx port code = round(sample * X) (default: from the peaks)", "X")
+    rx_scale: float | None = flag(None, FIXED_POINT, "the same for rx and the output", "X")
     _: KW_ONLY
-    adapt: bool = False
+    adapt: bool = flag(False, FIXED_POINT, "let the FIR adapt in the core, so that it follows a changing channel")
 
     def __post_init__(self) -> None:
         convert_fields(self)
@@ -63,8 +82,8 @@ class QuantizeOptions:
             value = getattr(self, name)
             if value is not None and not (math.isfinite(value) and value > 0):
                 raise FdsicError(f"--{name.replace('_', '-')} must be a number above 0, not {value}.")
-        for flag, step in (("--gain-step", self.gain_step), ("--dc-step", self.dc_step)):
-            check_range(flag, step, 0, MAX_STEP)
+        for name, step in (("--gain-step", self.gain_step), ("--dc-step", self.dc_step)):
+            check_range(name, step, 0, MAX_STEP)
         if not self.track and (self.gain_step, self.dc_step) != (DEFAULT_GAIN_STEP, DEFAULT_DC_STEP):
             raise FdsicError("--gain-step and --dc-step set the tracking loops. Add --track.")
         if self.track and self.adapt:
@@ -88,9 +107,9 @@ class QuantizeOptions:
                     "Use tx, fir, input, basis, image, gains, or weights, activations or address with or without N."
                 )
         asked = {f"--width {name}": bits for name, bits in self.widths.items()} | {"--bits": self.bits}
-        for flag, bits in asked.items():
+        for name, bits in asked.items():
             if bits is not None:
-                check_range(flag, bits, MIN_BITS, MAX_BITS)
+                check_range(name, bits, MIN_BITS, MAX_BITS)
 
 
 @dataclass(frozen=True)
@@ -106,13 +125,15 @@ class SweepOptions:
     True
     """
 
-    sizes: bool = False
-    hidden: tuple[tuple[int, ...], ...] = ()
-    seeds: int | None = None
-    jobs: int | None = None
-    dask: str | None = None
+    sizes: bool = flag(False, SWEEP, "sweep the cancellers' sizes instead of word lengths")
+    hidden: tuple[tuple[int, ...], ...] = flag((), SWEEP, "sweep these networks; repeat it")
+    seeds: int | None = flag(None, SWEEP, f"train each network N times (default: {DEFAULT_SEEDS})")
+    jobs: int | None = flag(None, SWEEP, "points at once (default: one for each core)")
+    dask: str | None = flag(None, SWEEP, "run on the Dask cluster whose scheduler is at this address", "ADDRESS")
     _: KW_ONLY
-    canceller: str | None = None
+    canceller: str | None = flag(
+        None, SWEEP, "whose signals to sweep one at a time (default: as for quantize)", choices=CANCELLERS
+    )
 
     def __post_init__(self) -> None:
         convert_fields(self)
@@ -120,9 +141,9 @@ class SweepOptions:
             raise FdsicError(f"--canceller takes one of {', '.join(CANCELLERS)}.")
         if self.canceller and self.trains:
             raise FdsicError("--canceller belongs to the sweep of word lengths. Drop it, or the options that train.")
-        for flag, count in (("--seeds", self.seeds), ("--jobs", self.jobs)):
+        for name, count in (("--seeds", self.seeds), ("--jobs", self.jobs)):
             if count is not None:
-                check_range(flag, count, 1, MAX_SWEEP_COUNT)
+                check_range(name, count, 1, MAX_SWEEP_COUNT)
 
     @property
     def trains(self) -> bool:

@@ -2,7 +2,7 @@
 
     residual = rx - (1 + gain) * estimate - offset
 
-Both adapt once per block of BLOCK samples, and block b runs on what blocks 0 to b-2 taught them. The spare
+Both adapt once per block of BLOCK samples, and block b runs on the gradients of blocks 0 to b-2. The spare
 block covers the hardware's pipeline at any folding, so the bits depend on neither folding nor stalls.
 """
 

@@ -5,9 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
+from fdsic.common.flags import flag
 from fdsic.model.kinds import CANCELLERS, LINEAR
 from fdsic.model.options import MAX_SEED
 
+SIMULATION, SOAK = "simulation", "soak"
 SIMULATORS = ("verilator", "icarus")
 MAX_SOAK_SAMPLES = 10**12
 BLOCKS = ("core", "fir", *(name for name in CANCELLERS if name != LINEAR.canceller))
@@ -24,13 +26,13 @@ class SimOptions:
     'core'
     """
 
-    simulator: str = "verilator"
-    waves: bool = False
-    samples: int | None = None
-    block: str = "core"
+    simulator: str = flag("verilator", SIMULATION, "(default: {})", choices=SIMULATORS)
+    waves: bool = flag(False, SIMULATION, "save a trace in DIR/sim; large, so use it with --samples")
+    samples: int | None = flag(None, SIMULATION, "simulate only the capture's first N samples")
+    block: str = flag("core", SIMULATION, "simulate one branch alone (default: the emitted core)", choices=BLOCKS)
     _: KW_ONLY
-    soak: int | None = None
-    seed: int = 0
+    soak: int | None = flag(None, SOAK, "instead, N samples of random traffic against the C model")
+    seed: int = flag(0, SOAK, "the same seed gives the same traffic (default: {})")
 
     def __post_init__(self) -> None:
         convert_fields(self)

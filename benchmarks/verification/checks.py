@@ -8,6 +8,7 @@ from benchmarks.cancellation import ADAPTIVE
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import Case, call, each
 from fdsic import SimOptions, SynthOptions
+from fdsic.store.results import Results
 
 NAMES = {"network": "network 26-17-2", ADAPTIVE.formats: "adaptive Hammerstein"}
 PROVED = [replace(case, cycles=cycles) for case in (ADAPTIVE, Case()) for cycles in (case.cycles, 1)]
@@ -31,16 +32,16 @@ def proofs() -> Blocks:
 
 def _soaked(case: Case) -> list[object]:
     run = case.emitted()
-    figures = run.results.get("soak")
+    figures: Results = run.results.get("soak", {})
     if not figures or figures["failures"]:
-        figures = run.sim(SimOptions(soak=SOAKED[case]))
+        figures = dict(run.sim(SimOptions(soak=SOAKED[case])))
     counts = (f"{figures[key]:,}" for key in ("samples", "accesses", "loads", "resets", "channel_changes"))
     return [NAMES[case.formats], case.cycles, *counts, f"{figures['samples'] / figures['seconds']:,.0f}"]
 
 
 def _netlist(case: Case) -> list[object]:
     run = case.emitted()
-    figures = run.results.get("synth", {}).get("xc7", {})
+    figures: Results = run.results.get("synth", {}).get("xc7", {})
     if "check" not in figures or figures["check"]["failures"]:
         figures = run.synth(SynthOptions(check=True))
     return [

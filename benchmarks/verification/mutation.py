@@ -70,7 +70,8 @@ def _fails(check: Callable[[Run], object], run: Run) -> bool:
 def _signature(task: Task) -> str:
     """It covers the clock of every output and answer, so it shows a fault that only slows the core."""
     with _planted(task[0], _verilog(*task)) as run:
-        return run.sim(SHORT_SOAK)["signature"]
+        run.sim(SHORT_SOAK)
+        return run.results["soak"]["signature"]
 
 
 def _measure(name: str, case: Case, count: int) -> tuple[list[object], list[list[str]]]:

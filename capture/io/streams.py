@@ -45,7 +45,7 @@ class Streams:
                     f"The words of {name} were read as {stream.word}. Convert them likewise ahead of the core."
                 )
             if breaks := stream.breaks(start, stop):
-                (at, why) = breaks[0]
+                at, why = breaks[0]
                 more = f", the first of {len(breaks)} breaks" if len(breaks) > 1 else ""
                 notes.append(
                     f"The file of {name} states {why} at sample {at:,}{more}. The channel or the delay may differ from "

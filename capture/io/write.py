@@ -26,7 +26,7 @@ DESCRIPTION = "rx less the estimated self-interference"
 
 @contextmanager
 def residual_writer(
-    path: Path, rx: SampleStream, scale: float, inputs: Sequence[Path]
+    path: Path, rx: SampleStream, scale: float, inputs: Sequence[Path], force: bool = False
 ) -> Iterator[Callable[[NDArray[np.integer]], None]]:
     """Yield a function that appends (n, 2) I/Q codes, one row for each sample of `rx` in all.
 
@@ -43,7 +43,7 @@ def residual_writer(
     paths = [path.with_suffix(DATA), path.with_suffix(META)] if ending in (META, DATA) else [path]
     written = 0
     with (
-        new_outputs(paths, inputs, _is_our_sigmf) as drafts,
+        new_outputs(paths, inputs, _is_our_sigmf, force=force) as drafts,
         drafts[0].open("wb") as file,
         _framed(file, drafts, rx, part),
     ):

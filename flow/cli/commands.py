@@ -1,12 +1,13 @@
 """What each command does with its flags, and what it prints."""
 
 from argparse import Namespace
-from dataclasses import fields
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from fdsic.api import Run
 from fdsic.capture.source import Source
+from fdsic.cli.from_fields import options_from
 from fdsic.common.errors import CheckFailed
 from fdsic.common.words import counted
 from fdsic.hdl.options import SynthOptions
@@ -16,20 +17,17 @@ from fdsic.model.options import TrainOptions
 from fdsic.quantize.options import QuantizeOptions, SweepOptions
 from fdsic.sim.options import SimOptions
 
-Options = TypeVar("Options")
-REPEATED_FLAGS = {"widths": dict, "hidden": tuple}
-
 
 def run(given: Namespace) -> None:
     """train, quantize, verilog, sim and report"""
-    training = _options(TrainOptions, given)
+    training = options_from(TrainOptions, given)
     Run(given.directory).run(
-        _options(Source, given),
+        options_from(Source, given),
         training,
-        _options(QuantizeOptions, given, canceller=training.canceller),
-        _options(CoreOptions, given),
+        options_from(QuantizeOptions, given, canceller=training.canceller),
+        options_from(CoreOptions, given),
         # Here --seed is the training's.
-        _options(SimOptions, Namespace(**vars(given) | {"seed": None})),
+        options_from(SimOptions, Namespace(**vars(given) | {"seed": None})),
         getattr(given, "delay", None),
     )
     _summarise(given, "rtl", "report.html")
@@ -37,7 +35,9 @@ def run(given: Namespace) -> None:
 
 def train(given: Namespace) -> None:
     """train the linear, polynomial, network and Hammerstein cancellers in float"""
-    Run(given.directory).train(_options(Source, given), _options(TrainOptions, given), getattr(given, "delay", None))
+    Run(given.directory).train(
+        options_from(Source, given), options_from(TrainOptions, given), getattr(given, "delay", None)
+    )
     from fdsic.report import tables
 
     if not given.quiet and (table := tables.complexity_table(Run(given.directory).results)).rows:
@@ -49,13 +49,13 @@ def quantize(given: Namespace) -> None:
     """convert one canceller to fixed point"""
     target = Run(given.directory)
     only = target.results["train"]["options"].get("only") if (target.path / "results.json").exists() else None
-    target.quantize(_options(QuantizeOptions, given, canceller=only))
+    target.quantize(options_from(QuantizeOptions, given, canceller=only))
     _summarise(given)
 
 
 def verilog(given: Namespace) -> None:
     """emit the core, with its C header, datasheet and testbench"""
-    Run(given.directory).verilog(_options(CoreOptions, given))
+    Run(given.directory).verilog(options_from(CoreOptions, given))
     _summarise(given, "rtl")
 
 
@@ -68,7 +68,7 @@ def software(given: Namespace) -> None:
 
 def sim(given: Namespace) -> None:
     """check the Verilog against the bit-true model, with cocotb"""
-    options = _options(SimOptions, given)
+    options = options_from(SimOptions, given)
     figures = Run(given.directory).sim(options)
     from fdsic.report import checks
 
@@ -89,7 +89,7 @@ def prove(given: Namespace) -> None:
 def sweep(given: Namespace) -> None:
     """measure cancellation against word length, or against size and seed"""
     target = Run(given.directory)
-    options = _options(SweepOptions, given)
+    options = options_from(SweepOptions, given)
     target.sweep(options)
     from fdsic.report import tables
 
@@ -104,7 +104,7 @@ def sweep(given: Namespace) -> None:
 def synth(given: Namespace) -> None:
     """estimate size and speed with Yosys and nextpnr"""
     target = Run(given.directory)
-    target.synth(_options(SynthOptions, given))
+    target.synth(options_from(SynthOptions, given))
     from fdsic.report import checks, tables
 
     print(tables.synthesis_table(target.results), *checks.netlist_lines(target.results), sep="\n")
@@ -118,7 +118,7 @@ def report(given: Namespace) -> None:
 
 def cancel(given: Namespace) -> None:
     """run the bit-true canceller over a recording"""
-    figures = Run(given.directory).cancel(_options(Source, given), given.output, plot=given.plot)
+    figures = Run(given.directory).cancel(options_from(Source, given), given.output, plot=given.plot, force=given.force)
     print(
         f"Wrote {figures['samples']:,} samples to {given.output}. Cancellation over the whole recording: "
         f"{_labelled(figures, 'cancellation_db')}; {figures['saturated_samples']:,} saturated samples."
@@ -129,7 +129,7 @@ def cancel(given: Namespace) -> None:
 
 def reload(given: Namespace) -> None:
     """list the register writes that load DIR's model into an existing core"""
-    figures = Run(given.directory).reload(given.core, given.output, given.max_loss, given.simulator)
+    figures = Run(given.directory).reload(given.core, given.output, given.max_loss, given.simulator, force=given.force)
     print(f"Wrote {figures['writes']} writes to {given.output}, for a core whose SHAPE is 0x{figures['shape_hash']}.")
     for key, name in (
         ("float_db", "float"),
@@ -144,8 +144,13 @@ def radio(given: Namespace) -> None:
     """emit a first radio, with no capture: it starts in bypass, records, and takes a reload"""
     target = Run(given.directory)
     canceller = getattr(given, "canceller", HAMMERSTEIN.canceller)
-    shape, loops = _options(TrainOptions, given, only=canceller), _options(QuantizeOptions, given, canceller=canceller)
-    core = target.radio(shape, loops, _options(CoreOptions, given, radio=True), tx_peak=getattr(given, "tx_peak", 1.0))
+    shape, loops = (
+        options_from(TrainOptions, given, only=canceller),
+        options_from(QuantizeOptions, given, canceller=canceller),
+    )
+    core = target.radio(
+        shape, loops, options_from(CoreOptions, given, radio=True), tx_peak=getattr(given, "tx_peak", 1.0)
+    )
     print(
         f"Wrote {target.path / 'rtl'}: a radio in bypass, with {core['multipliers']} multipliers at "
         f"{counted(core['cycles_per_sample'], 'cycle')} per sample. Its datasheet says how to train for it."
@@ -154,7 +159,7 @@ def radio(given: Namespace) -> None:
 
 def demo(given: Namespace) -> None:
     """live through a simulated radio's life: record, train, load, and recover from a changed channel"""
-    from fdsic.radio.demo import live
+    from fdsic.cli.demo import live
 
     live(Path(given.directory), print)
 
@@ -163,9 +168,9 @@ def inspect(given: Namespace) -> None:
     """describe a capture, and name what is wrong with it"""
     from fdsic.capture.analysis.diagnose import diagnose
     from fdsic.capture.load import load_capture
-    from fdsic.inspection import describe
+    from fdsic.cli.inspection import describe
 
-    capture = load_capture(_options(Source, given))
+    capture = load_capture(options_from(Source, given))
     diagnosis = diagnose(capture, getattr(given, "taps", TrainOptions.taps), getattr(given, "delay", None))
     lines = describe(diagnosis)
     width = max(len(label) for label, _ in lines)
@@ -190,14 +195,7 @@ def clean(given: Namespace) -> None:
     RunDirectory(Path(given.directory)).clean()
 
 
-def _options(kind: type[Options], given: Namespace, **defaults: object) -> Options:
-    """Flags that were not given are absent from `given`, so each option's default stands in one place."""
-    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
-    values = {name: value for name, value in (defaults | vars(given)).items() if name in names and value is not None}
-    return kind(**{name: REPEATED_FLAGS.get(name, lambda same: same)(value) for name, value in values.items()})
-
-
-def _labelled(figures: dict[str, Any], key: str) -> str:
+def _labelled(figures: Mapping[str, Any], key: str) -> str:
     from fdsic.report.tables import loops_of
 
     loops = "".join(f" with {name}" for name in loops_of(figures))

@@ -15,29 +15,28 @@ from fdsic.common.errors import FdsicError
 from fdsic.common.progress import STDERR, still_working
 
 _CAPTURE = flags.recording, flags.preparation
-_CORE = flags.generation, flags.with_radio, flags.converters
 COMMANDS: dict[Callable[[Any], None], tuple[Callable[[ArgumentParser], None], ...]] = {
     commands.run: (
         flags.new_directory,
         *_CAPTURE,
         flags.training,
         flags.fixed_point,
-        *_CORE,
-        flags.simulation,
+        flags.generation,
+        flags.whole_core_simulation,
         flags.quiet,
     ),
     commands.train: (flags.new_directory, *_CAPTURE, flags.training, flags.quiet),
     commands.quantize: (flags.directory, flags.fixed_point, flags.quiet),
-    commands.verilog: (flags.directory, *_CORE, flags.quiet),
+    commands.verilog: (flags.directory, flags.generation, flags.quiet),
     commands.software: (flags.directory, flags.software),
-    commands.sim: (flags.directory, flags.simulation, flags.block, flags.soaking, flags.quiet),
+    commands.sim: (flags.directory, flags.simulation, flags.quiet),
     commands.prove: (flags.directory,),
     commands.sweep: (flags.directory, flags.sweeping),
     commands.synth: (flags.directory, flags.synthesis),
     commands.report: (flags.directory, flags.quiet),
-    commands.cancel: (flags.directory, flags.recording, flags.cancelling),
-    commands.reload: (flags.directory, flags.reloading),
-    commands.radio: (flags.new_directory, flags.first_shape, flags.generation, flags.converters),
+    commands.cancel: (flags.directory, flags.recording, flags.cancelling, flags.force),
+    commands.reload: (flags.directory, flags.reloading, flags.force),
+    commands.radio: (flags.new_directory, flags.first_radio),
     commands.demo: (flags.new_directory,),
     commands.inspect: _CAPTURE,
     commands.fetch: (),

@@ -8,8 +8,8 @@ from fdsic.capture.changes import Change
 from fdsic.common.dsp import as_complex
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.report.plot import Plot
+from fdsic.report.timeline import Timeline
 from fdsic.store.stored import Stored
-from fdsic.timeline import Timeline
 
 # Each stretch of the report's plot is the capture once more, through one of these.
 STRETCHES = {

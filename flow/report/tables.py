@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from statistics import median
-from typing import Any
 
 from fdsic.common.dsp import CEILING_DB
 from fdsic.common.words import counted
@@ -11,7 +10,7 @@ from fdsic.model.kinds import KINDS, LINEAR, Kind
 from fdsic.model.options import network_name
 from fdsic.store.results import Results
 
-Row = dict[str, Any]
+Row = Results
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ def origin(results: Results) -> str:
     return "the SIMULATED radio" if capture["simulated"] else capture["name"]
 
 
-def loops_of(figures: dict[str, Any]) -> list[str]:
+def loops_of(figures: Results) -> list[str]:
     """What a figure must be labelled with. Runs of the first release know of no adaptation."""
     return [name for name in ("tracking", "adaptation") if figures.get(name)]
 

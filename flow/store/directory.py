@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
@@ -55,7 +56,7 @@ class Draft:
 
     folder: Path
     basis: Results  # the run's results when the stage began
-    results: Results = field(default_factory=dict)
+    results: dict[str, Any] = field(default_factory=dict)
 
     def files(self) -> list[str]:
         paths = (path for path in self.folder.rglob("*") if path.is_file())
@@ -197,13 +198,13 @@ def _files_of(by_stage: Results, stages: Sequence[str]) -> list[str]:
     return [name for stage in dict.fromkeys(stages) for name in by_stage.get(stage, {}).get("files", ())]
 
 
-def _by_stage(results: Results) -> Results:
+def _by_stage(results: Results) -> dict[str, Any]:
     targets = {f"synth/{target}": figures for target, figures in results.get("synth", {}).items()}
     return {name: entry for name, entry in results.items() if name != "synth"} | targets
 
 
 def _nested(by_stage: Results) -> Results:
-    results: Results = {"format_version": RESULTS_FORMAT.version}
+    results: dict[str, Any] = {"format_version": RESULTS_FORMAT.version}
     for stage, entry in by_stage.items():
         group, _, name = stage.rpartition("/")
         (results.setdefault(group, {}) if group else results)[name] = entry

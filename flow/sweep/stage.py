@@ -2,6 +2,7 @@
 
 import csv
 import logging
+from typing import Literal
 
 from fdsic.quantize.options import SweepOptions
 from fdsic.quantize.stimulus import make_stimulus
@@ -14,9 +15,9 @@ from fdsic.sweep.parallel import forget_points, run_points
 log = logging.getLogger("fdsic")
 
 
-def sweep(directory: RunDirectory, options: SweepOptions) -> str:
+def sweep(directory: RunDirectory, options: SweepOptions) -> Literal["sweep", "sizes"]:
     """Returns the name of the stage that holds the points."""
-    stage = "sizes" if options.trains else "sweep"
+    stage: Literal["sweep", "sizes"] = "sizes" if options.trains else "sweep"
     kept = directory.path / KEPT_POINTS / stage
     with directory.redo(stage) as draft:
         stored = Stored(directory, "train")

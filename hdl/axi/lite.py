@@ -175,7 +175,7 @@ class RegisterFile(wiring.Component):
         matches = {name: word == register.address >> 2 for name, register in self.map.registers.items()}
         for name, table in self.map.tables.items():
             (row, column, base) = _split(word, table)
-            (rows, columns) = table.shape
+            rows, columns = table.shape
             matches[name] = base == table.address // table.span_bytes
             for index, count in ((row, rows), (column, columns)):
                 if count < 1 << len(index):

@@ -72,7 +72,7 @@ class Tracker:
     def correct(self, error: list[Timed], estimate: list[Timed]) -> tuple[list[Timed], list[Timed]]:
         """The residual and its saturation flags."""
         block = self._block
-        (e_i, e_q) = estimate
+        e_i, e_q = estimate
         read_time = e_i.time - 1
         position, (g_i, g_q, *offset) = self._corrections(read_time)
         scaled = {"scaled_i": [(1, g_i, e_i), (-1, g_q, e_q)], "scaled_q": [(1, g_i, e_q), (1, g_q, e_i)]}

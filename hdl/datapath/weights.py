@@ -121,7 +121,7 @@ class StoredWeights:
 
 def _chain_write(block: Block, stored: StoredTable, chain: Chain, page_bits: int) -> _ChainWrite:
     write = stored.write
-    (rows, columns) = stored.table.shape
+    rows, columns = stored.table.shape
     name = stored.table.name.rpartition("_")[2].lower()
     lanes, steps = zip(*(divmod(column, chain.steps) for column in range(columns)), strict=True)
     if page_bits:

@@ -63,7 +63,7 @@ def nonlinear_part(
 
 def padded(models: Sequence[Network], deployed: Branch, dataset: Dataset) -> Network:
     (model,) = models
-    (hidden_flag, taps_flag) = training_flags(deployed)
+    hidden_flag, taps_flag = training_flags(deployed)
     hidden = [len(layer.weights) for layer in deployed.layers[:-1]]
     if len(hidden) != len(model.hidden) or np.any(np.greater(model.hidden, hidden)):
         raise FdsicError(

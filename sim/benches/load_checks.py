@@ -70,7 +70,7 @@ async def flush_pairs_the_streams_again(dut: Any) -> None:
     """Stray beats on one input, then a flush. The history, the loops and the coefficients go on."""
     bench = await Bench.start(dut)
     model = BitTrueCanceller(bench.design)
-    (tx, rx) = bench.excerpt(20)
+    tx, rx = bench.excerpt(20)
     for stray in (bench.tx, bench.rx):
         await follow(bench, model, tx, rx)
         stray.send_nowait(pack(np.ones((5, 2), np.int64)).tolist())

@@ -9,7 +9,7 @@ from fdsic.capture.analysis.diagnose import diagnose
 from fdsic.capture.analysis.frequency_offset import remove_requested_offset
 from fdsic.capture.analysis.survey import survey
 from fdsic.capture.simulated import simulate
-from fdsic.inspection import describe
+from fdsic.cli.inspection import describe
 from tests.radios import oversampled
 
 pytestmark = pytest.mark.filterwarnings("error")

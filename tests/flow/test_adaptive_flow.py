@@ -6,9 +6,9 @@ import pytest
 from fdsic import QuantizeOptions, Run, TrainOptions
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate
+from fdsic.report.timeline import Timeline
 from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored
-from fdsic.timeline import Timeline
 
 
 def saved(folder, change, samples=12_000):

@@ -153,5 +153,5 @@ def test_a_command_that_stays_silent_shows_that_it_is_working(small_run, cli, mo
                 time.sleep(0.01)
 
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0.05)
-    monkeypatch.setattr("fdsic.stages.verilog", silent)
+    monkeypatch.setattr("fdsic.stages.emit.verilog", silent)
     assert "verilog: running for" in cli("verilog", small_run.path)[2]

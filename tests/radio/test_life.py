@@ -6,8 +6,8 @@ import pytest
 from fdsic import QuantizeOptions, Run, TrainOptions
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate
+from fdsic.cli.demo import live
 from fdsic.quantize.arithmetic import to_codes
-from fdsic.radio.demo import live
 
 
 def test_the_whole_life_of_a_radio(tmp_path):

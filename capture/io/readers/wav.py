@@ -16,7 +16,7 @@ def read_wav(path: Path) -> list[Column]:
     except ValueError:
         # Samples of three bytes cannot be mapped, and neither can a file whose recorder stopped in mid-write.
         check_loadable(str(path), path.stat().st_size)
-        (rate, samples) = wavfile.read(path)
+        rate, samples = wavfile.read(path)
         is_mapped = False
 
     def take(index: Index) -> Numbers:

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fdsic import stages
 from fdsic.capture.dataset import Dataset
 from fdsic.capture.source import Source
 from fdsic.common.dsp import as_pairs
@@ -21,31 +20,15 @@ from fdsic.model.fit.hammerstein import fit_hammerstein
 from fdsic.model.kinds import HAMMERSTEIN
 from fdsic.model.options import TrainOptions
 from fdsic.model.trained import Trained
-from fdsic.quantize.fit.convert import signal_names
+from fdsic.quantize.fit.first_radio import LAGS, first_widths
 from fdsic.quantize.options import BEST, QuantizeOptions
 from fdsic.quantize.stimulus import FULL_SCALE
+from fdsic.stages.emit import verilog
+from fdsic.stages.quantize import quantize
+from fdsic.stages.train import train
 from fdsic.store.directory import RESULTS, RunDirectory
 from fdsic.store.stored import Stored
-from fdsic.train import train
 
-# The tables beside the main one, nearest first. The first five need one more carrier, and each further five two.
-LAGS = (
-    *((0, 1), (0, -1), (1, 1), (1, 0), (0, 2)),
-    *((-1, -1), (-1, 0), (0, -2), (1, 2), (2, 2)),
-    *((-1, -2), (-1, 1), (1, -1), (-2, -2), (2, 1)),
-)
-WIDTHS = {
-    "tx": 16,
-    "fir": 15,
-    "input": 12,
-    "image": 12,
-    "gains": 14,
-    "address1": 10,
-    "address2": 8,
-    "basis": 15,
-    "weights": 12,
-    "activations": 11,
-}
 LEAST_TX_PEAK = 1 / 256
 # The simulated radio's strongest path, which the placeholder's taps are laid around.
 STRONGEST_PATH, LEAST_DELAY = 11, 3
@@ -67,11 +50,10 @@ def first_radio(
         new = RunDirectory(folder)
         train(new, Source(), shape, max(STRONGEST_PATH - shape.taps // 2, LEAST_DELAY), _placeholder)
         stored = Stored(new, "train")
-        names = signal_names(stored.trained[loops.kind])
-        widths = {name: bits for name, bits in WIDTHS.items() if any(each.startswith(name) for each in names)}
+        widths = first_widths(stored.trained[loops.kind])
         tx_scale = int(tx_peak * FULL_SCALE / np.abs(as_pairs(stored.dataset.capture.tx)).max())
-        stages.quantize(new, replace(loops, widths=widths | dict(loops.widths), tx_scale=float(tx_scale)))
-        stages.verilog(new, core, is_first_radio=True)
+        quantize(new, replace(loops, widths=widths | dict(loops.widths), tx_scale=float(tx_scale)))
+        verilog(new, core, is_first_radio=True)
 
 
 def _require_no_trained_run(directory: RunDirectory) -> None:

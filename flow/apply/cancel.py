@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fdsic.apply.streaming import Streamed
 from fdsic.capture.analysis.excitation import HOTTER_DB
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.io.streams import Streams, open_streams
@@ -22,9 +22,9 @@ from fdsic.common.outputs import new_outputs
 from fdsic.common.progress import progress
 from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ROUNDING_POWER, Codes, to_codes
+from fdsic.report.timeline import Timeline
+from fdsic.store.figures import CancelFigures
 from fdsic.store.stored import Stored
-from fdsic.streaming import Streamed
-from fdsic.timeline import Timeline
 
 log = logging.getLogger("fdsic")
 
@@ -49,7 +49,7 @@ class _Level:
         return float(self._sums[0] / max(self._sums[1], 1))
 
 
-def cancel(stored: Stored, source: Source, output: Path, plot: Path | None = None) -> dict[str, Any]:
+def cancel(stored: Stored, source: Source, output: Path, plot: Path | None, force: bool) -> CancelFigures:
     design = stored.design
     streams = open_streams(source)
     samples = len(streams.rx)
@@ -65,29 +65,27 @@ def cancel(stored: Stored, source: Source, output: Path, plot: Path | None = Non
     inputs = [*streams.tx.files, *streams.rx.files, *stored.directory.own_files()]
     with (
         threadpool_limits(1),
-        _plotting(stored, source, streams, plot, inputs) as timeline,
-        residual_writer(output, streams.rx, streamed.scales["rx"], inputs) as write,
+        _plotting(stored, source, streams, plot, inputs, force) as timeline,
+        residual_writer(output, streams.rx, streamed.scales["rx"], inputs, force) as write,
         progress("cancelling", total=samples, unit=" samples", unit_scale=True) as bar,
     ):
         if timeline:
             timeline.add(*streamed.ahead)
-        for sent, heard, residual in streamed.blocks():
+        for tx, rx, residual in streamed.blocks():
             write(residual)
-            level.add(sent)
+            level.add(tx)
             if timeline:
-                timeline.add(sent, heard)
+                timeline.add(tx, rx)
             # Sums of a block's whole numbers are exact in floats, and much quicker.
-            of_rx, of_residual = (
-                codes[max(unsettled - done, 0) :].astype(float).ravel() for codes in (heard, residual)
-            )
+            of_rx, of_residual = (codes[max(unsettled - done, 0) :].astype(float).ravel() for codes in (rx, residual))
             rx_sum += of_rx.view(complex).sum()
             rx_energy += of_rx @ of_rx
             residual_energy += of_residual @ of_residual
-            done += len(heard)
-            bar.update(len(heard))
+            done += len(rx)
+            bar.update(len(rx))
     settled = samples - unsettled
     rx_energy -= abs(rx_sum) ** 2 / settled
-    figures = {
+    figures: CancelFigures = {
         "samples": samples,
         "cancellation_db": ratio_db(
             *(max(energy, ROUNDING_POWER * settled) for energy in (rx_energy, residual_energy))
@@ -107,7 +105,7 @@ def cancel(stored: Stored, source: Source, output: Path, plot: Path | None = Non
 
 @contextmanager
 def _plotting(
-    stored: Stored, source: Source, streams: Streams, path: Path | None, inputs: list[Path]
+    stored: Stored, source: Source, streams: Streams, path: Path | None, inputs: list[Path], force: bool
 ) -> Iterator[Timeline | None]:
     """Yield the timeline to fill, if a plot is asked for, and plot it afterwards."""
     if path is None:
@@ -117,7 +115,7 @@ def _plotting(
 
     if path.suffix.lower() != ".png":
         raise FdsicError(f"--plot writes a PNG, so {path} must end in .png.")
-    with new_outputs([path], inputs, flag="--plot") as (draft,):
+    with new_outputs([path], inputs, flag="--plot", force=force) as (draft,):
         timeline = Timeline(stored.design, stored.stimulus, len(streams.rx))
         yield timeline
         origin = {"simulated": source.is_simulated, "name": name_of(source)}
@@ -130,7 +128,7 @@ def _trained_level(stored: Stored) -> float:
     return _Level().add(to_codes(dataset.tx[dataset.training], stored.design.tx_scale)[0]).power
 
 
-def _warnings(figures: dict[str, Any], clipped: Counter[str]) -> Iterator[str]:
+def _warnings(figures: CancelFigures, clipped: Counter[str]) -> Iterator[str]:
     for port, count in (+clipped).items():
         yield f"{counted(count, 'sample')} of {port} exceeded the core's 16-bit port and were clipped."
     if figures["tx_level_db"] > HOTTER_DB:

@@ -1,7 +1,5 @@
 """The measured figures of a design, as quantizing and reloading record them."""
 
-from typing import Any
-
 from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import Samples
 from fdsic.model.cancellers.canceller import Canceller
@@ -13,9 +11,10 @@ from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design, Mode
 from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.word_lengths import validation_loss_db
+from fdsic.store.figures import DesignFigures
 
 
-def design_figures(design: Design, converter: Converter) -> dict[str, Any]:
+def design_figures(design: Design, converter: Converter) -> DesignFigures:
     """With tracking or adaptation, `cancellation_db` and `float_db` are with it and `static_db` is without."""
     stimulus, model = converter.stimulus, converter.model
     dataset = stimulus.dataset

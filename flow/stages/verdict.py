@@ -1,7 +1,6 @@
 """Whether a design keeps what its float model achieves, and if not, why."""
 
 import math
-from typing import Any
 
 from fdsic.common.dsp import power, ratio_db
 from fdsic.common.errors import CheckFailed
@@ -14,6 +13,7 @@ from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.word_lengths import fixed_limits
 from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, QuantizeOptions
 from fdsic.quantize.stimulus import FULL_SCALE, fullest_rx_scale
+from fdsic.store.figures import DesignFigures
 
 NOTABLE_LOSS_DB = 0.5
 # Automatic word lengths that lose this much, for no reason that the user can mend with a scale, are a failure.
@@ -22,7 +22,7 @@ RUINOUS_LOSS_DB = 3.0
 AMPLE_DB = 60.0
 
 
-def judge(design: Design, converter: Converter, options: QuantizeOptions, figures: dict[str, Any]) -> list[str]:
+def judge(design: Design, converter: Converter, options: QuantizeOptions, figures: DesignFigures) -> list[str]:
     """Warnings about the design. It looks at the test part too, but only to speak: it chooses nothing."""
     stimulus, model = converter.stimulus, converter.model
     dataset = stimulus.dataset

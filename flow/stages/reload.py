@@ -5,18 +5,18 @@ import re
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.common.outputs import new_outputs
-from fdsic.figures import design_figures
 from fdsic.interface.manifest import MANIFEST_NAME, load_manifest
 from fdsic.quantize.fit.refit import refit
 from fdsic.sim.options import SimOptions
 from fdsic.sim.runner import simulate
+from fdsic.stages.figures import design_figures
+from fdsic.stages.verdict import NOTABLE_LOSS_DB
 from fdsic.store.directory import RTL, SOFTWARE
+from fdsic.store.figures import ReloadFigures
 from fdsic.store.stored import Stored
-from fdsic.verdict import NOTABLE_LOSS_DB
 
 log = logging.getLogger("fdsic")
 
@@ -25,15 +25,15 @@ LARGEST_LIST = 2**24
 
 
 def reload(
-    stored: Stored, core_folder: Path, output: Path, max_loss: float, check: SimOptions | None
-) -> dict[str, Any]:
+    stored: Stored, core_folder: Path, output: Path, max_loss: float, check: SimOptions | None, force: bool
+) -> ReloadFigures:
     """`core_folder` is a run directory or its rtl or software folder. `check` tries the writes on the RTL."""
     if not max_loss > 0:
         raise FdsicError(f"--max-loss must be a number above 0, not {max_loss}.")
     places = [core_folder, core_folder / RTL, core_folder / SOFTWARE]
     rtl = next((place for place in places if (place / MANIFEST_NAME).exists()), core_folder / RTL)
     inputs = [*stored.directory.own_files(), rtl / MANIFEST_NAME]
-    with new_outputs([output], inputs, _is_reload_list) as (draft,):
+    with new_outputs([output], inputs, _is_reload_list, force=force) as (draft,):
         writes, figures = _fit_into(stored, rtl, max_loss, check)
         draft.write_text("".join(f"{address:08x} {value:08x}\n" for address, value in writes), newline="\n")
     return figures
@@ -45,7 +45,7 @@ def _is_reload_list(path: Path) -> bool:
 
 def _fit_into(
     stored: Stored, rtl: Path, max_loss: float, check: SimOptions | None
-) -> tuple[list[tuple[int, int]], dict[str, Any]]:
+) -> tuple[list[tuple[int, int]], ReloadFigures]:
     manifest = load_manifest(rtl)
     delay = stored.dataset.delay - manifest.design.look_ahead
     if delay >= 2**manifest.delay_bits:
@@ -73,7 +73,8 @@ def _fit_into(
         log.warning("Delay rx by %d samples ahead of the core, not by %d.", design.rx_delay, manifest.design.rx_delay)
     register_map = replace(manifest.register_map, design=design)
     writes = register_map.load_sequence()
-    figures: dict[str, Any] = design_figures(design, converter) | {
+    figures: ReloadFigures = {
+        **design_figures(design, converter),
         "writes": len(writes),
         "shape_hash": f"{register_map.shape_hash:08x}",
         "simulated": design.simulated,

@@ -4,6 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from fdsic.apply.streaming import Streamed
 from fdsic.capture.alignment import excerpt
 from fdsic.capture.io.streams import open_streams
 from fdsic.capture.source import Source
@@ -12,7 +13,6 @@ from fdsic.common.errors import FdsicError
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.kinds import KINDS, kind_of
 from fdsic.store.stored import Stored
-from fdsic.streaming import Streamed
 
 
 def bit_true_residual(stored: Stored, source: Source) -> Samples:
@@ -24,7 +24,7 @@ def float_residual(stored: Stored, source: Source, canceller: str | None) -> Sam
     streams = open_streams(source)
     model = _model(stored, canceller)
     dataset = stored.dataset
-    (history, future) = model.reach
+    history, future = model.reach
     count = len(streams.rx)
     tx = excerpt(streams.tx, -dataset.delay - history, count - dataset.delay + future)
     return streams.rx[:] - dataset.dc - model.estimate(tx)[history : history + count]

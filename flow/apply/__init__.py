@@ -1,0 +1,1 @@
+"""Applies a finished canceller to samples: to recordings of any length, and to arrays."""

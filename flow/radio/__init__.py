@@ -1,1 +1,0 @@
-"""A radio before its first capture, and the demonstration of its whole life."""
