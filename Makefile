@@ -34,7 +34,7 @@ goals := $(patsubst all,report,$(or $(MAKECMDGOALS),all))
 last_stage := $(lastword $(filter $(goals),train quantize verilog software sim prove report sweep synth))
 quiet_before = $(if $(filter-out $1,$(last_stage)),--quiet)
 
-.PHONY: all train quantize verilog software sim prove sweep synth report paper demo test lint bench setup clean help FORCE
+.PHONY: all train quantize verilog software sim prove sweep synth report paper demo check test lint bench setup clean help FORCE
 .NOTPARALLEL:
 
 all: sim report ## train, quantize, emit, simulate and report
@@ -59,12 +59,18 @@ demo: setup ## a simulated radio's life: record, train, load, and recover from a
 test: setup ## all tests; set FDSIC_DATA to include those on measured captures
 	$(BIN)/pytest -n auto --dist worksteal $(PYTEST)
 
-lint: setup ## ruff on all code, mypy on the source, and the layering rules
+check: lint ## lint and the quick tests, for use between commits
+	$(BIN)/pytest -n auto --dist worksteal -m 'not slow' $(PYTEST)
+
+lint: setup build/c/passed ## ruff on all code, mypy on the source, the layering rules, and the C's checks
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p fdsic
 	$(BIN)/mypy benchmarks examples
 	$(BIN)/lint-imports
+
+build/c/passed: $(call sources,interface software) .clang-format .clang-tidy tests/software/lint_c.py | setup
+	$(BIN)/python -m tests.software.lint_c $(@D)
 
 bench: $(VENV)/.bench ## measure the docs' tables again; takes BENCH='section ...'
 	$(BIN)/python -m benchmarks $(BENCH)
@@ -77,7 +83,7 @@ clean: ## remove what fdsic wrote under runs, and the caches, but not .venv
 		[ ! -e "$${run}results.json" ] || $(FDSIC) clean "$$run" || exit; \
 		rmdir "$$run" 2>/dev/null || true; \
 	done; rmdir runs 2>/dev/null || true
-	rm -rf .mypy_cache .pytest_cache .ruff_cache .hypothesis .import_linter_cache
+	rm -rf .mypy_cache .pytest_cache .ruff_cache .hypothesis .import_linter_cache build/c
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 10
@@ -91,8 +97,10 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	@touch $@
 
 # A strict editable install links each file, which mypy and editors need to follow the folder mapping.
+# Unlike other installs, it compiles none.
 build/.linked: $(VENV)/.installed $(VENV)/.files
 	$(PIP) --no-deps --no-build-isolation -e . --config-settings editable_mode=strict
+	@$(BIN)/python -m compileall -q build/__editable__.*
 	@touch $@
 
 $(VENV)/.files: FORCE

@@ -4,7 +4,7 @@ import shutil
 import sys
 from argparse import ArgumentParser
 
-from benchmarks import adaptation, cancellation, hardware, precision, speed, tracking
+from benchmarks import adaptation, cancellation, hardware, loop_rules, precision, speed, tracking
 from benchmarks.pages import publish
 from benchmarks.runs import WORK
 from benchmarks.software import rates
@@ -25,8 +25,10 @@ SECTIONS = {
         precision.pictures,
         tracking.tracking,
         adaptation.changes,
+        adaptation.receiver_image,
         adaptation.traffic,
         adaptation.endurance,
+        loop_rules.loop_rules,
         hardware.adaptive,
         hardware.radios,
         hardware.foldings,

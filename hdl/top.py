@@ -18,7 +18,7 @@ DATAPATH_SUMMARY = (
 
 
 def core_ports(register_map: RegisterMap, output_bits: int = 32) -> dict[str, wiring.Member]:
-    """In the order of the first release, for those who connect by position: inputs, outputs, then the clock.
+    """In their released order, for those who connect by position: inputs, outputs, then the clock.
 
     Only an adaptive core has `freeze`.
     """

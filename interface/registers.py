@@ -23,7 +23,7 @@ from fdsic.quantize.design import (
 from fdsic.quantize.options import MAX_STEP
 from fdsic.quantize.tracking import GAIN_BITS
 
-# The first release has no checked loads, no ERRORS and no FLUSH.
+# Revision 1 of the bus has no checked loads, no ERRORS and no FLUSH.
 FIRST_REVISION, REVISION = 1, 2
 CORE_ID = int.from_bytes(b"FDSC")
 WORD_MASK = 0xFFFF_FFFF

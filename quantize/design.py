@@ -8,6 +8,8 @@ Sums are exact. Bits are lost only at a `Resize`, so no result depends on the or
 """
 
 import enum
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -218,7 +220,7 @@ class FrontEnd(Frozen):
         _require(address.relu and address.shift >= 0 and address.bits <= MAX_ADDRESS_BITS, "a bad table address")
         for table in self.tables:
             _require(len(table.gains) in (2 << n for n in range(address.bits)), "a table does not match its address")
-            _require(all(_fit(gain, self.gain_bits) for gain in table.gains), "a gain exceeds its width")
+            _require(_fit(chain(*table.gains), self.gain_bits), "a gain exceeds its width")
         return self
 
 
@@ -420,7 +422,7 @@ def load_design(path: Path) -> Design:
     return read_record(path, DESIGN_FORMAT, Design)
 
 
-def _fit(values: tuple[int, ...], bits: int) -> bool:
+def _fit(values: Iterable[int], bits: int) -> bool:
     low, high = limits(bits)
     return all(low <= value <= high for value in values)
 

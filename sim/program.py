@@ -2,7 +2,7 @@
 
 import os
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fdsic.common.errors import FdsicError
@@ -16,23 +16,22 @@ LOG_LINES_SHOWN = 5
 
 def compile_c(folder: Path, source: Path, *flags: str) -> str:
     """Returns the name of its object file in `folder`."""
-    _build(folder, ["cc", "-std=c99", *flags, "-o", f"{source.stem}.o", "-c", source], {})
+    _build(folder, ["cc", "-std=c99", *flags, "-o", f"{source.stem}.o", "-c", source], os.environ)
     return f"{source.stem}.o"
 
 
 def verilated(folder: Path, top: str, arguments: Sequence[str], optimisation: str) -> Path:
     """Build in `folder`, whose path must have no spaces, for make's sake. The C++ class is `Vtop`."""
     require_simulator("verilator")
-    cache = RuntimeCache("timing" if "--timing" in arguments else "plain")
-    variables = {"OPT_FAST": optimisation, "OPT_GLOBAL": "-O0"} | cache.restore(folder)
+    cache = RuntimeCache("timing" if "--timing" in arguments else "plain", optimisation)
+    environment = os.environ | verilator_environment(cache.restore(folder))
     flags = ["--cc", "--exe", "--build", "-Wno-fatal", "-Wno-lint", "--output-split", "0", "--prefix", "Vtop"]
-    _build(folder, ["verilator", *flags, "-Mdir", ".", "-o", PROGRAM, "--top-module", top, *arguments], variables)
-    cache.keep(folder)
+    _build(folder, ["verilator", *flags, "-Mdir", ".", "-o", PROGRAM, "--top-module", top, *arguments], environment)
+    cache.keep(folder, environment)
     return folder / PROGRAM
 
 
-def _build(folder: Path, command: Sequence[str | Path], make_variables: dict[str, str]) -> None:
-    environment = os.environ | verilator_environment(make_variables)
+def _build(folder: Path, command: Sequence[str | Path], environment: Mapping[str, str]) -> None:
     with still_working("building"):
         built = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
     if built.returncode:

@@ -1,8 +1,9 @@
-"""Keeps Verilator's compiled runtime, which is the same for every core and takes longer to build than one."""
+"""Keeps what is the same for every core, and takes longer to build than one: Verilator's runtime and its headers."""
 
 import hashlib
 import shutil
 import subprocess
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -13,27 +14,47 @@ from fdsic.common.atomic import replacing
 from fdsic.common.errors import FdsicError
 
 OBJECTS = "verilated*.o"
+HEADER = "fdsic_precompiled.h"
+HEADER_TEXT = '#include "verilated.h"\n'
+# Verilator's own makefile knows the flags, which must be those of the files that use the header.
+HEADER_RULE = f"{HEADER}.gch: ; $(CXX) $(CXXFLAGS) $(CPPFLAGS) $(OPT_FAST) -x c++-header {HEADER}"
 
 
 class RuntimeCache:
     """A cache that cannot be read or written only costs time. Builds with other flags need another `variant`."""
 
-    def __init__(self, variant: str) -> None:
+    def __init__(self, variant: str, optimisation: str) -> None:
         compiler = subprocess.run(["c++", "-v"], capture_output=True, check=False).stderr
         key = hashlib.sha256(f"{version('verilator')} {variant} ".encode() + compiler).hexdigest()[:16]
         self._folder = user_cache_path("fdsic") / f"verilator-{key}"
+        self._optimisation = optimisation
+        # GCC ignores a precompiled header that does not suit, where Clang would stop.
+        self._precompiles = b"gcc version" in compiler
+        self._header = self._folder.with_name(f"{self._folder.name}{optimisation}.gch")
 
     def restore(self, build: Path) -> dict[str, str]:
-        """Copy the objects into `build`. Returns the make variables that link them instead of compiling."""
-        try:
-            names = [Path(shutil.copy(path, build)).name for path in sorted(self._folder.glob(OBJECTS))]
-        except OSError:
-            return {}
-        return {"VM_GLOBAL_FAST": "", "LOADLIBES": r"\ ".join(names)} if names else {}
+        """Put what is kept into `build`. Returns the make variables that use it."""
+        variables = {"OPT_FAST": self._optimisation, "OPT_GLOBAL": "-O0"}
+        with suppress(OSError):
+            if names := [Path(shutil.copy(path, build)).name for path in sorted(self._folder.glob(OBJECTS))]:
+                variables |= {"VM_GLOBAL_FAST": "", "LOADLIBES": r"\ ".join(names)}
+            if self._header.exists():
+                (build / HEADER).write_text(HEADER_TEXT)
+                (build / f"{HEADER}.gch").symlink_to(self._header)
+                variables["OPT"] = f"-include{HEADER}"
+        return variables
 
-    def keep(self, build: Path) -> None:
-        if not self._folder.exists():
-            with suppress(OSError, FdsicError), replacing(self._folder) as draft:
-                draft.mkdir()
-                for path in build.glob(OBJECTS):
-                    shutil.copy(path, draft)
+    def keep(self, build: Path, environment: Mapping[str, str]) -> None:
+        """After a build, which had this environment."""
+        with suppress(OSError, FdsicError, subprocess.CalledProcessError):
+            if not self._folder.exists():
+                with replacing(self._folder) as draft:
+                    draft.mkdir()
+                    for path in build.glob(OBJECTS):
+                        shutil.copy(path, draft)
+            if self._precompiles and not self._header.exists():
+                (build / HEADER).write_text(HEADER_TEXT)
+                command = ["make", "-f", "Vtop.mk", "--eval", HEADER_RULE, f"{HEADER}.gch"]
+                subprocess.run(command, cwd=build, env=environment, capture_output=True, check=True)
+                with replacing(self._header) as draft:
+                    shutil.move(build / f"{HEADER}.gch", draft)

@@ -65,17 +65,17 @@ def verilator_environment(make_variables: dict[str, str]) -> dict[str, str]:
 @contextmanager
 def simulator_environment(options: SimOptions, build: Path) -> Iterator[None]:
     """cocotb's runner takes its settings from this process's environment, so set them there for a while."""
-    cache = RuntimeCache(f"cocotb, waves {options.waves}") if options.simulator == "verilator" else None
     # Python drives every clock, so the model's speed hardly matters, and its compile time does.
-    make_variables = {"OPT_FAST": "-O0", "OPT_GLOBAL": "-O0"}
-    make_variables |= cache.restore(build) if cache else {}
+    cache = RuntimeCache(f"cocotb, waves {options.waves}", "-O0") if options.simulator == "verilator" else None
     before = dict(os.environ)
     os.environ.pop("PYTEST_CURRENT_TEST", None)
-    os.environ.update(verilator_environment(make_variables), OMP_NUM_THREADS="1")
+    os.environ.update(verilator_environment(cache.restore(build) if cache else {}), OMP_NUM_THREADS="1")
+    # Left alone, cocotb compiles every module that the benches import anew, numpy's too.
+    os.environ["COCOTB_REWRITE_ASSERTION_FILES"] = "*_checks.py"
     try:
         yield
         if cache:
-            cache.keep(build)
+            cache.keep(build, os.environ)
     finally:
         os.environ.clear()
         os.environ.update(before)

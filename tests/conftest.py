@@ -5,12 +5,26 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from fdsic import CoreOptions, QuantizeOptions, Run, Source, TrainOptions
 from fdsic.cli import main
+from fdsic.hdl.emit.package import write_package
+from fdsic.interface.radio import radio_spec
+from tests.designs import codes
+
+# The tests run side by side, one on each core. Further threads would only wait for each other.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"measured", "icarus", "each_simulator"} & set(item.fixturenames):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")
@@ -88,6 +102,18 @@ def adaptive_run(built_once):
 
 
 @pytest.fixture(scope="session")
+def tiny_run(built_once):
+    """A short FIR, whose proofs and netlist take seconds."""
+
+    def build(run):
+        run.train(Source(window=2000), TrainOptions(only="linear", taps=2), delay=10)
+        run.quantize(QuantizeOptions("linear", bits=8))
+        run.verilog(CoreOptions(cycles_per_sample=2))
+
+    return built_once("tiny", build)
+
+
+@pytest.fixture(scope="session")
 def paper_run(built_once, paper_file):
     """The paper's capture with every default, as far as its Verilog."""
 
@@ -97,6 +123,16 @@ def paper_run(built_once, paper_file):
         run.verilog()
 
     return built_once("paper", build)
+
+
+@pytest.fixture(scope="session")
+def emit_radio():
+    def emit(folder, design, cycles=3, is_first=False, **options):
+        options = CoreOptions(cycles, radio=True, **options)
+        spec = radio_spec(options, design, None if is_first else (codes(0, 9) @ [1, 1j],) * 2)
+        return write_package(folder, design, options, codes(1, 200), codes(2, 200), radio=spec)
+
+    return emit
 
 
 @pytest.fixture(autouse=True, scope="session")

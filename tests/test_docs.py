@@ -1,5 +1,7 @@
 import re
+import runpy
 import shlex
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -7,7 +9,7 @@ import pytest
 from fdsic.cli.program import build_parser
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 LINK = re.compile(r"\]\((?!https:)([^)#]*)#?([^)]*)\)")
 
 
@@ -33,3 +35,30 @@ def test_every_example_command_parses():
     assert len(commands) > 10
     for words in commands:
         assert build_parser().parse_args(words).command.__name__ == words[0]
+
+
+def test_the_changelog_opens_with_this_version():
+    assert re.findall(r"(?m)^## (.*)", (ROOT / "CHANGELOG.md").read_text())[0] == version("fdsic")
+
+
+def test_no_table_of_the_benchmarks_is_empty():
+    assert [page.name for page in PAGES if re.search(r"(<!-- bench:\S+ -->)\s*\1", page.read_text())] == []
+
+
+@pytest.mark.slow
+def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, cli, capsys):
+    """Floats differ a little from one processor to the next, and a word length may with them."""
+    monkeypatch.chdir(tmp_path)
+    steps = re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ |```).*\n)*)", (ROOT / "docs/tutorial.md").read_text())
+    assert len(steps) == 8
+    for command, shown in steps:
+        program, *arguments = shlex.split(command)
+        if program == "python":
+            runpy.run_path(str(ROOT / arguments[0].removeprefix("../../")))
+            printed = capsys.readouterr().out
+        else:
+            status, printed, errors = cli(*arguments)
+            assert status == 0 and "warning" not in errors, command
+        assert re.sub(r"[-+]?\d+", "0", printed).split() == re.sub(r"[-+]?\d+", "0", shown).split()
+        got, expected = (list(map(float, re.findall(r"\d+\.\d+", text))) for text in (printed, shown))
+        assert got == pytest.approx(expected, abs=0.2), command

@@ -9,11 +9,11 @@ SPARE_TAP = "it differs only in a block's last sample, which works on no tap"
 REASONS = {
     "wrong operator": {
         "datapath_loop_error.error_q": "it chooses between two zeros",
-        "datapath_loop_matrix.slot_of_2": ONE_BIT,
+        "datapath_loop_preconditioner.slot_of_2": ONE_BIT,
         "datapath_front_end_amplifier.slot_of_2": ONE_BIT,
     },
     "bit inverted": {
-        "datapath_loop_matrix.tap_t73": "the block updates the same taps in another order",
+        "datapath_loop_preconditioner.tap_t73": "the block updates the same taps in another order",
     },
     "bit stuck at 1": {
         "datapath_loop_regressors.u_q_t66": "rounding drops that bit unread",
@@ -31,9 +31,9 @@ REASONS = {
         "datapath_network_layer1_chain3.layer1_neuron14_saturated": READ_AT_ONCE,
         "datapath.fir_saturated_gated_t55": READ_AT_ONCE,
         "datapath_loop.is_settling": SPARE_TAP,
-        "datapath_loop_update.is_muting_t87": SPARE_TAP,
+        "datapath_loop_update.is_holding_t87": SPARE_TAP,
         "datapath_loop_update.tap_set_t91": SPARE_TAP,
-        "datapath_loop_caution.was_probe_t110": "it differs only in a block's last sample, and is read in the first",
+        "datapath_loop_fallback.was_test_t110": "it differs only in a block's last sample, and is read in the first",
     },
 }
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from fdsic.capture.analysis import excitation, faults, glitches, misreading
 from fdsic.capture.analysis.delay import suit_nonlinear
@@ -63,6 +64,12 @@ class Diagnosis:
 
 
 def diagnose(capture: Capture, taps: int, delay: int | None = None) -> Diagnosis:
+    # The fits are many and small. On a busy machine, threads that wait for each other make them fifty times slower.
+    with threadpool_limits(1):
+        return _diagnose(capture, taps, delay)
+
+
+def _diagnose(capture: Capture, taps: int, delay: int | None) -> Diagnosis:
     check_range("--taps", taps, 1, MAX_TAPS)
     if delay is not None:
         check_range("--delay", delay, -MAX_DELAY, MAX_DELAY)

@@ -34,7 +34,7 @@ def origin(results: Results) -> str:
 
 
 def loops_of(figures: Results) -> list[str]:
-    """What a figure must be labelled with. Runs of the first release know of no adaptation."""
+    """What a figure must be labelled with. An older run has no key for adaptation."""
     return [name for name in ("tracking", "adaptation") if figures.get(name)]
 
 
@@ -146,7 +146,7 @@ def size_table(results: Results) -> Table:
 
 
 def choice_lines(results: Results) -> list[str]:
-    """What `--canceller best` chose, or would choose. Runs of the first release do not say."""
+    """What `--canceller best` chose, or would choose. An older run does not say."""
     if best := results.get("quantize", {}).get("best"):
         return [f"The {best['name']} canceller was chosen: {best['reason']}."]
     if best := results["train"].get("best"):

@@ -1,8 +1,8 @@
 """Decides whether a COMMIT goes live.
 
 A checked load (see `loads.py`) must be for this SHAPE, pass its check and hold every table word. A list without the
-frame, as the first release made them, must write every table word or none. With just the right number of words, their
-addresses must add up too, which finds one doubled in the place of another.
+frame must write every table word or none. With just the right number of words, their addresses must add up too,
+which finds one doubled in the place of another.
 
 A refused load leaves its values in the shadow registers. So after one, only a whole load is taken.
 """
@@ -44,7 +44,7 @@ def judge_commits(
     m.d.sync += complete.eq(words == count)
     m.d.sync += is_taken.eq(Mux(is_framed, complete & (status == LoadStatus.CHECKED), unframed))
 
-    # An unframed list that is only short may still be finished, as in the first release.
+    # An unframed list that is only short may still be finished.
     ends = Signal(name="load_ends")
     m.d.comb += ends.eq(commit & (is_taken | is_framed | complete) | written["LOAD_STATUS"])
     with m.If(begin | ends):

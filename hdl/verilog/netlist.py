@@ -74,13 +74,14 @@ class Netlist:
 
     def nets_of(self, scope: Scope) -> list[Net]:
         """Those that the module declares or has as ports, in the order in which they were made."""
-
-        def is_present(net: Net) -> bool:
-            ends = [net.driver, *net.readers]
-            return scope in ends or any(self.is_port(net, each) for each in (scope, *scope.children))
-
-        nets = (net for net in self._live if (net.driver or net.port) and is_present(net))
+        nets = (net for net in self._live if (net.driver or net.port) and self._is_present(net, scope))
         return sorted(nets, key=lambda net: net.signal.duid)
+
+    def _is_present(self, net: Net, scope: Scope) -> bool:
+        ends = [net.driver, *net.readers]
+        if scope is not self.top and not any(map(scope.holds, ends)):
+            return False
+        return scope in ends or any(self.is_port(net, each) for each in (scope, *scope.children))
 
     def is_port(self, net: Net, scope: Scope) -> bool:
         if scope is self.top:

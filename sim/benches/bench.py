@@ -8,9 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+import cocotb
 import numpy as np
 from cocotb.clock import Clock
-from cocotb.triggers import ClockCycles, RisingEdge, SimTimeoutError, with_timeout
+from cocotb.triggers import RisingEdge, SimTimeoutError, Timer, with_timeout
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
 from fdsic.interface.registers import FIRST_REVISION, WORD_MASK
@@ -44,6 +45,7 @@ class Bench:
         self.sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), *clocking, byte_lanes=1)
         self.bus = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), *clocking)
         self._frames_due: list[int] = []
+        self._accesses = 0
 
     @classmethod
     async def start(cls, dut: Any) -> Self:
@@ -75,7 +77,7 @@ class Bench:
         return replace(self.map, design=design).load_sequence()
 
     def unframed(self, design: Design) -> list[tuple[int, int]]:
-        """The list that the first release would make."""
+        """The list for a core that has no checked loads."""
         return replace(self.map, design=design, revision=FIRST_REVISION).load_sequence()
 
     def stall(self, seed: int) -> None:
@@ -84,8 +86,22 @@ class Bench:
         channels = write.aw_channel, write.w_channel, write.b_channel, read.ar_channel, read.r_channel
         longest = {self.tx: 2 * self.cycles, self.rx: 2 * self.cycles} | dict.fromkeys(channels, 3)
         longest[self.sink] = 2 * self.manifest.latency_cycles + 8 * self.cycles
-        for number, (driver, clocks) in enumerate(longest.items()):
-            driver.set_pause_generator(_bursts(random.Random(100 * seed + number), clocks))
+        pauses = {
+            driver: _bursts(random.Random(100 * seed + number), clocks)
+            for number, (driver, clocks) in enumerate(longest.items())
+        }
+        cocotb.start_soon(self._pause(pauses, channels))
+
+    async def _pause(self, pauses: dict[Any, Iterator[bool]], channels: Sequence[Any]) -> None:
+        """Every change wakes a driver, which is most of a simulation's time. So those with no work are left alone."""
+        streams = [self.tx, self.rx, self.sink]
+        edge = RisingEdge(self.dut.aclk)
+        while True:
+            for driver in streams if self._frames_due else ():
+                driver.pause = next(pauses[driver])
+            for driver in channels if self._accesses else ():
+                driver.pause = next(pauses[driver])
+            await edge
 
     def send(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (1024,)) -> None:
         """Queue samples, with rx cut into frames of these sizes in turn."""
@@ -102,9 +118,10 @@ class Bench:
         """The output for all that was sent. Each tlast must come where rx had it."""
         words: list[int] = []
         while self._frames_due:
-            due = self._frames_due.pop(0)
+            due = self._frames_due[0]
             clocks = due * self.cycles + self.manifest.latency_cycles
             frame = list((await self._within(clocks, self.sink.recv(), f"after sample {len(words)}, the output")).tdata)
+            del self._frames_due[0]
             on_frame(frame)
             assert len(frame) == due, f"tlast came at sample {len(words) + len(frame) - 1}, not {len(words) + due - 1}"
             words += frame
@@ -123,7 +140,9 @@ class Bench:
     async def settle(self) -> None:
         """Wait until the meters and loops behind the output have seen the last sample."""
         behind = ADAPTIVE_LOOP_SAMPLES if self.design.adaptation else 4
-        await ClockCycles(self.dut.aclk, self.manifest.latency_cycles + behind * self.cycles)
+        clocks = self.manifest.latency_cycles + behind * self.cycles
+        await Timer(clocks * CLOCK_NS - CLOCK_NS // 2, "ns")
+        await RisingEdge(self.dut.aclk)
 
     async def write(self, target: str | int, value: int, size: int = WORD_BYTES, refused: bool = False) -> None:
         data = (value & WORD_MASK).to_bytes(WORD_BYTES, "little")[:size]
@@ -142,7 +161,9 @@ class Bench:
         return self.map.registers[target].address if isinstance(target, str) else target
 
     async def _access(self, transfer: Any, what: str, refused: bool) -> Any:
+        self._accesses += 1
         reply = await self._within(self.manifest.latency_cycles, transfer, what)
+        self._accesses -= 1
         expected = AxiResp.SLVERR if refused and not self.map.always_okay else AxiResp.OKAY
         assert reply.resp == expected, f"{what} got {reply.resp.name}"
         return reply

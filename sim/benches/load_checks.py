@@ -1,4 +1,4 @@
-"""cocotb testbenches of what the bus has gained since the first release: checked loads, ERRORS and FLUSH."""
+"""cocotb testbenches of what revision 2 of the bus adds: checked loads, ERRORS and FLUSH."""
 
 from typing import Any
 

@@ -29,6 +29,6 @@
 
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 /* C99 has no static assertion, but it refuses an array of negative length. */
-#define REQUIRE(name, condition) typedef char name[(condition) ? 1 : -1]
+#define REQUIRE(name, condition) typedef char require_##name[(condition) ? 1 : -1]
 
 #endif

@@ -6,13 +6,15 @@ import pytest
 from fdsic import QuantizeOptions, Run, TrainOptions
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate
+from fdsic.interface.manifest import load_manifest
 from fdsic.report.timeline import Timeline
 from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored
+from tests.released.observe import read_writes
 
 
-def saved(folder, change, samples=12_000):
-    radio = simulate(2, samples, change=change)
+def saved(folder, change, samples=12_000, tx=None):
+    radio = simulate(2, samples, change=change, tx=tx)
     np.savez(folder / "radio.npz", tx=radio.tx, rx=radio.rx)
     return folder / "radio.npz"
 
@@ -30,10 +32,18 @@ def test_its_figures_are_labelled_and_close_to_float(adaptive_run, copy_of, cli)
 
 def test_a_reload_brings_new_taps_and_a_new_matrix_and_runs_in_the_rtl(adaptive_run, tmp_path):
     run = Run(tmp_path / "new")
-    run.train(saved(tmp_path, Change(gain=0.4, degrees=70), 3000), TrainOptions(only="hammerstein", tables=2))
+    white = np.random.default_rng(0).permutation(simulate(2, 3000).tx)
+    run.train(saved(tmp_path, Change(gain=0.6, degrees=70), 3000, white), TrainOptions(only="hammerstein", tables=2))
     figures = run.reload(adaptive_run.path, tmp_path / "writes.txt", simulator="verilator")
     assert figures["shape_hash"] == adaptive_run.results["verilog"]["shape_hash"]
     assert figures["rtl_cancellation_db"] == figures["cancellation_db"] > 38 and figures["adaptation"]
+
+    # The core was trained on half of the band, and its matrix magnifies the other half. White tx needs no such gain.
+    table = load_manifest(adaptive_run.path / "rtl").register_map.tables["ADAPT_MATRIX"]
+    written = dict(read_writes(tmp_path / "writes.txt"))
+    loaded = np.array([written[address] for address, _ in table.writes()], np.uint32).view(np.int32)
+    old, new = (np.reshape(words, table.shape)[0::2][:13, :13] for words in (table.words, loaded))
+    assert np.linalg.cond(old) > 1000 and np.linalg.cond(new) < 2
 
 
 def test_adaptation_is_part_of_the_shape(adaptive_run, copy_of):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import sigmf
 
-from fdsic import FdsicError, Run, SimOptions, Source, TrainOptions, streaming
+from fdsic import FdsicError, Run, SimOptions, Source, TrainOptions
+from fdsic.apply import streaming
 from fdsic.capture.simulated import simulate
 from fdsic.common.dsp import as_complex
 from fdsic.quantize.arithmetic import to_codes

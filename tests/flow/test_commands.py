@@ -2,13 +2,28 @@ import json
 import re
 import subprocess
 import sys
+from dataclasses import fields
 
 import numpy as np
 import pytest
+from pydantic import TypeAdapter
 
-from fdsic import FdsicError, QuantizeOptions, Run
+from fdsic import (
+    CoreOptions,
+    FdsicError,
+    QuantizeOptions,
+    Run,
+    SimOptions,
+    Source,
+    SweepOptions,
+    SynthOptions,
+    TrainOptions,
+)
 from fdsic.capture.simulated import simulate
-from fdsic.cli import COMMANDS
+from fdsic.cli import COMMANDS, build_parser
+from fdsic.cli.from_fields import options_from
+from fdsic.store.figures import RunResults
+from tests.released.observe import command_line
 
 QUICK = ["--window", 3000, "--hidden", 3, "--network-taps", "4", "--order", 3, "--epochs", 2]
 CONTRACT = {
@@ -67,6 +82,41 @@ def test_every_command_has_help(cli, capsys, command):
     with pytest.raises(SystemExit, match="0"):
         cli(command, "--help")
     assert f"usage: fdsic {command}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("command", "kind"),
+    [
+        ("train", Source),
+        ("train", TrainOptions),
+        ("quantize", QuantizeOptions),
+        ("verilog", CoreOptions),
+        ("sim", SimOptions),
+        ("synth", SynthOptions),
+        ("sweep", SweepOptions),
+    ],
+)
+def test_every_option_is_a_flag_of_its_command(command, kind):
+    flags = {f"--{field.name.replace('_', '-')}" for field in fields(kind)} - {"--path", "--arrays"}
+    assert flags - set(command_line()[command]) <= {"--widths", "--route"}
+
+
+def test_flags_become_options_of_the_right_types():
+    def parsed(kind, line):
+        return options_from(kind, build_parser().parse_args(line.split()))
+
+    assert parsed(QuantizeOptions, "quantize d --width fir=9 --width tx=8 --max-loss 1 --adapt") == QuantizeOptions(
+        widths={"fir": 9, "tx": 8}, max_loss=1.0, adapt=True
+    )
+    assert parsed(SweepOptions, "sweep d --hidden 2 --hidden 3,4") == SweepOptions(hidden=((2,), (3, 4)))
+    assert parsed(SynthOptions, "synth d --no-route") == SynthOptions(route=False)
+    assert parsed(SimOptions, "sim d --soak 1e7") == SimOptions(soak=10**7)
+    assert parsed(Source, "inspect a --frequency-offset auto") == Source("a", frequency_offset="auto")
+
+
+def test_the_results_type_names_every_key(small_run, adaptive_run):
+    for run in (small_run, adaptive_run):
+        assert TypeAdapter(RunResults).validate_python(run.results, extra="forbid") == run.results
 
 
 @pytest.fixture(scope="module")
@@ -166,7 +216,7 @@ def test_a_result_is_not_published_over_a_model_that_changed_meanwhile(small_run
 def test_the_papers_figures(paper_file, tmp_path, cli):
     status, output, _ = cli("train", paper_file, "-o", tmp_path, "--preset", "paper", "--delay", 7)
     train = Run(tmp_path).results["train"]
-    assert status == 0 and train["multiplications"] == 515
+    assert status == 0 and train["multiplications"] == 515 and train["network_db"] > 43.9
     assert (train["linear_db"], train["polynomial_db"]) == pytest.approx((37.86, 44.80), abs=0.03)
     for row, dbm in (("rx", -42.7), ("linear", -80.6), ("polynomial, order", -87.5), ("noise limit", -90.8)):
         assert re.search(rf"\n  {row}.* {dbm}\b", output)

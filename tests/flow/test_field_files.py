@@ -11,6 +11,8 @@ import pytest
 
 from fdsic import QuantizeOptions, Run, Source, TrainOptions
 
+pytestmark = pytest.mark.slow
+
 QUICK = TrainOptions(hidden=(6,), network_taps=(6, 7, 8), epochs=5)
 USUAL = 39.0, 49.0, 11
 READ = {

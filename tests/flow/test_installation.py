@@ -13,6 +13,8 @@ import pytest
 
 from fdsic.capture.simulated import simulate
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 SOURCES = (
     "common",

@@ -11,6 +11,8 @@ from fdsic import FdsicError, QuantizeOptions, Run, SweepOptions, TrainOptions
 from fdsic.capture.simulated import simulate
 from fdsic.sweep import points as sweeps
 
+pytestmark = pytest.mark.slow
+
 SEEDS = {"hidden": ((2,), (3, 2)), "seeds": 2}
 
 

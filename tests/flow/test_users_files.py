@@ -138,6 +138,10 @@ def test_no_output_replaces_a_recording_a_runs_file_or_a_stranger(small_run, cop
     before, recording = snapshot(tmp_path), [tmp_path / "tx.npy", "--rx", tmp_path / "rx.sigmf-meta"]
     for name in ("rx.sigmf-data", "rx.sigmf-meta", "tx.npy", "notes.sc16", "other.sigmf-meta"):
         assert cli("cancel", run.path, *recording, "-o", tmp_path / name)[0] == 2
+    for name in ("rx.sigmf-data", "rx.sigmf-meta", "tx.npy"):
+        assert "is an input" in cli("cancel", run.path, *recording, "-o", tmp_path / name, "--force")[2]
+    for name in ("run/model.json", "run"):
+        assert cli("reload", run.path, "--core", run.path, "-o", tmp_path / name, "--force")[0] == 2
     for name in ("run/model.json", "run/capture.npz", "run/rtl/fdsic_canceller.v", "in.npz", "run"):
         assert cli("reload", run.path, "--core", run.path, "-o", tmp_path / name)[0] == 2
     assert snapshot(tmp_path) == before
@@ -150,6 +154,24 @@ def test_an_earlier_output_or_an_empty_file_is_replaced_unless_it_was_changed(sm
     writes.write_text("# my notes\n" + writes.read_text())
     with pytest.raises(FdsicError, match="not an earlier output"):
         small_run.reload(small_run.path, writes)
+
+
+def test_force_replaces_a_stranger(small_run, tmp_path, cli):
+    plant(tmp_path, ["notes.sc16", "notes.png", "notes.txt"])
+    for command in (
+        (
+            "cancel",
+            small_run.path,
+            small_run.path / "capture.npz",
+            "-o",
+            tmp_path / "notes.sc16",
+            "--plot",
+            tmp_path / "notes.png",
+        ),
+        ("reload", small_run.path, "--core", small_run.path, "-o", tmp_path / "notes.txt"),
+    ):
+        assert "Add --force" in cli(*command)[2] and cli(*command, "--force")[0] == 0
+    assert all(path.stat().st_size > 1000 for path in tmp_path.iterdir())
 
 
 def test_numpy_numbers_paths_and_lists_are_ordinary_arguments(tmp_path):

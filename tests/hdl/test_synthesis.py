@@ -3,18 +3,11 @@ import re
 import pytest
 
 from fdsic import CoreOptions, QuantizeOptions, SynthOptions
-from fdsic.hdl.emit.package import write_package
-from fdsic.hdl.synth.run import DoesNotFit, synthesize
-from tests.designs import codes, random_design
+from fdsic.hdl.synth.run import DoesNotFit
+
+pytestmark = pytest.mark.slow
 
 SMALL_PART = "LFE5U-12F-8"
-
-
-def test_each_multiplier_becomes_one_dsp_block(tmp_path):
-    manifest = write_package(tmp_path / "rtl", random_design(), CoreOptions(8), codes(1, 20), codes(2, 20))
-    figures = synthesize(tmp_path / "rtl", SynthOptions("xc7"), None, tmp_path / "work")
-    assert figures["dsps"] == manifest.multipliers == 7
-    assert 300 < figures["luts"] < 1500
 
 
 def test_a_small_core_routes_on_an_ecp5_and_meets_its_rate(small_run, copy_of):

@@ -57,7 +57,8 @@ def test_a_branchs_gain_follows_any_phase(small_run, copy_of):
     assert core.adapter.shown_taps[-1] / start == pytest.approx(np.exp(2j * np.pi / 3), abs=0.1)
 
 
-def test_the_float_model_gives_nearly_the_same_residual(adaptive_run, design):
+def test_rounding_alone_parts_the_float_model_from_the_bit_true_one_and_costs_little(adaptive_run, design):
+    """The two share their rules. `test_loop_rules.py` checks those against the equations."""
     model = Stored(RunDirectory(adaptive_run.path), "train").trained[QuantizeOptions("hammerstein").kind]
     rx = Change(degrees=20).applied(RADIO.rx)
     exact, floating = residual(BitTrueCanceller(design), RADIO.tx, rx), adapt_float(model, design, RADIO.tx, rx)
@@ -82,7 +83,7 @@ def test_a_wanted_signal_costs_little_at_the_automatic_step_and_much_at_a_fast_o
     assert final_db(residual(fast, radio.tx, radio.rx + wanted) - wanted, 30_000) < STEADY_DB - cost_db
 
 
-def test_frozen_beats_teach_nothing(design):
+def test_frozen_beats_move_no_tap(design):
     core, packet = BitTrueCanceller(design), slice(8000, 16_000)
     freeze, wanted = np.zeros((2, 24_000), complex)
     freeze[packet], wanted[packet] = 1, wanted_signal(1, 8000, 50)
@@ -125,7 +126,7 @@ def test_it_converges_on_a_tx_unlike_that_of_training(design, name, fixed_step):
 
 
 @pytest.mark.parametrize("abuse", ["hot", "overload", "rx lost"])
-def test_it_is_never_louder_than_rx_for_long_and_recovers(design, abuse):
+def test_it_is_never_stronger_than_rx_for_long_and_recovers(design, abuse):
     core, rng = BitTrueCanceller(design), np.random.default_rng(0)
     full_scale = as_complex(rng.choice([-9.0, 9.0], (24_000, 2)))
     tx, rx = {
@@ -133,8 +134,8 @@ def test_it_is_never_louder_than_rx_for_long_and_recovers(design, abuse):
         "overload": (full_scale, np.roll(full_scale, 5000)),
         "rx lost": (RADIO.tx, RADIO.noise + RADIO.rx.mean()),
     }[abuse]
-    heard = as_complex(to_codes(rx, design.rx_scale)[0]) / design.rx_scale
-    assert power(residual(core, tx, rx)[20 * BLOCK :]) < 1.25 * power(heard - RADIO.rx.mean())
+    clipped = as_complex(to_codes(rx, design.rx_scale)[0]) / design.rx_scale
+    assert power(residual(core, tx, rx)[20 * BLOCK :]) < 1.25 * power(clipped - RADIO.rx.mean())
     assert core.adapter.recoveries == (abuse == "rx lost")
     assert final_db(residual(core, RADIO.tx, RADIO.rx)) > STEADY_DB - 1
 
@@ -148,7 +149,7 @@ def test_a_clear_returns_to_the_trained_taps_at_once(design):
     assert np.array_equal(residual(core, *after), residual(static, *after))
 
 
-def test_a_block_teaches_the_fir_four_blocks_later(design):
+def test_a_blocks_gradient_reaches_the_fir_four_blocks_later(design):
     tx, rx = RADIO.tx[: 15 * BLOCK], RADIO.rx[: 15 * BLOCK].copy()
     undisturbed = residual(BitTrueCanceller(design), tx, rx)
     rx[9 * BLOCK : 10 * BLOCK] += 2e-3

@@ -2,21 +2,8 @@ import subprocess
 
 import pytest
 
-from fdsic import CoreOptions
-from fdsic.hdl.emit.package import write_package
-from fdsic.interface.radio import radio_spec
 from fdsic.sim.radio.process import built_radio
-from tests.designs import codes, random_design
-
-
-@pytest.fixture(scope="session")
-def emit_radio():
-    def emit(folder, design, cycles=3, is_first=False, **options):
-        options = CoreOptions(cycles, radio=True, **options)
-        spec = radio_spec(options, design, None if is_first else (codes(0, 9) @ [1, 1j],) * 2)
-        return write_package(folder, design, options, codes(1, 200), codes(2, 200), radio=spec)
-
-    return emit
+from tests.designs import random_design
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,8 @@ from fdsic.capture.simulated import simulate
 from fdsic.cli.demo import live
 from fdsic.quantize.arithmetic import to_codes
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_whole_life_of_a_radio(tmp_path):
     said = []

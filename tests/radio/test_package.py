@@ -10,8 +10,8 @@ from fdsic import CoreOptions, FdsicError
 from fdsic.interface.radio import radio_spec
 from tests.designs import random_design
 from tests.hdl.test_emitted_verilog import lint
+from tests.software.builds import SANITIZERS, STRICT
 
-STRICT = ("-std=c99", "-pedantic", "-O2", "-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Werror")
 ARM = "arm-linux-gnueabihf-gcc"
 
 
@@ -34,9 +34,8 @@ def test_the_program_builds_without_a_warning_and_works_on_a_mapped_file(package
     if not shutil.which(compiler) or (compiler == ARM and not shutil.which("qemu-arm")):
         pytest.skip("needs Debian's gcc-arm-linux-gnueabihf and qemu-user")
     folder, manifest = package
-    built = call(
-        compiler, *STRICT, *(["-static"] if compiler == ARM else []), "-o", tmp_path / "ctl", folder / "fdsic_ctl.c"
-    )
+    flags = ["-static"] if compiler == ARM else SANITIZERS
+    built = call(compiler, *STRICT, "-O2", *flags, "-o", tmp_path / "ctl", folder / "fdsic_ctl.c")
     assert (built.returncode, built.stderr) == (0, "")
 
     def control(device, *arguments):

@@ -16,6 +16,8 @@ from fdsic.sim.radio.checks import check_radio, clock_cases, expected_output, re
 from fdsic.sim.radio.process import Clocks, running
 from tests.designs import codes, random_design
 
+pytestmark = pytest.mark.slow
+
 TX, RX = codes(3, 700), codes(4, 700)
 CLOCKS = Clocks(100.0, 61.44, 30.0)
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fdsic import CoreOptions, Run
+from fdsic import Run
 from fdsic.sim.program import verilated
 from tests.released.observe import SOURCES
 
@@ -33,11 +33,8 @@ def unpacked(archive_path, folder):
     with np.load(folder / "codes.npz") as codes:
         recorded = dict(codes) | json.loads((folder / "seen.json").read_text())
     runs = {name: Run(folder / name) for name in ("run", "retrained")}
-    return SimpleNamespace(folder=folder, rtl=folder / "run" / "rtl", **runs, **recorded)
-
-
-def emit_again(release):
-    release.run.verilog(CoreOptions(**release.run.results["verilog"]["options"]))
+    name = f"{archive_path.parent.name}-{archive_path.name}"
+    return SimpleNamespace(name=name, folder=folder, rtl=folder / "run" / "rtl", **runs, **recorded)
 
 
 def in_verilator(folder, steps, defines):

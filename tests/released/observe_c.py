@@ -11,6 +11,7 @@ import numpy as np
 import yaml
 
 from tests.released.observe import words
+from tests.software.builds import SANITIZERS
 
 HERE = Path(__file__).parent
 PIECE = 64
@@ -72,7 +73,7 @@ def _methods(path):
 
 def header_client(rtl, compiler="cc"):
     with tempfile.TemporaryDirectory() as work:
-        subprocess.run([compiler, "-I", rtl, HERE / "header_client.c"], cwd=work, check=True)
+        subprocess.run([compiler, *SANITIZERS, "-I", rtl, HERE / "header_client.c"], cwd=work, check=True)
         return subprocess.run(["./a.out"], cwd=work, check=True, capture_output=True, text=True).stdout
 
 
@@ -83,9 +84,11 @@ def control_program(rtl, shape, writes):
         np.array([readings.get(address, 0) for address in range(0, 0x100, 4)], "<u4").tofile(folder / "radio")
         (folder / "writes.txt").write_text(writes.read_text())
         (folder / "short.txt").write_text(writes.read_text()[:-36])
-        subprocess.run(["cc", "-DFDSIC_OWN_BUS", rtl / "fdsic_ctl.c", HERE / "logged_bus.c"], cwd=work, check=True)
+        sources = rtl / "fdsic_ctl.c", HERE / "logged_bus.c"
+        subprocess.run(["cc", *SANITIZERS, "-DFDSIC_OWN_BUS", *sources], cwd=work, check=True)
         seen = {}
         for call in CONTROL_CALLS:
             done = subprocess.run(["./a.out", "--uio", "radio", *call.split()], cwd=work, capture_output=True)
+            assert b"Sanitizer" not in done.stderr and b"runtime error" not in done.stderr, done.stderr
             seen[call] = {"status": done.returncode, "lines": done.stdout.decode().splitlines()}
         return seen | {"the recording": {"status": 0, "lines": (folder / "recorded.csv").read_text().splitlines()}}

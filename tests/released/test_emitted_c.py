@@ -3,7 +3,7 @@
 import pytest
 
 from tests.released import observe, observe_c
-from tests.released.archives import emit_again, only
+from tests.released.archives import only
 
 
 @only("9b73c0b/*")
@@ -29,17 +29,15 @@ def test_the_model_takes_the_released_reload_list(release, tmp_path):
 
 @only("9b73c0b/hammerstein")
 @pytest.mark.parametrize("compiler", ["cc", "c++"])
-def test_the_headers_loader_answers_as_it_did(release, compiler):
-    emit_again(release)
-    assert observe_c.header_client(release.rtl, compiler) == release.header_client
+def test_the_headers_loader_answers_as_it_did(release, todays_core, compiler):
+    assert observe_c.header_client(todays_core.path / "rtl", compiler) == release.header_client
 
 
 @only("9b73c0b/radio")
-def test_each_command_of_the_control_program_prints_and_writes_what_it_did(release):
+def test_each_command_of_the_control_program_prints_and_writes_what_it_did(release, todays_core):
     """A later release may add lines and writes between them."""
-    emit_again(release)
     shape = int(release.reload_figures["shape_hash"], 16)
-    today = observe_c.control_program(release.rtl, shape, release.folder / "writes.txt")
+    today = observe_c.control_program(todays_core.path / "rtl", shape, release.folder / "writes.txt")
     for call, released in release.control.items():
         lines = iter(today[call]["lines"])
         assert today[call]["status"] == released["status"], call

@@ -7,7 +7,7 @@ import pytest
 
 from fdsic import CoreOptions, QuantizeOptions, Run
 from tests.released import observe, observe_c
-from tests.released.archives import emit_again, in_verilator, only
+from tests.released.archives import in_verilator, only
 
 with_scenes = only("9b73c0b/*")
 
@@ -24,10 +24,11 @@ def test_the_c_model_gives_the_same_bits_steps_and_counts(release, tmp_path):
     assert observe_c.play(model, *release.scenes) == (release.scene_output.tolist(), release.scene_trace)
 
 
+@pytest.mark.slow
 @with_scenes
-def test_a_new_core_gives_the_same_bits(release):
-    emit_again(release)
-    assert observe.drive(release.rtl, *release.scenes, build=in_verilator)["output"] == release.scene_output.tolist()
+def test_a_new_core_gives_the_same_bits(release, todays_core):
+    seen = observe.drive(todays_core.path / "rtl", *release.scenes, build=in_verilator)
+    assert seen["output"] == release.scene_output.tolist()
 
 
 @only("9b73c0b/adaptive*", "9b73c0b/hammerstein")
@@ -36,23 +37,16 @@ def test_a_stored_model_converts_to_the_same_formats_and_nearly_the_same_words(r
     released, figures = release.run.canceller().design, release.run.results
     release.run.quantize(QuantizeOptions(**figures["quantize"]["options"] | {"widths": figures["quantize"]["widths"]}))
     assert release.run.software()["shape_hash"] == figures["verilog"]["shape_hash"]
-    assert_close(release.run.canceller().design.model_dump(), released.model_dump())
-
-
-def assert_close(today, released):
-    for part, names in (("adaptation", None), ("front_end", ["tables"])):
-        for name in names or (released[part] or ()):
-            if released[part]:
-                now, then = (np.array(numbers(design[part][name]), float) for design in (today, released))
-                assert np.linalg.norm(now - then) <= 0.01 * np.linalg.norm(then), name
-
-
-def numbers(content):
-    if isinstance(content, dict):
-        return numbers(list(content.values()))
-    if isinstance(content, list | tuple):
-        return [number for part in content for number in numbers(part)]
-    return [content or 0]
+    today = release.run.canceller().design
+    if released.front_end:
+        for now, then in zip(today.front_end.tables, released.front_end.tables, strict=True):
+            assert np.abs(np.subtract(now.gains, then.gains)).max() <= 1
+    if released.adaptation:
+        matrices = {"preconditioner", "fallback_preconditioner"}
+        assert today.adaptation.model_dump(exclude=matrices) == released.adaptation.model_dump(exclude=matrices)
+        for name in matrices:
+            now, then = (np.array(getattr(design.adaptation, name)) for design in (today, released))
+            assert np.linalg.norm(now - then) <= 0.01 * np.linalg.norm(then), name
 
 
 @only("9b73c0b/radio")

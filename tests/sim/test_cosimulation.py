@@ -6,7 +6,9 @@ from fdsic import CoreOptions, SimOptions
 from fdsic.hdl.emit.package import write_package
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.sim.runner import read_verdicts, simulate
-from tests.designs import codes, random_design
+from tests.designs import codes, random_design, random_rules
+
+pytestmark = pytest.mark.slow
 
 STREAM_CHECKS = 7
 CORE_CHECKS = 17
@@ -36,8 +38,8 @@ def test_an_adaptive_core_is_exact(tmp_path, kind, taps, cycles):
     check(tmp_path, random_design(kind, taps=taps, adapt=True, order=3, hidden=(2,), rounding=rounding), cycles)
 
 
-def test_an_adaptive_core_with_longer_blocks_is_exact(tmp_path):
-    check(tmp_path, random_design("linear", taps=15, adapt=True, seed=1), 3)
+def test_an_adaptive_core_with_longer_blocks_and_other_rules_is_exact(tmp_path):
+    check(tmp_path, random_design("linear", taps=15, adapt=True, seed=1, rules=random_rules(2)), 3)
 
 
 def test_an_adaptive_core_has_no_unknown_bits(tmp_path, icarus):

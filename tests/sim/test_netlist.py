@@ -1,16 +1,22 @@
 import pytest
 
 from fdsic import CoreOptions, FdsicError, SynthOptions
+from fdsic.quantize.design import save_design
+from tests.designs import random_design
 from tests.sim.edits import edit_verilog
 
+pytestmark = pytest.mark.slow
 
-def test_a_netlist_with_a_block_ram_is_exact(tiny_run, copy_of, cli):
+
+def test_each_multiplier_becomes_one_dsp_block_and_a_netlist_with_a_block_ram_is_exact(tiny_run, copy_of, cli):
     run = copy_of(tiny_run)
-    run.verilog(CoreOptions(cycles_per_sample=4, max_delay=1023))
+    save_design(run.path / "design.json", random_design())
+    multipliers = run.verilog(CoreOptions(cycles_per_sample=8, max_delay=1023))["multipliers"]
     status, output, _ = cli("synth", run.path, "--check")
     figures = run.results["synth"]["xc7"]
     vectors = len((run.path / "rtl" / "fdsic_canceller_vectors.hex").read_text().splitlines())
     assert status == 0 and f"gives all {vectors} golden vectors exactly" in output and figures["brams"]
+    assert figures["dsps"] == multipliers == 7 and 300 < figures["luts"] < 1500
     assert not list(run.path.rglob("*.netlist.json"))
 
 

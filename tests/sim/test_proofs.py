@@ -6,6 +6,8 @@ from fdsic.sim.prove import run as proofs
 from tests.designs import codes, random_design
 from tests.sim.edits import edit_verilog
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_small_core_is_proved(tiny_run, copy_of, cli):
     run = copy_of(tiny_run)

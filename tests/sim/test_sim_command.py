@@ -3,7 +3,13 @@ import re
 import pytest
 
 from fdsic import CoreOptions, QuantizeOptions, SimOptions
+from fdsic.quantize.stimulus import make_stimulus
+from fdsic.store.directory import RunDirectory
+from fdsic.store.stored import Stored
+from fdsic.sweep.points import measure_word_lengths, word_length_points
 from tests.sim.edits import edit_verilog
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_corrupted_coefficient_fails_and_names_the_first_sample(small_run, copy_of, cli, each_simulator):
@@ -50,12 +56,13 @@ def test_the_order_7_core_on_the_papers_capture(paper_run, copy_of):
 
 
 @pytest.mark.parametrize(("signal", "bits"), [("all", 4), ("weights1", 3)])
-def test_sweep_points_of_the_papers_capture_in_rtl(paper_run, built_once, copy_of, signal, bits):
-    swept = built_once("paper-swept", lambda draft: type(draft)(copy_of(paper_run).path.rename(draft.path)).sweep())
-    wanted = {"canceller": "network", "signal": signal, "rounding": "nearest", "bits": bits}
-    (point,) = [row for row in swept.results["sweep"]["points"] if wanted.items() <= row.items()]
-    run = copy_of(paper_run, "point")
-    run.quantize(QuantizeOptions(bits=bits) if signal == "all" else QuantizeOptions(bits=16, widths={signal: bits}))
+def test_sweep_points_of_the_papers_capture_in_rtl(paper_run, copy_of, signal, bits):
+    run = copy_of(paper_run)
+    stored = Stored(RunDirectory(run.path), "train")
+    options = QuantizeOptions(bits=bits) if signal == "all" else QuantizeOptions(bits=16, widths={signal: bits})
+    assert options in word_length_points(stored.trained, "network")
+    point = measure_word_lengths((stored.trained, make_stimulus(stored.dataset)), options)
+    run.quantize(options)
     run.verilog(CoreOptions(cycles_per_sample=4))
     figures = run.sim()
     assert (figures["mismatches"], figures["cancellation_db"]) == (0, point["cancellation_db"])

@@ -9,6 +9,8 @@ from fdsic.sim.soak.run import run_soak
 from tests.designs import codes, random_design
 from tests.sim.edits import edit_verilog
 
+pytestmark = pytest.mark.slow
+
 EVENTS = ("loads", "mode_changes", "resets", "channel_changes")
 
 

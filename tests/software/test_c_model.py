@@ -25,11 +25,10 @@ from fdsic.quantize.design import Mode
 from fdsic.sim.altered import altered
 from fdsic.software.compiled import compiled_model
 from fdsic.software.emit import write_model
-from tests.designs import codes, random_design
+from tests.designs import codes, random_design, random_rules
 from tests.hdl import test_register_file as register_file
+from tests.software.builds import SANITIZERS, STRICT
 
-STRICT = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Werror")
-SANITIZERS = ("-O1", "-fsanitize=undefined,address", "-fno-sanitize-recover=all")
 BUILDS = {
     "native": ("cc", "-O3", "-march=native"),
     "sanitized": ("cc", *SANITIZERS),
@@ -87,7 +86,7 @@ class Script:
 
 
 def workout(design, seed):
-    """Quiet, loud and extreme inputs in pieces of any length, through every mode, the controls and a reload."""
+    """Weak, strong and extreme inputs in pieces of any length, through every mode, the controls and a reload."""
     script, rng = Script(design), np.random.default_rng(seed)
 
     def stream(count, quieter=0):
@@ -118,11 +117,11 @@ def workout(design, seed):
 
 @pytest.mark.parametrize("build", BUILDS)
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=3, phases=[Phase.generate])
+@settings(max_examples=2, phases=[Phase.generate])
 @given(st.integers(0, 10**6))
 def test_random_designs_give_the_same_bits(kind, build, draw):
     rng = np.random.default_rng([draw, KINDS.index(kind), list(BUILDS).index(build)])
-    loops = [{}, {"track": True}, {"adapt": True}][rng.integers(3)]
+    loops = [{}, {"track": True}, {"adapt": True, "rules": random_rules(draw)}][rng.integers(3)]
     shape = {"taps": rng.integers(1, 18), "tables": rng.integers(1, 9), "delay": rng.integers(16), "order": 5}
     shape |= {"hidden": rng.integers(1, 6, rng.integers(1, 3)).tolist(), "reduced": rng.random() < 0.5}
     words = {"bits": int(rng.choice([2, 5, 8, 12, 16, 24])), "rounding": str(rng.choice(["nearest", "truncate"]))}

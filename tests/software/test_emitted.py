@@ -18,6 +18,8 @@ from fdsic.software.fdsic_model import Model
 from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored
 
+pytestmark = pytest.mark.slow
+
 RADIO = simulate(4, 80_000, drift=0)
 
 

@@ -1,0 +1,80 @@
+"""The C as ordinary files: what is generated of it, and its one reader of reload lists."""
+
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fdsic.interface.registers import RegisterMap
+from fdsic.software.compiled import compiled_model
+from fdsic.software.emit import write_software
+from tests.hdl import test_register_file as register_file
+
+ROOT = Path(__file__).parents[2]
+WRITES = register_file.MAP.load_sequence()
+
+
+@pytest.mark.parametrize("name", ["fdsic_model.c", "fdsic_model.h", "fdsic_design.h", "ctl.c", "core.h"])
+def test_a_template_holds_only_comments_macros_and_the_registers_numbers(name):
+    text = (ROOT / "software/templates" / f"{name}.jinja").read_text()
+    for dropped in (r"(?s)/\*.*?\*/", r"{%.*?%}", r"{{.*?}}", r"(?m)^#(define|ifndef|endif).*", r"enum {[^}]*};"):
+        text = re.sub(dropped, "", text)
+    assert text.split() == []
+
+
+def test_those_are_all_the_templates_of_c_outside_the_testbenches():
+    found = [path for folder in ("software", "hdl", "interface") for path in (ROOT / folder).rglob("*.[ch].jinja")]
+    assert len(found) == 5 and {path.parent for path in found} == {ROOT / "software/templates"}
+
+
+def test_every_emitted_file_names_the_version(emit_radio, tmp_path):
+    """But for the golden vectors, which are bare numbers."""
+    design = emit_radio(tmp_path / "rtl", register_file.MAP.design, recorder=2).design
+    write_software(tmp_path / "software", RegisterMap(design, 4))
+    unmarked = [path.name for path in tmp_path.glob("*/*") if version("fdsic") not in path.read_text()]
+    assert unmarked == ["fdsic_canceller_vectors.hex"] and len(list(tmp_path.glob("*/*"))) > 15
+
+
+@pytest.fixture(scope="module")
+def load(tmp_path_factory):
+    model, path = compiled_model(register_file.MAP), tmp_path_factory.mktemp("lists") / "writes.txt"
+
+    def loaded(content):
+        model.reset()
+        path.write_bytes(content)
+        model.load(path)
+        return model.read("COMMIT")
+
+    return loaded
+
+
+def listed(between=" ", end="\n", case=str.lower):
+    return "".join(case(f"{address:08x}{between}{value:08x}{end}") for address, value in WRITES).encode()
+
+
+@given(
+    st.sampled_from([b"", b"\xef\xbb\xbf"]),
+    st.sampled_from([" ", "\t", "  \t"]),
+    st.sampled_from(["\n", "\r\n", "\r", " \n", "\n\n", "\n \t\r\n"]),
+    st.sampled_from([str.lower, str.upper]),
+    st.sampled_from([bytes, bytes.rstrip]),
+)
+def test_a_list_loads_however_an_editor_left_it(load, mark, between, end, case, ending):
+    assert load(ending(mark + listed(between, end, case))) == 1
+
+
+@given(st.integers(0, len(listed()) - 20), st.binary(min_size=1, max_size=1).filter(lambda byte: not byte.isspace()))
+def test_a_list_with_any_byte_changed_is_refused(load, place, byte):
+    text = listed()
+    if byte.lower() != text[place : place + 1]:
+        with pytest.raises(ValueError, match=rf"line {place // 18 + 1} of|was not loaded"):
+            load(text[:place] + byte + text[place + 1 :])
+
+
+@given(st.integers(0, len(listed()) - 2))
+def test_a_list_that_is_cut_short_anywhere_is_refused(load, length):
+    with pytest.raises(ValueError, match=r"is empty|is not ADDRESS VALUE|it is incomplete"):
+        load(listed()[:length])
