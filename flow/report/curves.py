@@ -1,5 +1,6 @@
 """Plots of the sweeps, and of training."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ CANCELLATION = "cancellation on the test part (dB)"
 SHOWN_LOSS_DB = 10
 
 
-def sweep_plots(stage: str, rows: list[Row], capture: dict[str, Any]) -> list[Plot]:
+def sweep_plots(stage: str, rows: Sequence[Row], capture: dict[str, Any]) -> list[Plot]:
     return [_size_plot(rows, capture)] if stage == "sizes" else _word_length_plots(rows, capture)
 
 
@@ -28,7 +29,7 @@ def epoch_plot(history: History, capture: dict[str, Any], linear_db: float) -> P
     return plot
 
 
-def _word_length_plots(rows: list[Row], capture: dict[str, Any]) -> list[Plot]:
+def _word_length_plots(rows: Sequence[Row], capture: dict[str, Any]) -> list[Plot]:
     uniform = Plot("precision", "One word length for everything", capture, "bits", CANCELLATION)
     detailed = rows[-1]["canceller"]
     single = Plot("signals", f"Each signal of the {detailed} canceller alone", capture, "bits", CANCELLATION)
@@ -54,7 +55,7 @@ def _word_length_plots(rows: list[Row], capture: dict[str, Any]) -> list[Plot]:
     return [uniform, single, rounding]
 
 
-def _size_plot(rows: list[Row], capture: dict[str, Any]) -> Plot:
+def _size_plot(rows: Sequence[Row], capture: dict[str, Any]) -> Plot:
     x_label = "real multiplications a sample, with the FIR and basis functions"
     plot = Plot("sizes", "Bit-true cancellation against size", capture, x_label, CANCELLATION)
     groups = size_groups(rows)

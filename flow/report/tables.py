@@ -1,6 +1,7 @@
 """Results as tables of text, for the terminal and the report alike."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
@@ -93,7 +94,7 @@ def synthesis_table(results: Results) -> Table:
     return Table(f"Synthesis estimates, not from a board, of the core for {origin(results)}", header, rows)
 
 
-def word_length_curves(rows: list[Row]) -> dict[tuple[str, str, str], list[Row]]:
+def word_length_curves(rows: Sequence[Row]) -> dict[tuple[str, str, str], list[Row]]:
     curves = defaultdict(list)
     for row in rows:
         curves[row["canceller"], row["signal"], row["rounding"]].append(row)
@@ -123,7 +124,7 @@ def word_length_tables(results: Results) -> list[Table]:
     return tables
 
 
-def size_groups(rows: list[Row]) -> dict[tuple[str, str, int], list[float]]:
+def size_groups(rows: Sequence[Row]) -> dict[tuple[str, str, int], list[float]]:
     """Each seed's cancellation, by canceller, shape and multiplications; smallest first."""
     groups = defaultdict(list)
     for row in sorted(rows, key=lambda row: (row["canceller"], row["multiplications"])):
