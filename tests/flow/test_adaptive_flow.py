@@ -19,6 +19,7 @@ def saved(folder, change, samples=12_000, tx=None):
     return folder / "radio.npz"
 
 
+@pytest.mark.slow
 def test_its_figures_are_labelled_and_close_to_float(adaptive_run, copy_of, cli):
     figures = adaptive_run.results["quantize"]
     assert (figures["adaptation"], figures["tracking"], figures["recoveries"]) == (True, False, 0)
@@ -30,6 +31,7 @@ def test_its_figures_are_labelled_and_close_to_float(adaptive_run, copy_of, cli)
     assert (run.path / "plots" / "changes.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_a_reload_brings_new_taps_and_a_new_matrix_and_runs_in_the_rtl(adaptive_run, tmp_path):
     run = Run(tmp_path / "new")
     white = np.random.default_rng(0).permutation(simulate(2, 3000).tx)
@@ -53,6 +55,7 @@ def test_adaptation_is_part_of_the_shape(adaptive_run, copy_of):
     assert run.verilog()["shape_hash"] != adaptive_run.results["verilog"]["shape_hash"]
 
 
+@pytest.mark.slow
 def test_a_recording_is_plotted_and_no_users_file_is_replaced(adaptive_run, tmp_path, cli):
     command = "cancel", adaptive_run.path, saved(tmp_path, Change(degrees=180)), "-o", tmp_path / "out.npy", "--plot"
     for _ in range(2):

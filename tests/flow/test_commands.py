@@ -35,6 +35,7 @@ CONTRACT = {
 }
 
 
+@pytest.mark.slow
 def test_run_replaces_an_earlier_run_and_says_that_it_is_simulated(small_run, copy_of, cli):
     run = copy_of(small_run, "a folder with spaces")
     (run.path / "notes.txt").write_text("mine")

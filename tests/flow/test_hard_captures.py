@@ -36,6 +36,7 @@ def trained(tmp_path):
     return train
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", BURSTS)
 def test_bursts_give_a_core_as_good_as_the_float_model(trained, pattern):
     run = trained(BURSTS[pattern], delay=5)
@@ -58,6 +59,7 @@ def test_a_capture_without_silence_keeps_its_split():
     assert (dataset.kept, dataset.validation, dataset.test) == (None, slice(16583, 18425), slice(18438, 20473))
 
 
+@pytest.mark.slow
 def test_the_rtl_is_measured_on_the_same_active_samples(trained):
     run = trained(bursts(lambda t: t * 3 % 1 < 0.5, samples=2400), replace(SMALL, order=1))
     figures = run.quantize(QuantizeOptions("linear"))
@@ -72,6 +74,7 @@ def test_an_older_run_with_a_silent_validation_slice_asks_to_be_trained_again(tr
         run.quantize()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [None, 0, 1])
 def test_an_oversampled_float_tx_survives_fixed_point(trained, delay):
     run = trained(oversampled(), replace(SMALL, network_taps=(0, 1, 2)), delay)
@@ -80,6 +83,7 @@ def test_an_oversampled_float_tx_survives_fixed_point(trained, delay):
         assert figures["float_db"] - figures["cancellation_db"] < 0.1, options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("peak", "scale"), [(100, 128), (400, 32)])
 def test_coarse_codes_name_the_scale_that_cures_their_loss(trained, peak, scale):
     radio = simulate(samples=5000)

@@ -33,6 +33,7 @@ def linear_run(built_once):
     return built_once("arrays", build)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_public_name_has_an_example_that_works(name, linear_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -47,6 +48,7 @@ def test_every_public_name_has_an_example_that_works(name, linear_run, tmp_path,
     assert attempted and not failed
 
 
+@pytest.mark.slow
 def test_the_example_script_goes_from_arrays_to_verilog(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "arrays_to_verilog.py"))

@@ -30,6 +30,7 @@ def test_six_decibels_either_way_at_any_phase_fit(small_run, tmp_path, gain):
     assert figures["shape_hash"] == small_run.results["verilog"]["shape_hash"]
 
 
+@pytest.mark.slow
 def test_a_smaller_model_from_the_radios_own_codes_runs_in_the_rtl(small_run, tmp_path, cli):
     scales = small_run.results["quantize"]
 
@@ -47,6 +48,7 @@ def test_a_smaller_model_from_the_radios_own_codes_runs_in_the_rtl(small_run, tm
     assert writes.read_text().endswith("0000000c 00000001\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "basis"), [("linear", "full"), ("polynomial", "full"), ("polynomial", "reduced")])
 def test_the_other_cancellers_reload_and_track_too(small_run, copy_of, tmp_path, kind, basis):
     core = copy_of(small_run)

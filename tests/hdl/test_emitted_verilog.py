@@ -34,6 +34,7 @@ def small_core(tmp_path_factory):
     return emit(tmp_path_factory.mktemp("verilog"), random_design(track=True), 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "cycles", "language"),
     [
@@ -49,6 +50,7 @@ def test_verilator_lint_is_clean(tmp_path, design, cycles, language):
     assert lint("-Wall", "--default-language", language, emit(tmp_path, design, cycles)) == (0, "")
 
 
+@pytest.mark.slow
 @settings(max_examples=25, phases=[Phase.generate])
 @given(
     st.builds(

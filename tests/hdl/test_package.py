@@ -68,6 +68,7 @@ def test_the_header_compiles_and_its_loader_checks_the_shape(package, tmp_path):
     assert run(tmp_path, "./a.out").stdout.split() == list(map(str, expected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["linear", "polynomial", "network", "hammerstein"])
 @pytest.mark.parametrize(("track", "adapt"), [(False, False), (True, False), (False, True)])
 def test_the_datasheet_speaks_of_its_own_core_alone(tmp_path, kind, track, adapt):

@@ -86,6 +86,7 @@ def test_scale_and_phase_make_no_difference(short_dataset, quickly_trained, tx_g
     np.testing.assert_allclose(scores(train(scaled, QUICK), scaled), expected, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [0, 0.007])
 def test_the_default_is_no_worse_than_the_paper_recipe(radio, drift):
     dataset = radio(10_000, drift)

@@ -29,6 +29,7 @@ def registers_file(path, manifest, **values):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler", ["cc", ARM])
 def test_the_program_builds_without_a_warning_and_works_on_a_mapped_file(package, call, tmp_path, compiler):
     if not shutil.which(compiler) or (compiler == ARM and not shutil.which("qemu-arm")):

@@ -17,6 +17,7 @@ def test_the_numpy_model_gives_the_same_bits(release):
     assert observe.words(release.run.canceller().process(*release.scenes)) == release.scene_output.tolist()
 
 
+@pytest.mark.slow
 @with_scenes
 def test_the_c_model_gives_the_same_bits_steps_and_counts(release, tmp_path):
     release.run.software()

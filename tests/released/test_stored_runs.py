@@ -41,6 +41,7 @@ def test_the_stored_models_still_convert(release):
     assert set(released) <= set(today)
 
 
+@pytest.mark.slow
 def test_the_design_gives_the_same_bits(release):
     assert observe.words(release.run.canceller().process(*release.trained)) == release.from_reset["output"]
     figures = release.run.cancel(release.run.path / "capture.npz", release.folder / "today.sc16")

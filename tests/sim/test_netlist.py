@@ -10,7 +10,8 @@ pytestmark = pytest.mark.slow
 
 def test_each_multiplier_becomes_one_dsp_block_and_a_netlist_with_a_block_ram_is_exact(tiny_run, copy_of, cli):
     run = copy_of(tiny_run)
-    save_design(run.path / "design.json", random_design())
+    scales = {name: run.results["quantize"][name] for name in ("tx_scale", "rx_scale")}
+    save_design(run.path / "design.json", random_design().model_copy(update=scales))
     multipliers = run.verilog(CoreOptions(cycles_per_sample=8, max_delay=1023))["multipliers"]
     status, output, _ = cli("synth", run.path, "--check")
     figures = run.results["synth"]["xc7"]

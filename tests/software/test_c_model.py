@@ -115,6 +115,7 @@ def workout(design, seed):
     return script
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", BUILDS)
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=2, phases=[Phase.generate])
