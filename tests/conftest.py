@@ -62,17 +62,22 @@ def icarus():
 
 
 @pytest.fixture(scope="session")
-def built_once(tmp_path_factory):
+def shared_folder(tmp_path_factory):
+    """A folder that all test processes share."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
+@pytest.fixture(scope="session")
+def built_once(shared_folder):
     """A run directory made once for all test processes. Tests that change it work on a copy."""
-    root = tmp_path_factory.getbasetemp()
-    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
 
     def get(name, build):
-        with FileLock(root / f"{name}.lock"):
-            if not (root / name).exists():
-                build(Run(root / f"{name}-draft"))
-                (root / f"{name}-draft").rename(root / name)
-        return Run(root / name)
+        with FileLock(shared_folder / f"{name}.lock"):
+            if not (shared_folder / name).exists():
+                build(Run(shared_folder / f"{name}-draft"))
+                (shared_folder / f"{name}-draft").rename(shared_folder / name)
+        return Run(shared_folder / name)
 
     return get
 
@@ -136,9 +141,10 @@ def emit_radio():
 
 
 @pytest.fixture(autouse=True, scope="session")
-def outputs_noted_apart(tmp_path_factory):
+def outputs_noted_apart(shared_folder):
     """Keep the notes about -o files and the compiled models out of the user's cache folder."""
-    folder = tmp_path_factory.mktemp("cache")
+    folder = shared_folder / "cache"
+    folder.mkdir(exist_ok=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("fdsic.common.outputs.user_cache_path", lambda _: folder)
         patch.setattr("fdsic.software.compiled.user_cache_path", lambda _: folder)

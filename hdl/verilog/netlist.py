@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from amaranth import ClockDomain, Fragment, Instance, Signal, Value
 from amaranth.hdl import MemoryInstance
@@ -66,7 +67,7 @@ class Netlist:
         self._mark_live()
 
     def net(self, signal: Signal) -> Net:
-        net = self._nets.setdefault(id(signal), Net(signal))
+        net = self._nets.get(id(signal)) or self._nets.setdefault(id(signal), Net(signal))
         return net if net.signal is signal else self.net(net.signal)
 
     def is_live(self, signal: Signal) -> bool:
@@ -74,14 +75,22 @@ class Netlist:
 
     def nets_of(self, scope: Scope) -> list[Net]:
         """Those that the module declares or has as ports, in the order in which they were made."""
-        nets = (net for net in self._live if (net.driver or net.port) and self._is_present(net, scope))
+        nets = (net for net in self._within[scope.path] if (net.driver or net.port) and self._is_present(net, scope))
         return sorted(nets, key=lambda net: net.signal.duid)
 
+    @cached_property
+    def _within(self) -> dict[tuple[str, ...], set[Net]]:
+        """For each module's path, the live nets that end in it or in one inside it."""
+        within = defaultdict(set, {self.top.path: set(self._live)})
+        for net in self._live:
+            for end in filter(None, (net.driver, *net.readers)):
+                for depth in range(1, len(end.path)):
+                    within[end.path[: depth + 1]].add(net)
+        return within
+
     def _is_present(self, net: Net, scope: Scope) -> bool:
-        ends = [net.driver, *net.readers]
-        if scope is not self.top and not any(map(scope.holds, ends)):
-            return False
-        return scope in ends or any(self.is_port(net, each) for each in (scope, *scope.children))
+        is_end = scope is net.driver or scope in net.readers
+        return is_end or any(self.is_port(net, each) for each in (scope, *scope.children))
 
     def is_port(self, net: Net, scope: Scope) -> bool:
         if scope is self.top:

@@ -48,6 +48,7 @@ def test_a_reload_brings_new_taps_and_a_new_matrix_and_runs_in_the_rtl(adaptive_
     assert np.linalg.cond(old) > 1000 and np.linalg.cond(new) < 2
 
 
+@pytest.mark.slow
 def test_adaptation_is_part_of_the_shape(adaptive_run, copy_of):
     run = copy_of(adaptive_run)
     run.quantize(QuantizeOptions("hammerstein", widths=run.results["quantize"]["widths"]))

@@ -41,6 +41,7 @@ def test_wide_words_reproduce_the_float_model(small_run, kind, basis, bits):
     assert abs(loss_on_test(converter, make_design(converter, QuantizeOptions(kind, basis, bits)))) < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "basis"), CANCELLERS)
 def test_the_search_meets_its_loss_and_no_signal_could_lose_a_bit(small_run, kind, basis):
     converter = converter_of(small_run, kind, basis)
@@ -103,6 +104,7 @@ def test_fine_tuning_runs_the_bit_true_forward_pass(rounding):
         assert np.array_equal(forward, LayerModel(tunable.rounded())(inputs, rounding)[0])
 
 
+@pytest.mark.slow
 def test_fine_tuning_brings_narrow_weights_closer_to_the_float_model(small_run, monkeypatch):
     monkeypatch.setattr("fdsic.quantize.fit.finetune.STEPS", 600)
     converter, narrow = converter_of(small_run), {"bits": 12, "widths": {"weights": 3}}

@@ -62,6 +62,7 @@ def test_the_program_builds_without_a_warning_and_works_on_a_mapped_file(package
         assert got[0] == status and message in got[1]
 
 
+@pytest.mark.slow
 def test_the_radio_is_one_clean_file_that_can_stand_beside_the_core(package):
     folder, _ = package
     assert lint("-Wall", "--default-language", "1364-2005", folder / "fdsic_radio.v") == (0, "")

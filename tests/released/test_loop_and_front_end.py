@@ -19,9 +19,9 @@ def test_the_numpy_model_gives_the_same_bits(release):
 
 @pytest.mark.slow
 @with_scenes
-def test_the_c_model_gives_the_same_bits_steps_and_counts(release, tmp_path):
+def test_the_c_model_gives_the_same_bits_steps_and_counts(release, shared_folder):
     release.run.software()
-    model = observe_c.model_of(release.run.path / "software", tmp_path / "cache")
+    model = observe_c.model_of(release.run.path / "software", shared_folder / "cache")
     assert observe_c.play(model, *release.scenes) == (release.scene_output.tolist(), release.scene_trace)
 
 
@@ -50,6 +50,7 @@ def test_a_stored_model_converts_to_the_same_formats_and_nearly_the_same_words(r
             assert np.linalg.norm(now - then) <= 0.01 * np.linalg.norm(then), name
 
 
+@pytest.mark.slow
 @only("9b73c0b/radio")
 def test_a_first_radio_has_the_same_shape_ports_and_registers(release, tmp_path):
     results, today = release.run.results, Run(tmp_path / "today")

@@ -49,6 +49,7 @@ def test_the_design_gives_the_same_bits(release):
     assert {key: figures[key] for key in release.cancel_figures} == pytest.approx(release.cancel_figures)
 
 
+@pytest.mark.slow
 def test_a_new_core_keeps_the_hash_the_addresses_the_header_and_the_ports(release, todays_core):
     figures, today, rtl = release.run.results["verilog"], todays_core.results["verilog"], todays_core.path / "rtl"
     assert today["shape_hash"] == figures["shape_hash"] and set(figures) <= set(today)

@@ -129,6 +129,7 @@ def test_random_designs_give_the_same_bits(kind, build, draw):
     workout(random_design(kind, draw, **shape, **words, **loops), draw).check(*BUILDS[build])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [*BUILDS, "avx2"])
 def test_a_trained_adaptive_design_gives_the_same_bits_through_every_turn_of_its_loop(adaptive_run, build):
     if build == "avx2" and (platform.machine() != "x86_64" or "avx2" not in Path("/proc/cpuinfo").read_text()):
