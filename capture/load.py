@@ -5,9 +5,9 @@ from pathlib import Path
 
 from fdsic.capture.analysis.frequency_offset import remove_requested_offset
 from fdsic.capture.capture import Capture, digest
-from fdsic.capture.io.open import split_name
+from fdsic.capture.io.open import open_contents, split_name
 from fdsic.capture.io.readers.sigmf import COLLECTION, META
-from fdsic.capture.io.streams import ARRAYS_NAME, Streams, open_streams
+from fdsic.capture.io.streams import ARRAYS_NAME, Opener, Streams, open_streams
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.capture.paper import file_sha256
 from fdsic.capture.simulated import SIMULATED_NAME
@@ -18,11 +18,11 @@ from fdsic.common.errors import FdsicError
 from fdsic.common.words import printable
 
 
-def load_capture(source: Source) -> Capture:
+def load_capture(source: Source, opener: Opener = open_contents) -> Capture:
     check_range("--window", source.window, 1, MAX_SAMPLES)
     if (saved := _saved_capture(source)) and source == Source(source.path):
         return saved
-    streams = open_streams(source)
+    streams = open_streams(source, opener)
     check_range("--start", source.start, 0, min(len(streams.tx), len(streams.rx)) - 1)
     tx, rx = (stream[source.start : source.start + source.window] for stream in (streams.tx, streams.rx))
     noise = None if streams.noise is None else streams.noise[: source.window]

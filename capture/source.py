@@ -59,6 +59,8 @@ class Source:
     tx_skip: int = flag(0, RECORDING, "drop the first N samples of tx alone")
     rx_skip: int = flag(0, RECORDING, "drop the first N samples of rx alone")
     loop_tx: bool = flag(False, RECORDING, "tx is one period of a signal that was sent over and over")
+    tx_format: str | None = flag(None, RECORDING, "as --format, for tx alone", "FORMAT", choices=FORMATS)
+    rx_format: str | None = flag(None, RECORDING, "as --format, for rx and the noise alone", "FORMAT", choices=FORMATS)
     arrays: Arrays | None = None  # set by `from_arrays`
 
     def __post_init__(self) -> None:

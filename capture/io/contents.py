@@ -101,7 +101,8 @@ class Contents:
         )
 
     def _how_to_pick(self) -> str:
-        vectors = self.signals + [c for c in self.columns if c.length > 1 and not c.is_complex]
+        wholes = list(dict.fromkeys(signal.whole for signal in self.signals if signal.whole))
+        vectors = wholes + self.signals + [c for c in self.columns if c.length > 1 and not c.is_complex]
         listed = [f"{v.name} ({v.length:,} {'complex' if v.is_complex else 'real'})" for v in vectors[:LISTED]]
         if len(vectors) > LISTED:
             listed.append(f"{len(vectors) - LISTED} more")

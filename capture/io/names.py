@@ -35,7 +35,7 @@ _POLAR = r"mag|ampl|abs|phase|angle|db"
 def role(name: str) -> tuple[Role, int] | None:
     """What a signal is for, and how sure its name makes that: the lower the number, the surer."""
     words = _words(name)
-    for segment in reversed(name.split(".")):
+    for segment in reversed(re.split("[.|]", name)):
         letters = "".join(_words(segment))
         for found, stems in _ROLE_STEMS.items():
             if re.search(stems, letters):

@@ -10,9 +10,11 @@ from fdsic.capture.io.readers.mat4 import read_mat4
 from fdsic.capture.io.readers.mat5 import read_mat5
 from fdsic.capture.io.readers.npy import read_npy, read_npz
 from fdsic.capture.io.readers.raw import PART_TYPES, read_raw
+from fdsic.capture.io.readers.sdriq import read_sdriq
 from fdsic.capture.io.readers.sigmf import COLLECTION, DATA, META, read_sigmf
 from fdsic.capture.io.readers.text.hex import read_hex
 from fdsic.capture.io.readers.text.ila import read_ila
+from fdsic.capture.io.readers.text.signaltap import read_signaltap
 from fdsic.capture.io.readers.text.table import read_text
 from fdsic.capture.io.readers.wav import read_wav
 from fdsic.capture.io.signatures import container_of, is_text
@@ -39,7 +41,9 @@ _READERS = {
     "wav": read_wav,
     "iq.tar": read_iq_tar,
     "gnuradio": read_gnuradio,
+    "sdriq": read_sdriq,
     "ila": read_ila,
+    "signaltap": read_signaltap,
     "hex": read_hex,
     "csv": read_text,
     "tsv": read_text,
@@ -95,6 +99,7 @@ def _reader_for(path: Path, given: str | None) -> str:
     if chosen:
         return chosen
     raise FdsicError(
-        f"the ending of {path} does not say what it holds. Give --format one of {', '.join(FORMATS)}. "
-        "GNU Radio's complex files are cf32; UHD's are sc16 unless told otherwise."
+        f"the ending of {path} does not say what it holds. Give --format one of {', '.join(FORMATS)}, or "
+        "--tx-format and --rx-format if the two differ. GNU Radio's complex files are cf32; "
+        "UHD's are sc16 unless told otherwise."
     )

@@ -80,7 +80,7 @@ class SampleStream:
             problem = "NaN" if np.isnan(samples[at]) else "infinite or absurdly large"
             raise FdsicError(
                 f"sample {start + at} of {self.column.name!r} in {self.path} is {problem}. Check --format, "
-                "mend the file, or train on a sound part with --start and --window."
+                "--tx-format and --rx-format, mend the file, or train on a sound part with --start and --window."
             )
         if self.word and (word := WORD.fullmatch(self.word)):
             if not np.array_equal(parts, np.rint(parts)):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fdsic.capture.io.readers.mat4 import is_mat4
 from fdsic.capture.io.readers.raw import read_bytes
+from fdsic.capture.io.readers.sdriq import is_sdriq
 from fdsic.common.errors import FdsicError
 
 HEAD_BYTES = 1024
@@ -17,6 +18,7 @@ READABLE = {
     "wav": rb"(RIFF|RIFX|RF64)....WAVE",
     "gnuradio": rb"[\x07\x09]\x07\x02\x00.(strt|bytes|cplx|type|size|rx_time|rx_rate|version)",
     "ila": rb"(\xef\xbb\xbf)?Sample in Buffer",
+    "signaltap": rb"(\xef\xbb\xbf)?Groups:\s*\n.*\[\d+\.\.\d+\]",
 }
 ZIP = rb"PK\x03\x04"
 TAR = rb".{257}ustar"
@@ -27,6 +29,7 @@ UNREADABLE = {
     rb"BLUE(EEEI|IEEE)": "a Midas BLUE file. Convert it with the sigmf package.",
     rb"7z\xbc\xaf\x27\x1c|\x28\xb5\x2f\xfd|Rar!\x1a\x07": "compressed. Unpack it first.",
     rb"\$(date|version|timescale)\s": "a VCD trace. Export the probes as CSV, or dump the words with $writememh.",
+    rb"Signal Legend:": "a SignalTap list file. Export the data as CSV instead.",
     rb"PAR1\x15": "a Parquet table. Save it as CSV or with numpy.save.",
     rb"\x80[\x04\x05]\x95": "a Python pickle, which is never loaded because it can run code. Use numpy.savez.",
 }
@@ -42,6 +45,8 @@ def container_of(path: Path) -> str | None:
     for pattern, advice in UNREADABLE.items():
         if starts_with(pattern):
             raise FdsicError(f"{path} is {advice}")
+    if is_sdriq(head) or path.suffix.lower() == ".sdriq":
+        return "sdriq"
     if starts_with(ZIP):
         return _zipped(path)
     if starts_with(TAR) or starts_with(COMPRESSED):

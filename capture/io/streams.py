@@ -1,6 +1,7 @@
 """The signals that a source names, to be read in parts and as they were recorded."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -22,6 +23,8 @@ from fdsic.common.dsp import Samples
 from fdsic.common.errors import FdsicError
 
 ARRAYS_NAME = "arrays in memory"
+
+Opener = Callable[[Path, str | None, int], Contents]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +52,21 @@ class Streams:
                 more = f", the first of {len(breaks)} breaks" if len(breaks) > 1 else ""
                 notes.append(
                     f"The file of {name} states {why} at sample {at:,}{more}. The channel or the delay may differ from "
-                    f"there on: train on one side, as with --start {start} --window {at - start}."
+                    "there on."
                 )
         return notes
 
 
-def open_streams(source: Source) -> Streams:
+def open_streams(source: Source, opener: Opener = open_contents) -> Streams:
     """The signals of the files, or of the simulated radio, with what the options say in place of their own."""
     _check_options(source)
-    files = _Files(source)
+    files = _Files(source, opener)
     if source.path is not None:
         found = _recorded_streams(files, source.path, source)
     else:
         found = _array_streams(source.arrays) if source.arrays else _simulated_streams()
     if source.noise is not None:
-        file, picked = files.open(source.noise)
+        file, picked = files.open(source.noise, source.rx_format)
         with reading(file.path):
             noise = SampleStream(file.path, picked.choose("noise"))
             found = replace(found, noise=noise, noise_dbm=file.setting(names.is_noise_dbm))
@@ -97,23 +100,26 @@ def _leads(tx: SampleStream, rx: SampleStream) -> tuple[int, int]:
 class _Files:
     """Opens each file once, however many signals are picked from it."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, opener: Opener) -> None:
         self._source = source
-        self._whole = cache(lambda path, channels: open_contents(path, source.format, channels))
+        self._opened = cache(opener)
 
-    def open(self, argument: str, is_tx_alone: bool = False) -> tuple[Contents, Contents]:
+    def open(self, argument: str, own_format: str | None, is_tx_alone: bool = False) -> tuple[Contents, Contents]:
         """For FILE or FILE:NAME, all that the file holds and the part that NAME picks."""
         path, name = split_name(argument)
         # A receiver with several channels is mostly paired with the one signal that was sent.
         channels = 1 if is_tx_alone and not name else self._source.channels
         with reading(path):
-            return self._whole(path, channels), self._whole(path, channels).narrowed(name)
+            contents = self._opened(path, own_format or self._source.format, channels)
+            return contents, contents.narrowed(name)
 
 
 def _recorded_streams(files: _Files, argument: str, source: Source) -> Streams:
     is_tx_alone = source.rx is not None and split_name(source.rx)[0] != split_name(argument)[0]
-    tx_file, picked = files.open(argument, is_tx_alone)
-    rx_file, rx_picked = files.open(source.rx) if source.rx is not None else (tx_file, picked)
+    if source.rx is None and (source.tx_format or source.rx_format):
+        raise FdsicError("--tx-format and --rx-format are for two files. Give rx's with --rx, or use --format.")
+    tx_file, picked = files.open(argument, source.tx_format, is_tx_alone)
+    rx_file, rx_picked = files.open(source.rx, source.rx_format) if source.rx is not None else (tx_file, picked)
     with reading(tx_file.path):
         if source.rx is not None:
             tx = picked.choose("tx")
@@ -125,6 +131,8 @@ def _recorded_streams(files: _Files, argument: str, source: Source) -> Streams:
     with reading(rx_file.path):
         if source.rx is not None:
             rx = rx_picked.choose("rx")
+        if tx.whole is not rx.whole:
+            tx, rx = _with_all_samples(tx, picked), _with_all_samples(rx, rx_picked)
         rate = source.sample_rate or _sample_rate(tx_file, rx_file)
         noise = _own_noise(rx_picked, rx_file, (tx.name, rx.name))
         return Streams(
@@ -133,6 +141,11 @@ def _recorded_streams(files: _Files, argument: str, source: Source) -> Streams:
             None if noise is None else SampleStream(rx_file.path, noise, rate),
             None if noise is None else rx_file.setting(names.is_noise_dbm),
         )
+
+
+def _with_all_samples(chosen: Column, picked: Contents) -> Column:
+    """Two columns that are not tx and rx take turns as one signal, unless one of them was picked by its name."""
+    return chosen.whole if chosen.whole and len(picked.signals) > 1 else chosen
 
 
 def _simulated_streams() -> Streams:

@@ -6,6 +6,7 @@ import json
 import struct
 import tarfile
 import zipfile
+import zlib
 
 import numpy as np
 import pytest
@@ -89,6 +90,84 @@ def test_an_ila_export_with_hierarchical_names_or_one_wide_probe(written, gives_
     names = [f"i_system/axi_ad9361/{way}_data_{part}0" for way in ("dac", "adc") for part in "iq"]
     gives_the_codes(written("a.csv", ila({name: (16, column) for name, column in zip(names, CODES.T, strict=True)})))
     gives_the_codes(written("b.dat", ila({"u_dma/probe0": (64, packed(CODES, 16))})), format="sc16")
+
+
+def in_lanes(codes, count):
+    """A probe with `count` samples of these parts in each clock."""
+    rows = codes.reshape(len(codes) // count, -1)
+    return 16 * rows.shape[1], packed(rows, 16)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 10, 20])
+def test_an_ila_with_several_samples_in_a_clock(written, gives_the_codes, count):
+    tx, rx = in_lanes(CODES[:, :2], count), in_lanes(CODES[:, 2:], count)
+    apart = {name: in_lanes(column, count) for name, column in zip(PARTS, CODES.T, strict=True)}
+    gives_the_codes(written("packed.csv", ila({"dac_tdata": tx, "adc_tdata": rx})))
+    gives_the_codes(written("apart.csv", ila(apart, "UNSIGNED")))
+    gives_the_codes(written("a.csv", ila({"slot_0_tdata": tx})), written("b.csv", ila({"slot_0_tdata": rx})))
+    both = written("both.csv", ila({"slot_0_tdata": tx, "slot_1_tdata": rx}, window=10))
+    assert f"window at sample {10 * count}" in gives_the_codes(f"{both}:slot_0_tdata", f"{both}:slot_1_tdata").notes[0]
+
+
+@pytest.mark.parametrize("gain", [1, 2**9, 2**18 + 1])
+def test_a_wide_number_is_not_taken_for_two_samples(written, load, gain):
+    probes = {"tx_tdata": (64, packed(gain * CODES[:, :2], 32))}
+    probes |= {name: (32, gain * column) for name, column in zip(PARTS[2:], CODES.T[2:], strict=True)}
+    capture = load(written("ila.csv", ila(probes)))
+    assert_array_equal([capture.tx, capture.rx], [gain * TX, gain * RX])
+
+
+def test_the_two_signals_of_one_probe_can_be_picked(written, gives_the_codes):
+    path = written("ila.csv", ila({"probe0": (64, packed(CODES[:, [2, 3, 0, 1]], 16))}))
+    gives_the_codes(f"{path}:probe0.2", f"{path}:probe0.1")
+
+
+def signaltap(radix, name, empty_before=(0,)):
+    """With each bus followed by its bits, and a valid flag that is high in every other row."""
+    buses = [f"rx_chain:u0|{part}" for part in PARTS]
+    members = {bus: [f"{bus}[{bit}]" for bit in reversed(range(12))] for bus in buses}
+    lines = ["Groups:", *(f"{bus}[11..0] =, {', '.join(members[bus])},  {name}" for bus in buses), "", "Data:"]
+    rows = [["time unit: ns", "top|valid", *(each for bus in buses for each in (f"{bus}[11..0]", *members[bus]))]]
+    for clock, codes in enumerate(CODES.repeat(2, axis=0)):
+        if clock in empty_before:
+            rows.append([str(clock), "X", *(["XXX", *"X" * 12] * 4)])
+        cells = (cell for code in codes for cell in (shown(code, 12, radix), *shown(code, 12, "BINARY")))
+        rows.append([str(clock), str(clock % 2), *cells])
+    return "".join(line + "\n" for line in lines + [", ".join(row) + ", " for row in rows])
+
+
+@pytest.mark.parametrize(
+    ("radix", "name"),
+    [("SIGNED", "signed decimal"), ("UNSIGNED", "unsigned decimal"), ("BINARY", "binary"), ("HEX", "hex")],
+)
+def test_a_signaltap_export(written, gives_the_codes, radix, name):
+    assert gives_the_codes(written("stp.dat", signaltap(radix, name))).notes == ()
+    gives_the_codes(written("stp.csv", signaltap(radix, name).replace(",", ";").encode("utf-16")))
+
+
+def test_a_gap_and_a_radix_that_signaltap_alone_has_are_named(written, load):
+    assert "window at sample 100" in load(written("a.csv", signaltap("HEX", "hex", (0, 200)))).notes[0]
+    with pytest.raises(FdsicError, match="radix SIGN MAGNITUDE"):
+        load(written("b.csv", signaltap("SIGNED", "signed decimal in sign magnitude")))
+
+
+@pytest.mark.parametrize(("bits", "part"), [(16, "<i2"), (24, "<i4")])
+def test_an_sdriq_header_is_never_read_as_samples(written, gives_the_codes, tx_file, bits, part):
+    header = struct.pack("<IQQII", 2_000_000, 915_000_000, 1_700_000_000_000, bits, 0)
+    content = header + struct.pack("<I", zlib.crc32(header)) + CODES[:, 2:].astype(part).tobytes()
+    assert gives_the_codes(tx_file, written("rx.dat", content), format="sc16").sample_rate == 2e6
+    with pytest.raises(FdsicError, match=r"\.sdriq header .* is damaged"):
+        gives_the_codes(tx_file, written("rx.sdriq", b"\xff" + content[1:]), format="sc16")
+
+
+def test_tx_and_rx_may_have_a_format_each(written, gives_the_codes):
+    tx, rx = written("tx.dat", TX.astype("<c8").tobytes()), written("rx.dat", CODES[:, 2:].astype("<i2").tobytes())
+    gives_the_codes(tx, rx, tx_format="cf32", rx_format="sc16")
+    gives_the_codes(tx, rx, format="cf32", rx_format="sc16")
+    with pytest.raises(FdsicError, match="--tx-format and --rx-format if the two differ"):
+        gives_the_codes(tx, rx, tx_format="cf32")
+    with pytest.raises(FdsicError, match="are for two files"):
+        gives_the_codes(tx, rx_format="sc16")
 
 
 @pytest.mark.parametrize("valid", ["valid", "adc_valid", "u_top/sample_vld"])

@@ -51,19 +51,28 @@ def load(tmp_path_factory):
     return loaded
 
 
-def listed(between=" ", end="\n", case=str.lower):
-    return "".join(case(f"{address:08x}{between}{value:08x}{end}") for address, value in WRITES).encode()
+def listed(between=" ", end="\n", case=str.lower, prefix=""):
+    return "".join(
+        case(f"{prefix}{address:08x}{between}{prefix}{value:08x}{end}") for address, value in WRITES
+    ).encode()
 
 
 @given(
-    st.sampled_from([b"", b"\xef\xbb\xbf"]),
+    st.sampled_from(["utf-8", "utf-16-le", "utf-16-be"]),
+    st.sampled_from(["", "\ufeff"]),
+    st.sampled_from(["", "0x"]),
     st.sampled_from([" ", "\t", "  \t"]),
     st.sampled_from(["\n", "\r\n", "\r", " \n", "\n\n", "\n \t\r\n"]),
     st.sampled_from([str.lower, str.upper]),
     st.sampled_from([bytes, bytes.rstrip]),
 )
-def test_a_list_loads_however_an_editor_left_it(load, mark, between, end, case, ending):
-    assert load(ending(mark + listed(between, end, case))) == 1
+def test_a_list_loads_however_an_editor_left_it(load, encoding, mark, prefix, between, end, case, ending):
+    assert load((mark + ending(listed(between, end, case, prefix)).decode()).encode(encoding)) == 1
+
+
+def test_half_of_a_utf16_character_is_refused(load):
+    with pytest.raises(ValueError, match=f"line {len(WRITES)} of"):
+        load(listed().decode().encode("utf-16")[:-1])
 
 
 @given(st.integers(0, len(listed()) - 20), st.binary(min_size=1, max_size=1).filter(lambda byte: not byte.isspace()))

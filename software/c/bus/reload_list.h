@@ -1,4 +1,5 @@
-/* Reads the text that `fdsic reload` writes: on each line an address and a value, of eight hex digits each. */
+/* Reads the text that `fdsic reload` writes: on each line an address and a value, of eight hex digits each.
+   Each may start with 0x. The text may be ASCII, UTF-8 or UTF-16. */
 #ifndef FDSIC_RELOAD_LIST_H
 #define FDSIC_RELOAD_LIST_H
 

@@ -38,6 +38,10 @@ def cells(line: str, delimiter: str) -> list[str]:
     return stripped
 
 
+def delimiter_in(heading: str) -> str:
+    return next((mark for mark in DELIMITERS if mark in heading), ",")
+
+
 def number(cell: str) -> complex | None:
     """The value of a cell such as 1.5, 1,5, 1+2i or (1+2j)."""
     try:

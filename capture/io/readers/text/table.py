@@ -13,6 +13,7 @@ from fdsic.capture.io.columns import Column, Numbers, scalar_column, vector_colu
 from fdsic.capture.io.readers.text.cells import COMMENT, cells, lines, number
 from fdsic.capture.io.readers.text.ila import is_ila_heading, read_ila
 from fdsic.capture.io.readers.text.layout import Layout, Line, find_layout
+from fdsic.capture.io.readers.text.signaltap import is_signaltap_heading, read_signaltap
 from fdsic.capture.limits import MAX_TEXT_BYTES, MAX_VARIABLES, check_loadable
 from fdsic.common.checks import check_range
 from fdsic.common.errors import FdsicError
@@ -27,6 +28,8 @@ def read_text(path: Path) -> list[Column]:
     head = list(islice(lines(path), HEAD_LINES))
     if any(is_ila_heading(line) for _, line in head):
         return read_ila(path)
+    if any(is_signaltap_heading(line) for _, line in head):
+        return read_signaltap(path)
     head, settings = _without_vsa_settings(head)
     layout = find_layout(head)
     if layout is None:
