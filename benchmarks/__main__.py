@@ -4,7 +4,7 @@ import shutil
 import sys
 from argparse import ArgumentParser
 
-from benchmarks import adaptation, cancellation, hardware, loop_rules, precision, speed, tracking
+from benchmarks import adaptation, cancellation, diagnosis, hardware, loop_rules, precision, speed, tracking
 from benchmarks.pages import publish
 from benchmarks.runs import WORK
 from benchmarks.software import rates
@@ -20,6 +20,7 @@ SECTIONS = {
         cancellation.presets,
         cancellation.captures,
         cancellation.every_canceller,
+        diagnosis.false_warnings,
         precision.word_lengths,
         precision.reloading,
         precision.pictures,

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdsic.capture.silence import Spans, find_silences
+from fdsic.capture.silence import Spans, closing_silence, find_silences
 from fdsic.common.dsp import Samples
 
 
@@ -30,6 +30,11 @@ class Capture:
     @cached_property
     def silences(self) -> Spans:
         return find_silences(self.tx)
+
+    @cached_property
+    def closing_silences(self) -> tuple[int | None, int | None]:
+        """Where tx and where rx fall silent for good, if they do."""
+        return closing_silence(self.tx), closing_silence(self.rx)
 
 
 def digest(*signals: Samples) -> str:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from fdsic.capture.alignment import Alignment
 from fdsic.capture.capture import Capture
-from fdsic.capture.silence import Spans
-from fdsic.common.dsp import Samples
+from fdsic.capture.silence import BLOCK, Spans
+from fdsic.common.dsp import Samples, power, ratio_db
 from fdsic.common.errors import FdsicError
 
 TRAINING_SHARE = 0.9
@@ -23,7 +23,7 @@ class Dataset:
 
     `rx` is without `dc`, the mean of its training part. No part starts before a full tap history.
     Where tx is silent there is nothing to learn or to cancel, so those pairs are left out. The first `taps` of each
-    silence stay: in them the burst rings out, and they are the next burst's history.
+    silence stay: in them the burst rings out, and they are the next burst's history. A silence at the end goes whole.
     """
 
     tx: Samples
@@ -67,6 +67,12 @@ class Dataset:
     def test(self) -> slice:
         return slice(self.training.stop + self.taps, len(self.rx))
 
+    @property
+    def noise_limit_db(self) -> float | None:
+        """The most cancellation that the noise recording allows on the test part. Its DC offset is no noise."""
+        noise = self.capture.noise
+        return None if noise is None else ratio_db(power(self.rx[self.test]), power(noise - noise.mean()))
+
 
 def split(capture: Capture, delay: int, taps: int, silences: Sequence[Sequence[int]] | Spans | None = None) -> Dataset:
     """Align a capture so that its first tap is `delay` samples after tx, and split it.
@@ -75,7 +81,7 @@ def split(capture: Capture, delay: int, taps: int, silences: Sequence[Sequence[i
     """
     alignment = Alignment(delay)
     tx, rx = alignment.pairs(capture.tx, capture.rx)
-    spans = capture.silences if silences is None else np.array(silences, np.int64).reshape(-1, 2)
+    spans = _silences(capture, alignment, taps) if silences is None else np.array(silences, np.int64).reshape(-1, 2)
     kept = _outside(spans + np.array([taps, 0]) - alignment.rx_delay, len(rx))
     if kept is not None:
         tx, rx = tx[kept], rx[kept]
@@ -89,6 +95,20 @@ def split(capture: Capture, delay: int, taps: int, silences: Sequence[Sequence[i
         )
     dc = complex(rx[:training].mean())
     return Dataset(tx, rx - dc, dc, delay, taps, capture, spans, kept)
+
+
+def _silences(capture: Capture, alignment: Alignment, taps: int) -> Spans:
+    """With one more that covers the end of the last burst, if the recording closes in silence.
+
+    A signal that is cut off is wider in band than any that was trained on, and that one edge would outweigh the rest
+    of the test part.
+    """
+    of_tx, of_rx = capture.closing_silences
+    ends = [end for end in (of_tx, None if of_rx is None else of_rx - alignment.delay) if end is not None]
+    if not ends:
+        return capture.silences
+    # One `taps` is for the edge, and the other for the start of a silence, which `split` keeps.
+    return np.vstack([capture.silences, [max(min(ends) - BLOCK - 2 * taps, -taps), len(capture.tx)]])
 
 
 def _outside(spans: Spans, count: int) -> NDArray[np.int64] | None:

@@ -1,4 +1,4 @@
-"""Where tx is silent, as it is between packets."""
+"""Where a signal is silent, as it is between packets and after the last."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ BLOCK = 8
 SILENT_SHARE = 1e-3  # of the mean power while tx is active
 # A modulated signal also passes near zero, but does not stay there.
 SHORTEST_SILENCE = 64
+SPIKE_QUANTILE = 0.99
 
 Spans = NDArray[np.int64]  # a row for each: its first sample, and the one after its last
 
@@ -18,6 +19,14 @@ def find_silences(tx: Samples) -> Spans:
     active = powers[powers > SILENT_SHARE * powers.max(initial=0)]
     spans = BLOCK * runs(powers < SILENT_SHARE * active.mean()) if len(active) else np.zeros((0, 2), np.int64)
     return spans[spans[:, 1] - spans[:, 0] >= SHORTEST_SILENCE]
+
+
+def closing_silence(signal: Samples) -> int | None:
+    """The first sample of a silence that lasts to the end. A receiver's DC offset goes on through it."""
+    levels = np.abs(signal - signal[-SHORTEST_SILENCE:].mean())
+    # Beside one huge spike, all else would be silent.
+    spans = find_silences(np.minimum(levels, np.quantile(levels, SPIKE_QUANTILE)))
+    return int(spans[-1, 0]) if len(spans) and spans[-1, 1] > len(signal) - BLOCK else None
 
 
 def onset(silences: Spans) -> int:

@@ -1,52 +1,61 @@
 """What a capture will give, and why not more."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fdsic.capture.analysis import excitation, faults, glitches, misreading
-from fdsic.capture.analysis.delay import suit_nonlinear
-from fdsic.capture.analysis.survey import USEFUL_DB, Survey, survey
+from fdsic.capture.analysis import excitation, faults, glitches, misreading, residual, slips
+from fdsic.capture.analysis.case import Case, Finding, Trainer
+from fdsic.capture.analysis.survey import SUSPICIOUS_DB, USEFUL_DB, WORTHWHILE_DB, Survey
 from fdsic.capture.capture import Capture
 from fdsic.capture.limits import MAX_DELAY, MAX_TAPS
+from fdsic.capture.source import Source
 from fdsic.common.checks import check_range
 from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.common.progress import progress
 
 UNRELATED_DB = 0.5
-SUSPICIOUS_DB = 10.0  # a radio's own signal is far cleaner
 
-# Each of these spoils the evidence for those after it, so only the first that is found is named.
-MISALIGNMENTS = (
-    ("spike", glitches.huge_spike),
-    ("interleaved", misreading.interleaved_channels),
-    ("late_start", faults.late_start),
-    ("swapped_iq", faults.swapped_iq),
-    ("dropped_samples", faults.dropped_samples),
-    ("frequency_offset", faults.frequency_offset),
-    ("iq_skew", faults.iq_skew),
-    ("exchanged", faults.exchanged),
-    ("bad_samples", glitches.bad_samples),
-    ("too_few_taps", faults.too_few_taps),
-)
+Check = Callable[[Case], Finding | None]
+
 # Samples that were read wrongly give no canceller that would work in the radio, whatever figure they reach.
-MISREADINGS = (("unextended_sign", misreading.unextended_sign), ("held_samples", misreading.held_samples))
-CAUTIONS = (
-    ("short_tx", excitation.short_tx),
-    ("tones", excitation.tones),
-    ("hotter_in_test", excitation.hotter_in_test),
-    ("silence", excitation.silence),
+MISREADINGS = (
+    misreading.wrong_word,
+    misreading.wrong_format,
+    misreading.wrapping_word,
+    misreading.flat_samples,
+    misreading.held_samples,
 )
-
-
-@dataclass(frozen=True)
-class Finding:
-    kind: str
-    message: str  # the cause and the remedy
-    fatal: bool  # no canceller is worth training
+# Each row spoils the evidence for those after it, so only the first that finds a cause speaks. The causes in one row
+# look alike, and the one is named that accounts for the most.
+CAUSES: tuple[tuple[Check, ...], ...] = (
+    (glitches.huge_spike,),
+    (misreading.interleaved_channels,),
+    (slips.late_start,),
+    (faults.swapped_iq,),
+    (slips.dropped_samples,),
+    (glitches.wrapped_values,),
+    (faults.frequency_offset, residual.step, residual.narrow_band),
+    (faults.iq_skew,),
+    (faults.exchanged,),
+    (glitches.bad_samples,),
+    (faults.too_few_taps,),
+)
+ANY_CAPTURE = (misreading.offset_binary, faults.clipping)
+USEFUL_CAPTURE = (
+    slips.slip_before_the_start,
+    excitation.short_tx,
+    excitation.tones,
+    excitation.hotter_in_test,
+    excitation.silence,
+)
+# With these, the delay is not the radio's.
+OF_THE_DELAY = {"exchanged", "dropped_samples", "slipped"}
+# These say nothing of why a figure is low.
+HARMLESS = {"offset_binary", "slipped", "short_tx", "tones", "silence", "negative_delay"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,109 +67,111 @@ class Diagnosis:
     def delay(self) -> int:
         return self.survey.dataset.delay
 
+    @property
+    def explains_a_loss(self) -> bool:
+        return any(finding.kind not in HARMLESS for finding in self.findings)
+
+    @property
+    def has_the_radios_delay(self) -> bool:
+        return not any(finding.kind in OF_THE_DELAY for finding in self.findings)
+
     def require_trainable(self) -> None:
         if fatal := [finding.message for finding in self.findings if finding.fatal]:
             raise CheckFailed("\n".join(fatal))
 
 
-def diagnose(capture: Capture, taps: int, delay: int | None = None) -> Diagnosis:
-    # The fits are many and small. On a busy machine, threads that wait for each other make them fifty times slower.
-    with threadpool_limits(1):
-        return _diagnose(capture, taps, delay)
-
-
-def _diagnose(capture: Capture, taps: int, delay: int | None) -> Diagnosis:
+def diagnose(source: Source, capture: Capture, taps: int, delay: int | None, trainer: Trainer) -> Diagnosis:
+    """`capture` is what `source` loads. A remedy is tried by loading that again with other options."""
     check_range("--taps", taps, 1, MAX_TAPS)
     if delay is not None:
         check_range("--delay", delay, -MAX_DELAY, MAX_DELAY)
+    # The fits are many and small. On a busy machine, threads that wait for each other make them fifty times slower.
+    with threadpool_limits(1):
+        return _diagnose(Case(source, capture, taps, delay, trainer))
+
+
+def _diagnose(case: Case) -> Diagnosis:
     try:
-        found = survey(capture, taps)
+        used = case.used
     except FdsicError as error:
         # A tx that is silent for longer than all of rx leaves no pairs to survey.
-        if message := faults.start_beyond_reach(capture, taps):
-            raise CheckFailed(message) from error
+        if late := slips.start_beyond_reach(case):
+            raise CheckFailed(late.message) from error
         raise
-    if delay is None and found.training_db >= USEFUL_DB:
-        delay = suit_nonlinear(found.dataset, found.path_delay)
-    used = found if delay in (None, found.dataset.delay) else survey(capture, taps, delay)
-    findings = sorted(_findings(used, found), key=lambda finding: not finding.fatal)
+    if unusable := _unusable(case) or next(_found(case, MISREADINGS), None):
+        return Diagnosis(used, (replace(unusable, fatal=True),))
+    is_useless = used.linear_db < USEFUL_DB
+    causes = [cause for cause in (_cause(case), faults.wrong_delay(case)) if cause] or _unexplained(case, is_useless)
+    findings = [replace(cause, fatal=is_useless) for cause in causes]
+    findings += _found(case, ANY_CAPTURE if is_useless else (*ANY_CAPTURE, *USEFUL_CAPTURE))
+    so_far = Diagnosis(used, tuple(findings))
+    if not so_far.explains_a_loss:
+        findings += _found(case, [residual.unlike_validation])
+    if used.dataset.delay < 0 and not is_useless and so_far.has_the_radios_delay:
+        findings.append(_negative_delay(-used.dataset.delay))
     return Diagnosis(used, tuple(findings))
 
 
-def _findings(used: Survey, found: Survey) -> Iterator[Finding]:
-    capture = used.capture
-    for name, signal in (("tx", capture.tx), ("rx", capture.rx)):
-        if (signal == signal[0]).all():
-            remedy = "Check that the radio was running, or choose another part with --start."
-            yield Finding("constant", f"{name} is constant, so there is nothing to cancel. {remedy}", True)
-            return
-    if np.array_equal(capture.tx, capture.rx):
-        yield Finding("identical", "tx and rx are the same samples. Give the received signal with --rx.", True)
-        return
-
-    for kind, is_misread in MISREADINGS:
-        if message := is_misread(capture):
-            yield Finding(kind, message, fatal=True)
-            return
-
-    is_useless = used.linear_db < USEFUL_DB
-    named = _misalignment(found)
-    if named:
-        yield Finding(*named, fatal=is_useless)
-    if misplaced := faults.wrong_delay(used, found):
-        yield Finding("delay", misplaced, fatal=is_useless)
-    if is_useless and not named and not misplaced:
-        yield _nothing_to_cancel(used, found)
-    if not is_useless and not named and not misplaced and used.nonlinear_db < SUSPICIOUS_DB:
-        yield _suspiciously_low(used)
-    if message := misreading.offset_binary(capture):
-        yield Finding("offset_binary", message, fatal=False)
-    if message := faults.clipping(used):
-        yield Finding("clipping", message, fatal=False)
-    for kind, check in () if is_useless else CAUTIONS:
-        if message := check(used):
-            yield Finding(kind, message, fatal=False)
-    if used.dataset.delay < 0 and not is_useless and not (named and named[0] == "exchanged"):
-        lead = -used.dataset.delay
-        message = (
-            f"the delay is negative: rx is recorded {lead:,} samples ahead of the first tap. "
-            f"Delay rx by {lead:,} samples ahead of the core."
-        )
-        yield Finding("negative_delay", message, fatal=False)
-
-
-def _misalignment(found: Survey) -> tuple[str, str] | None:
-    for kind, check in progress("diagnosing", MISALIGNMENTS, unit="check"):
+def _found(case: Case, checks: Iterable[Check]) -> Iterator[Finding]:
+    for check in checks:
+        finding = None
         with suppress(FdsicError):  # the capture is too short for this check's trial fit
-            if message := check(found):
-                return kind, message
+            finding = check(case)
+        if finding:
+            yield finding
+
+
+def _cause(case: Case) -> Finding | None:
+    for rivals in progress("diagnosing", CAUSES, unit="check"):
+        if found := list(_found(case, rivals)):
+            best_db = max(finding.cured_db for finding in found)
+            return next(finding for finding in found if finding.cured_db > best_db - WORTHWHILE_DB)
     return None
 
 
-def _suspiciously_low(used: Survey) -> Finding:
-    message = (
-        f"tx explains little of rx: about {max(used.linear_db, used.nonlinear_db):.0f} dB. Unless rx holds a strong "
-        "wanted signal, the samples may have wrapped around or been misread. Check --format, --rx-word, --channels and "
-        "the byte order."
-    )
-    return Finding("low", message, fatal=False)
+def _unusable(case: Case) -> Finding | None:
+    capture = case.capture
+    for name, signal in (("tx", capture.tx), ("rx", capture.rx)):
+        if (signal == signal[0]).all():
+            remedy = "Check that the radio was running, or choose another part with --start."
+            return Finding("constant", f"{name} is constant, so there is nothing to cancel. {remedy}")
+    if np.array_equal(capture.tx, capture.rx):
+        return Finding("identical", "tx and rx are the same samples. Give the received signal with --rx.")
+    return None
 
 
-def _nothing_to_cancel(used: Survey, found: Survey) -> Finding:
-    if found.training_db < UNRELATED_DB:
+def _unexplained(case: Case, is_useless: bool) -> list[Finding]:
+    """What can still be said of a poor figure that has no known cause."""
+    used = case.used
+    if case.seen.training_db < UNRELATED_DB and is_useless:
         message = (
-            f"rx is unrelated to tx: no delay within {MAX_DELAY:,} samples, frequency offset or swap of "
-            "I and Q explains it. Check that both come from one recording at one sample rate, that --format "
-            "is right, and that FILE:NAME and --rx pick the right signals. If one starts long after the other, "
-            "--rx-skip or --tx-skip lines them up."
+            f"rx is unrelated to tx: no delay within {MAX_DELAY:,} samples, frequency offset, swap of I and Q or other "
+            "type of samples explains it. Check that both come from one recording at one sample rate, and that "
+            "FILE:NAME and --rx pick the right signals. If one starts long after the other, --rx-skip or --tx-skip "
+            "lines them up."
         )
-        return Finding("unrelated", message, fatal=True)
-    if found.training_db >= 2 * USEFUL_DB:
-        cause = "The end of the capture differs from the rest: leave it out with --window."
-    else:
-        cause = "Most of rx is noise or another signal: record with the far end silent and more transmit power."
+        return [Finding("unrelated", message)]
+    if not is_useless and used.reach_db >= SUSPICIOUS_DB:
+        return []
+    if at_the_end := list(_found(case, [residual.unlike_validation])):
+        return at_the_end
+    if is_useless:
+        message = (
+            f"a canceller would achieve next to nothing: {used.linear_db:z.1f} dB on the test part, and "
+            f"{used.training_db:z.1f} dB on the training part. Most of rx is noise or another signal: record with the "
+            "far end silent and more transmit power."
+        )
+        return [Finding("weak", message)]
     message = (
-        f"a canceller would achieve next to nothing: {used.linear_db:z.1f} dB on the test part, and "
-        f"{used.training_db:z.1f} dB on the training part. {cause}"
+        f"tx explains little of rx: about {used.reach_db:.0f} dB. Unless rx holds a strong wanted signal, the samples "
+        "may have wrapped around or been misread. Check the receive gain and the byte order."
     )
-    return Finding("weak", message, fatal=True)
+    return [Finding("low", message)]
+
+
+def _negative_delay(lead: int) -> Finding:
+    message = (
+        f"the delay is negative: rx is recorded {lead:,} samples ahead of the first tap. "
+        f"Delay rx by {lead:,} samples ahead of the core."
+    )
+    return Finding("negative_delay", message)

@@ -77,7 +77,7 @@ def _without_offset(capture: Capture, offset: float, delay: int) -> Capture:
     """
     turned = _shifted(capture, offset, 0)
     signal = split(turned, delay, PROBE_TAPS)
-    tone = split(replace(capture, rx=_turn(offset, len(capture.rx))), delay, PROBE_TAPS)
+    tone = split(replace(capture, rx=_turn(offset, len(capture.rx))), delay, PROBE_TAPS, signal.silences)
     left, tone_left = (_linear_residual(dataset) for dataset in (signal, tone))
     dc = np.vdot(tone_left, left) / (len(left) * (power(tone_left) + 1e-12))
     return _shifted(capture, offset, complex(dc))

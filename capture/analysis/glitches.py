@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fdsic.capture.analysis.case import Case, Finding
 from fdsic.capture.analysis.clipping import clipped_share
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, fit_fir, nonlinear_residual
-from fdsic.capture.analysis.survey import USEFUL_DB, Survey, gain_in_words, helps, survey
+from fdsic.capture.analysis.stretches import Break, sound_stretch, stretch_in_words
+from fdsic.capture.analysis.survey import USEFUL_DB, gain_in_words, helps, survey
 from fdsic.capture.capture import Capture
-from fdsic.common.dsp import Samples, runs
+from fdsic.common.dsp import Samples, as_pairs, runs
 
 # Gaussian samples stay within 2.5 times the level that 99% of them keep to, in any capture that fits in memory.
 SPIKE_FACTOR = 4
@@ -23,12 +24,15 @@ USUAL_BLOCK = 16
 NEAR = 48
 # They are named if they make up this share of their part's residual, which is 1.5 dB.
 HARMFUL_SHARE = 0.3
+# Beside the worst stretch, one with this share of its energy is not worth avoiding.
+NEGLIGIBLE_SHARE = 1e-3
+QUIET_SHARE = 0.1
 WRAP_TOLERANCE_BITS = 0.2
 
 
-def huge_spike(seen: Survey) -> str | None:
+def huge_spike(case: Case) -> Finding | None:
     """One that can be seen without a fit, and that may have spoiled the fit."""
-    capture = seen.capture
+    seen, capture = case.seen, case.capture
     for name in ("rx", "tx"):
         signal = getattr(capture, name)
         centre = np.median(signal.real) + 1j * np.median(signal.imag)
@@ -40,16 +44,33 @@ def huge_spike(seen: Survey) -> str | None:
         repaired[spikes] = centre
         cured = survey(replace(capture, **{name: repaired}), seen.dataset.taps)
         if helps(seen, cured) or cured.linear_db > seen.linear_db + USEFUL_DB:
-            stretches = [(int(at), int(at) + 1) for at in spikes]
-            return (
-                f"{_spikes_in_words(capture, name, spikes)} {gain_in_words(seen, cured)} {_advice(capture, stretches)}"
-            )
+            advice = _advice(case, [Break(int(at), int(at) + 1) for at in spikes])
+            return Finding("spike", f"{_spikes_in_words(capture, name, spikes)} {gain_in_words(seen, cured)} {advice}")
     return None
 
 
-def bad_samples(seen: Survey) -> str | None:
+def wrapped_values(case: Case) -> Finding | None:
+    """A value that wraps is off by the whole range of its word, in I or in Q."""
+    seen, dataset = case.seen, case.seen.dataset
+    misses = np.abs(as_pairs(dataset.rx - seen.estimate)).max(axis=1)
+    wrapped = np.flatnonzero(misses > np.ptp(as_pairs(dataset.rx)) * 3 / 4)
+    if len(wrapped) <= 2 or seen.training_db < USEFUL_DB:
+        return None
+    exponents = np.log2(misses[wrapped])
+    bits = round(float(np.median(exponents)))
+    if bits < 8 or np.mean(np.abs(exponents - bits) < WRAP_TOLERANCE_BITS) <= 0.9:
+        return None
+    first = case.capture.start + dataset.alignment.tx_delay + dataset.positions[wrapped[0]]
+    return Finding(
+        "wrapped",
+        f"rx wraps around at {bits} bits, in {len(wrapped):,} samples, the first at {first:,}. "
+        "Lower the receive gain, or make the logic ahead of the recorder saturate, and record again.",
+    )
+
+
+def bad_samples(case: Case) -> Finding | None:
     """Those that a fit to the middle of the capture misses by far, and that cost cancellation."""
-    capture, dataset = seen.capture, seen.dataset
+    seen, capture, dataset = case.seen, case.capture, case.seen.dataset
     count = len(dataset.rx)
     half = min(count // 4, PROBE_ROWS // 2)
     middle = slice(max(count // 2 - half, dataset.taps), count // 2 + half)
@@ -59,47 +80,44 @@ def bad_samples(seen: Survey) -> str | None:
     # The linear fit misses every high peak of a driven amplifier, and the polynomial misses those beyond its own.
     is_bad = _stands_out(linear) & _stands_out(nonlinear)
     is_bad[: dataset.taps] = False
+    # No fit knows the amplifier beyond the peaks of the training part.
+    is_beyond = np.abs(dataset.tx) > np.abs(dataset.tx[dataset.training]).max()
+    is_bad &= np.convolve(is_beyond, np.ones(dataset.taps))[:count] == 0
     # A fit to the whole training part can explain what the middle did not show, but it cannot explain a glitch.
     energies = np.abs([linear, nonlinear, dataset.rx - seen.estimate]).min(axis=0) ** 2
     parts = dataset.training, dataset.test
     if not any(energies[part] @ is_bad[part] > HARMFUL_SHARE * energies[part].sum() for part in parts):
         return None
     samples = dataset.alignment.tx_delay + dataset.positions
-    if bits := _wrapped_bits(linear[is_bad]):
-        return (
-            f"rx wraps around at {bits} bits, in {is_bad.sum():,} samples, the first at "
-            f"{capture.start + samples[is_bad][0]:,}. "
-            "Lower the receive gain, or make the logic ahead of the recorder saturate, and record again."
-        )
     if clipped_share(dataset.rx + dataset.dc, seen.estimate):
         return None
-    clusters = _clusters(is_bad)
-    stretches = [(int(samples[start]), int(samples[stop - 1]) + 1) for start, stop in clusters]
-    worst = max(range(len(clusters)), key=lambda index: energies[slice(*clusters[index])].sum())
-    (start, stop), (first, last) = clusters[worst], stretches[worst]
+    costs = {cluster: energies[slice(*cluster)].sum() for cluster in _clusters(is_bad)}
+    clusters = [cluster for cluster, cost in costs.items() if cost > NEGLIGIBLE_SHARE * max(costs.values())]
+    stretches = [Break(int(samples[start]), int(samples[stop - 1]) + 1) for start, stop in clusters]
+    worst = max(range(len(clusters)), key=lambda index: costs[clusters[index]])
+    (start, stop), (first, last, _) = clusters[worst], stretches[worst]
     if is_bad[start:stop].sum() > 2 and stop > count - NEAR:
         what = f"the last {len(capture.rx) - first:,} samples of rx"
-        stretches[worst] = (first, len(capture.rx))
+        stretches[worst] = Break(first, len(capture.rx))
+        # A silence that the noise hides from `closing_silence`.
+        if np.var(capture.rx[first:]) < QUIET_SHARE * np.var(dataset.rx):
+            remedy = stretch_in_words(sound_stretch(case, stretches), opening="")
+            return Finding(
+                "bad_samples", f"the recording ends in silence, from sample {capture.start + first:,}. {remedy}"
+            )
     elif is_bad[start:stop].sum() > 2 and start < dataset.taps + NEAR:
         what = f"the first {last:,} samples of rx"
-        stretches[worst] = (0, last)
+        stretches[worst] = Break(0, last)
     elif stop - start > dataset.taps:
         what = f"samples {capture.start + first:,} to {capture.start + last - 1:,} of rx"
     else:
         peaks = np.array([samples[a + energies[a:b].argmax()] for a, b in clusters])
-        return f"{_spikes_in_words(capture, 'rx', peaks)} {_advice(capture, stretches)}"
-    return f"{what} do not follow tx as the rest does. {_advice(capture, stretches)}"
+        return Finding("bad_samples", f"{_spikes_in_words(capture, 'rx', peaks)} {_advice(case, stretches)}")
+    return Finding("bad_samples", f"{what} do not follow tx as the rest does. {_advice(case, stretches)}")
 
 
-def longest_stretch(capture: Capture, breaks: Sequence[tuple[int, int]]) -> str:
-    """The options that select the most samples between these stretches of rx."""
-    edges = [(0, 0), *breaks, (len(capture.rx),) * 2]
-    start, stop = max(((a[1], b[0]) for a, b in pairwise(edges)), key=lambda span: span[1] - span[0])
-    return f"--start {capture.start + start} --window {stop - start}"
-
-
-def _advice(capture: Capture, stretches: Sequence[tuple[int, int]]) -> str:
-    return f"Record again, or train on the longest sound stretch: {longest_stretch(capture, stretches)}."
+def _advice(case: Case, breaks: Sequence[Break]) -> str:
+    return f"Record again. {stretch_in_words(sound_stretch(case, breaks))}"
 
 
 def _spikes_in_words(capture: Capture, name: str, samples: NDArray[np.int64]) -> str:
@@ -119,11 +137,3 @@ def _clusters(is_bad: NDArray[np.bool_]) -> list[tuple[int, int]]:
         is_near = bool(clusters) and start - clusters[-1][1] < NEAR
         clusters.append((clusters.pop()[0] if is_near else start, stop))
     return clusters
-
-
-def _wrapped_bits(misses: Samples) -> int | None:
-    """A value that wraps is off by the whole range of its word, in I or in Q."""
-    exponents = np.log2(np.maximum(np.abs(misses.real), np.abs(misses.imag)))
-    bits = round(float(np.median(exponents)))
-    is_wrapped = len(misses) > 2 and bits >= 8 and np.mean(np.abs(exponents - bits) < WRAP_TOLERANCE_BITS) > 0.9
-    return bits if is_wrapped else None

@@ -28,6 +28,12 @@ def probe_rows(dataset: Dataset) -> slice:
     return slice(training.start, min(training.start + PROBE_ROWS, training.stop))
 
 
+def spread_rows(dataset: Dataset) -> slice:
+    """A bounded number of rows from all of the training part. An odd step does not follow a period of tx."""
+    training = dataset.training
+    return slice(training.start, training.stop, -(-(training.stop - training.start) // PROBE_ROWS) | 1)
+
+
 class FirFit(NamedTuple):
     fir: Samples
     constant: complex
@@ -119,7 +125,7 @@ def _bases(tx: Samples) -> list[Samples]:
 
 def _normal_equations(terms: list[tuple[Samples, range]], rx: Samples, rows: slice) -> tuple[Samples, Samples, Samples]:
     """For each basis at each of its taps, less its mean. Also returns those means."""
-    matrix = np.array([basis[rows.start - tap : rows.stop - tap] for basis, taps in terms for tap in taps])
+    matrix = np.array([basis[rows.start - tap : rows.stop - tap : rows.step] for basis, taps in terms for tap in taps])
     means = matrix.mean(axis=1)
     matrix -= means[:, None]
     conjugate = matrix.conj()

@@ -16,9 +16,9 @@ def summary(seen: Survey, linear_db: float, nonlinear_db: float) -> list[tuple[s
     dataset = seen.dataset
     rate = seen.capture.sample_rate
     path_time = f" ({seen.path_delay / rate * 1e9:z,.1f} ns)" if rate else ""
-    drift, limit = seen.drift, seen.noise_limit_db
+    drift, limit = seen.drift, dataset.noise_limit_db
     turn = math.degrees(cmath.phase(drift))
-    lines = [
+    return [
         ("capture", capture.name),
         ("samples", f"{len(capture.tx):,} of tx, {len(capture.rx):,} of rx; {len(dataset.rx):,} pairs are used"),
         ("sample rate", f"{rate / 1e6:g} MS/s" if rate else "not known (--sample-rate)"),
@@ -41,9 +41,6 @@ def summary(seen: Survey, linear_db: float, nonlinear_db: float) -> list[tuple[s
         ),
         ("noise limit", "not known (--noise)" if limit is None else f"{limit:.1f} dB"),
     ]
-    if dataset.delay < 0:
-        lines.append(("ahead of the core", f"delay rx by {-dataset.delay:,} samples"))
-    return lines
 
 
 def _level(signal: Samples, is_codes: bool) -> str:

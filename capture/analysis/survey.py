@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from fdsic.capture.analysis.delay import find_delay
-from fdsic.capture.analysis.quick_fit import FirFit, nonlinear_residual, probe_rows, training_fit
+from fdsic.capture.analysis.delay import find_delay, suit_nonlinear
+from fdsic.capture.analysis.quick_fit import FirFit, nonlinear_residual, spread_rows, training_fit
 from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset, split
 from fdsic.common.dsp import Samples, power, ratio_db
 
 USEFUL_DB = 3.0  # less cancellation is next to nothing
+SUSPICIOUS_DB = 10.0  # a radio's own signal is far cleaner
 WORTHWHILE_DB = 2.0  # the least gain for which a remedy is named
 FRACTIONS = 100
 SINC_REACH = 24
@@ -37,11 +38,25 @@ class Survey:
 
     @cached_property
     def linear_db(self) -> float:
-        return self._test_db(self.dataset.rx - self.estimate)
+        return self.cancellation_db(self.dataset.rx - self.estimate, self.dataset.test)
 
     @cached_property
     def nonlinear_db(self) -> float:
-        return self._test_db(nonlinear_residual(self.dataset, self.strongest_tap, probe_rows(self.dataset)))
+        return self.cancellation_db(self._nonlinear_residual, self.dataset.test)
+
+    @property
+    def reach_db(self) -> float:
+        """About what the best canceller will give."""
+        return max(self.linear_db, self.nonlinear_db)
+
+    @cached_property
+    def residual(self) -> Samples:
+        """That of the fit which gives `reach_db`."""
+        return self._nonlinear_residual if self.nonlinear_db > self.linear_db else self.dataset.rx - self.estimate
+
+    @cached_property
+    def _nonlinear_residual(self) -> Samples:
+        return nonlinear_residual(self.dataset, self.strongest_tap, spread_rows(self.dataset))
 
     @property
     def strongest_tap(self) -> int:
@@ -74,18 +89,22 @@ class Survey:
         logs = np.log(np.abs(gains) + 1e-12) + 1j * np.unwrap(np.angle(gains))
         return complex(np.exp(np.polyfit(time, logs, 1)[0]))
 
-    @property
-    def noise_limit_db(self) -> float | None:
-        noise = self.capture.noise
-        return None if noise is None else ratio_db(power(self.dataset.rx[self.dataset.test]), power(noise))
-
-    def _test_db(self, residual: Samples) -> float:
-        return ratio_db(power(self.dataset.rx[self.dataset.test]), power(residual[self.dataset.test]))
+    def cancellation_db(self, residual: Samples, part: slice) -> float:
+        return ratio_db(power(self.dataset.rx[part]), power(residual[part]))
 
 
 def survey(capture: Capture, taps: int, delay: int | None = None) -> Survey:
     dataset = split(capture, find_delay(capture, taps) if delay is None else delay, taps)
     return Survey(dataset, training_fit(dataset))
+
+
+def survey_for_training(capture: Capture, taps: int) -> Survey:
+    """At the delay that training takes when it is given none."""
+    found = survey(capture, taps)
+    if found.training_db < USEFUL_DB:
+        return found
+    delay = suit_nonlinear(found.dataset, found.path_delay)
+    return found if delay == found.dataset.delay else survey(capture, taps, delay)
 
 
 def helps(seen: Survey, cured: Survey) -> bool:

@@ -169,14 +169,13 @@ def inspect(given: Namespace) -> None:
     from fdsic.capture.analysis.diagnose import diagnose
     from fdsic.capture.load import load_capture
     from fdsic.cli.inspection import describe
+    from fdsic.model.expected import expected_db
 
-    capture = load_capture(options_from(Source, given))
-    diagnosis = diagnose(capture, getattr(given, "taps", TrainOptions.taps), getattr(given, "delay", None))
-    lines = describe(diagnosis)
-    width = max(len(label) for label, _ in lines)
-    print(*(f"{label:{width}}  {text}" for label, text in lines), sep="\n")
-    for message in (*capture.notes, *(finding.message for finding in diagnosis.findings)):
-        print(f"\n{message}")
+    source = options_from(Source, given)
+    capture = load_capture(source)
+    taps, delay = getattr(given, "taps", TrainOptions.taps), getattr(given, "delay", None)
+    diagnosis = diagnose(source, capture, taps, delay, expected_db)
+    print(describe(diagnosis))
     if any(finding.fatal for finding in diagnosis.findings):
         raise CheckFailed("as it is, this capture gives no useful canceller.")
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fdsic.capture.analysis.diagnose import diagnose
+from fdsic.capture.analysis.residual import drop_from_validation, loud_noise
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.dataset import Dataset
 from fdsic.capture.load import input_files, load_capture
@@ -20,8 +21,9 @@ from fdsic.model import training
 from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.cancellers.network import Network
 from fdsic.model.choice import choose
+from fdsic.model.expected import expected_db
 from fdsic.model.kinds import HAMMERSTEIN, NETWORK
-from fdsic.model.metrics import cancellation_db, measure
+from fdsic.model.metrics import measure
 from fdsic.model.options import TrainOptions
 from fdsic.model.storage import save_trained
 from fdsic.model.trained import Trained
@@ -48,7 +50,7 @@ def train(
         capture = load_capture(source)
         save_capture(draft.folder / CAPTURE, capture)
         directory.require_inputs_kept(draft, "train", inputs)
-        diagnosis = diagnose(capture, options.taps, delay)
+        diagnosis = diagnose(source, capture, options.taps, delay, expected_db)
         diagnosis.require_trainable()
         warnings = [*capture.notes, *(finding.message for finding in diagnosis.findings)]
         for warning in warnings:
@@ -57,10 +59,18 @@ def train(
         log.info("Training on %s: %s pairs of samples, delay %d", capture.name, f"{len(dataset.rx):,}", dataset.delay)
         trained = fit(dataset, options)
         figures = training_figures(trained, dataset)
-        achieved = max(figures[f"{kind.name}_db"] for kind in trained.models if kind.canceller == options.canceller)
+        chosen = [model for kind, model in trained.models.items() if kind.canceller == options.canceller]
+        achieved, validated = max(
+            (measure(model, dataset, dataset.test), measure(model, dataset, dataset.validation)) for model in chosen
+        )
         require_useful(
             f"the trained {options.canceller} canceller", achieved, "Check the capture with `fdsic inspect`."
         )
+        drop = None if diagnosis.explains_a_loss else drop_from_validation(dataset, achieved, validated)
+        best = max(figures[f"{kind.name}_db"] for kind in trained.models)
+        for warning in filter(None, (drop, loud_noise(dataset, best))):
+            log.warning(warning)
+            warnings.append(warning)
         save_trained(draft.folder / MODEL, trained)
         draft.results = {
             "capture": capture_figures(dataset) | {"warnings": warnings, "options": _portable(source)},
@@ -71,7 +81,7 @@ def train(
 
 def capture_figures(dataset: Dataset) -> dict[str, Any]:
     capture = dataset.capture
-    limit = None if capture.noise is None else cancellation_db(dataset.rx[dataset.test], capture.noise)
+    limit = dataset.noise_limit_db
     return {
         "name": capture.name,
         "simulated": capture.simulated,

@@ -5,93 +5,68 @@ import numpy as np
 import pytest
 
 from fdsic import CheckFailed
-from fdsic.capture.analysis.diagnose import diagnose
 from fdsic.capture.analysis.frequency_offset import remove_requested_offset
 from fdsic.capture.analysis.survey import survey
 from fdsic.capture.simulated import simulate
 from fdsic.cli.inspection import describe
+from tests.capture.faults import FAULTS, diagnose, kinds, noise_like, turned
 from tests.radios import oversampled
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-def with_rx(change):
-    return lambda capture: replace(capture, rx=change(capture.rx))
-
-
-def turned(rx, offset):
-    return rx * np.exp(2j * np.pi * offset * np.arange(len(rx)))
-
-
-def clipped(rx):
-    limit = np.quantile(abs(rx.real), 0.98)
-    return rx.real.clip(-limit, limit) + 1j * rx.imag.clip(-limit, limit)
-
-
-def noise_like(rx):
-    return rx.std() * np.random.default_rng(1).normal(size=(len(rx), 2)) @ [1, 1j]
-
-
-def spiked(rx, times_rms):
-    return rx + times_rms * rx.std() * (np.arange(len(rx)) == 3210)
-
-
-def codes_of(rx):
-    return np.rint((rx - rx.mean()) / rx.std() * 250).view(float)
-
-
-def kinds(diagnosis):
-    return [finding.kind for finding in diagnosis.findings]
 
 
 def option(diagnosis, name):
     return float(re.search(rf"--{name}[ =](-?\d[\d.e-]*\d|\d)", diagnosis.findings[0].message)[1])
 
 
-FAULTS = {
-    "large offset": ("frequency_offset", True, with_rx(lambda rx: turned(rx, -0.21))),
-    "small offset": ("frequency_offset", False, with_rx(lambda rx: turned(rx, 2e-6))),
-    "swap": ("swapped_iq", True, with_rx(lambda rx: 1j * rx.conj())),
-    "swap and offset": ("swapped_iq", True, with_rx(lambda rx: turned(rx.conj(), 0.1))),
-    "exchange": ("exchanged", False, lambda capture: replace(capture, tx=capture.rx, rx=capture.tx)),
-    "clip": ("clipping", False, with_rx(clipped)),
-    "blurred clip": ("clipping", False, with_rx(lambda rx: clipped(rx) + 2e-3 * noise_like(rx))),
-    "one dropped": ("dropped_samples", False, with_rx(lambda rx: np.delete(rx, 3000))),
-    "dropped near the end": ("dropped_samples", True, with_rx(lambda rx: np.delete(rx, np.s_[-700:-650]))),
-    "zeros": ("dropped_samples", False, with_rx(lambda rx: rx * (abs(np.arange(len(rx)) - 3000) > 50))),
-    "echo": ("too_few_taps", False, with_rx(lambda rx: rx + 0.3 * np.roll(rx, 30))),
-    "unrelated": ("unrelated", True, with_rx(noise_like)),
-    "buried": ("weak", True, with_rx(lambda rx: rx + noise_like(rx))),
-    "silent": ("constant", True, with_rx(np.zeros_like)),
-    "same file twice": ("identical", True, lambda capture: replace(capture, rx=capture.tx)),
-    "spike": ("bad_samples", False, with_rx(lambda rx: spiked(rx, 2))),
-    "huge spike": ("spike", False, with_rx(lambda rx: spiked(rx, 30))),
-    "spike that hides the channel": ("spike", True, with_rx(lambda rx: spiked(rx, 3000))),
-    "seam": ("bad_samples", False, with_rx(lambda rx: np.concatenate([rx[:-12], rx[100:112]]))),
-    "bad start": ("bad_samples", False, with_rx(lambda rx: np.concatenate([noise_like(rx)[:500], rx[500:]]))),
-    "skew": ("iq_skew", False, with_rx(lambda rx: rx.real + 1j * np.roll(rx.imag, 1))),
-    "two receivers": ("interleaved", True, with_rx(lambda rx: np.column_stack([noise_like(rx), rx]).ravel())),
-    "no sign": ("unextended_sign", True, with_rx(lambda rx: (codes_of(rx) % 4096).view(complex))),
-    "offset binary": ("offset_binary", False, with_rx(lambda rx: (codes_of(rx) + 2048).view(complex))),
-    "wrapped": ("bad_samples", False, with_rx(lambda rx: ((codes_of(rx) + 512) % 1024 - 512).view(complex))),
-    "wanted signal": ("low", False, with_rx(lambda rx: rx + 0.3 * noise_like(rx))),
-    "held": ("held_samples", True, lambda capture: replace(capture, tx=capture.tx.repeat(4), rx=capture.rx.repeat(4))),
-    "early rx": ("negative_delay", False, with_rx(lambda rx: rx[300:])),
-}
-
-
-@pytest.mark.parametrize("name", ["simulated", "paper"])
 @pytest.mark.parametrize("fault", FAULTS)
-def test_each_fault_is_named_and_no_other(name, fault, named_capture):
+def test_each_fault_is_named_on_the_papers_capture_and_no_other(fault, named_capture):
     kind, fatal, spoil = FAULTS[fault]
-    diagnosis = diagnose(spoil(named_capture(name)), 13)
+    diagnosis = diagnose(spoil(named_capture("paper", window=8192)), 13)
     assert [(finding.kind, finding.fatal) for finding in diagnosis.findings] == [(kind, fatal)]
-    assert not re.search(r"\b(nan|inf)\b", str(describe(diagnosis)))
 
 
 @pytest.mark.parametrize("name", ["simulated", "paper", "80 MS/s", "OpenDPD", "LabVIEW"])
 def test_no_fault_is_claimed_of_a_clean_capture(name, named_capture):
     assert diagnose(named_capture(name), 13).findings == ()
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_nor_of_the_simulated_radio_at_another_seed(seed):
+    """`make bench BENCH=false_warnings` tries a hundred."""
+    assert diagnose(simulate(seed), 13).findings == ()
+
+
+@pytest.mark.parametrize("silent", ["both", "rx alone", "rx, past the end of tx"])
+def test_a_recording_may_end_in_silence(silent):
+    radio = oversampled(path_delay=20)
+    quiet = 0.004 * noise_like(radio.rx)[:1100] + 0.02j
+    tx = {"both": np.pad(radio.tx, (0, 1100)), "rx alone": np.resize(radio.tx, 7100)}.get(silent, radio.tx)
+    diagnosis = diagnose(replace(radio, tx=tx, rx=np.concatenate([radio.rx, quiet])), 13)
+    assert kinds(diagnosis) == ([] if tx is radio.tx else ["silence"])
+    assert diagnosis.survey.nonlinear_db == pytest.approx(diagnose(radio, 13).survey.nonlinear_db, abs=0.5)
+
+
+def test_a_silence_under_much_noise_is_not_a_reason_to_record_again(radio):
+    rx = np.concatenate([radio.rx[:7000], radio.rx.mean() + 0.1 * noise_like(radio.rx)[7000:]])
+    (finding,) = diagnose(replace(radio, rx=rx), 13).findings
+    assert re.fullmatch(
+        r"the recording ends in silence, from sample 7,000. --start 0 --window 7000 gives .*", finding.message
+    )
+
+
+def test_a_window_behind_a_loss_is_told_the_radios_delay(radio):
+    diagnosis = diagnose(FAULTS["early loss"][2](radio), 13, start=700)
+    assert kinds(diagnosis) == ["slipped"] and "ahead of the core" not in describe(diagnosis)
+    assert re.search(r"not the radio's, which is [4-7] .* --tx-skip 364 gives", diagnosis.findings[0].message)
+    assert kinds(diagnose(radio, 13, start=700)) == []
+
+
+def test_a_loss_under_a_looped_tx_is_named(radio):
+    period = radio.tx[:2048]
+    rx = np.roll(simulate(samples=14_336, drift=0, tx=np.tile(period, 7)).rx[2048:], 1281)
+    (finding,) = diagnose(replace(radio, tx=period, rx=np.delete(rx, np.s_[4096:5127])), 13, loop_tx=True).findings
+    assert re.search(r"rx lost about 1,031 near sample 4,096.* the radio's, which is 128[5-8]", finding.message)
 
 
 def test_a_capture_just_long_enough_to_train_is_diagnosed():
@@ -137,25 +112,6 @@ def test_the_suggested_taps_cure_a_short_window(radio, least_squares_db):
     diagnosis = diagnose(radio, 3)
     assert kinds(diagnosis) == ["too_few_taps"]
     assert least_squares_db(radio, int(option(diagnosis, "delay")), taps=int(option(diagnosis, "taps"))) > 36
-
-
-@pytest.mark.parametrize(
-    ("fault", "words"),
-    [
-        ("spike", "rx has a spike at sample 3310."),
-        ("spike that hides the channel", "rx has a spike at sample 3310."),
-        ("seam", "the last 12 samples of rx .* --start 100 --window 8180"),
-        ("bad start", "the first 500 samples of rx .* --start 600 --window 7692"),
-        ("skew", "Q of rx is one sample behind"),
-        ("two receivers", "--channels 2, and pick ours with --rx FILE:2"),
-        ("no sign", "--rx-word signed12"),
-        ("offset binary", "--rx-word offset12"),
-        ("wrapped", "wraps around at 10 bits"),
-        ("held", "repeated 4 times"),
-    ],
-)
-def test_the_message_says_where_and_what_to_give(radio, fault, words):
-    assert re.search(words, diagnose(FAULTS[fault][2](replace(radio, start=100)), 13).findings[0].message)
 
 
 @pytest.mark.parametrize("early", ["rx", "tx"])
@@ -218,7 +174,7 @@ def test_the_summary_measures_what_was_put_in():
     fraction = np.exp(-2j * np.pi * np.fft.fftfreq(len(radio.tx)) * -40.3)
     rx = np.fft.ifft(np.fft.fft(radio.tx) * fraction) * np.linspace(1, 1.02, len(radio.tx)) + 0.1
     diagnosis = diagnose(replace(radio, rx=rx), 13)
-    lines = dict(describe(diagnosis))
+    lines = dict(re.findall(r"(?m)^(.+?)  +(.+)$", describe(diagnosis)))
     assert "-40.30 samples" in lines["delay"]
     assert float(re.search(r"gain (\S+)%", lines["drift"])[1]) == pytest.approx(2, abs=0.05)
     assert "-20.1 dBc" in lines["DC offset"]

@@ -35,6 +35,28 @@ CURED = {
     "cyclic_tx.sc16 --rx cyclic_rx.sc16": ("--loop-tx", (39.3, 49.3, 335)),
     "txdc_offset_tx.sc16 --rx txdc_offset_rx.sc16": ("--frequency-offset auto", (38.4, 49.0, 11)),
 }
+# In the folder `second`: the samples that each export holds, and what the one warning must say.
+SECOND_READ = {
+    "clean.npz": "16,000",
+    **dict.fromkeys(("ila_1spc.csv", "ila_2spc.csv", "ila_2spc_iq.csv", "stp_dec.csv"), "4,096"),
+    "ila_2spc_dac.csv --rx ila_2spc_adc.csv": "4,096",
+    "ila_8spc.csv": "8,192",
+    "mixed_tx.cf32 --rx mixed_rx.dat --rx-format sc16": "8,000",
+}
+SECOND_NAMED = {
+    "mixed_tx.cf32 --rx mixed_rx.dat --format sc16": "--tx-format cf32 gives about 51",
+    "hackrf_tx.cs8 --rx hackrf_rx.cu8": "--rx-word signed8 gives about 34",
+    "agc_late.npz": "step at sample 15,000: its gain changes by -1.0 dB.* --window 15000 gives about 51",
+    "phase_jump.npz": "step at sample 9,728.* --start 9728 --window 6272 gives about 51",
+    "dcblock.npz": "rises around DC, which costs about 1[7-9] dB.* DC tracking off",
+    "lo_leak.npz": r"line at \+0.300 of the sample rate.* costs about 1[67] dB",
+    "cyc_gap4096.npz --loop-tx": "rx lost about 1,031 near sample 4,096.* the radio's, which is 1287",
+    "drop_early.npz": "gives about 51.* would be -348. That is not the radio's, which is 16",
+    "underrun.npz": r"600 near sample 8,213.* --start 0 --window 82\d\d gives about 5[01]",
+    "underrun_many.npz": "200 near sample 1,045, the first of.* gives about 5[01]",
+    "rate2x.npz": "^[^-]*The sample rates may differ[^-]*$",
+    "i_eq_q.npz": "in rx, I equals Q",
+}
 
 
 @pytest.fixture(autouse=True)
@@ -62,6 +84,21 @@ def test_the_message_names_the_option_that_cures_it(cli, arguments):
     assert options in "".join(cli("inspect", *arguments.split())[1:])
     status, output, _ = cli("inspect", *arguments.split(), *options.split())
     assert status == 0 and figures_in(output) == pytest.approx(right, abs=0.25)
+
+
+@pytest.mark.parametrize("arguments", SECOND_READ)
+def test_a_logic_analysers_export_is_read_whole(cli, monkeypatch, arguments):
+    monkeypatch.chdir("second")
+    status, output, _ = cli("inspect", *arguments.split())
+    assert status == 0 and "\n\n" not in output and f"{SECOND_READ[arguments]} of rx" in output
+    assert figures_in(output)[1:] == pytest.approx((51.5, 21.23), abs=0.25)
+
+
+@pytest.mark.parametrize("arguments", SECOND_NAMED)
+def test_what_spoils_a_recording_is_named(cli, monkeypatch, arguments):
+    monkeypatch.chdir("second")
+    (message,) = cli("inspect", *arguments.split())[1].split("\n\n")[1:]
+    assert re.search(SECOND_NAMED[arguments], message)
 
 
 def test_a_skew_is_named(cli):

@@ -1,0 +1,149 @@
+"""What a fit leaves of rx should be noise: the same all through the capture, smooth in frequency, and no weaker than
+the noise recording. These checks say where it is not, whatever the cause.
+"""
+
+import cmath
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from fdsic.capture.analysis.case import Case, Finding
+from fdsic.capture.analysis.changes import changes
+from fdsic.capture.analysis.frequency_offset import describe_offset
+from fdsic.capture.analysis.stretches import Break, sound_stretch, stretch_in_words
+from fdsic.capture.analysis.survey import USEFUL_DB
+from fdsic.capture.dataset import Dataset
+from fdsic.common.dsp import Reals, Samples, power, ratio_db, runs
+
+BINS = 256
+FEWEST_FRAMES = 8
+# A bin stands out if it has so many times the power that the rest of the residual would give it.
+STANDS_OUT = 2
+LEAST_COST_DB = 3.0
+# One peak of tx in the short test part can cost a little on any radio.
+UNLIKE_DB = 4.0
+LOUDER_DB = 0.5
+DEVIATIONS = 4
+
+
+def step(case: Case) -> Finding | None:
+    dataset = case.seen.dataset
+    if not (found := changes(case.seen)):
+        return None
+    samples = [dataset.alignment.tx_delay + int(dataset.positions[change.pair]) for change in found]
+    # The radio is now as it was in the last stretch.
+    if not (remedy := sound_stretch(case, [Break(sample, sample) for sample in samples], last_weight=2)):
+        return None
+    what = "its channel or its DC offset changes"
+    if (gain := found[0].gain) is not None:
+        decibels, degrees = ratio_db(abs(gain) ** 2, 1), math.degrees(cmath.phase(gain))
+        what = f"its gain changes by {decibels:+z.1f} dB and its phase by {degrees:+z.1f} degrees"
+    more = f", the first of {len(found)} steps" if len(found) > 1 else ""
+    return Finding(
+        "step",
+        f"rx has a step at sample {case.capture.start + samples[0]:,}{more}: {what}. That costs about "
+        f"{remedy.after_db - remedy.before_db:.0f} dB. Turn the AGC off, and neither retune nor move anything while "
+        f"you record. {stretch_in_words(remedy)}",
+        remedy.cured.reach_db,
+    )
+
+
+def narrow_band(case: Case) -> Finding | None:
+    """A line or a rise, which tx does not account for."""
+    seen = case.seen
+    residual = seen.residual[seen.dataset.taps :]
+    if len(residual) < FEWEST_FRAMES * BINS or seen.reach_db < USEFUL_DB:
+        return None
+    density = _density(residual)
+    excess = _strongest_excess(density, _density(seen.dataset.rx[seen.dataset.taps :] - residual))
+    if (cost := ratio_db(density.sum(), density.sum() - excess.sum())) < LEAST_COST_DB:
+        return None
+    frequency = _peak_frequency(residual, excess > 0)
+    if abs(frequency) < 1 / BINS:
+        what = "rises around DC"
+        cause = (
+            "The receiver's DC removal does that, and so does a DC offset that wanders. Turn its DC tracking off: "
+            "set_auto_dc_offset(False) in gr-uhd, or bb_dc_offset_tracking_en and rf_dc_offset_tracking_en on an "
+            "AD936x. The canceller takes DC off by itself."
+        )
+    else:
+        rate = case.capture.sample_rate
+        place = f"{frequency:+.3f} of the sample rate" + (f" ({describe_offset(frequency, rate)})" if rate else "")
+        share = excess.sum() / density.sum()
+        what = f"has a line at {place}, {ratio_db(power(seen.dataset.rx), share * power(residual)):.0f} dB below rx"
+        cause = (
+            "That is a spur, or the carrier's leak under offset tuning. Tune tx and rx with no LO offset, or with one "
+            "that puts the carrier outside the receiver's band."
+        )
+    return Finding(
+        "narrow_band", f"the residual {what}, which costs about {cost:.0f} dB. {cause}", case.reach_db + cost
+    )
+
+
+def unlike_validation(case: Case) -> Finding | None:
+    seen = case.used
+    dataset = seen.dataset
+    validation_db = seen.cancellation_db(seen.residual, dataset.validation)
+    if not (what := drop_from_validation(dataset, seen.reach_db, validation_db)):
+        return None
+    end = dataset.alignment.tx_delay + int(dataset.positions[dataset.training.stop])
+    remedy = sound_stretch(case, [Break(end, len(case.capture.rx))])
+    return Finding("unlike_validation", f"{what} {stretch_in_words(remedy)}")
+
+
+def drop_from_validation(dataset: Dataset, test_db: float, validation_db: float) -> str | None:
+    if test_db > validation_db - UNLIKE_DB:
+        return None
+    cause = "The radio or its signal changed near the end, or the far end began to send: record while both hold still."
+    if np.abs(dataset.tx[dataset.test]).max() > np.abs(dataset.tx[dataset.training]).max():
+        cause = "Tx has its highest peak there, and training never met the amplifier at that level: record for longer."
+    return (
+        f"the test part is cancelled by {test_db:z.1f} dB, and the validation part just before it by "
+        f"{validation_db:z.1f} dB. {cause}"
+    )
+
+
+def loud_noise(dataset: Dataset, test_db: float) -> str | None:
+    """`test_db` is the best trained canceller's."""
+    noise, limit_db = dataset.capture.noise, dataset.noise_limit_db
+    if noise is None or limit_db is None:
+        return None
+    # A power that is measured on n samples is uncertain by 1 / sqrt(n).
+    samples = min(len(noise), len(dataset.rx[dataset.test]))
+    if test_db - limit_db < max(LOUDER_DB, ratio_db(1 + DEVIATIONS / math.sqrt(samples), 1)):
+        return None
+    return (
+        f"the noise recording is {test_db - limit_db:.1f} dB louder than what a canceller leaves of rx, so it is not "
+        "this capture's noise, and the noise limit is wrong. Record it at the same gain, with the AGC and both "
+        "transmitters off."
+    )
+
+
+def _density(signal: Samples) -> Reals:
+    frames = sliding_window_view(signal, BINS)[:: BINS // 2]
+    return np.mean(np.abs(np.fft.fft(frames * np.blackman(BINS))) ** 2, axis=0)
+
+
+def _strongest_excess(density: Reals, of_estimate: Reals) -> Reals:
+    """What the residual has over a floor, in the one run of bins that stands out the most.
+
+    The floor is white noise, and an error in proportion to the estimate, such as a drifting gain leaves.
+    """
+    is_in_band = of_estimate >= of_estimate.mean()
+    floor = np.median(density) + of_estimate * np.median(density[is_in_band] / of_estimate[is_in_band])
+    peak = int((density - floor).argmax())
+    # Turned so that the run is in one piece.
+    turn = BINS // 2 - peak
+    for first, stop in runs(np.roll(density > STANDS_OUT * floor, turn)):
+        if first <= BINS // 2 < stop:
+            return (density - floor) * np.roll((first <= np.arange(BINS)) & (np.arange(BINS) < stop), -turn)
+    return np.zeros(BINS)
+
+
+def _peak_frequency(residual: Samples, bins: NDArray[np.bool_]) -> float:
+    """In cycles per sample, and finer than the bins that it is sought in."""
+    frequencies = np.fft.fftfreq(len(residual))
+    is_sought = bins[np.rint(frequencies * BINS).astype(int) % BINS]
+    return float(frequencies[(np.abs(np.fft.fft(residual)) * is_sought).argmax()])
