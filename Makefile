@@ -10,6 +10,8 @@ TORCH_INDEX ?=
 export TORCH_INDEX
 
 # File names reach the shell through the environment, so that spaces, quotes and $ in them stay text.
+is_given = $(filter-out undefined,$(origin $1))
+GIVEN := $(foreach name,CAPTURE RX,$(if $(call is_given,$(name)),$(name)))
 override CAPTURE := $(value CAPTURE)
 override RX := $(value RX)
 export CAPTURE RX
@@ -23,11 +25,24 @@ ifneq ($(words $(RUN)),1)
 $(error RUN must be one path without spaces, which make cannot track)
 endif
 
+# A run keeps its capture, and each stage its flags, until others are given.
+kept_name = $(shell grep -sv '^[0-9]* [0-9]*$$' $(STAMPS)/capture | sed -n $1p)
+ifeq ($(filter CAPTURE,$(GIVEN)),)
+override CAPTURE := $(call kept_name,1)
+endif
+ifeq ($(filter RX,$(GIVEN))$(CAPTURE),$(call kept_name,1))
+override RX := $(call kept_name,2)
+endif
+flags = $(if $(call is_given,$1),$($1),$(shell sed "1d; s/'/'\\\\''/g; s/.*/'&'/" $(STAMPS)/$1 2>/dev/null))
+
 sources = $(sort $(shell find $1 -name '*.py' -o -name '*.jinja' -o -name '*.cpp' -o -name '*.[ch]' -o -name py.typed))
 PACKAGE_FILES := $(call sources,common capture model quantize interface software hdl sim flow)
 
 # Touch the target only if the standard input differs from it, so that unchanged settings redo nothing.
 remember = { mkdir -p $(@D) && cat >$@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }; }
+
+# A run that `fdsic` made by itself has no stamps, and new ones must not make it look out of date.
+unchanged = [ -e $@ ] || { mkdir -p $(@D) && printf $1 >$@ && touch -t 200001010000 $@; }
 
 # Of the stages that one make runs, only the last prints the closing table.
 goals := $(patsubst all,report,$(or $(MAKECMDGOALS),all))
@@ -111,28 +126,29 @@ $(VENV)/.bench: $(VENV)/.installed | setup
 	@touch $@
 
 $(STAMPS)/capture: FORCE
+	@$(if $(strip $(GIVEN)),,$(call unchanged,'\n\n'))
 	@for name in "$$CAPTURE" "$$RX"; do \
 		printf '%s\n' "$$name"; \
 		for file in "$$name" "$${name%:*}" "$${name%.*}.sigmf-data"; do [ ! -f "$$file" ] || cksum <"$$file"; done; \
 	done | $(remember)
 
 $(addprefix $(STAMPS)/,TRAIN QUANTIZE VERILOG SOFTWARE SIM SWEEP SYNTH): FORCE
-	@printf '%s\n' - $($(@F)) | $(remember)
+	@$(if $(call is_given,$(@F)),printf '%s\n' - $($(@F)) | $(remember),$(call unchanged,'%s\n' -))
 
 $(RUN)/model.json: $(STAMPS)/capture $(STAMPS)/TRAIN $(call sources,common capture model) | setup
-	$(FDSIC) train -o $(RUN) $${RX:+--rx="$$RX"} $(call quiet_before,train) $(TRAIN) $${CAPTURE:+-- "$$CAPTURE"}
+	$(FDSIC) train -o $(RUN) $${RX:+--rx="$$RX"} $(call quiet_before,train) $(call flags,TRAIN) $${CAPTURE:+-- "$$CAPTURE"}
 
 $(RUN)/design.json: $(RUN)/model.json $(STAMPS)/QUANTIZE $(call sources,quantize) | setup
-	$(FDSIC) quantize $(RUN) $(call quiet_before,quantize) $(QUANTIZE)
+	$(FDSIC) quantize $(RUN) $(call quiet_before,quantize) $(call flags,QUANTIZE)
 
 $(RUN)/rtl/core.json: $(RUN)/design.json $(STAMPS)/VERILOG $(call sources,interface software hdl) | setup
-	$(FDSIC) verilog $(RUN) $(call quiet_before,verilog) $(VERILOG)
+	$(FDSIC) verilog $(RUN) $(call quiet_before,verilog) $(call flags,VERILOG)
 
 $(RUN)/software/core.json: $(RUN)/design.json $(STAMPS)/SOFTWARE $(call sources,interface software) | setup
-	$(FDSIC) software $(RUN) $(SOFTWARE)
+	$(FDSIC) software $(RUN) $(call flags,SOFTWARE)
 
 $(STAMPS)/simulated: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v $(RUN)/sim/sim.log) $(STAMPS)/SIM $(call sources,sim) | setup
-	$(FDSIC) sim $(RUN) $(call quiet_before,sim) $(SIM)
+	$(FDSIC) sim $(RUN) $(call quiet_before,sim) $(call flags,SIM)
 	@touch $@
 
 $(STAMPS)/proved: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v) $(call sources,sim/prove) | setup
@@ -140,11 +156,11 @@ $(STAMPS)/proved: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v) $(call sources
 	@touch $@
 
 $(STAMPS)/synthesised: $(RUN)/rtl/core.json $(STAMPS)/SYNTH | setup
-	$(FDSIC) synth $(RUN) $(SYNTH)
+	$(FDSIC) synth $(RUN) $(call flags,SYNTH)
 	@touch $@
 
 $(RUN)/sweep/sweep.csv: $(RUN)/model.json $(STAMPS)/SWEEP $(call sources,quantize flow/sweep) | setup
-	$(FDSIC) sweep $(RUN) $(SWEEP)
+	$(FDSIC) sweep $(RUN) $(call flags,SWEEP)
 
 $(RUN)/results.json: $(RUN)/model.json ;
 

@@ -48,7 +48,7 @@ def load_capture(source: Source, opener: Opener = open_contents) -> Capture:
         streams.rx.sample_rate or (saved.sample_rate if saved else None),
         noise,
         None if noise is None else streams.noise_dbm,
-        simulated=source.is_simulated or bool(saved and saved.simulated),
+        simulated=is_simulated(source),
         tx_is_codes=streams.tx.are_codes([tx]),
         rx_is_codes=streams.rx.are_codes([rx]),
         notes=tuple(notes),
@@ -58,6 +58,12 @@ def load_capture(source: Source, opener: Opener = open_contents) -> Capture:
         return capture
     shifted = remove_requested_offset(capture, source.frequency_offset)
     return replace(shifted, sha256=digest(shifted.tx, shifted.rx))
+
+
+def is_simulated(source: Source) -> bool:
+    """Whether it is the built-in radio, or a run's own copy of a capture from that."""
+    saved = _saved_capture(source)
+    return source.is_simulated or bool(saved and saved.simulated)
 
 
 def input_files(source: Source) -> list[Path]:

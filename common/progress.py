@@ -30,12 +30,22 @@ class _Stream:
 STDERR: Any = _Stream()
 
 
+class _LoggedBar(tqdm):
+    """For a log file: each update is a line of its own, and the cursor never moves."""
+
+    def display(self, msg: str | None = None, pos: int | None = None) -> Any:
+        # A bar that closes asks for an empty message, to wipe itself out.
+        if msg is None:
+            STDERR.write(f"{self}\n")
+        return False
+
+
 def progress(label: str, items: Iterable[Any] | None = None, **options: Any) -> "tqdm[Any]":
     """A bar. Quick work shows none."""
-    in_log = not sys.stderr.isatty()
-    wait, interval = (QUIET_SECONDS, QUIET_SECONDS) if in_log else (0.5, 0.1)
-    settings: dict[str, Any] = {"delay": wait, "mininterval": interval, "leave": in_log, "dynamic_ncols": not in_log}
-    return tqdm(items, desc=label, file=STDERR, **settings, **options)
+    options |= {"desc": label, "file": STDERR, "leave": False}
+    if sys.stderr.isatty():
+        return tqdm(items, delay=0.5, dynamic_ncols=True, **options)
+    return _LoggedBar(items, delay=QUIET_SECONDS, mininterval=QUIET_SECONDS, ncols=0, **options)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from fdsic.capture.analysis.excitation import HOTTER_DB
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.io.streams import Streams, open_streams
 from fdsic.capture.io.write import residual_writer
-from fdsic.capture.load import name_of
+from fdsic.capture.load import is_simulated, name_of
 from fdsic.capture.source import Source
 from fdsic.common.dsp import ratio_db
 from fdsic.common.errors import FdsicError
@@ -96,10 +96,12 @@ def cancel(stored: Stored, source: Source, output: Path, plot: Path | None, forc
         "tracking": design.tracking is not None,
         "adaptation": design.adaptation is not None,
         "recoveries": canceller.recoveries,
-        "simulated": design.simulated or source.is_simulated,
+        "simulated": is_simulated(source),
     }
     for warning in (*streams.notes(0, samples), *_warnings(figures, clipped)):
         log.warning(warning)
+    if design.simulated and not figures["simulated"]:
+        log.warning("This design was trained on the simulated radio. Train on a recording of your own for a real one.")
     return figures
 
 
@@ -118,7 +120,7 @@ def _plotting(
     with new_outputs([path], inputs, flag="--plot", force=force) as (draft,):
         timeline = Timeline(stored.design, stored.stimulus, len(streams.rx))
         yield timeline
-        origin = {"simulated": source.is_simulated, "name": name_of(source)}
+        origin = {"simulated": is_simulated(source), "name": name_of(source)}
         plot = timeline_plot(timeline, "Bit-true cancellation against time", origin, streams.rx.sample_rate)
         plot.save(draft.parent).replace(draft)
 

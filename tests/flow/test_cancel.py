@@ -70,3 +70,11 @@ def test_twelve_bit_codes_with_a_negative_delay_go_all_the_way(tmp_path, cli):
     assert np.array_equal(
         read_codes(tmp_path / "out.sc16"), run.canceller().process(tx[: len(delayed)], delayed)[lead:]
     )
+
+
+def test_the_label_simulated_belongs_to_the_recording_and_not_to_the_design(small_run, cli, tmp_path):
+    with np.load(small_run.path / "capture.npz") as capture:
+        np.savez(tmp_path / "mine.npz", tx=capture["tx"], rx=capture["rx"])
+    for path, is_simulated in ((tmp_path / "mine.npz", False), (small_run.path / "capture.npz", True)):
+        _, output, errors = cli("cancel", small_run.path, path, "-o", tmp_path / "out.npy")
+        assert ("(simulated radio)" in output, "trained on the simulated" in errors) == (is_simulated, not is_simulated)

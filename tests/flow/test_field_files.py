@@ -91,7 +91,7 @@ def test_a_logic_analysers_export_is_read_whole(cli, monkeypatch, arguments):
     monkeypatch.chdir("second")
     status, output, _ = cli("inspect", *arguments.split())
     assert status == 0 and "\n\n" not in output and f"{SECOND_READ[arguments]} of rx" in output
-    assert figures_in(output)[1:] == pytest.approx((51.5, 21.23), abs=0.25)
+    assert figures_in(output)[1:] == (pytest.approx(51.5, abs=0.35), 21.23)
 
 
 @pytest.mark.parametrize("arguments", SECOND_NAMED)

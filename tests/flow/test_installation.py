@@ -116,3 +116,30 @@ def test_make_redoes_only_what_changed(tmp_path):
         assert make() == ["train", "quantize", "verilog"]
     assert make() == []
     assert make("VERILOG=--cycles-per-sample 2") == ["verilog"]
+    assert make() == []
+    assert make("VERILOG=") == ["verilog"]
+
+
+def test_a_run_keeps_its_capture_and_flags_until_others_are_given(tmp_path):
+    """A stand-in for `fdsic` notes its arguments, and makes the stage's file."""
+    stand_in, run = tmp_path / "fdsic", tmp_path / "run"
+    stand_in.write_text(
+        f"#!/bin/sh\nprintf '%s|' \"$@\" >>{tmp_path}/calls; echo >>{tmp_path}/calls\n"
+        f"[ $1 = train ] && touch {run}/model.json || touch {run}/design.json\n"
+    )
+    stand_in.chmod(0o755)
+
+    def make(*settings):
+        (tmp_path / "calls").write_text("")
+        make_in_root("--old-file", "setup", "quantize", f"RUN={run}", f"BIN={tmp_path}", *settings)
+        return (tmp_path / "calls").read_text().replace(f"{run}|", "").splitlines()
+
+    run.mkdir()
+    (run / "model.json").touch()
+    assert make() == ["quantize|"]
+    first = make("CAPTURE=it's $tx", "RX=r x", 'TRAIN=--noise "it\'s here"', "QUANTIZE=--adapt")
+    assert first == ["train|-o|--rx=r x|--quiet|--noise|it's here|--|it's $tx|", "quantize|--adapt|"]
+    assert make() == make("CAPTURE=it's $tx") == []
+    (run / "model.json").unlink()
+    assert make() == first
+    assert make("CAPTURE=other", "TRAIN=") == ["train|-o|--quiet|--|other|", "quantize|--adapt|"]
