@@ -4,7 +4,7 @@ import shutil
 import sys
 from argparse import ArgumentParser
 
-from benchmarks import adaptation, cancellation, diagnosis, hardware, loop_rules, precision, speed, tracking
+from benchmarks import adaptation, cancellation, diagnosis, hardware, loop_rules, off_centre, precision, speed, tracking
 from benchmarks.pages import publish
 from benchmarks.runs import WORK
 from benchmarks.software import rates
@@ -30,6 +30,7 @@ SECTIONS = {
         adaptation.traffic,
         adaptation.endurance,
         loop_rules.loop_rules,
+        off_centre.off_centre,
         hardware.adaptive,
         hardware.radios,
         hardware.foldings,

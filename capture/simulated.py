@@ -66,6 +66,14 @@ def wanted_signal(seed: int, samples: int, over_noise_db: float) -> Samples:
     return level * _ofdm(np.random.default_rng([seed, 1]), samples)
 
 
+def narrow_band(seed: int, samples: int, centre: float, width: float = 0.2) -> Samples:
+    """Noise of unit power to send as tx, in a band that is given in shares of the sample rate."""
+    random = np.random.default_rng([seed, 2])
+    is_inside = np.abs(np.fft.fftfreq(samples) - centre) < width / 2
+    band = np.fft.ifft((random.standard_normal(samples) + 1j * random.standard_normal(samples)) * is_inside)
+    return band / np.sqrt(power(band))
+
+
 def _ofdm(random: np.random.Generator, samples: int) -> Samples:
     """QPSK on every carrier but the one at DC, at unit power."""
     size = CARRIERS * OVERSAMPLING

@@ -15,8 +15,9 @@ DEFAULT_MAX_DELAY = 63
 
 CORE, RADIO = "core", "radio"
 
-RADIO_FIELDS = ("recorder", "tx_bits", "rx_bits", "tx_align", "rx_align", "rx_delay")
+RADIO_FIELDS = ("recorder", "tx_bits", "rx_bits", "tx_align", "rx_align", "rx_delay", "out_scale")
 ALIGNMENTS = ("left", "right")
+OUT_SCALES = ("port", "adc")
 MIN_CONVERTER_BITS = 8
 DEFAULT_RECORDER_PAIRS, MIN_RECORDER_PAIRS, MAX_RECORDER_PAIRS = 8192, 2, 65536
 # A transceiver's own filters delay rx by hundreds of samples, and a first radio does not know by how many.
@@ -53,6 +54,12 @@ class CoreOptions:
     tx_align: str = flag("left", RADIO, "where tx's bits lie in each 16-bit half (default: {})", choices=ALIGNMENTS)
     rx_align: str = flag("left", RADIO, "the same for rx (default: {})", choices=ALIGNMENTS)
     rx_delay: int | None = flag(None, RADIO, "delay rx by N samples (default: what a negative delay needs)")
+    out_scale: str = flag(
+        "port",
+        RADIO,
+        "out_data has the core's 16 bits, or the ADC's bits and alignment (default: {})",
+        choices=OUT_SCALES,
+    )
 
     def __post_init__(self) -> None:
         convert_fields(self)
@@ -73,6 +80,8 @@ class CoreOptions:
         check_range("--recorder", self.recorder, MIN_RECORDER_PAIRS, MAX_RECORDER_PAIRS)
         if self.rx_delay is not None:
             check_range("--rx-delay", self.rx_delay, 0, MAX_DELAY)
+        if self.out_scale not in OUT_SCALES:
+            raise FdsicError(f"--out-scale takes {' or '.join(OUT_SCALES)}.")
         for port in ("tx", "rx"):
             check_range(f"--{port}-bits", getattr(self, f"{port}_bits"), MIN_CONVERTER_BITS, 16)
             if getattr(self, f"{port}_align") not in ALIGNMENTS:

@@ -23,6 +23,11 @@ class Converter(Frozen):
         """What the converter's bus carries for a signal that would be these port codes without it."""
         return np.clip(np.rint(port_codes / 2**self.shift), *limits(self.bits)).astype(np.int64) << self.lowest_bit
 
+    def output_halves(self, port_codes: Codes) -> Codes:
+        """The core's output as this converter would give it: rounded half up, clipped and aligned."""
+        codes = port_codes.astype(np.int64) + (1 << self.shift >> 1) >> self.shift
+        return np.clip(codes, *limits(self.bits)) << self.lowest_bit
+
     def port_codes(self, halves: Codes) -> Codes:
         """What the core gets. Bits outside the code are ignored."""
         return halves << 64 - self.bits - self.lowest_bit >> 64 - self.bits << self.shift
@@ -34,6 +39,7 @@ class RadioSpec(Frozen):
     rx_delay: int = Field(ge=0)
     recorder_pairs: int = Field(ge=MIN_RECORDER_PAIRS, le=MAX_RECORDER_PAIRS)
     starts_in_bypass: bool = False
+    out_is_code: bool = False  # of the rx converter. Otherwise it is the core's own output
 
 
 def radio_spec(options: CoreOptions, design: Design, trained_on: tuple[Samples, Samples] | None) -> RadioSpec:
@@ -48,7 +54,14 @@ def radio_spec(options: CoreOptions, design: Design, trained_on: tuple[Samples, 
         for n, port in enumerate(("tx", "rx"))
     )
     rx_delay = options.rx_delay or design.rx_delay
-    return RadioSpec(tx=tx, rx=rx, rx_delay=rx_delay, recorder_pairs=options.recorder, starts_in_bypass=not trained_on)
+    return RadioSpec(
+        tx=tx,
+        rx=rx,
+        rx_delay=rx_delay,
+        recorder_pairs=options.recorder,
+        starts_in_bypass=not trained_on,
+        out_is_code=options.out_scale == "adc",
+    )
 
 
 def _converter(port: str, options: CoreOptions, codes: Samples | None, scale: float) -> Converter:

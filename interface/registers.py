@@ -94,6 +94,16 @@ class RegisterMap:
         return shape_hash(self.design, self.delay_bits)
 
     @property
+    def load_names(self) -> list[int]:
+        """What LOAD_BEGIN accepts.
+
+        A complex loop has the SHAPE of a real one, and takes its lists. A list with an imaginary part names that SHAPE
+        inverted, so that a real loop refuses it.
+        """
+        is_complex = self.design.adaptation is not None and self.design.adaptation.is_complex
+        return [self.shape_hash, self.shape_hash ^ WORD_MASK] if is_complex else [self.shape_hash]
+
+    @property
     def address_bits(self) -> int:
         end = max(table.address + table.span_bytes for table in self.tables.values())
         return max(end.bit_length(), MIN_ADDRESS_BITS)
@@ -122,7 +132,9 @@ class RegisterMap:
         address = {name: register.address for name, register in self.registers.items()}
         if self.checks_loads:
             check = check_value(writes, address["LOAD_CHECK"])
-            writes = [(address["LOAD_BEGIN"], self.shape_hash), *writes, (address["LOAD_CHECK"], check)]
+            loop = self.design.adaptation
+            name = self.load_names[-1] if loop and loop.has_imaginary_part else self.shape_hash
+            writes = [(address["LOAD_BEGIN"], name), *writes, (address["LOAD_CHECK"], check)]
         return [*writes, (address["COMMIT"], 1)]
 
     def _common(self) -> list[Register]:

@@ -104,6 +104,8 @@ def _matrix_tables(adaptation: Adaptation | None) -> list[Table]:
     if adaptation is None:
         return []
     layout = "Row 2k is tap k's row of the trained preconditioner, and row 2k + 1 of the fallback."
+    if adaptation.is_complex:
+        layout += " Both are Hermitian, and each word is an entry's real part plus its imaginary part."
     pairs = zip(adaptation.preconditioner, adaptation.fallback_preconditioner, strict=True)
     rows = tuple(row for pair in pairs for row in pair)
     return [Table("ADAPT_MATRIX", 0, PRECONDITIONER_BITS, layout, rows)]

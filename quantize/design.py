@@ -238,6 +238,9 @@ class Adaptation(Frozen):
     `branch_input` makes the non-linear branch's estimate an input of the FIR, and `regressor` narrows each input for
     the gradient. Each preconditioner has a row and a column for each input: the taps, DC, and then that branch.
     `error_floor_bits` is the bit length of the most energy in a block of the residual that gets the fastest step.
+
+    If the loop `is_complex`, a preconditioner is Hermitian, and each word holds an entry's real part plus its imaginary
+    part. Then a symmetric table means the same as in any other loop.
     """
 
     tap_bits: Annotated[int, Field(ge=MIN_BITS, le=MAX_TAP_BITS)]
@@ -248,11 +251,17 @@ class Adaptation(Frozen):
     error_floor_bits: Annotated[int, Field(ge=0, le=MAX_ERROR_FLOOR_BITS)]
     preconditioner: Annotated[tuple[tuple[int, ...], ...], Field(max_length=MAX_ADAPTED)]
     fallback_preconditioner: tuple[tuple[int, ...], ...]
+    is_complex: bool = False
 
     @property
     def adapted(self) -> int:
         """The number of taps that adapt."""
         return len(self.preconditioner)
+
+    @property
+    def has_imaginary_part(self) -> bool:
+        tables = self.preconditioner, self.fallback_preconditioner
+        return self.is_complex and any(table != tuple(zip(*table, strict=True)) for table in tables)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -28,6 +28,7 @@ MAX_SWEEP_COUNT = 1000
 
 FIXED_POINT, SWEEP = "fixed point", "sweep"
 
+PRECONDITIONERS = ("auto", "real", "complex")
 SIGNAL_NAME = re.compile(r"tx|fir|input|basis|image|gains|(weights|activations|address)\d*")
 
 
@@ -71,6 +72,12 @@ class QuantizeOptions:
     rx_scale: float | None = flag(None, FIXED_POINT, "the same for rx and the output", "X")
     _: KW_ONLY
     adapt: bool = flag(False, FIXED_POINT, "let the FIR adapt in the core, so that it follows a changing channel")
+    preconditioner: str = flag(
+        "auto",
+        FIXED_POINT,
+        "the adaptive loop's; complex takes more multipliers, and serves a tx that is off centre (default: {})",
+        choices=PRECONDITIONERS,
+    )
 
     def __post_init__(self) -> None:
         convert_fields(self)
@@ -86,6 +93,10 @@ class QuantizeOptions:
             check_range(name, step, 0, MAX_STEP)
         if not self.track and (self.gain_step, self.dc_step) != (DEFAULT_GAIN_STEP, DEFAULT_DC_STEP):
             raise FdsicError("--gain-step and --dc-step set the tracking loops. Add --track.")
+        if self.preconditioner not in PRECONDITIONERS:
+            raise FdsicError(f"--preconditioner takes one of {', '.join(PRECONDITIONERS)}.")
+        if self.preconditioner != "auto" and not self.adapt:
+            raise FdsicError("--preconditioner belongs to the adaptive loop. Add --adapt.")
         if self.track and self.adapt:
             raise FdsicError("--adapt follows all that --track does, and more. Give one of the two.")
         if self.fine_tune and self.canceller != "network":

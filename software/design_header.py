@@ -73,6 +73,7 @@ def _shared_sections(register_map: RegisterMap) -> dict[str, Macros]:
         "HAS_FRONT_END": design.front_end is not None,
         "HAS_TRACKER": design.tracking is not None,
         "HAS_LOOP": design.adaptation is not None,
+        "HAS_COMPLEX_LOOP": design.adaptation is not None and design.adaptation.is_complex,
         "FIR_TAPS": len(design.linear.taps),
         "ADAPTED": design.adaptation.adapted if design.adaptation else 0,
     }

@@ -91,7 +91,7 @@ def random_rules(seed):
     return LoopRules(**moved | {"acceleration_bits": 5, "test_period": int(rng.integers(4, 9))})
 
 
-def adaptation(rng, design, rules):
+def adaptation(rng, design, rules, is_complex):
     """The preconditioner is near a multiple of the identity, so that the loop converges, but it is not symmetric."""
     (fir,), adapted = design.linear.layers, len(design.linear.taps) + len(design.branches)
     input_bits = 16 if design.nonlinear else fir.input_bits
@@ -104,6 +104,7 @@ def adaptation(rng, design, rules):
         error_floor_bits=int(rng.integers(28, 36)),
         preconditioner=(rng.integers(-3, 4, (adapted, adapted)) + np.diag(2 ** rng.integers(4, 10, adapted))).tolist(),
         fallback_preconditioner=(rng.integers(-1, 2, (adapted, adapted)) + 8 * np.eye(adapted, dtype=int)).tolist(),
+        is_complex=is_complex,
     )
 
 
@@ -120,6 +121,7 @@ def random_design(
     tables=3,
     adapt=False,
     rules=None,
+    is_complex=False,
     **fields,
 ):
     rng = np.random.default_rng(seed)
@@ -144,4 +146,4 @@ def random_design(
         tracking=Tracking(gain_step=9, dc_step=7, power_log2=31) if track and not adapt else None,
         **fields,
     )
-    return Design(**dict(design) | {"adaptation": adaptation(rng, design, rules)}) if adapt else design
+    return Design(**dict(design) | {"adaptation": adaptation(rng, design, rules, is_complex)}) if adapt else design

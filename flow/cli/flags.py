@@ -57,7 +57,7 @@ def generation(parser: ArgumentParser) -> None:
 def first_radio(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("the canceller")
     group.add_argument("--canceller", choices=CANCELLERS, help="(default: hammerstein)")
-    add_fields(group, QuantizeOptions, ("basis", "track", "adapt"))
+    add_fields(group, QuantizeOptions, ("basis", "track", "adapt", "preconditioner"))
     add_fields(group, TrainOptions, ("taps", "hidden", "network_taps", "order", "tables"))
     help_text = "the largest I or Q of tx, as a share of full scale (default: 1)"
     group.add_argument("--tx-peak", type=float, metavar="SHARE", help=help_text)

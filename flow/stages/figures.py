@@ -35,7 +35,9 @@ def design_figures(design: Design, converter: Converter) -> DesignFigures:
         "widths": design.widths,
         "multiplications": design.multiplications,
         "tracking_multiplications": tracking.MULTIPLICATIONS if design.tracking else 0,
-        "adaptation_multiplications": formats.multiplications(design.adaptation.adapted) if design.adaptation else 0,
+        "adaptation_multiplications": formats.multiplications(loop.adapted, loop.is_complex)
+        if (loop := design.adaptation)
+        else 0,
         "recoveries": canceller.adapter.recoveries if canceller.adapter else 0,
         "saturated_samples": canceller.saturated_samples,
         "saturations": dict(canceller.saturations),

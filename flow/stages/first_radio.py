@@ -43,6 +43,9 @@ def first_radio(
     loops = loops or QuantizeOptions(shape.only or HAMMERSTEIN.canceller)
     if loops.canceller == BEST:
         raise FdsicError("with no capture there is no best canceller. Name one.")
+    if loops.adapt and loops.preconditioner == "auto":
+        # Where tx will lie in its band is not known yet.
+        loops = replace(loops, preconditioner="complex")
     shape = replace(shape, only=loops.canceller, epochs=1)
     core = replace(core, radio=True, max_delay=FIRST_RADIO_MAX_DELAY if core.max_delay is None else core.max_delay)
     _require_no_trained_run(directory)

@@ -87,7 +87,9 @@ class AdaptiveFirBlock:
         error, exponent = scaled_error(loop, residual, rules.peak_bits, self._is_frozen, fallback.is_test, position)
         gradient = gradient_of(loop, self._regressors(error[0].time), len(self._design.linear.taps), error, position)
         table = bus.stored("ADAPT_MATRIX")
-        directions = preconditioned(loop, gradient, table, self._bank, fallback.takes_fallback, position)
+        directions = preconditioned(
+            loop, gradient, table, self._adaptation.is_complex, self._bank, fallback.takes_fallback, position
+        )
         # The exponent follows its block through the two stages that lead to the update.
         for name in ("gradient_exponent", "direction_exponent"):
             exponent = block_before(loop, exponent, position, name)

@@ -8,6 +8,8 @@ A refused load leaves its values in the shadow registers. So after one, only a w
 """
 
 from collections.abc import Mapping
+from functools import reduce
+from operator import or_
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
@@ -61,11 +63,12 @@ def judge_commits(
     is_right = _signature(m, begin, of_content | check, word, data) == 0
     was_checked = Signal()
     m.d.sync += was_checked.eq(check)
+    is_ours = reduce(or_, (data == name for name in register_map.load_names))
     is_failed = is_framed & ((status == LoadStatus.FOREIGN) | (status == LoadStatus.CORRUPT))
     with m.If(commit & is_taken | written["LOAD_STATUS"]):
         m.d.sync += status.eq(LoadStatus.LIVE)
     with m.Elif(begin):
-        m.d.sync += status.eq(Mux(data == register_map.shape_hash, LoadStatus.OPEN, LoadStatus.FOREIGN))
+        m.d.sync += status.eq(Mux(is_ours, LoadStatus.OPEN, LoadStatus.FOREIGN))
     with m.Elif(commit & ~is_failed):
         m.d.sync += status.eq(Mux(complete & ~is_framed, LoadStatus.CORRUPT, LoadStatus.INCOMPLETE))
     with m.Elif(check & ~is_framed | of_content & (status == LoadStatus.CHECKED)):

@@ -22,6 +22,8 @@ class GrayCounter:
         self.count, self.gray, meta, self.seen = (
             Signal(bits, name=f"{name}_{stage}", reset_less=True) for stage in ("count", "gray", "meta", "seen")
         )
+        # This keeps the two stages side by side, and out of a shift register of LUTs.
+        meta.attrs["ASYNC_REG"] = self.seen.attrs["ASYNC_REG"] = "TRUE"
         following = Signal(bits, name=f"{name}_next")
         m.d.comb += following.eq(self.count + 1)
         with m.If(step):

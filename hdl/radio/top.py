@@ -1,6 +1,6 @@
 """The radio's top level."""
 
-from amaranth import Cat, ClockDomain, Const, Module, Mux, Signal, Value
+from amaranth import Cat, ClockDomain, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -13,7 +13,7 @@ from fdsic.hdl.top import mark_interfaces
 from fdsic.hdl.verilog.comments import commented
 from fdsic.interface.radio import Converter
 from fdsic.interface.registers import RegisterMap
-from fdsic.quantize.arithmetic import PORT_BITS
+from fdsic.quantize.arithmetic import PORT_BITS, limits
 
 WORD_BITS = 2 * PORT_BITS
 # The count of overruns crosses in this many bits, which is right while aclk ticks once in 255 of them.
@@ -51,6 +51,10 @@ class Radio(wiring.Component):
         self._has_freeze = register_map.design.adaptation is not None
         mark_interfaces(self)
         self.sample_clk.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:clock:1.0 sample_clk CLK"
+        self.sample_clk.attrs["X_INTERFACE_PARAMETER"] = "ASSOCIATED_RESET sample_reset"
+        # Vivado takes a reset for active low unless it is told.
+        self.sample_reset.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:reset:1.0 sample_reset RST"
+        self.sample_reset.attrs["X_INTERFACE_PARAMETER"] = "POLARITY ACTIVE_HIGH"
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -83,7 +87,8 @@ class Radio(wiring.Component):
             core.m_axis_tready.eq(outputs.inlet.ready),
             outputs.outlet.ready.eq(1),
         ]
-        m.d.sample += [self.out_valid.eq(outputs.outlet.valid), self.out_data.eq(outputs.outlet.payload)]
+        output = _as_code(m, outputs.outlet.payload, spec.rx) if spec.out_is_code else outputs.outlet.payload
+        m.d.sample += [self.out_valid.eq(outputs.outlet.valid), self.out_data.eq(output)]
         with m.If(self.sample_reset):
             m.d.sample += self.out_valid.eq(0)
         return m
@@ -145,6 +150,20 @@ def _aligned(word: Value, converter: Converter) -> Value:
         code = word[start : start + converter.bits]
         above = PORT_BITS - converter.bits - converter.shift
         halves += [Const(0, converter.shift), code, code[-1].replicate(above)]
+    return Cat(halves)
+
+
+def _as_code(m: Module, word: Value, converter: Converter) -> Value:
+    """As `Converter.output_halves`."""
+    low, high = limits(converter.bits)
+    halves = []
+    for index, name in enumerate("iq"):
+        nearest = word.word_select(index, PORT_BITS).as_signed() + (1 << converter.shift >> 1)
+        rounded = Signal(signed(PORT_BITS + 1 - converter.shift), name=f"rounded_{name}")
+        code = Signal(signed(PORT_BITS - converter.lowest_bit), name=f"code_{name}")
+        m.d.comb += rounded.eq(nearest[converter.shift :])
+        m.d.comb += code.eq(Mux(rounded > high, high, Mux(rounded < low, low, rounded)))
+        halves += [Const(0, converter.lowest_bit), code]
     return Cat(halves)
 
 

@@ -14,6 +14,8 @@ from fdsic.hdl.verilog.statements import Assignment, Statement, assignments, onl
 
 COMMENT_WIDTH = 116
 LONGEST_BLANK_FILL = 512
+# Vendors' tools unroll a loop, and some give up near 2,000 steps.
+LONGEST_LOOP = 1024
 
 Lines = Iterator[str]
 
@@ -49,7 +51,9 @@ class _ModuleWriter:
             *(list(self._foreign_instance(name)) for name in scope.instances),
         ]
         inner = [net for net in self._names if not self._netlist.is_port(net, scope)]
-        declarations = [f"{self._declaration(net)};{self._comment(net)}" for net in inner]
+        declarations = [
+            " ".join([*_attributes(net.signal), f"{self._declaration(net)};{self._comment(net)}"]) for net in inner
+        ]
         body = "\n\n".join("\n".join(part) for part in (declarations + self._wire_lines, *logic) if part)
         lines = [f"// {line}" for line in textwrap.wrap(scope.summary, COMMENT_WIDTH)]
         lines += [f"module {scope.name} (", *_indented(self._header()), ");", *_indented([body]), "endmodule", ""]
@@ -66,8 +70,7 @@ class _ModuleWriter:
         ports = self._ports(self._scope)
         for net in ports:
             if self._scope is self._netlist.top:
-                attributes = self._netlist.ports[self._names[net]].attrs
-                yield from (f'(* {key} = "{text}" *)' for key, text in attributes.items() if key != COMMENT)
+                yield from _attributes(self._netlist.ports[self._names[net]])
             is_top_output = self._scope is self._netlist.top and net.port not in self._netlist.inputs
             direction = "output" if is_top_output or self._scope.holds(net.driver) else "input "
             comma = "" if net is ports[-1] else ","
@@ -163,9 +166,12 @@ class _ModuleWriter:
         if is_for_simulators:
             yield "`ifndef SYNTHESIS"
         yield f"initial begin : fill_{name}"
-        yield "  integer index;"
+        if nonzero < len(words):
+            yield "  integer index;"
         yield from (f"  {name}[{index}] = {literal(words[index], width, signed).text};" for index in range(nonzero))
-        yield f"  for (index = {nonzero}; index < {len(words)}; index = index + 1) {name}[index] = 0;"
+        for first in range(nonzero, len(words), LONGEST_LOOP):
+            stop = min(first + LONGEST_LOOP, len(words))
+            yield f"  for (index = {first}; index < {stop}; index = index + 1) {name}[index] = 0;"
         yield "end"
         if is_for_simulators:
             yield "`endif"
@@ -182,6 +188,10 @@ class _ModuleWriter:
         instance = self._scope.instances[name]
         connections = {port: self._expressions.alone(value).text for port, (value, _) in instance.ports.items()}
         return _instance(instance.type, name, connections)
+
+
+def _attributes(signal: Signal) -> list[str]:
+    return [f'(* {key} = "{text}" *)' for key, text in signal.attrs.items() if key != COMMENT]
 
 
 def _instance(module: str, name: str, connections: dict[str, str]) -> Lines:

@@ -52,6 +52,6 @@ def product_scale_bits(adapted: int) -> int:
     return 2 * gradient_shift(adapted) - PRECONDITIONER_SCALE_BITS + DIRECTION_SHIFT
 
 
-def multiplications(adapted: int) -> int:
+def multiplications(adapted: int, is_complex: bool) -> int:
     """For each sample: the gradient's, the preconditioner's and the statistics'. The FIR's own are not counted."""
-    return 4 * (adapted - 1) + -(-adapted // 2) + 4
+    return 4 * (adapted - 1) + -(-adapted // 2) * (1 + is_complex) + 4

@@ -26,6 +26,7 @@ from fdsic.common.dsp import Reals, Samples
 from fdsic.quantize.adaptive import formats
 from fdsic.quantize.adaptive.fallback import Fallback
 from fdsic.quantize.adaptive.guard import DivergenceGuard
+from fdsic.quantize.adaptive.preconditioner import unpacked
 from fdsic.quantize.adaptive.step_size import AUTOMATIC, Statistics, StepSize
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Flags, limits
 from fdsic.quantize.design import Design
@@ -97,8 +98,10 @@ class AdaptiveFir:
         self._layer = design.fir_layer
         self._truncates = design.rounding == "truncate"
         self._stored_taps = np.array([1, 1j]) @ np.array(self._layer.weights)
-        self._trained = np.array(design.adaptation.preconditioner, complex)
-        self._fallback = np.array(design.adaptation.fallback_preconditioner, complex)
+        tables = design.adaptation.preconditioner, design.adaptation.fallback_preconditioner
+        self._trained, self._fallback = (
+            unpacked(table) if design.adaptation.is_complex else np.array(table, complex) for table in tables
+        )
         self._update_shift = update_shift(design) - (self._layer.output.shift - self._layer.min_shift)
         self.clear()
 

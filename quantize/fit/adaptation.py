@@ -1,11 +1,14 @@
 """Makes a static design adaptive: the formats of its running taps, its error floor and its preconditioners."""
 
+import logging
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fdsic.common.dsp import Reals, Samples, as_complex, power
+from fdsic.common.dsp import Samples, as_complex, decibels, power
 from fdsic.common.errors import FdsicError
 from fdsic.quantize.adaptive import formats
+from fdsic.quantize.adaptive.preconditioner import packed, unpacked
 from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Resize, limits, shift_to_fit
 from fdsic.quantize.bittrue import BitTrueCanceller
@@ -13,6 +16,8 @@ from fdsic.quantize.branches import BranchModel
 from fdsic.quantize.design import Adaptation, Design
 from fdsic.quantize.fit.calibration import Calibration
 from fdsic.quantize.stimulus import RX_HEADROOM, Stimulus
+
+log = logging.getLogger("fdsic")
 
 # With the bit that b - a and b + a add, a tap fits one 18 x 18 multiplier.
 TAP_BITS = 17
@@ -26,6 +31,9 @@ LOADING = 0.0005
 FALLBACK_LOADING = 1
 # The error floor lies so many times above the residual's power in training.
 FLOOR_MARGIN = 4
+# A complex preconditioner is worth its multipliers if it leaves this much less, so many blocks after a new channel.
+COMPLEX_GAIN_DB = 0.25
+RECOVERY_BLOCKS = 256
 
 
 def adaptable_taps(design: Design) -> int:
@@ -33,8 +41,12 @@ def adaptable_taps(design: Design) -> int:
     return formats.MAX_ADAPTED - len(design.branches)
 
 
-def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = None) -> Design:
-    """The design with preconditioners from its training part, and in the formats of `deployed` if that is given."""
+def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = None, kind: str = "auto") -> Design:
+    """The design with preconditioners from its training part, and in the formats of `deployed` if that is given.
+
+    `kind` is the option `preconditioner`. It says what the loop can take. Even a complex loop gets a real matrix where
+    that does as well, so that its reload list suits every core of its SHAPE.
+    """
     taps = len(design.linear.taps)
     codes = Calibration(stimulus).codes
     if taps > adaptable_taps(design):
@@ -43,15 +55,28 @@ def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = N
     canceller = BitTrueCanceller(design.static.model_copy(update={"adaptation": shaped}))
     inputs = canceller.adaptive_inputs(codes)[0][design.history :]
     regressor = shaped.regressor if deployed else _regressor(inputs[:, 0])
+    if deployed:
+        kind = "complex" if deployed.is_complex else "real"
+    validation = stimulus.dataset.validation
+    floor = power(stimulus.residual(design.static, validation)) * design.rx_scale**2
+    noise_share = floor / (power(stimulus.dataset.rx[validation]) * design.rx_scale**2)
     # One thread fixes the order of float sums, and with it the rounding.
     with threadpool_limits(1):
         covariance = _covariance(inputs / 2.0**regressor.shift, taps)
+        gain_db = _complex_gain_db(covariance[:taps, :taps], noise_share, shaped.rules)
+        takes_complex = gain_db > COMPLEX_GAIN_DB and kind != "real"
+        covariance = covariance if takes_complex else covariance.real.astype(complex)
         loaded = covariance + FALLBACK_LOADING * np.diag(covariance.diagonal())
         inverses = {"preconditioner": _inverse(covariance), "fallback_preconditioner": _inverse(loaded)}
-    floor = power(stimulus.residual(design.static, stimulus.dataset.validation)) * design.rx_scale**2
+    if gain_db > COMPLEX_GAIN_DB and kind == "real":
+        log.warning(
+            "tx is off centre in its band, and this core's preconditioner is real. After a change of channel it will "
+            "stay about %.1f dB higher than a core built with --preconditioner complex.",
+            gain_db,
+        )
     floor_bits = int(FLOOR_MARGIN * floor * 2 ** formats.block_bits(len(covariance))).bit_length()
-    fitted = shaped.model_copy(update={"regressor": regressor, "error_floor_bits": floor_bits, **inverses})
-    return design.static.model_copy(update={"adaptation": fitted})
+    fitted = {"regressor": regressor, "error_floor_bits": floor_bits, "is_complex": takes_complex or kind == "complex"}
+    return design.static.model_copy(update={"adaptation": shaped.model_copy(update=fitted | inverses)})
 
 
 def _formats(design: Design, codes: Codes) -> Adaptation:
@@ -85,21 +110,37 @@ def _regressor(tap: Samples) -> Resize:
     return Resize(shift=max(shift, -formats.DC_REGRESSOR_BITS), bits=formats.REGRESSOR_BITS)
 
 
-def _covariance(regressors: Samples, taps: int) -> Reals:
-    """Only its real part. A real matrix takes a quarter of a complex one's products."""
-    covariance = (regressors.conj().T @ regressors).real / len(regressors)
+def _covariance(regressors: Samples, taps: int) -> Samples:
+    covariance = regressors.conj().T @ regressors / len(regressors)
     # DC stands apart, so that in silence it alone moves.
     covariance[taps], covariance[:, taps] = 0, 0
     covariance[taps, taps] = 4**formats.DC_REGRESSOR_BITS
     return covariance
 
 
-def _inverse(covariance: Reals) -> tuple[tuple[int, ...], ...]:
+def _complex_gain_db(covariance: Samples, noise_share: float, rules: LoopRules) -> float:
+    """How much less a complex preconditioner leaves than a real one, at the fastest step after a wholly new channel.
+
+    The covariance's real part is that of a spectrum with its mirror image added. Off centre, the weak edges of tx lie
+    under that image, and a real preconditioner hardly moves them.
+    """
+
+    def left(assumed: Samples) -> float:
+        step = unpacked(_inverse(assumed)) / 2.0 ** (formats.PRECONDITIONER_SCALE_BITS + rules.fastest_step)
+        error = np.linalg.matrix_power(np.eye(len(covariance)) - step @ covariance, RECOVERY_BLOCKS)
+        return float(np.trace(error.conj().T @ covariance @ error).real / np.trace(covariance).real) + noise_share
+
+    return decibels(left(covariance.real.astype(complex)) / left(covariance))
+
+
+def _inverse(covariance: Samples) -> tuple[tuple[int, ...], ...]:
     scale = 2.0**formats.PRECONDITIONER_SCALE_BITS
     identity = np.eye(len(covariance))
     # The second bound keeps every entry within its word.
-    loading = max(LOADING * covariance[0, 0], scale / (limits(formats.PRECONDITIONER_BITS)[1] - len(covariance)))
-    matrix = np.rint(scale * np.linalg.inv(covariance + loading * identity))
+    loading = max(LOADING * covariance[0, 0].real, scale / (limits(formats.PRECONDITIONER_BITS)[1] - len(covariance)))
+    inverse = scale * np.linalg.inv(covariance + loading * identity).astype(complex)
+    # Exactly Hermitian, so that a real one rounds to a symmetric table.
+    table = np.rint(packed(inverse + inverse.conj().T) / 2)
     # Rounding must not turn a mode's step around.
-    matrix += identity * max(np.ceil(1 - np.linalg.eigvalsh(matrix)[0]), 0)
-    return tuple(map(tuple, matrix.astype(int).tolist()))
+    table += identity * max(np.ceil(1 - np.linalg.eigvalsh(unpacked(table))[0]), 0)
+    return tuple(map(tuple, table.astype(int).tolist()))

@@ -40,6 +40,6 @@ def make_design(converter: Converter, options: QuantizeOptions) -> Design:
             "better. Allow more loss, or widen the words with --width or --bits."
         )
     if options.adapt:
-        return adaptive(design, converter.stimulus)
+        return adaptive(design, converter.stimulus, kind=options.preconditioner)
     tracking = converter.tracking(options.gain_step, options.dc_step) if options.track else None
     return design.model_copy(update={"tracking": tracking})

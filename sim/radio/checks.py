@@ -69,7 +69,10 @@ def expected_output(manifest: Manifest, tx: Codes, rx: Codes, freeze: Flags | bo
     """For these halves of the converters' words, from reset and in the full mode."""
     assert manifest.radio is not None
     heard = np.pad(manifest.radio.rx.port_codes(rx), ((manifest.radio.rx_delay, 0), (0, 0)))[: len(rx)]
-    return BitTrueCanceller(manifest.design, Mode.FULL).process(manifest.radio.tx.port_codes(tx), heard, freeze=freeze)
+    output = BitTrueCanceller(manifest.design, Mode.FULL).process(
+        manifest.radio.tx.port_codes(tx), heard, freeze=freeze
+    )
+    return manifest.radio.rx.output_halves(output) if manifest.radio.out_is_code else output
 
 
 def _converter_words(manifest: Manifest, tx: Codes, rx: Codes) -> tuple[Codes, Codes, Flags]:

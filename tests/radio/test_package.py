@@ -83,12 +83,32 @@ def test_the_constraints_name_every_register_that_crosses_and_no_other(package):
     }
     crossing = {name for name in registers if name.endswith(("_meta", "/crossed"))}
     xdc, lpf = ((folder / f"fdsic_radio.{ending}").read_text() for ending in ("xdc", "lpf"))
-    assert set(re.findall(r"([\w/]+)_reg\[", xdc)) <= registers and len(crossing) == 7
+    assert set(re.findall(r"([\w/]+)_reg\*", xdc)) <= registers and len(crossing) == 7
     assert (
-        set(re.findall(r"-to \[get_cells {([\w/]+)_reg", xdc))
+        set(re.findall(r"-to \[get_cells -hierarchical -filter {NAME =~ \*([\w/]+)_reg", xdc))
         == set(re.findall(r'TO CELL "\*(.+?)\*', lpf))
         == crossing
     )
+
+
+def test_the_verilog_itself_tells_vendors_tools_what_they_need(emit_radio, tmp_path):
+    emit_radio(tmp_path / "rtl", random_design("linear"), max_delay=2047)
+    text = (tmp_path / "rtl" / "fdsic_radio.v").read_text()
+    synchronisers = re.findall(r"(?m)^ *(.*)reg \[\d+:0\] \w+_(?:meta|seen) =", text)
+    assert synchronisers == ['(* ASYNC_REG = "TRUE" *) '] * 10
+    assert re.search(r'sample_reset RST" \*\)\n.*POLARITY ACTIVE_HIGH.*\n *input +wire sample_reset', text)
+    loops = [int(stop) - int(first) for first, stop in re.findall(r"for \(index = (\d+); index < (\d+);", text)]
+    assert len(loops) == text.count("for (") and max(loops) == 1024 and sum(loops) > 8192 + 2048
+
+
+@pytest.mark.parametrize("align", ["left", "right"])
+def test_at_the_adcs_own_scale_bypass_gives_back_its_codes(align):
+    options = CoreOptions(radio=True, rx_bits=12, rx_align=align, out_scale="adc")
+    converter = radio_spec(options, random_design(), None).rx
+    halves = np.arange(-2048, 2048) << converter.lowest_bit
+    assert np.array_equal(converter.output_halves(converter.port_codes(halves)), halves)
+    rounded = converter.output_halves(np.array([7, 8, -8, -9, 32767, -32768])) >> converter.lowest_bit
+    assert rounded.tolist() == [0, 1, 0, -1, 2047, -2048]
 
 
 def test_an_access_in_reset_waits_and_inputs_may_be_left_open(package, icarus, call, tmp_path):
@@ -138,6 +158,7 @@ def test_a_model_trained_on_the_converters_codes_keeps_their_scale(captured, sca
         ({"rx_bits": 12}, "Add --radio"),
         ({"radio": True, "tx_bits": 17}, "--tx-bits"),
         ({"radio": True, "rx_align": "middle"}, "left or right"),
+        ({"radio": True, "out_scale": "dac"}, "port or adc"),
         ({"radio": True, "recorder": 1}, "--recorder"),
     ],
 )

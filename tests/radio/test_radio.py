@@ -59,7 +59,8 @@ def test_the_output_is_the_models_at_any_clocks_and_either_order_of_resets(small
 
 def test_an_adaptive_radio_passes_its_checks_and_a_planted_fault_fails_them(emit_radio, tmp_path):
     design = random_design("linear", taps=2, adapt=True)
-    emit_radio(tmp_path / "rtl", design, 1, True, prefix="sdr", rx_delay=1, recorder=2, tx_bits=12, tx_align="right")
+    converters = {"tx_bits": 12, "tx_align": "right", "rx_bits": 12, "rx_align": "right", "out_scale": "adc"}
+    emit_radio(tmp_path / "rtl", design, 1, True, prefix="sdr", rx_delay=1, recorder=2, **converters)
     assert check_radio(tmp_path / "rtl", TX, RX) == (list(clock_cases(1)), [])
     verilog = tmp_path / "rtl" / "sdr_radio.v"
     verilog.write_text(verilog.read_text().replace("if (freeze)", "if (!freeze)"))
@@ -71,14 +72,16 @@ def test_overruns_are_counted_and_keep_the_pairing(small_radio, radio, tmp_path)
     radio.set_clocks(Clocks(100.0, 61.44, 61.44))
     radio.play(ramp << 2, ramp)
     radio.run(2200)
-    dropped = int(re.search(r"overruns +(\d+)", radio.control("status")[1])[1])
+    dropped = int(
+        re.search(r"overruns +(\d+)\n.* at least 3 times the sample rate", radio.control("status")[1], re.S)[1]
+    )
     assert dropped == 2000 - len(radio.outputs()) > 800
     radio.play(ramp << 2, ramp, repeats=True)
     status, printed = radio.control("record", tmp_path / "torn.csv")
     assert status == 1 and "pairs were dropped" in printed and not list(tmp_path.iterdir())
     radio.play(ramp[:0], ramp[:0])
     radio.run(200)
-    assert radio.control("clear")[0] == 0 and "overruns      0" in radio.control("status")[1]
+    assert radio.control("clear")[0] == 0 and "overruns      0\nerrors" in radio.control("status")[1]
     radio.set_clocks(CLOCKS)
     radio.play(ramp << 2, ramp)
     radio.run(100)

@@ -35,7 +35,9 @@ def test_every_folding_gives_the_same_bits(tmp_path, cycles):
 )
 def test_an_adaptive_core_is_exact(tmp_path, kind, taps, cycles):
     rounding = "truncate" if kind == "polynomial" else "nearest"
-    check(tmp_path, random_design(kind, taps=taps, adapt=True, order=3, hidden=(2,), rounding=rounding), cycles)
+    # A complex loop with an odd number of taps, and one with an even number.
+    loop = {"adapt": True, "is_complex": kind in ("hammerstein", "polynomial")}
+    check(tmp_path, random_design(kind, taps=taps, order=3, hidden=(2,), rounding=rounding, **loop), cycles)
 
 
 def test_an_adaptive_core_with_longer_blocks_and_other_rules_is_exact(tmp_path):

@@ -130,6 +130,23 @@ def test_random_designs_give_the_same_bits(kind, build, draw):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("build", ["native", "sanitized, portable"])
+def test_so_does_a_complex_loop(build):
+    workout(random_design("linear", taps=4, adapt=True, is_complex=True), 0).check(*BUILDS[build])
+
+
+@pytest.mark.slow
+def test_a_complex_loop_takes_a_real_ones_lists_and_a_real_one_refuses_an_imaginary_part():
+    real, skewed = (RegisterMap(random_design("linear", adapt=True, is_complex=each), 4) for each in (False, True))
+    assert real.shape_hash == skewed.shape_hash
+    for core, listed, status in ((skewed, real, "LIVE"), (skewed, skewed, "LIVE"), (real, skewed, "FOREIGN")):
+        model = compiled_model(core)
+        for write in listed.load_sequence():
+            model.write(*write)
+        assert model.read("LOAD_STATUS") == LoadStatus[status]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [*BUILDS, "avx2"])
 def test_a_trained_adaptive_design_gives_the_same_bits_through_every_turn_of_its_loop(adaptive_run, build):
     if build == "avx2" and (platform.machine() != "x86_64" or "avx2" not in Path("/proc/cpuinfo").read_text()):

@@ -47,6 +47,12 @@ KERNEL int register_at(uint32_t address)
     return index;
 }
 
+/* A list whose preconditioner has an imaginary part names the SHAPE inverted, so that a real loop refuses it. */
+KERNEL int takes_loads_for(uint32_t name)
+{
+    return name == REGISTER_MAP[SHAPE].reset || (HAS_COMPLEX_LOOP && ~name == REGISTER_MAP[SHAPE].reset);
+}
+
 /* A load's signature after one more write. It starts as SIGNATURE_SEED, and the check value brings it to zero.
  * The word's address goes into the top half, where a narrow coefficient has only its sign. */
 KERNEL uint32_t signed_with(uint32_t signature, uint32_t address, uint32_t value)

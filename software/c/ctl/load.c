@@ -73,7 +73,9 @@ static int check_list(const char *path, const list_t *list)
     const unsigned long wanted = is_framed ? FRAMED_WRITES : UNFRAMED_WRITES;
     const unsigned long shape = REGISTER_MAP[SHAPE].reset;
 
-    if (is_framed && list->writes[0][1] != shape)
+    if (is_framed && !HAS_COMPLEX_LOOP && list->writes[0][1] == (uint32_t)~shape)
+        return fail(BAD_INPUT, "%s needs a core with --preconditioner complex. Nothing was loaded.", path);
+    if (is_framed && !takes_loads_for(list->writes[0][1]))
         return fail(BAD_INPUT, "%s is for a core of SHAPE 0x%08lx, and this one's is 0x%08lx. Nothing was loaded.",
                     path, (unsigned long)list->writes[0][1], shape);
     if (list->count != wanted)

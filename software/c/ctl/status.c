@@ -40,6 +40,16 @@ static void print_errors(uint32_t errors)
     printf("%s\n", shown ? "" : "none");
 }
 
+static void print_overruns(uint32_t overruns)
+{
+    printf("overruns      %lu\n", (unsigned long)overruns);
+    if (overruns > 0)
+        printf("              So many pairs are missing from the output, in any mode: they came faster than the core\n"
+               "              takes them. aclk must be at least %d times the sample rate. Lower that rate, or build\n"
+               "              the radio with fewer --cycles-per-sample.\n",
+               CYCLES_PER_SAMPLE);
+}
+
 #if HAS_LOOP
 static long tap_part(uint32_t index)
 {
@@ -84,7 +94,7 @@ INTERNAL int show_status(void)
         printf("cancellation  %.1f dB\n", decibels(ratio));
     }
     printf("saturations   %lu\n", (unsigned long)radio_get(SATURATIONS));
-    printf("overruns      %lu\n", (unsigned long)radio_get(OVERRUNS));
+    print_overruns(radio_get(OVERRUNS));
     print_errors(errors);
     printf("load          %s\n", load_status_text(radio_get(LOAD_STATUS)));
 #if HAS_LOOP

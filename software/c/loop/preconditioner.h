@@ -1,4 +1,5 @@
-/* From a block's gradient to the direction in which the taps move: a real matrix times a complex vector. */
+/* From a block's gradient to the direction in which the taps move: a matrix times a complex vector.
+   A complex matrix is Hermitian, and each word of its table is an entry's real part plus its imaginary part. */
 #ifndef FDSIC_PRECONDITIONER_H
 #define FDSIC_PRECONDITIONER_H
 
@@ -6,8 +7,9 @@
 #include "loop/step_size.h"
 
 typedef struct {
-    taps_t directions[DELAY_BLOCKS];      /* a ring */
-    int32_t matrices[2][ADAPTED][PADDED]; /* the trained one, then the fallback; column by column */
+    taps_t directions[DELAY_BLOCKS]; /* a ring */
+    /* The trained one, then the fallback; column by column. Of a complex one, twice its real and imaginary parts. */
+    int32_t matrices[2][1 + HAS_COMPLEX_LOOP][ADAPTED][PADDED];
     int newest;
 } preconditioner_t;
 

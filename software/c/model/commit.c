@@ -20,7 +20,7 @@ INTERNAL void load_begin(load_t *load, uint32_t shape)
     load->is_framed = 1;
     load->is_tainted = 1;
     load->signature = SIGNATURE_SEED;
-    load->status = shape == REGISTER_MAP[SHAPE].reset ? FDSIC_STATUS_OPEN : FDSIC_STATUS_FOREIGN;
+    load->status = takes_loads_for(shape) ? FDSIC_STATUS_OPEN : FDSIC_STATUS_FOREIGN;
 }
 
 INTERNAL void load_note_register(load_t *load, uint32_t address, uint32_t value)
