@@ -134,17 +134,22 @@ def adaptive() -> Blocks:
 
 
 def radios() -> Blocks:
-    """Adaptive Hammerstein radios for 20 MS/s on a 100 MHz clock, each with the default recorder."""
+    """Adaptive Hammerstein radios on a 100 MHz clock, each with the default recorder: 5 cycles serve 20 MS/s."""
     trained = replace(ADAPTIVE, cycles=5, radio=True)
-    cases = {"trained on the paper's capture": trained, "a first radio": replace(trained, recipe=FIRST_RADIO)}
-    routes = [partial(case.synthesised, "ecp5", RADIO_PART) for case in cases.values()]
-    tasks: list[Callable[[], Any]] = [*routes, *(partial(case.synthesised, "xc7") for case in cases.values())]
+    first = replace(trained, recipe=FIRST_RADIO)
+    routed = [trained, first]
+    cases = [*routed, replace(first, cycles=3)]
+    tasks: list[Callable[[], Any]] = [partial(case.synthesised, "ecp5", RADIO_PART) for case in routed]
+    tasks += [partial(case.synthesised, "xc7") for case in cases]
     each("radios", call, [*tasks, trained.simulated])
     rows = []
-    for (name, case), route in zip(cases.items(), routes, strict=True):
-        rows.append([name, *_size(case)[1:], *(f"{route()[key]:.1f}" for key in ("fmax_mhz", "sample_fmax_mhz"))])
-    header = ["radio", "xc7 DSPs", "LUTs", "FFs", "BRAMs", f"`aclk` on an {RADIO_PART} (MHz)", "`sample_clk` (MHz)"]
-    return {"radios": table(header, rows)}
+    for case in cases:
+        route = case.synthesised("ecp5", RADIO_PART) if case in routed else None
+        clocks = [f"{route[key]:.1f}" if route else "" for key in ("fmax_mhz", "sample_fmax_mhz")]
+        name = "a first radio" if case.recipe == FIRST_RADIO else "trained on the paper's capture"
+        rows.append([name, case.cycles, *_size(case)[1:], *clocks])
+    header = ["radio", "cycles per sample", "xc7 DSPs", "LUTs", "FFs", "BRAMs"]
+    return {"radios": table([*header, f"`aclk` on an {RADIO_PART} (MHz)", "`sample_clk` (MHz)"], rows)}
 
 
 def _size(case: Case) -> list[object]:
