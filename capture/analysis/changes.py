@@ -18,8 +18,9 @@ BLOCKS_AT_ONCE = 1024
 REACH = 2  # in blocks
 RIDGE = 1e-7
 LEAST_LEFT = 1e-7  # of rx: a fit to samples without noise leaves only what the ridge does
-# Noise alone scores about 1, and a drift scores alike in all blocks.
-STANDS_OUT = 6
+# Noise alone scores about 1. A drift or phase noise adds to the score of every block, and varies far more.
+OVER_NOISE = 6
+OVER_WANDER = 30
 # A block that its own fit leaves more of does not follow tx at all.
 UNEXPLAINED_SHARE = 0.1
 
@@ -38,7 +39,8 @@ def changes(seen: Survey) -> list[Change]:
     # Each part overlaps the next, so that every block but the outermost is scored.
     parts = (starts[at : at + BLOCKS_AT_ONCE + 2 * REACH] for at in range(0, len(starts) - 2 * REACH, BLOCKS_AT_ONCE))
     scores = np.concatenate([_scores(seen, part) for part in parts])
-    peaks = runs(scores > STANDS_OUT * max(float(np.median(scores)), 1))
+    wander = max(float(np.median(scores)) - 1, 0)
+    peaks = runs(scores > OVER_NOISE + OVER_WANDER * wander)
     return [_located(seen, int(starts[REACH + first + scores[first:stop].argmax()]) - BLOCK) for first, stop in peaks]
 
 
@@ -75,7 +77,7 @@ def _located(seen: Survey, start: int) -> Change:
     )
     # Each sample has a bounded vote, since a small fit misses an unusual one by far.
     votes = np.arctan2(np.abs(before), np.abs(after)) - np.pi / 4
-    at = int(np.cumsum(votes).argmin()) + 1
+    at = int(np.cumsum(votes)[:-1].argmin()) + 1
     missed = before[-BLOCK:]
     expected = seen.dataset.rx[pairs[-BLOCK:]] - missed
     expected -= expected.mean()

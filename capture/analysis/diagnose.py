@@ -9,15 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from fdsic.capture.analysis import excitation, faults, glitches, misreading, residual, slips
 from fdsic.capture.analysis.case import Case, Finding, Trainer
-from fdsic.capture.analysis.survey import SUSPICIOUS_DB, USEFUL_DB, WORTHWHILE_DB, Survey
+from fdsic.capture.analysis.survey import SUSPICIOUS_DB, UNRELATED_DB, USEFUL_DB, WORTHWHILE_DB, Survey
 from fdsic.capture.capture import Capture
 from fdsic.capture.limits import MAX_DELAY, MAX_TAPS
 from fdsic.capture.source import Source
 from fdsic.common.checks import check_range
 from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.common.progress import progress
-
-UNRELATED_DB = 0.5
 
 Check = Callable[[Case], Finding | None]
 

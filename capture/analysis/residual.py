@@ -4,6 +4,7 @@ the noise recording. These checks say where it is not, whatever the cause.
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 from fdsic.capture.analysis.case import Case, Finding
 from fdsic.capture.analysis.changes import changes
 from fdsic.capture.analysis.frequency_offset import describe_offset
+from fdsic.capture.analysis.quick_fit import training_fit
 from fdsic.capture.analysis.stretches import Break, sound_stretch, stretch_in_words
-from fdsic.capture.analysis.survey import USEFUL_DB
+from fdsic.capture.analysis.survey import UNRELATED_DB, Survey
 from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import Reals, Samples, power, ratio_db, runs
 
@@ -21,7 +23,11 @@ BINS = 256
 FEWEST_FRAMES = 8
 # A bin stands out if it has so many times the power that the rest of the residual would give it.
 STANDS_OUT = 2
-LEAST_COST_DB = 3.0
+LEAST_SHARE = 0.5  # of the residual, which costs 3 dB
+REFITS = 2
+# In bins of the whole residual's spectrum: a line lies within so many of its peak, and this far from DC or more.
+LINE_BINS = 2
+OFF_DC_BINS = 8
 # One peak of tx in the short test part can cost a little on any radio.
 UNLIKE_DB = 4.0
 LOUDER_DB = 0.5
@@ -53,15 +59,21 @@ def step(case: Case) -> Finding | None:
 def narrow_band(case: Case) -> Finding | None:
     """A line or a rise, which tx does not account for."""
     seen = case.seen
-    residual = seen.residual[seen.dataset.taps :]
-    if len(residual) < FEWEST_FRAMES * BINS or seen.reach_db < USEFUL_DB:
+    dataset = seen.dataset
+    if len(dataset.rx) - dataset.taps < FEWEST_FRAMES * BINS or seen.training_db < UNRELATED_DB:
         return None
-    density = _density(residual)
-    excess = _strongest_excess(density, _density(seen.dataset.rx[seen.dataset.taps :] - residual))
-    if (cost := ratio_db(density.sum(), density.sum() - excess.sum())) < LEAST_COST_DB:
+    residual, bins, share = _narrow_part(dataset, seen.residual)
+    if share < LEAST_SHARE:
         return None
-    frequency = _peak_frequency(residual, excess > 0)
-    if abs(frequency) < 1 / BINS:
+    # It has spoiled the fit too, and that error hides how far it reaches.
+    for _ in range(REFITS):
+        band = np.fft.ifft(np.fft.fft(residual) * _finer(bins, len(residual)))
+        cleaned = replace(dataset, rx=dataset.rx - np.pad(band, (dataset.taps, 0)))
+        estimate = cleaned.rx - Survey(cleaned, training_fit(cleaned)).residual
+        residual, bins, share = _narrow_part(dataset, dataset.rx - estimate)
+    cost = ratio_db(power(seen.residual[dataset.taps :]), (1 - share) * power(residual))
+    frequency, is_one_line = _peak(residual, bins)
+    if abs(frequency) < 1 / BINS and not is_one_line:
         what = "rises around DC"
         cause = (
             "The receiver's DC removal does that, and so does a DC offset that wanders. Turn its DC tracking off: "
@@ -70,8 +82,9 @@ def narrow_band(case: Case) -> Finding | None:
         )
     else:
         rate = case.capture.sample_rate
-        place = f"{frequency:+.3f} of the sample rate" + (f" ({describe_offset(frequency, rate)})" if rate else "")
-        share = excess.sum() / density.sum()
+        place = f"{frequency:+.{3 if abs(frequency) > 0.01 else 5}f} of the sample rate" + (
+            f" ({describe_offset(frequency, rate)})" if rate else ""
+        )
         what = f"has a line at {place}, {ratio_db(power(seen.dataset.rx), share * power(residual)):.0f} dB below rx"
         cause = (
             "That is a spur, or the carrier's leak under offset tuning. Tune tx and rx with no LO offset, or with one "
@@ -121,6 +134,14 @@ def loud_noise(dataset: Dataset, test_db: float) -> str | None:
     )
 
 
+def _narrow_part(dataset: Dataset, whole_residual: Samples) -> tuple[Samples, NDArray[np.bool_], float]:
+    """The residual from its first full tap history on, the bins that stand out, and their excess as a share of it."""
+    residual = whole_residual[dataset.taps :]
+    density = _density(residual)
+    excess = _strongest_excess(density, _density(dataset.rx[dataset.taps :] - residual))
+    return residual, excess > 0, float(excess.sum() / (density.sum() or 1.0))
+
+
 def _density(signal: Samples) -> Reals:
     frames = sliding_window_view(signal, BINS)[:: BINS // 2]
     return np.mean(np.abs(np.fft.fft(frames * np.blackman(BINS))) ** 2, axis=0)
@@ -142,8 +163,16 @@ def _strongest_excess(density: Reals, of_estimate: Reals) -> Reals:
     return np.zeros(BINS)
 
 
-def _peak_frequency(residual: Samples, bins: NDArray[np.bool_]) -> float:
-    """In cycles per sample, and finer than the bins that it is sought in."""
-    frequencies = np.fft.fftfreq(len(residual))
-    is_sought = bins[np.rint(frequencies * BINS).astype(int) % BINS]
-    return float(frequencies[(np.abs(np.fft.fft(residual)) * is_sought).argmax()])
+def _finer(bins: NDArray[np.bool_], count: int) -> NDArray[np.bool_]:
+    """The same frequencies, in a spectrum of `count` bins."""
+    return bins[np.rint(np.fft.fftfreq(count) * BINS).astype(int) % BINS]
+
+
+def _peak(residual: Samples, bins: NDArray[np.bool_]) -> tuple[float, bool]:
+    """The strongest frequency among these bins, in cycles per sample, and whether that is one line beside DC."""
+    count = len(residual)
+    powers = np.abs(np.fft.fft(residual)) ** 2 * _finer(bins, count)
+    peak = int(powers.argmax())
+    near = powers[np.arange(peak - LINE_BINS, peak + LINE_BINS + 1) % count]
+    is_line = near.sum() > LEAST_SHARE * powers.sum() and min(peak, count - peak) >= OFF_DC_BINS
+    return float(np.fft.fftfreq(count)[peak]), bool(is_line)

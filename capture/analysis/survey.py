@@ -11,6 +11,7 @@ from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset, split
 from fdsic.common.dsp import Samples, power, ratio_db
 
+UNRELATED_DB = 0.5
 USEFUL_DB = 3.0  # less cancellation is next to nothing
 SUSPICIOUS_DB = 10.0  # a radio's own signal is far cleaner
 WORTHWHILE_DB = 2.0  # the least gain for which a remedy is named

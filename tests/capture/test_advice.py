@@ -45,7 +45,7 @@ WORDS = {
     "hunting AGC": "step at sample 692, the first of 3 steps.* --start 2192 --window 5500",
     "DC step": "step at sample 7,692: its channel or its DC offset changes.* --window 7692",
     "new echo": "step at sample 4,192: its channel or its DC offset changes.* --start 4192",
-    "DC removal": r"rises around DC, which costs about 1\d dB.* DC tracking off",
+    "DC removal": r"rises around DC, which costs about [12]\d dB.* DC tracking off",
     "carrier leak": r"line at \+0.300 of the sample rate, 3[01] dB below rx, which costs about 1[67] dB.* LO offset",
     "spur in the band": "line at -0.060 of the sample rate",
     "far end starts": "the validation part just before it .* --window",

@@ -10,7 +10,7 @@ from fdsic.capture.analysis.survey import survey
 from fdsic.capture.simulated import simulate
 from fdsic.cli.inspection import describe
 from tests.capture.faults import FAULTS, diagnose, kinds, noise_like, turned
-from tests.radios import oversampled
+from tests.radios import bursts, oversampled
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -53,6 +53,25 @@ def test_a_silence_under_much_noise_is_not_a_reason_to_record_again(radio):
     assert re.fullmatch(
         r"the recording ends in silence, from sample 7,000. --start 0 --window 7000 gives .*", finding.message
     )
+
+
+def test_a_step_between_two_packets_is_named():
+    packets = bursts(lambda time: time * 5 % 1 < 0.5)
+    diagnosis = diagnose(replace(packets, rx=packets.rx * np.where(np.arange(10_000) > 7500, 1.1, 1)), 13)
+    assert kinds(diagnosis) == ["step", "silence"] and 7000 <= option(diagnosis, "window") <= 8015
+
+
+def test_phase_noise_is_not_called_a_step(radio):
+    wander = np.cumsum(np.random.default_rng(0).normal(size=len(radio.rx))) * 1e-3
+    assert "step" not in kinds(diagnose(replace(radio, rx=radio.rx * np.exp(1j * wander)), 13))
+
+
+@pytest.mark.parametrize(("frequency", "level", "costs"), [(0.002, 0.03, range(14, 19)), (0.3, 1.4, range(40, 52))])
+def test_a_line_close_to_dc_or_stronger_than_the_interference_is_named_with_its_cost(radio, frequency, level, costs):
+    line = level * radio.rx.std() * turned(np.ones(len(radio.rx)), frequency)
+    (finding,) = diagnose(replace(radio, rx=radio.rx + line), 13).findings
+    found = re.search(r"a line at (\S+) of the sample rate.* costs about (\d+) dB", finding.message)
+    assert float(found[1]) == pytest.approx(frequency, abs=2e-4) and int(found[2]) in costs
 
 
 def test_a_window_behind_a_loss_is_told_the_radios_delay(radio):
