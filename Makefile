@@ -10,7 +10,8 @@ TORCH_INDEX ?=
 export TORCH_INDEX
 
 # File names reach the shell through the environment, so that spaces, quotes and $ in them stay text.
-is_given = $(filter-out undefined,$(origin $1))
+# An outer make exports empty ones, so only on the command line does an empty value count.
+is_given = $(if $(filter command,$(origin $1))$(value $1),yes)
 GIVEN := $(foreach name,CAPTURE RX,$(if $(call is_given,$(name)),$(name)))
 override CAPTURE := $(value CAPTURE)
 override RX := $(value RX)

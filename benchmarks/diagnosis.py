@@ -3,8 +3,8 @@
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import FILES, PAPER, source
 from fdsic import Source
-from fdsic.capture.analysis.diagnose import diagnose
-from fdsic.capture.analysis.residual import loud_noise
+from fdsic.capture.diagnosis.diagnose import diagnose
+from fdsic.capture.diagnosis.residual import loud_noise
 from fdsic.capture.load import load_capture
 from fdsic.capture.simulated import simulate
 from fdsic.common.progress import progress

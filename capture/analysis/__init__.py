@@ -1,1 +1,1 @@
-"""What a capture holds: its delay, its frequency offset and its faults."""
+"""Measures a capture: its delay, its offsets and how well tx explains rx."""

@@ -10,8 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fdsic.apply.streaming import Streamed
-from fdsic.capture.analysis.excitation import HOTTER_DB
 from fdsic.capture.analysis.survey import USEFUL_DB
+from fdsic.capture.diagnosis.excitation import HOTTER_DB
 from fdsic.capture.io.streams import Streams, open_streams
 from fdsic.capture.io.write import residual_writer
 from fdsic.capture.load import is_simulated, name_of

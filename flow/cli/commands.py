@@ -166,7 +166,7 @@ def demo(given: Namespace) -> None:
 
 def inspect(given: Namespace) -> None:
     """describe a capture, and name what is wrong with it"""
-    from fdsic.capture.analysis.diagnose import diagnose
+    from fdsic.capture.diagnosis.diagnose import diagnose
     from fdsic.capture.load import load_capture
     from fdsic.cli.inspection import describe
     from fdsic.model.expected import expected_db

@@ -1,8 +1,8 @@
 """What `fdsic inspect` says of a capture."""
 
-from fdsic.capture.analysis.diagnose import Diagnosis
-from fdsic.capture.analysis.residual import loud_noise
 from fdsic.capture.analysis.summary import summary
+from fdsic.capture.diagnosis.diagnose import Diagnosis
+from fdsic.capture.diagnosis.residual import loud_noise
 from fdsic.model.expected import expected_db
 
 

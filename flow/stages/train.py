@@ -8,10 +8,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from fdsic.capture.analysis.diagnose import diagnose
-from fdsic.capture.analysis.residual import drop_from_validation, loud_noise
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.dataset import Dataset
+from fdsic.capture.diagnosis.diagnose import diagnose
+from fdsic.capture.diagnosis.residual import drop_from_validation, loud_noise
 from fdsic.capture.load import input_files, load_capture
 from fdsic.capture.source import Source
 from fdsic.capture.storage import save_capture

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter, resample
 
 from fdsic import Source
-from fdsic.capture.analysis import diagnose as diagnosis
+from fdsic.capture.diagnosis import diagnose as diagnosis
 from fdsic.capture.load import load_capture
 from fdsic.model.expected import expected_db
 

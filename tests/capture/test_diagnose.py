@@ -166,6 +166,7 @@ def test_what_tx_cannot_teach_is_named(radio, kind, change):
     assert kinds(diagnose(replace(radio, tx=tx, rx=np.convolve(tx, [0, 0.2, 1j])[:-2] + radio.noise), 13)) == [kind]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [0, 6e-8])
 def test_a_mean_in_tx_changes_no_figure_and_hides_no_offset(offset):
     steady = simulate(samples=60_000, drift=0)

@@ -70,6 +70,7 @@ def test_a_recording_is_plotted_and_no_users_file_is_replaced(adaptive_run, tmp_
     assert sorted(path.name for path in tmp_path.iterdir()) == ["mine.png", "radio.npz", "time.png"]
 
 
+@pytest.mark.slow
 def test_the_timeline_tells_the_three_cores_apart_in_any_pieces(adaptive_run):
     stored = Stored(RunDirectory(adaptive_run.path), "quantize")
     tx, rx = stored.stimulus.tx, stored.stimulus.rx

@@ -63,6 +63,7 @@ def test_the_other_cancellers_reload_and_track_too(small_run, copy_of, tmp_path,
             retrained(tmp_path, options=replace(SMALL, order=5)).reload(core.path, tmp_path / "writes.txt")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "reason"),
     [

@@ -119,6 +119,7 @@ def test_a_file_list_cannot_lead_out_of_the_run(small_run, copy_of, tmp_path):
     assert (tmp_path / "outside.txt").read_bytes() == mine["outside.txt"]
 
 
+@pytest.mark.slow
 def test_a_run_trains_again_on_its_own_capture_but_never_cuts_it(any_run, cli, snapshot):
     capture, before = any_run.path / "capture.npz", snapshot(any_run.path)
     (link := any_run.path.parent / "link.npz").symlink_to(capture)

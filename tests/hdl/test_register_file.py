@@ -146,6 +146,7 @@ def test_a_broken_load_never_goes_live_and_a_whole_one_then_does(on_the_bus, fau
     on_the_bus(script)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, len(LOAD) - 2), st.integers(0, 31))
 def test_any_wrong_bit_in_a_load_is_found(on_the_bus, index, bit):

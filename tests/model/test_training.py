@@ -39,6 +39,7 @@ def test_counts_extend_to_several_layers(short_dataset):
     assert network.counts() == Counts(26 + 25 + 18 + 8, 20 + 5 + 15 + 3 + 6, 20 + 15 + 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [{}, {"preset": "paper"}, {"preset": "compact"}, {"max_multiplications": 90}], ids=str
 )

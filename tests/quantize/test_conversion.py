@@ -67,7 +67,7 @@ def test_the_test_part_has_no_say_in_the_design(small_run):
     capture, dataset = converter.stimulus.dataset.capture, converter.stimulus.dataset
     tx, rx = capture.tx.copy(), capture.rx.copy()
     tx[dataset.training.stop :] *= 3
-    rx[dataset.training.stop + dataset.delay :] = 1
+    rx[dataset.training.stop + dataset.delay :] *= -2
     spoiled = replace(capture, tx=tx, rx=rx)
     other = Converter(converter.model, make_stimulus(split(spoiled, dataset.delay, dataset.taps)))
     assert make_design(other, QuantizeOptions(track=True)) == make_design(converter, QuantizeOptions(track=True))

@@ -53,7 +53,6 @@ def test_a_stored_model_converts_to_the_same_formats_and_nearly_the_same_words(r
             assert np.linalg.norm(now - then) <= 0.01 * np.linalg.norm(then), name
 
 
-@pytest.mark.slow
 def test_the_limits_that_no_scene_reaches_stay():
     """These size the core's words and bound its taps and tables. One bit more changes no output of the scenes."""
     assert (formats.GRADIENT_BITS, formats.LONGEST_SHIFT, formats.MAX_ADAPTED) == (17, 63, 63)
@@ -64,6 +63,7 @@ def test_first_radios_of_the_other_kinds_keep_the_widths_in_their_shape():
     assert (WIDTHS["basis"], WIDTHS["weights"], WIDTHS["activations"]) == (15, 12, 11)
 
 
+@pytest.mark.slow
 @only("9b73c0b/radio")
 def test_a_first_radio_has_the_same_shape_ports_and_registers(release, tmp_path):
     results, today = release.run.results, Run(tmp_path / "today")

@@ -33,6 +33,7 @@ def test_the_report_shows_the_stored_figures(release):
     assert set(results) <= set(release.run.results)
 
 
+@pytest.mark.slow
 def test_the_stored_models_still_convert(release):
     released = release.run.results["quantize"]
     today = release.run.quantize(QuantizeOptions(**released["options"]))

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fdsic.capture.analysis import excitation, faults, glitches, misreading, residual, slips
-from fdsic.capture.analysis.case import Case, Finding, Trainer
 from fdsic.capture.analysis.survey import SUSPICIOUS_DB, UNRELATED_DB, USEFUL_DB, WORTHWHILE_DB, Survey
 from fdsic.capture.capture import Capture
+from fdsic.capture.diagnosis import excitation, faults, glitches, misreading, residual, slips
+from fdsic.capture.diagnosis.case import Case, Finding, Trainer
 from fdsic.capture.limits import MAX_DELAY, MAX_TAPS
 from fdsic.capture.source import Source
 from fdsic.common.checks import check_range

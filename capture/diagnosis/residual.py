@@ -10,13 +10,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from fdsic.capture.analysis.case import Case, Finding
 from fdsic.capture.analysis.changes import changes
 from fdsic.capture.analysis.frequency_offset import describe_offset
 from fdsic.capture.analysis.quick_fit import training_fit
-from fdsic.capture.analysis.stretches import Break, sound_stretch, stretch_in_words
 from fdsic.capture.analysis.survey import UNRELATED_DB, Survey
 from fdsic.capture.dataset import Dataset
+from fdsic.capture.diagnosis.case import Case, Finding
+from fdsic.capture.diagnosis.stretches import Break, sound_stretch, stretch_in_words
 from fdsic.common.dsp import Reals, Samples, power, ratio_db, runs
 
 BINS = 256

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsic.capture.analysis.case import Case, Finding
 from fdsic.capture.analysis.clipping import clipped_share
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, fit_fir, nonlinear_residual
-from fdsic.capture.analysis.stretches import Break, sound_stretch, stretch_in_words
 from fdsic.capture.analysis.survey import USEFUL_DB, gain_in_words, helps, survey
 from fdsic.capture.capture import Capture
+from fdsic.capture.diagnosis.case import Case, Finding
+from fdsic.capture.diagnosis.stretches import Break, sound_stretch, stretch_in_words
 from fdsic.common.dsp import Samples, as_pairs, runs
 
 # Gaussian samples stay within 2.5 times the level that 99% of them keep to, in any capture that fits in memory.

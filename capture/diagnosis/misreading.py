@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsic.capture.analysis.case import NO_WORSE_DB, Case, Finding, Options, Remedy
 from fdsic.capture.analysis.correlation import correlate
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, centred
 from fdsic.capture.analysis.survey import SUSPICIOUS_DB, USEFUL_DB, WORTHWHILE_DB, helps, survey
+from fdsic.capture.diagnosis.case import NO_WORSE_DB, Case, Finding, Options, Remedy
 from fdsic.capture.io.columns import decode_words
 from fdsic.capture.io.open import split_name
 from fdsic.capture.io.readers.raw import PART_TYPES

@@ -2,12 +2,12 @@
 
 from itertools import accumulate
 
-from fdsic.capture.analysis.case import NO_WORSE_DB, Case, Finding
 from fdsic.capture.analysis.correlation import correlate
 from fdsic.capture.analysis.dropouts import delay_steps, period_of, zero_filled_gap
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, centred
-from fdsic.capture.analysis.stretches import Break, realigned, slip_undone, sound_stretch, stretch_in_words
 from fdsic.capture.analysis.survey import SUSPICIOUS_DB, USEFUL_DB, WORTHWHILE_DB, survey
+from fdsic.capture.diagnosis.case import NO_WORSE_DB, Case, Finding
+from fdsic.capture.diagnosis.stretches import Break, realigned, slip_undone, sound_stretch, stretch_in_words
 from fdsic.capture.limits import MAX_DELAY
 from fdsic.common.errors import FdsicError
 

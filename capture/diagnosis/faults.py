@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 
 from fdsic.capture.alignment import excerpt
-from fdsic.capture.analysis.case import Case, Finding, Trial
 from fdsic.capture.analysis.clipping import clipped_share
 from fdsic.capture.analysis.frequency_offset import describe_offset, estimate_offset
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, centred
 from fdsic.capture.analysis.survey import USEFUL_DB, WORTHWHILE_DB, Survey, gain_in_words, helps, survey
+from fdsic.capture.diagnosis.case import Case, Finding, Trial
 from fdsic.capture.limits import MAX_TAPS
 from fdsic.common.dsp import Samples
 

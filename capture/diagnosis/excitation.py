@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fdsic.capture.analysis.case import NO_WORSE_DB, Case, Finding
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, centred
+from fdsic.capture.diagnosis.case import NO_WORSE_DB, Case, Finding
 from fdsic.common.dsp import power, ratio_db
 from fdsic.common.words import counted
 

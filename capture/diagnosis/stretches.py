@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from fdsic.capture.analysis.case import ALIKE_DB, Case, Options, Remedy, Trial
 from fdsic.capture.analysis.survey import WORTHWHILE_DB
+from fdsic.capture.diagnosis.case import ALIKE_DB, Case, Options, Remedy, Trial
 
 LONGEST_TRIED = 3
 
