@@ -55,6 +55,12 @@ def each_simulator(request):
     return request.param
 
 
+@pytest.fixture
+def capture_only(monkeypatch):
+    """For a test that looks only at the capture's output. `sim/test_cosimulation.py` runs the other testbenches."""
+    monkeypatch.setenv("COCOTB_TEST_FILTER", r"\.capture$")
+
+
 @pytest.fixture(scope="session")
 def icarus():
     if not shutil.which("iverilog"):

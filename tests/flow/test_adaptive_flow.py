@@ -31,6 +31,7 @@ def test_its_figures_are_labelled_and_close_to_float(adaptive_run, copy_of, cli)
     assert (run.path / "plots" / "changes.png").stat().st_size > 10_000
 
 
+@pytest.mark.usefixtures("capture_only")
 @pytest.mark.slow
 def test_a_reload_brings_new_taps_and_a_new_matrix_and_runs_in_the_rtl(adaptive_run, tmp_path):
     run = Run(tmp_path / "new")

@@ -54,6 +54,7 @@ def test_another_channel_gets_a_warning(small_run, recording, tmp_path, cli):
     assert "next to nothing" in errors and "were clipped" in errors
 
 
+@pytest.mark.usefixtures("capture_only")
 @pytest.mark.slow
 def test_twelve_bit_codes_with_a_negative_delay_go_all_the_way(tmp_path, cli):
     radio = simulate(samples=3000)

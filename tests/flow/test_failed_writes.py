@@ -106,6 +106,7 @@ def as_the_next_command_finds(folder):
     return folder
 
 
+@pytest.mark.usefixtures("capture_only")
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("stage", STAGES)
 def test_a_failure_or_a_kill_at_any_write_leaves_all_as_it_was_or_all_done(

@@ -75,6 +75,7 @@ def test_the_best_is_built_and_explained(small_run, copy_of, cli):
     assert re.search(r"The hammerstein canceller was chosen: .*validation.* dB with \d\d multiplications", output)
 
 
+@pytest.mark.usefixtures("capture_only")
 @pytest.mark.slow
 def test_another_radio_reloads_with_the_cores_own_lags_and_runs_in_the_rtl(core, tmp_path):
     capture = amplifier_with_memory(8, 2000)

@@ -59,6 +59,7 @@ def test_a_capture_without_silence_keeps_its_split():
     assert (dataset.kept, dataset.validation, dataset.test) == (None, slice(16583, 18425), slice(18438, 20473))
 
 
+@pytest.mark.usefixtures("capture_only")
 @pytest.mark.slow
 def test_the_rtl_is_measured_on_the_same_active_samples(trained):
     run = trained(bursts(lambda t: t * 3 % 1 < 0.5, samples=2400), replace(SMALL, order=1))

@@ -10,6 +10,7 @@ from fdsic import CoreOptions, Run, SimOptions, Source, TrainOptions
 WIDE_BAND = "signal-20MHz_sampled-80MHz_txAmp-8_circulator_passive-50dB_iq-0.mat"
 
 
+@pytest.mark.usefixtures("capture_only")
 @pytest.mark.parametrize(
     ("files", "offset", "least_squares_db"),
     [

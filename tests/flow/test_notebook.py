@@ -33,6 +33,7 @@ def linear_run(built_once):
     return built_once("arrays", build)
 
 
+@pytest.mark.usefixtures("capture_only")
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_public_name_has_an_example_that_works(name, linear_run, tmp_path, monkeypatch):

@@ -30,6 +30,7 @@ def test_six_decibels_either_way_at_any_phase_fit(small_run, tmp_path, gain):
     assert figures["shape_hash"] == small_run.results["verilog"]["shape_hash"]
 
 
+@pytest.mark.usefixtures("capture_only")
 @pytest.mark.slow
 def test_a_smaller_model_from_the_radios_own_codes_runs_in_the_rtl(small_run, tmp_path, cli):
     scales = small_run.results["quantize"]
@@ -82,6 +83,7 @@ def test_a_model_that_does_not_fit_is_refused_with_the_reason(small_run, tmp_pat
     assert not (tmp_path / "writes.txt").exists()
 
 
+@pytest.mark.usefixtures("capture_only")
 def test_the_papers_core_reloaded_for_a_turned_and_weaker_channel(paper_run, paper_file, tmp_path):
     run = retrained(
         tmp_path, lambda tx, rx: (tx, 0.7 * TURN * rx), TrainOptions(only="network"), Source(str(paper_file)), None

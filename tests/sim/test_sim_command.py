@@ -12,6 +12,7 @@ from tests.sim.edits import edit_verilog
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.usefixtures("capture_only")
 def test_a_corrupted_coefficient_fails_and_names_the_first_sample(small_run, copy_of, cli, each_simulator):
     run = copy_of(small_run)
     edit_verilog(run, r"(lane0_weight_banks\[0\] = -?\d+'sd)(\d+)", lambda m: f"{m[1]}{int(m[2]) ^ 8}")
@@ -55,6 +56,7 @@ def test_the_order_7_core_on_the_papers_capture(paper_run, copy_of):
     assert run.sim(SimOptions(samples=2000))["mismatches"] == 0
 
 
+@pytest.mark.usefixtures("capture_only")
 @pytest.mark.parametrize(("signal", "bits"), [("all", 4), ("weights1", 3)])
 def test_sweep_points_of_the_papers_capture_in_rtl(paper_run, copy_of, signal, bits):
     run = copy_of(paper_run)
