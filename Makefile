@@ -9,10 +9,11 @@ PIP := $(BIN)/python -m pip install --quiet
 TORCH_INDEX ?=
 export TORCH_INDEX
 
-# File names reach the shell through the environment, so that spaces, quotes and $ in them stay text.
 # An outer make exports empty ones, so only on the command line does an empty value count.
 is_given = $(if $(filter command,$(origin $1))$(value $1),yes)
 GIVEN := $(foreach name,CAPTURE RX,$(if $(call is_given,$(name)),$(name)))
+
+# File names reach the shell through the environment, so that spaces, quotes and $ in them stay text.
 override CAPTURE := $(value CAPTURE)
 override RX := $(value RX)
 export CAPTURE RX

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fdsic.capture.analysis.quick_fit import NONLINEAR_TAPS
 from fdsic.capture.analysis.survey import Survey
-from fdsic.common.dsp import Reals, Samples, power, runs
+from fdsic.common.dsp import Reals, Samples, power, ratio_db, runs
 
 BLOCK = 128
 BLOCKS_AT_ONCE = 1024
@@ -23,6 +23,7 @@ OVER_NOISE = 6
 OVER_WANDER = 30
 # A block that its own fit leaves more of does not follow tx at all.
 UNEXPLAINED_SHARE = 0.1
+QUIETER = 0.25  # a quantile, below that of the blocks which hold a step
 
 
 class Change(NamedTuple):
@@ -31,9 +32,7 @@ class Change(NamedTuple):
 
 
 def changes(seen: Survey) -> list[Change]:
-    dataset = seen.dataset
-    # The blocks end with the capture, where a change does the most harm.
-    starts = np.arange(len(dataset.rx) - BLOCK, dataset.taps - 1, -BLOCK)[::-1]
+    starts = _block_starts(seen)
     if len(starts) <= 2 * REACH:
         return []
     # Each part overlaps the next, so that every block but the outermost is scored.
@@ -42,6 +41,22 @@ def changes(seen: Survey) -> list[Change]:
     wander = max(float(np.median(scores)) - 1, 0)
     peaks = runs(scores > OVER_NOISE + OVER_WANDER * wander)
     return [_located(seen, int(starts[REACH + first + scores[first:stop].argmax()]) - BLOCK) for first, stop in peaks]
+
+
+def quiet_blocks_db(seen: Survey) -> tuple[float, float]:
+    """The cancellation in the quieter blocks: by the whole capture's fit, and by that to the block before each."""
+    pairs = _block_starts(seen)[-BLOCKS_AT_ONCE:, None] + np.arange(BLOCK)
+    columns, residual = _columns(seen, pairs), seen.residual[pairs]
+    weights = _weights(*_normal_equations(columns[:-1], residual[:-1]))
+    followed = residual[1:] - (columns[1:] @ weights[..., None])[..., 0]
+    of_whole, of_last = (np.quantile(np.mean(np.abs(left) ** 2, axis=1), QUIETER) for left in (residual, followed))
+    rx_power = power(seen.dataset.rx[pairs.ravel()])
+    return ratio_db(rx_power, float(of_whole)), ratio_db(rx_power, float(of_last))
+
+
+def _block_starts(seen: Survey) -> NDArray[np.int64]:
+    """The blocks end with the capture, where a change does the most harm."""
+    return np.arange(len(seen.dataset.rx) - BLOCK, seen.dataset.taps - 1, -BLOCK)[::-1]
 
 
 def _scores(seen: Survey, starts: NDArray[np.int64]) -> Reals:

@@ -20,8 +20,6 @@ ALIKE_DB = 1.0
 NO_WORSE_DB = -ALIKE_DB
 
 Options = Mapping[str, Any]  # fields of `Source`, or `taps` and `delay`
-
-
 # Trains cancellers, and gives each one's cancellation. They come from a higher layer.
 Trainer = Callable[[Survey], Sequence[float]]
 
@@ -117,11 +115,12 @@ class Case:
         """Training follows a drift, which the quick fits do not. So it has the last word, and gives the figures."""
         if trial is None:
             return None
-        remedy = Remedy(trial.options, trial.cured, self._trained_db, max(self._trainer(trial.cured)))
+        remedy = Remedy(trial.options, trial.cured, self.trained_db, max(self._trainer(trial.cured)))
         return remedy if remedy.after_db >= remedy.before_db + least_gain_db else None
 
     @cached_property
-    def _trained_db(self) -> float:
+    def trained_db(self) -> float:
+        """What training gives on the capture as it is."""
         try:
             return max(self._trainer(self.used))
         except FdsicError:

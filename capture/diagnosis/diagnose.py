@@ -41,6 +41,7 @@ CAUSES: tuple[tuple[Check, ...], ...] = (
     (faults.exchanged,),
     (glitches.bad_samples,),
     (faults.too_few_taps,),
+    (residual.unsteady,),
 )
 ANY_CAPTURE = (misreading.offset_binary, faults.clipping)
 USEFUL_CAPTURE = (

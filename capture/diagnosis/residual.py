@@ -10,10 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from fdsic.capture.analysis.changes import changes
+from fdsic.capture.analysis.changes import changes, quiet_blocks_db
 from fdsic.capture.analysis.frequency_offset import describe_offset
 from fdsic.capture.analysis.quick_fit import training_fit
-from fdsic.capture.analysis.survey import UNRELATED_DB, Survey
+from fdsic.capture.analysis.survey import UNRELATED_DB, WORTHWHILE_DB, Survey
 from fdsic.capture.dataset import Dataset
 from fdsic.capture.diagnosis.case import Case, Finding
 from fdsic.capture.diagnosis.stretches import Break, sound_stretch, stretch_in_words
@@ -30,6 +30,7 @@ LINE_BINS = 2
 OFF_DC_BINS = 8
 # One peak of tx in the short test part can cost a little on any radio.
 UNLIKE_DB = 4.0
+UNSTEADY_DB = 6.0
 LOUDER_DB = 0.5
 DEVIATIONS = 4
 
@@ -53,6 +54,19 @@ def step(case: Case) -> Finding | None:
         f"{remedy.after_db - remedy.before_db:.0f} dB. Turn the AGC off, and neither retune nor move anything while "
         f"you record. {stretch_in_words(remedy)}",
         remedy.cured.reach_db,
+    )
+
+
+def unsteady(case: Case) -> Finding | None:
+    """Changes that are too many, or too gradual, to leave a sound stretch between them."""
+    static, followed = quiet_blocks_db(case.seen)
+    if followed < static + UNSTEADY_DB or followed < case.trained_db + WORTHWHILE_DB:
+        return None
+    return Finding(
+        "unsteady",
+        f"the radio does not hold still: a fit that follows it cancels about {followed:.0f} dB, and one fit to the "
+        f"whole capture {case.trained_db:z.0f} dB. An AGC that hunts, phase noise between two oscillators and movement "
+        "near the antennas do that. Fix the gains and share one oscillator; an adaptive core follows what is slow.",
     )
 
 
@@ -82,9 +96,9 @@ def narrow_band(case: Case) -> Finding | None:
         )
     else:
         rate = case.capture.sample_rate
-        place = f"{frequency:+.{3 if abs(frequency) > 0.01 else 5}f} of the sample rate" + (
-            f" ({describe_offset(frequency, rate)})" if rate else ""
-        )
+        digits = 3 if abs(frequency) > 0.01 else 5
+        in_hertz = f" ({describe_offset(frequency, rate)})" if rate else ""
+        place = f"{frequency:+.{digits}f} of the sample rate{in_hertz}"
         what = f"has a line at {place}, {ratio_db(power(seen.dataset.rx), share * power(residual)):.0f} dB below rx"
         cause = (
             "That is a spur, or the carrier's leak under offset tuning. Tune tx and rx with no LO offset, or with one "

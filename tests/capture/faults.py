@@ -55,6 +55,10 @@ def changed(rx, before_the_end, gain=1, offset=0):
     return np.concatenate([rx[:-before_the_end], gain * (rx[-before_the_end:] - dc) + dc + offset * rx.std()])
 
 
+def restless(rx):
+    return (rx - rx.mean()) * np.where(np.arange(len(rx)) % 640 < 320, 1, 1.12)
+
+
 def with_gaps(rx, places, length):
     return np.insert(rx, np.repeat(places, length), rx.mean())[: len(rx)]
 
@@ -94,6 +98,7 @@ FAULTS = {
     "late gain step": ("step", False, with_rx(lambda rx: changed(rx, 600, gain=0.89))),
     "phase jump": ("step", False, with_rx(lambda rx: changed(rx, 5000, gain=np.exp(0.5j)))),
     "hunting AGC": ("step", False, with_rx(lambda rx: changed(changed(changed(rx, 7500, 1.1), 6000, 1.1), 500, 1.1))),
+    "restless AGC": ("unsteady", False, with_rx(restless)),
     "DC step": ("step", False, with_rx(lambda rx: changed(rx, 500, offset=0.1))),
     "new echo": ("step", False, with_rx(lambda rx: np.concatenate([rx[:-4000], (rx + 0.2 * np.roll(rx, 2))[-4000:]]))),
     "DC removal": ("narrow_band", False, with_rx(lambda rx: lfilter([1, -1], [1, 2**-8 - 1], rx - rx.mean()))),

@@ -43,6 +43,7 @@ WORDS = {
     "late gain step": r"step at sample 7,592: its gain changes by -1.0 dB and its phase by \+0.0 .* --window 7592",
     "phase jump": r"step at sample 3,192: .* phase by \+28.\d degrees.* --start 3192",
     "hunting AGC": "step at sample 692, the first of 3 steps.* --start 2192 --window 5500",
+    "restless AGC": r"does not hold still: a fit that follows it cancels about 4\d dB, .* whole capture 2\d dB",
     "DC step": "step at sample 7,692: its channel or its DC offset changes.* --window 7692",
     "new echo": "step at sample 4,192: its channel or its DC offset changes.* --start 4192",
     "DC removal": r"rises around DC, which costs about [12]\d dB.* DC tracking off",
