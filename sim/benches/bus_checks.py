@@ -48,12 +48,13 @@ async def register_access(dut: Any) -> None:
 
 @cocotb.test()
 async def unmapped_addresses(dut: Any) -> None:
-    """The words around every mapped run, and each register's address with one more bit set."""
+    """The words around every mapped run, the row after each table, and each register's address with one more bit set."""
     bench = await Bench.start(dut)
     top = 1 << bench.map.address_bits
     table_words = {address for table in bench.map.tables.values() for address, _ in table.writes()}
     mapped = table_words | {register.address for register in bench.map.registers.values()}
     neighbours = {(address + step) % top for address in mapped for step in (-WORD_BYTES, WORD_BYTES)}
+    neighbours |= {(table.address + table.shape[0] * table.row_bytes) % top for table in bench.map.tables.values()}
     bases = (bench.map.registers["MODE"].address, max(table_words))
     aliases = {base | 1 << bit for base in bases for bit in range(2, bench.map.address_bits)}
     for address in sorted((neighbours | aliases) - mapped):
