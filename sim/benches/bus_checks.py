@@ -48,7 +48,7 @@ async def register_access(dut: Any) -> None:
 
 @cocotb.test()
 async def unmapped_addresses(dut: Any) -> None:
-    """The words around every mapped run, the row after each table, and each register's address with one more bit set."""
+    """The words around every mapped run, the row after each table, and addresses with one more bit set."""
     bench = await Bench.start(dut)
     top = 1 << bench.map.address_bits
     table_words = {address for table in bench.map.tables.values() for address, _ in table.writes()}
