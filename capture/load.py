@@ -48,7 +48,7 @@ def load_capture(source: Source, opener: Opener = open_contents) -> Capture:
         streams.rx.sample_rate or (saved.sample_rate if saved else None),
         noise,
         None if noise is None else streams.noise_dbm,
-        simulated=is_simulated(source),
+        simulated=saved.simulated if saved else source.is_simulated,
         tx_is_codes=streams.tx.are_codes([tx]),
         rx_is_codes=streams.rx.are_codes([rx]),
         notes=tuple(notes),
@@ -63,7 +63,7 @@ def load_capture(source: Source, opener: Opener = open_contents) -> Capture:
 def is_simulated(source: Source) -> bool:
     """Whether it is the built-in radio, or a run's own copy of a capture from that."""
     saved = _saved_capture(source)
-    return source.is_simulated or bool(saved and saved.simulated)
+    return saved.simulated if saved else source.is_simulated
 
 
 def input_files(source: Source) -> list[Path]:

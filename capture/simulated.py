@@ -70,7 +70,7 @@ def narrow_band(seed: int, samples: int, centre: float, width: float = 0.2) -> S
     """Noise of unit power to send as tx, in a band that is given in shares of the sample rate."""
     random = np.random.default_rng([seed, 2])
     is_inside = np.abs(np.fft.fftfreq(samples) - centre) < width / 2
-    band = np.fft.ifft((random.standard_normal(samples) + 1j * random.standard_normal(samples)) * is_inside)
+    band = np.fft.ifft(_noise(random, samples) * is_inside)
     return band / np.sqrt(power(band))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsic.capture.analysis.quick_fit import NONLINEAR_TAPS
+from fdsic.capture.analysis.quick_fit import NONLINEAR_TAPS, taps_around
 from fdsic.capture.analysis.survey import Survey
 from fdsic.common.dsp import Reals, Samples, power, ratio_db, runs
 
@@ -104,9 +104,7 @@ def _located(seen: Survey, start: int) -> Change:
 def _columns(seen: Survey, pairs: NDArray[np.int64]) -> Samples:
     """For each pair, at about unit power: the taps around the strongest, the whole estimate, and a constant."""
     dataset = seen.dataset
-    span = min(dataset.taps, NONLINEAR_TAPS)
-    first = min(max(seen.strongest_tap - span // 2, 0), dataset.taps - span)
-    taps = dataset.tx[pairs[..., None] - np.arange(first, first + span)]
+    taps = dataset.tx[pairs[..., None] - np.array(taps_around(seen.strongest_tap, NONLINEAR_TAPS, dataset.taps))]
     estimate = (dataset.rx[pairs] - seen.residual[pairs])[..., None]
     scaled = [each / (np.sqrt(np.mean(np.abs(each) ** 2)) or 1.0) for each in (taps, estimate)]
     return np.concatenate([*scaled, np.ones_like(estimate)], axis=-1)

@@ -77,12 +77,17 @@ def training_fit(dataset: Dataset) -> FirFit:
     return fit_fir(dataset.tx, dataset.rx, dataset.taps, dataset.training)
 
 
+def taps_around(strongest_tap: int, span: int, taps: int) -> range:
+    """So many of the taps, as centred on the strongest as their ends allow."""
+    first = max(min(strongest_tap - span // 2, taps - span), 0)
+    return range(first, min(first + span, taps))
+
+
 def nonlinear_residual(dataset: Dataset, strongest_tap: int, rows: slice) -> Samples:
     """What is left of rx by a fit on `rows`: an FIR and, around its strongest tap, an image and odd powers up to 7."""
-    span = _nonlinear_span(dataset.taps, rows)
-    first = min(max(strongest_tap - span // 2, 0), dataset.taps - span)
+    near = taps_around(strongest_tap, _nonlinear_span(dataset.taps, rows), dataset.taps)
     linear, *others = _bases(dataset.tx)
-    terms = [(linear, range(dataset.taps)), *((basis, range(first, first + span)) for basis in others)]
+    terms = [(linear, range(dataset.taps)), *((basis, near) for basis in others)]
     gram, cross, means = _normal_equations(terms, dataset.rx, rows)
     weights = _solve(gram, cross, RIDGE)
     residual = dataset.rx - (dataset.rx[rows].mean() - weights @ means)

@@ -24,6 +24,7 @@ from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ROUNDING_POWER, Codes, to_codes
 from fdsic.report.timeline import Timeline
 from fdsic.store.figures import CancelFigures
+from fdsic.store.results import Results
 from fdsic.store.stored import Stored
 
 log = logging.getLogger("fdsic")
@@ -53,6 +54,7 @@ def cancel(stored: Stored, source: Source, output: Path, plot: Path | None, forc
     design = stored.design
     streams = open_streams(source)
     samples = len(streams.rx)
+    origin = {"simulated": is_simulated(source), "name": name_of(source)}
     streamed = Streamed(design, streams)
     level = _Level()
     trained_level = _trained_level(stored)
@@ -65,7 +67,7 @@ def cancel(stored: Stored, source: Source, output: Path, plot: Path | None, forc
     inputs = [*streams.tx.files, *streams.rx.files, *stored.directory.own_files()]
     with (
         threadpool_limits(1),
-        _plotting(stored, source, streams, plot, inputs, force) as timeline,
+        _plotting(stored, origin, streams, plot, inputs, force) as timeline,
         residual_writer(output, streams.rx, streamed.scales["rx"], inputs, force) as write,
         progress("cancelling", total=samples, unit=" samples", unit_scale=True) as bar,
     ):
@@ -96,7 +98,7 @@ def cancel(stored: Stored, source: Source, output: Path, plot: Path | None, forc
         "tracking": design.tracking is not None,
         "adaptation": design.adaptation is not None,
         "recoveries": canceller.recoveries,
-        "simulated": is_simulated(source),
+        "simulated": bool(origin["simulated"]),
     }
     for warning in (*streams.notes(0, samples), *_warnings(figures, clipped)):
         log.warning(warning)
@@ -107,7 +109,7 @@ def cancel(stored: Stored, source: Source, output: Path, plot: Path | None, forc
 
 @contextmanager
 def _plotting(
-    stored: Stored, source: Source, streams: Streams, path: Path | None, inputs: list[Path], force: bool
+    stored: Stored, origin: Results, streams: Streams, path: Path | None, inputs: list[Path], force: bool
 ) -> Iterator[Timeline | None]:
     """Yield the timeline to fill, if a plot is asked for, and plot it afterwards."""
     if path is None:
@@ -120,7 +122,6 @@ def _plotting(
     with new_outputs([path], inputs, flag="--plot", force=force) as (draft,):
         timeline = Timeline(stored.design, stored.stimulus, len(streams.rx))
         yield timeline
-        origin = {"simulated": is_simulated(source), "name": name_of(source)}
         plot = timeline_plot(timeline, "Bit-true cancellation against time", origin, streams.rx.sample_rate)
         plot.save(draft.parent).replace(draft)
 

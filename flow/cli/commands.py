@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -174,8 +175,9 @@ def inspect(given: Namespace) -> None:
     source = options_from(Source, given)
     capture = load_capture(source)
     taps, delay = getattr(given, "taps", TrainOptions.taps), getattr(given, "delay", None)
-    diagnosis = diagnose(source, capture, taps, delay, expected_db)
-    print(describe(diagnosis))
+    trainer = cache(expected_db)
+    diagnosis = diagnose(source, capture, taps, delay, trainer)
+    print(describe(diagnosis, trainer))
     if any(finding.fatal for finding in diagnosis.findings):
         raise CheckFailed("as it is, this capture gives no useful canceller.")
 

@@ -1,15 +1,15 @@
 """What `fdsic inspect` says of a capture."""
 
 from fdsic.capture.analysis.summary import summary
+from fdsic.capture.diagnosis.case import Trainer
 from fdsic.capture.diagnosis.diagnose import Diagnosis
 from fdsic.capture.diagnosis.residual import loud_noise
-from fdsic.model.expected import expected_db
 
 
-def describe(diagnosis: Diagnosis) -> str:
+def describe(diagnosis: Diagnosis, trainer: Trainer) -> str:
     """A table of figures, and then a paragraph for each note and warning."""
     seen = diagnosis.survey
-    expected = expected_db(seen)
+    expected = trainer(seen)
     rows = summary(seen, *expected)
     if diagnosis.delay < 0 and diagnosis.has_the_radios_delay:
         rows.append(("ahead of the core", f"delay rx by {-diagnosis.delay:,} samples"))

@@ -9,6 +9,7 @@ from fdsic.capture.analysis.frequency_offset import remove_requested_offset
 from fdsic.capture.analysis.survey import survey
 from fdsic.capture.simulated import simulate
 from fdsic.cli.inspection import describe
+from fdsic.model.expected import expected_db
 from tests.capture.faults import FAULTS, diagnose, kinds, noise_like, turned
 from tests.radios import bursts, oversampled
 
@@ -76,7 +77,7 @@ def test_a_line_close_to_dc_or_stronger_than_the_interference_is_named_with_its_
 
 def test_a_window_behind_a_loss_is_told_the_radios_delay(radio):
     diagnosis = diagnose(FAULTS["early loss"][2](radio), 13, start=700)
-    assert kinds(diagnosis) == ["slipped"] and "ahead of the core" not in describe(diagnosis)
+    assert kinds(diagnosis) == ["slipped"] and "ahead of the core" not in describe(diagnosis, expected_db)
     assert re.search(r"not the radio's, which is [4-7] .* --tx-skip 364 gives", diagnosis.findings[0].message)
     assert kinds(diagnose(radio, 13, start=700)) == []
 
@@ -194,7 +195,7 @@ def test_the_summary_measures_what_was_put_in():
     fraction = np.exp(-2j * np.pi * np.fft.fftfreq(len(radio.tx)) * -40.3)
     rx = np.fft.ifft(np.fft.fft(radio.tx) * fraction) * np.linspace(1, 1.02, len(radio.tx)) + 0.1
     diagnosis = diagnose(replace(radio, rx=rx), 13)
-    lines = dict(re.findall(r"(?m)^(.+?)  +(.+)$", describe(diagnosis)))
+    lines = dict(re.findall(r"(?m)^(.+?)  +(.+)$", describe(diagnosis, expected_db)))
     assert "-40.30 samples" in lines["delay"]
     assert float(re.search(r"gain (\S+)%", lines["drift"])[1]) == pytest.approx(2, abs=0.05)
     assert "-20.1 dBc" in lines["DC offset"]
