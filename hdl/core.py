@@ -112,7 +112,8 @@ class Core(Estimator):
         saturation_counter(block, self.bus, block.any_of(flags + output_flags, "saturated"))
 
     def _adaptive_fir(self, bypass: Value) -> AdaptiveFirBlock:
-        return AdaptiveFirBlock(self.block, self.bus, self._setting("FIR_SHIFT"), self._bank, bypass, self.frozen)
+        bank = self.block.capture(self.bus.loop_bank, 0, "loop_bank")
+        return AdaptiveFirBlock(self.block, self.bus, self._setting("FIR_SHIFT"), bank, bypass, self.frozen)
 
     def _adapted(self, fir: AdaptiveFirBlock, offs: list[Timed]) -> Resized:
         """The adaptive FIR's estimate, of which the non-linear branch is one input, and the saturation flags."""

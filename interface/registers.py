@@ -23,8 +23,8 @@ from fdsic.quantize.design import (
 from fdsic.quantize.options import MAX_STEP
 from fdsic.quantize.tracking import GAIN_BITS
 
-# Revision 1 of the bus has no checked loads, no ERRORS and no FLUSH.
-FIRST_REVISION, REVISION = 1, 2
+# Revision 1 of the bus has no checked loads, no ERRORS and no FLUSH. Revision 3 adds REFRESH.
+FIRST_REVISION, REFRESH_REVISION, REVISION = 1, 3, 3
 CORE_ID = int.from_bytes(b"FDSC")
 WORD_MASK = 0xFFFF_FFFF
 METER_SAMPLE_BITS = 16
@@ -33,6 +33,8 @@ STEP_USED_BITS = 6
 RECOVERY_BITS = 16
 SHIFT_BASE = 0x80
 MIN_ADDRESS_BITS = 16
+# What the adaptive loop runs on, and REFRESH therefore leaves as it is.
+OF_THE_LOOP = ("FIR_WEIGHTS", "FIR_SHIFT", "ADAPT_MATRIX", "ADAPT_CALM")
 
 
 class Access(enum.Enum):
@@ -119,6 +121,11 @@ class RegisterMap:
     @property
     def checks_loads(self) -> bool:
         return self.revision > FIRST_REVISION
+
+    @property
+    def commits(self) -> list[str]:
+        """The registers to which a write ends a load."""
+        return [name for name in ("COMMIT", "REFRESH") if name in self.registers]
 
     def content(self) -> Writes:
         """The (address, value) writes that hold this design: the shadowed registers, then the tables."""
@@ -217,6 +224,7 @@ class RegisterMap:
         slowest = adaptation.rules.slowest(adaptation.adapted)
         index = "2k picks the real part of tap k, and 2k + 1 its imaginary part."
         floor = "The error floor: the bit length of the most energy in a block that gets the fastest step."
+        refresh = f"As COMMIT, but the loop runs on, and keeps {', '.join(OF_THE_LOOP)}."
         recoveries = "Times that the output stayed stronger than rx and the taps were zeroed. Any write clears it."
         return [
             Register("ADAPT_FREEZE", 0xC0, CONTROL, 1, "1 stops learning, as the freeze input does."),
@@ -228,6 +236,7 @@ class RegisterMap:
             Register("ADAPT_INDEX", 0xD8, CONTROL, block_bits(adaptation.adapted) - 1, index),
             Register("ADAPT_TAP", 0xDC, STATUS, adaptation.tap_bits, "That part of the running taps.", signed=True),
             Register("ADAPT_CALM", 0xE0, SHADOW, MAX_ERROR_FLOOR_BITS.bit_length(), floor, adaptation.error_floor_bits),
+            *([Register("REFRESH", 0x74, STROBE, 1, refresh)] if self.revision >= REFRESH_REVISION else []),
         ]
 
     def _shifts(self) -> list[Register]:

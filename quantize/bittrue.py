@@ -38,15 +38,19 @@ class BitTrueCanceller:
 
     def commit(self, design: Design) -> None:
         """As the core's COMMIT, for a design of the same shape and delay: the tap lines keep what they hold."""
+        self.refresh(design)
+        if self.tracker:
+            self.tracker.clear()
+        if self.adapter:
+            self.adapter.load(design)
+
+    def refresh(self, design: Design) -> None:
+        """As an adaptive core's REFRESH: a commit of all but the FIR, whose loop runs on."""
         self.design = design
         for model, branch in zip(self._branches, design.branches.values(), strict=True):
             model.load(branch)
         if self._front_end and design.front_end:
             self._front_end.load(design.front_end)
-        if self.tracker:
-            self.tracker.clear()
-        if self.adapter:
-            self.adapter.load(design)
 
     def process(self, tx: Codes, rx: Codes, *, freeze: Flags | bool = False) -> Codes:
         """The output codes for equally many (I, Q) rows of tx and rx port codes.

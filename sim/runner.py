@@ -125,6 +125,8 @@ def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs
             modules.append("load_checks")
         if manifest.design.adaptation:
             modules.append("adaptation_checks")
+        if "REFRESH" in manifest.register_map.registers:
+            modules.append("refresh_checks")
 
     def test() -> None:
         # A simulator that dies leaves no results, and is judged by that.

@@ -10,7 +10,7 @@ from math import ceil
 from fdsic.common.templates import templates_beside
 from fdsic.interface import loads
 from fdsic.interface.options import CoreOptions
-from fdsic.interface.registers import WORD_MASK, BusError, RegisterMap
+from fdsic.interface.registers import OF_THE_LOOP, WORD_MASK, BusError, RegisterMap
 from fdsic.interface.tables import named_layers
 from fdsic.quantize import tracking
 from fdsic.quantize.adaptive import formats
@@ -74,6 +74,7 @@ def _shared_sections(register_map: RegisterMap) -> dict[str, Macros]:
         "HAS_TRACKER": design.tracking is not None,
         "HAS_LOOP": design.adaptation is not None,
         "HAS_COMPLEX_LOOP": design.adaptation is not None and design.adaptation.is_complex,
+        "HAS_REFRESH": "REFRESH" in register_map.registers,
         "FIR_TAPS": len(design.linear.taps),
         "ADAPTED": design.adaptation.adapted if design.adaptation else 0,
     }
@@ -85,7 +86,8 @@ def _bus(register_map: RegisterMap) -> Macros:
     first_words = accumulate((table.shape[0] * table.shape[1] for table in tables), initial=0)
     return {
         "REGISTER_SHAPES": Items(
-            f"[{r.name}] = " + _text([hex(r.address), r.access.name, r.bits, r.signed, _word(r.reset)])
+            f"[{r.name}] = "
+            + _text([hex(r.address), r.access.name, r.bits, r.signed, _word(r.reset), r.name in OF_THE_LOOP])
             for r in register_map.registers.values()
         ),
         "TABLE_SHAPES": Items(

@@ -1,4 +1,4 @@
-"""Decides whether a COMMIT goes live.
+"""Decides whether a COMMIT or a REFRESH goes live.
 
 A checked load (see `loads.py`) must be for this SHAPE, pass its check and hold every table word. A list without the
 frame must write every table word or none. With just the right number of words, their addresses must add up too,
@@ -26,10 +26,8 @@ def judge_commits(
 
     `word` and `data` are those of the write that `written` announces. Writes come five clocks apart or more.
     """
-    count, commit, begin, check = (
-        register_map.table_words,
-        *(written[n] for n in ("COMMIT", "LOAD_BEGIN", "LOAD_CHECK")),
-    )
+    count, begin, check = register_map.table_words, written["LOAD_BEGIN"], written["LOAD_CHECK"]
+    commit = any_commit(register_map, written)
     shadowed = [name for name, register in register_map.registers.items() if register.access is Access.SHADOW]
     of_table, of_content = Signal(name="write_table"), Signal(name="write_content")
     m.d.comb += of_table.eq(Cat(written[name] for name in register_map.tables).any())
@@ -76,6 +74,10 @@ def judge_commits(
     with m.Elif(was_checked & ~is_failed):
         m.d.sync += status.eq(Mux(is_right, LoadStatus.CHECKED, LoadStatus.CORRUPT))
     return is_taken, complete
+
+
+def any_commit(register_map: RegisterMap, flags: Mapping[str, Value]) -> Value:
+    return reduce(or_, (flags[name] for name in register_map.commits))
 
 
 def _signature(m: Module, restart: Value, step: Value, word: Value, data: Value) -> Signal:

@@ -7,10 +7,10 @@ from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fdsic.hdl.axi.commit import judge_commits
+from fdsic.hdl.axi.commit import any_commit, judge_commits
 from fdsic.hdl.datapath.weights import StoredTable, TableWrite
 from fdsic.hdl.verilog.comments import commented
-from fdsic.interface.registers import Access, BusError, Register, RegisterMap
+from fdsic.interface.registers import OF_THE_LOOP, Access, BusError, Register, RegisterMap
 from fdsic.interface.tables import Table
 from fdsic.quantize.design import BUS_BITS
 
@@ -33,6 +33,8 @@ class RegisterFile(wiring.Component):
                           the committed value, and drives it for status and action registers.
     written[name]         high for one clock on an accepted write to a register or table, with `data`.
     committing            high for one clock as the shadow values become the running ones.
+    restarting            the same, but not for a REFRESH.
+    loop_bank             the running bank of the adaptive loop's tables, which a REFRESH leaves alone.
     in_reset              the reset itself. It holds the ready signals low, so that an access waits and is not lost.
 
     An unmapped address, a write to a read-only register, a write of less than a word and a COMMIT that `commit.py`
@@ -71,11 +73,21 @@ class RegisterFile(wiring.Component):
             register_map.address_bits - 2, name="write_word", reset_less=True, attrs=commented("the address in words")
         )
         self._shadow_bank = Signal(2, name="shadow_bank", init=1, attrs=commented("1 or 2: the bank that is written"))
+        self.restarting, self.loop_bank, self._loop_shadow_bank = (
+            self.committing,
+            self.value["COMMIT"],
+            self._shadow_bank,
+        )
+        if "REFRESH" in registers:
+            self.restarting = Signal(name="restarting")
+            self.loop_bank = Signal(2, name="loop_running_bank")
+            self._loop_shadow_bank = Signal(2, name="loop_shadow_bank", init=1)
 
     def stored(self, name: str) -> StoredTable:
         table = self.map.tables[name]
         row, column, _ = _split(self._address, table)
-        write = TableWrite(self.written[name], self._shadow_bank, row, column, self.data[: table.bits])
+        bank = self._loop_shadow_bank if name in OF_THE_LOOP else self._shadow_bank
+        write = TableWrite(self.written[name], bank, row, column, self.data[: table.bits])
         return StoredTable(table, write)
 
     def elaborate(self, platform: object) -> Module:
@@ -88,7 +100,7 @@ class RegisterFile(wiring.Component):
                 readable[name] = Const(register.reset, BUS_BITS)
             if register.access is Access.SHADOW:
                 readable[name] = _signal(register, f"{name.lower()}_shadow")
-                with m.If(self.committing):
+                with m.If(self.restarting if name in OF_THE_LOOP else self.committing):
                     m.d.sync += self.value[name].eq(readable[name])
             if register.access in (Access.CONTROL, Access.SHADOW):
                 with m.If(self.written[name]):
@@ -121,7 +133,7 @@ class RegisterFile(wiring.Component):
 
         wait = Signal(range(self.drain_cycles + 3), name="clocks_to_response")
         with m.If(execute):
-            m.d.sync += wait.eq(Mux(hits["COMMIT"], self.drain_cycles + 2, 1))
+            m.d.sync += wait.eq(Mux(any_commit(self.map, hits), self.drain_cycles + 2, 1))
         with m.Elif(wait.any()):
             m.d.sync += [wait.eq(wait - 1), self.bvalid.eq(wait == 1)]
         with m.If(self.bvalid & self.bready):
@@ -134,10 +146,16 @@ class RegisterFile(wiring.Component):
         is_taken, has_tables = judge_commits(
             m, self.map, self.written, self._address, self.data, self.value["LOAD_STATUS"]
         )
-        m.d.sync += self.committing.eq(self.written["COMMIT"] & is_taken)
+        commit = any_commit(self.map, self.written)
+        m.d.sync += self.committing.eq(commit & is_taken)
         with m.If(self.committing & has_tables):
             m.d.sync += [self.value["COMMIT"].eq(self._shadow_bank), self._shadow_bank.eq(~self._shadow_bank)]
-        return self.written["COMMIT"] & ~is_taken
+        if "REFRESH" in self.written:
+            m.d.sync += self.restarting.eq(self.written["COMMIT"] & is_taken)
+            with m.If(self.restarting & has_tables):
+                shadow = self._loop_shadow_bank
+                m.d.sync += [self.loop_bank.eq(shadow), shadow.eq(~shadow)]
+        return commit & ~is_taken
 
     def _errors(self, m: Module, refusals: dict[BusError, Value]) -> None:
         errors = self.value["ERRORS"]

@@ -51,7 +51,7 @@ def clearing(block: Block, bus: RegisterFile, register: str, bypass: Value) -> T
     pending = bus.value[register]
     with block.m.If(block.pulse(0)):
         block.m.d.sync += pending.eq(bypass)
-    with block.m.If(bus.written[register] | bus.committing):
+    with block.m.If(bus.written[register] | bus.restarting):
         block.m.d.sync += pending.eq(1)
     return block.capture(pending | bypass, 0, "clear")
 

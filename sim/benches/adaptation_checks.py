@@ -23,7 +23,7 @@ from fdsic.sim.reference import require_equal
 LOOP_BLOCKS = DELAY_BLOCKS + 1
 
 
-class _Pair:
+class Pair:
     """A core and its model, side by side. With a seed, the core is stalled."""
 
     def __init__(self, bench: Bench, seed: int | None) -> None:
@@ -54,7 +54,7 @@ class _Pair:
 
 @cocotb.test()
 async def adaptation_controls(dut: Any) -> None:
-    pair = _Pair(await Bench.start(dut), seed=5)
+    pair = Pair(await Bench.start(dut), seed=5)
     bench, loop = pair.bench, pair.loop
     await pair.run(*pair.changed(SETTLING_BLOCKS + LOOP_BLOCKS))
     await pair.expect_taps()
@@ -75,7 +75,7 @@ async def adaptation_controls(dut: Any) -> None:
 @cocotb.test()
 async def adaptation_restarts(dut: Any) -> None:
     """By the register, after bypass, and from the new taps of a commit."""
-    pair = _Pair(await Bench.start(dut), seed=6)
+    pair = Pair(await Bench.start(dut), seed=6)
     bench = pair.bench
     blocks = SETTLING_BLOCKS + LOOP_BLOCKS - 1
     await pair.run(*pair.changed(blocks))
@@ -97,7 +97,7 @@ async def adaptation_restarts(dut: Any) -> None:
 @cocotb.test()
 async def adaptation_to_another_tx(dut: Any) -> None:
     """A strong tone at the band's edge, which brings the fallback; then the capture, for a test block to find."""
-    pair = _Pair(await Bench.start(dut), seed=None)
+    pair = Pair(await Bench.start(dut), seed=None)
     count = (SETTLING_BLOCKS + pair.rules.mismatch_blocks + LOOP_BLOCKS) * pair.loop.block
     tone = np.rint(as_pairs(HIGH * np.exp(3j * np.arange(count + pair.bench.design.tx_delay)))).astype(np.int64)
     await pair.run(tone, tone // 4)
@@ -108,7 +108,7 @@ async def adaptation_to_another_tx(dut: Any) -> None:
 @cocotb.test()
 async def freeze_input_and_recovery(dut: Any) -> None:
     """Bursts of frozen beats; then an rx that falls silent, which leaves the output stronger than it."""
-    pair = _Pair(await Bench.start(dut), seed=7)
+    pair = Pair(await Bench.start(dut), seed=7)
     tx, rx = pair.changed(SETTLING_BLOCKS + LOOP_BLOCKS)
     freeze = np.cumsum(np.random.default_rng(7).random(len(rx)) < 0.05) % 2 == 1
     driver = cocotb.start_soon(_drive_freeze(dut, freeze))

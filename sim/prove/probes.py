@@ -29,17 +29,20 @@ PROBES = {
 QUEUE = "u_output_fifo.u_queue.storage"
 # The adaptive FIR's memories have eight banks. The loop owns the upper four.
 ADAPTIVE_BANK_BITS = 3
+# The memories in these instances have a running and a shadow bank of their own, under this prefix.
+OF_THE_LOOP = ("u_datapath.u_fir.", "u_datapath.u_loop.")
+LOOP_PREFIX = "loop_"
 
 Bits = list[int | str]
 
 
 @dataclass(frozen=True)
 class Probed:
-    """`ports` has each one's direction and bits. `memories` names the coefficient memories."""
+    """`ports` has each one's direction and bits. `memories` has the prefix of each coefficient memory's banks."""
 
     ports: dict[str, tuple[str, int]]
     fifo_depth: int
-    memories: list[str]
+    memories: dict[str, str]
 
     @property
     def pulses(self) -> int:
@@ -79,7 +82,8 @@ def probed_netlist(manifest: Manifest, verilog: Path) -> Probed:
     _prune(top)
     path.write_text(json.dumps(netlist))
     ports = {name.removeprefix("probe_"): (port["direction"], len(port["bits"])) for name, port in top["ports"].items()}
-    return Probed(ports, fifo_depth, list(banked))
+    of_loop = LOOP_PREFIX if f"{LOOP_PREFIX}running_bank" in probes else ""
+    return Probed(ports, fifo_depth, {name: of_loop if name.startswith(OF_THE_LOOP) else "" for name in banked})
 
 
 def _prune(top: dict[str, Any]) -> None:
@@ -111,6 +115,8 @@ def _signals(nets: dict[str, Any], manifest: Manifest) -> dict[str, Bits]:
     if manifest.design.adaptation:
         paths |= {name: f"u_datapath.u_fir.u_writes.{name}" for name in ("is_waiting", "loop_strobe")}
         paths["write_fir_weights"] = "u_registers.write_fir_weights"
+    if "REFRESH" in manifest.register_map.registers:
+        paths |= {name: f"u_registers.{name}" for name in (f"{LOOP_PREFIX}running_bank", f"{LOOP_PREFIX}shadow_bank")}
     signals = {name: nets[path]["bits"] for name, path in paths.items()}
     if manifest.design.adaptation and manifest.options.cycles_per_sample == 1:
         signals |= _phases(nets)

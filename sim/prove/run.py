@@ -104,6 +104,7 @@ def _properties(manifest: Manifest, probed: Probed, bounds: dict[str, int]) -> s
         "cycles": options.cycles_per_sample,
         "flight": manifest.latency_cycles - InputStage.LATENCY - OutputFifo.LATENCY,
         "commit_word": register_map.registers["COMMIT"].address // WORD_BYTES,
+        "commit_words": [register_map.registers[name].address // WORD_BYTES for name in register_map.commits],
         "first_table": register_map.tables["FIR_WEIGHTS"].address,
         "always_okay": options.always_okay,
         "adapts": manifest.design.adaptation is not None,

@@ -1,6 +1,7 @@
 // What the soak's bus master does next: loads, whole and broken, and every register.
 #pragma once
 
+#include <algorithm>
 #include <deque>
 
 #include "core.h"
@@ -14,6 +15,8 @@ struct Access {
     bool needs_rest = false;
     bool is_whole_word = true;
 };
+
+inline bool is_commit(uint32_t address) { return std::count(COMMITS.begin(), COMMITS.end(), address) != 0; }
 
 class Script {
 public:
@@ -51,8 +54,11 @@ private:
         return Load(all.begin() + first, all.begin() + first + length);
     }
 
-    void send(const Load &load) {
+    uint32_t any_commit() { return COMMITS.size() > 1 && random.one_in(3) ? COMMITS.back() : COMMITS.front(); }
+
+    void send(Load load) {
         loads++;
+        load.back().address = any_commit();
         for (const Write &each : load) write(each.address, each.value);
         for (uint32_t address : {FDSIC_MODEL_LOAD_STATUS, FDSIC_MODEL_ERRORS, FDSIC_MODEL_COMMIT}) read(address);
     }
@@ -97,7 +103,7 @@ private:
         const Register *chosen = &any_register();
         while (!chosen->is_shadowed) chosen = &any_register();
         poke(*chosen);
-        write(FDSIC_MODEL_COMMIT, random.word());
+        write(any_commit(), random.word());
     }
 
     void stray_access() {

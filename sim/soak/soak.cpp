@@ -199,7 +199,7 @@ private:
         owes_address &= !address_beat;
         owes_data &= !data_beat;
         if ((address_beat || data_beat) && access.is_write && !owes_address && !owes_data)
-            write_due = clocks + (access.address == FDSIC_MODEL_COMMIT && access.is_whole_word ? COMMIT_CLOCKS : WRITE_CLOCKS);
+            write_due = clocks + (is_commit(access.address) && access.is_whole_word ? COMMIT_CLOCKS : WRITE_CLOCKS);
         const bool is_written = core.s_axil_bvalid && core.s_axil_bready, is_read = core.s_axil_rvalid && core.s_axil_rready;
         if (!is_written && !is_read) {
             if (is_accessing && clocks - last_answer > PATIENCE) fail("the bus hangs at " + hex(access.address));

@@ -19,7 +19,7 @@ def check(tmp_path, design, cycles, simulator="verilator", block="core", **optio
     write_package(tmp_path / "rtl", design, CoreOptions(cycles, **options), TX, RX)
     outcome = simulate(tmp_path / "rtl", TX, RX, SimOptions(simulator, block=block), tmp_path / "logs")
     assert (outcome.failures, outcome.mismatches) == ([], 0)
-    loop_checks = bool(design.tracking) + 4 * bool(design.adaptation)
+    loop_checks = bool(design.tracking) + 5 * bool(design.adaptation)
     assert len(outcome.passed) == (CORE_CHECKS + loop_checks if block == "core" else STREAM_CHECKS)
     return outcome.output
 

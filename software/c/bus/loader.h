@@ -30,11 +30,12 @@ FDSIC_INLINE uint32_t fdsic_send_writes(const struct fdsic_bus *bus, const uint3
 /* The same for a list that must be a whole load. It first drops what an earlier one has left. */
 FDSIC_INLINE uint32_t fdsic_send_load(const struct fdsic_bus *bus, const uint32_t writes[][2], size_t count)
 {
+    const uint32_t last = count > 0 ? writes[count - 1][0] : 0;
     uint32_t status;
 
     bus->write(bus->device, FDSIC_LOAD_STATUS_ADDRESS, 0);
     status = fdsic_send_writes(bus, writes, count);
-    if (status >= FDSIC_STATUS_FOREIGN || (count > 0 && writes[count - 1][0] == FDSIC_COMMIT_ADDRESS))
+    if (status >= FDSIC_STATUS_FOREIGN || last == FDSIC_COMMIT_ADDRESS || last == FDSIC_REFRESH_ADDRESS)
         return status;
     return FDSIC_STATUS_INCOMPLETE;
 }

@@ -26,6 +26,7 @@ typedef struct {
     int bits;
     int is_signed;
     uint32_t reset;
+    int is_of_the_loop; /* a refresh leaves it as it runs */
 } register_shape_t;
 
 typedef struct {

@@ -12,7 +12,7 @@
 #endif
 
 /* The tables' words become the running coefficients. */
-static void apply_tables(model_t *model)
+static void apply_tables(model_t *model, int keeps_loop)
 {
     /* An adaptive FIR gets its weights from the loop. */
     for (int index = HAS_LOOP ? FIRST_NONLINEAR : FIR; index < LAYERS; index++)
@@ -21,15 +21,20 @@ static void apply_tables(model_t *model)
     front_end_load(&model->front_end, model->words);
 #endif
 #if HAS_LOOP
-    loop_load(&model->loop, model->words);
+    if (!keeps_loop)
+        loop_load(&model->loop, model->words);
+#else
+    (void)keeps_loop;
 #endif
 }
 
-static void apply_shadows(model_t *model)
+static void apply_shadows(model_t *model, int keeps_loop)
 {
     registers_t *registers = &model->registers;
 
-    memcpy(registers->running, registers->shown, sizeof registers->running);
+    for (int index = 0; index < REGISTERS; index++)
+        if (!keeps_loop || !REGISTER_MAP[index].is_of_the_loop)
+            registers->running[index] = registers->shown[index];
     for (int index = 0; index < LAYERS; index++)
         layer_prepare(&model->layers[index], &LAYER_MAP[index], registers->running[LAYER_MAP[index].shift_register]);
 }
@@ -53,8 +58,8 @@ void fdsic_model_reset(void *state)
     for (int index = 0; index < REGISTERS; index++)
         model->registers.shown[index] = (int32_t)REGISTER_MAP[index].reset;
     memcpy(model->words, trained_words, sizeof model->words);
-    apply_tables(model);
-    apply_shadows(model);
+    apply_tables(model, 0);
+    apply_shadows(model, 0);
 }
 
 static int refuse(model_t *model, int32_t error)
@@ -63,7 +68,7 @@ static int refuse(model_t *model, int32_t error)
     return -1;
 }
 
-static int commit(model_t *model)
+static int commit(model_t *model, int keeps_loop)
 {
     const verdict_t verdict = load_commit(&model->load);
     int32_t *shown = model->registers.shown;
@@ -71,13 +76,13 @@ static int commit(model_t *model)
     if (verdict == REFUSED)
         return refuse(model, REFUSED_COMMIT);
     if (verdict == TAKEN_WITH_TABLES) {
-        apply_tables(model);
+        apply_tables(model, keeps_loop);
         /* The core's two banks for reloads take turns. */
         shown[COMMIT] = shown[COMMIT] == 1 ? 2 : 1;
     }
-    apply_shadows(model);
+    apply_shadows(model, keeps_loop);
 #ifdef CLEAR
-    shown[CLEAR] = 1;
+    shown[CLEAR] |= !keeps_loop;
 #endif
     return 0;
 }
@@ -96,7 +101,11 @@ static int act(model_t *model, int index, uint32_t value)
 {
     switch (index) {
     case COMMIT:
-        return commit(model);
+        return commit(model, 0);
+#if HAS_REFRESH
+    case REFRESH:
+        return commit(model, 1);
+#endif
     case METER:
         model->registers.shown[METER] = field_of(METER, value);
         memset(model->energies, 0, sizeof model->energies);
