@@ -70,7 +70,7 @@ paper: setup ## the paper's recipe on the paper's capture (or CAPTURE=), into ru
 	@capture=$${CAPTURE:-$$($(FDSIC) fetch)} && $(MAKE) --no-print-directory all CAPTURE="$$capture" \
 		RUN=$(if $(filter file,$(origin RUN)),runs/paper,$(RUN)) TRAIN="--preset paper --delay 7 $(TRAIN)"
 
-demo: setup ## a simulated radio's life: record, train, load, and recover from a changed channel
+demo: setup ## a simulated radio's life: it calibrates itself, through a step of tx power and a retune
 	$(FDSIC) demo -o $(if $(filter file,$(origin RUN)),runs/demo,$(RUN))
 
 test: setup ## all tests; set FDSIC_DATA to include those on measured captures

@@ -66,6 +66,11 @@ def wanted_signal(seed: int, samples: int, over_noise_db: float) -> Samples:
     return level * _ofdm(np.random.default_rng([seed, 1]), samples)
 
 
+def ofdm(seed: int, samples: int) -> Samples:
+    """The radio's own tx."""
+    return _ofdm(np.random.default_rng(seed), samples)
+
+
 def narrow_band(seed: int, samples: int, centre: float, width: float = 0.2) -> Samples:
     """Noise of unit power to send as tx, in a band that is given in shares of the sample rate."""
     random = np.random.default_rng([seed, 2])

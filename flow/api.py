@@ -231,11 +231,18 @@ class Run:
         return self.results["verilog"]
 
     def cancel(
-        self, capture: Source | Location | None, output: Location, *, plot: Location | None = None, force: bool = False
+        self,
+        capture: Source | Location | None,
+        output: Location,
+        *,
+        plot: Location | None = None,
+        force: bool = False,
+        calibrate: bool = False,
     ) -> typed.CancelFigures:
         """Write the bit-true residual of a recording of any length. `plot` names a PNG of cancellation against time.
 
-        With `force`, the outputs may replace any files but the inputs.
+        With `force`, the outputs may replace any files but the inputs. With `calibrate`, a Hammerstein core starts in
+        bypass and calibrates itself. The cancellation then counts from its first load.
 
         >>> run.cancel(Source.from_arrays(tx, rx), "residual.cf32")["cancellation_db"] > 30
         True
@@ -243,7 +250,8 @@ class Run:
         from fdsic.apply.cancel import cancel
 
         paths = converted("output", output, Path), converted("plot", plot, Path | None)
-        return cancel(self._stored("quantize"), _source(capture), *paths, converted("force", force, bool))
+        flags = converted("force", force, bool), converted("calibrate", calibrate, bool)
+        return cancel(self._stored("quantize"), _source(capture), *paths, *flags)
 
     def reload(
         self,

@@ -11,7 +11,8 @@ from fdsic.interface.options import CoreOptions
 from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design
-from fdsic.software.emit import write_model
+from fdsic.software.emit import write_calibrator, write_model
+from fdsic.software.fdsic_calibrator import Calibrator
 from fdsic.software.fdsic_model import Model
 
 log = logging.getLogger("fdsic")
@@ -24,21 +25,27 @@ def compiled_model(register_map: RegisterMap) -> Model:
         return Model(Path(folder), user_cache_path("fdsic"))
 
 
+def compiled_calibrator(register_map: RegisterMap, model: Model, rx_delay: int) -> Calibrator:
+    with tempfile.TemporaryDirectory(prefix="fdsic-calibrator-") as folder:
+        write_calibrator(Path(folder), register_map, rx_delay)
+        return Calibrator(model, Path(folder), user_cache_path("fdsic"))
+
+
 class FastCanceller:
     """The C model where it can be built, and numpy's where not. Their bits and their counts are the same."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, register_map: RegisterMap | None = None) -> None:
         self.saturated_samples = self.recoveries = 0
-        self._model: Model | BitTrueCanceller
+        self.model: Model | BitTrueCanceller
         try:
-            self._model = compiled_model(RegisterMap(design, CoreOptions().delay_bits(design.tx_delay)))
+            self.model = compiled_model(register_map or RegisterMap(design, CoreOptions().delay_bits(design.tx_delay)))
         except OSError as error:
             log.info("The C model cannot be built, so the slower numpy one runs: %s", error)
-            self._model = BitTrueCanceller(design)
+            self.model = BitTrueCanceller(design)
 
     def process(self, tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
         """The output codes for (I, Q) rows of port codes."""
-        model = self._model
+        model = self.model
         if isinstance(model, BitTrueCanceller):
             residual = model.process(tx, rx)
             self.saturated_samples = model.saturated_samples

@@ -16,7 +16,8 @@ from fdsic.quantize import tracking
 from fdsic.quantize.adaptive import formats
 from fdsic.quantize.adaptive.loop import update_shift
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Resize
-from fdsic.quantize.design import Adaptation, Branch, FrontEnd, Layer, Product, Tracking
+from fdsic.quantize.design import SHIFT_CHOICES, Adaptation, Branch, FrontEnd, Layer, Product, Tracking
+from fdsic.quantize.fit.adaptation import FALLBACK_LOADING, FLOOR_MARGIN, HEADROOM_BITS, LOADING
 
 DESIGN_HEADER = "fdsic_design.h"
 LINE_WIDTH = 112
@@ -51,11 +52,18 @@ def control_header(radio_map: RegisterMap, options: CoreOptions) -> str:
     program: Macros = {
         "PROGRAM": _quoted(f"{options.prefix}_ctl"),
         "CYCLES_PER_SAMPLE": options.cycles_per_sample,
+        "CYCLES_TEXT": _quoted(str(options.cycles_per_sample)),
         "SPAN_BYTES": hex(2**radio_map.address_bits),
-        "CONTENT_WRITES": len(radio_map.content()),
         "ERROR_NAMES": Items(_quoted(error.name.lower().replace("_", " ")) for error in BusError),
     }
-    return _rendered(radio_map, _shared_sections(radio_map) | {"The control program": program})
+    sections = _shared_sections(radio_map) | {"The control program": program}
+    if radio_map.design.front_end and radio_map.radio:
+        sections |= _calibrator_sections(radio_map, radio_map.radio.rx_delay)
+    return _rendered(radio_map, sections)
+
+
+def calibrator_header(register_map: RegisterMap, rx_delay: int) -> str:
+    return _rendered(register_map, _shared_sections(register_map) | _calibrator_sections(register_map, rx_delay))
 
 
 def _rendered(register_map: RegisterMap, sections: Mapping[str, Macros]) -> str:
@@ -75,6 +83,8 @@ def _shared_sections(register_map: RegisterMap) -> dict[str, Macros]:
         "HAS_LOOP": design.adaptation is not None,
         "HAS_COMPLEX_LOOP": design.adaptation is not None and design.adaptation.is_complex,
         "HAS_REFRESH": "REFRESH" in register_map.registers,
+        "ROUNDS": design.rounding == "nearest",
+        "GUARD_BITS": GUARD_BITS,
         "FIR_TAPS": len(design.linear.taps),
         "ADAPTED": design.adaptation.adapted if design.adaptation else 0,
     }
@@ -95,6 +105,7 @@ def _bus(register_map: RegisterMap) -> Macros:
             for table, first in zip(tables, first_words, strict=False)
         ),
         "TABLE_WORDS": register_map.table_words,
+        "CONTENT_WRITES": len(register_map.content()),
         "ADDRESS_SUM": _word(register_map.address_sum),
         "ADDRESS_SUM_BITS": loads.ADDRESS_SUM_BITS,
         "SIGNATURE_SEED": _word(loads.SEED),
@@ -108,8 +119,6 @@ def _datapath(register_map: RegisterMap) -> Macros:
     nonlinear = design.front_end.image if design.front_end else design.nonlinear
     layers = _layers(register_map, nonlinear)
     macros: Macros = {
-        "ROUNDS": design.rounding == "nearest",
-        "GUARD_BITS": GUARD_BITS,
         "ESTIMATE_BITS": ESTIMATE_BITS,
         "DELAY_BITS": register_map.delay_bits,
         "LAYERS": len(layers),
@@ -206,6 +215,40 @@ def _front_end(front: FrontEnd, register_map: RegisterMap) -> Macros:
         "CARRIER_LAGS": Items(front.carriers),
         "FIR_INPUT_RESIZE": register_map.design.linear.input,
     }
+
+
+def _calibrator_sections(register_map: RegisterMap, rx_delay: int) -> dict[str, Macros]:
+    design = register_map.design
+    front, loop = design.front_end, design.adaptation
+    assert front is not None
+    (image,) = front.image.layers
+    macros: Macros = {
+        "LOOK_AHEAD": design.look_ahead,
+        "RX_DELAY": rx_delay,
+        "SHIFT_CHOICES": SHIFT_CHOICES,
+        "IMAGE_TAPS": len(front.image.taps),
+        "IMAGE_BITS": image.weight_bits,
+        "IMAGE_INPUT_SHIFT": front.image.input.shift,
+        "IMAGE_LEAST_SHIFT": image.min_shift,
+        "IMAGE_TABLE": _table_number(register_map, "IMAGE_WEIGHTS"),
+        "FIR_INPUT_BITS": design.linear.input.bits,
+        "FIR_INPUT_SHIFT": design.linear.input.shift,
+        "FIR_LEAST_SHIFT": design.fir_layer.min_shift,
+        "FIR_TABLE": _table_number(register_map, "FIR_WEIGHTS"),
+        "TAP_BITS": design.fir_layer.weight_bits,
+        "HEADROOM_BITS": HEADROOM_BITS if loop else 0,
+        "REGRESSOR_SHIFT": loop.regressor.shift if loop else 0,
+        "LOOP_BLOCK_BITS": formats.block_bits(loop.adapted) if loop else 0,
+        "LOADING": LOADING,
+        "FALLBACK_LOADING": FALLBACK_LOADING,
+        "FLOOR_MARGIN": FLOOR_MARGIN,
+        "PRECONDITIONER_BITS": formats.PRECONDITIONER_BITS,
+        "PRECONDITIONER_SCALE_BITS": formats.PRECONDITIONER_SCALE_BITS,
+        "DC_REGRESSOR_BITS": formats.DC_REGRESSOR_BITS,
+    }
+    if loop:
+        macros["PRECONDITIONER_TABLE"] = _table_number(register_map, "ADAPT_MATRIX")
+    return {"The front end": _front_end(front, register_map), "The calibrator": macros}
 
 
 def _tracker(loops: Tracking) -> Macros:

@@ -1,5 +1,6 @@
 """The emitted software: the C model and what runs it in Python and GNU Radio, a core's header, a radio's program."""
 
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -10,9 +11,10 @@ from fdsic.interface.manifest import MANIFEST_NAME, Manifest
 from fdsic.interface.options import CoreOptions
 from fdsic.interface.registers import Access, BusError, RegisterMap
 from fdsic.software import sources
-from fdsic.software.design_header import DESIGN_HEADER, control_header, model_header
+from fdsic.software.design_header import DESIGN_HEADER, calibrator_header, control_header, model_header
 
 MODEL_FILES = ("fdsic_model.c", "fdsic_model.h")
+CALIBRATOR_FILES = ("fdsic_calibrator.c", "fdsic_calibrator.h")
 GNU_RADIO_FILES = ("fdsic_block.py", "fdsic_canceller.block.yml", "example.grc", "README.md")
 RUNTIME = Path(__file__).with_name("fdsic_model.py")
 
@@ -21,14 +23,21 @@ def write_model(folder: Path, register_map: RegisterMap) -> None:
     design = register_map.design
     generated = sources.absent_headers(design) | {DESIGN_HEADER: model_header(register_map)}
     texts = sources.joined(sources.model_sources(design), generated), sources.joined(["model/api.h"], {})
-    for name, text in zip(MODEL_FILES, texts, strict=True):
-        _write(folder / name, _rendered(name, register_map, sources=text))
+    _write_joined(folder, register_map, MODEL_FILES, texts)
+
+
+def write_calibrator(folder: Path, register_map: RegisterMap, rx_delay: int) -> None:
+    generated = {DESIGN_HEADER: calibrator_header(register_map, rx_delay)}
+    texts = sources.joined(sources.CALIBRATOR, generated), sources.joined(["calibrator/api.h"], {})
+    _write_joined(folder, register_map, CALIBRATOR_FILES, texts)
 
 
 def write_software(folder: Path, register_map: RegisterMap) -> None:
     """Fill the new `folder`. Its manifest lets `fdsic reload` serve it as it would a core."""
     folder.mkdir()
     write_model(folder, register_map)
+    if register_map.design.front_end:
+        write_calibrator(folder, register_map, register_map.design.rx_delay)
     for name in GNU_RADIO_FILES:
         _write(folder / name, _rendered(name, register_map))
     _write(folder / RUNTIME.name, f"# From fdsic {version('fdsic')}.\n{RUNTIME.read_text(encoding='utf-8')}")
@@ -51,8 +60,13 @@ def core_header(manifest: Manifest) -> str:
 
 def control_program(manifest: Manifest) -> str:
     header = control_header(manifest.radio_map, manifest.options)
-    text = sources.joined(sources.CONTROL, {DESIGN_HEADER: header})
+    text = sources.joined(sources.control_sources(manifest.design), {DESIGN_HEADER: header})
     return _rendered("ctl.c", manifest.radio_map, options=manifest.options, sources=text)
+
+
+def _write_joined(folder: Path, register_map: RegisterMap, names: Sequence[str], texts: Sequence[str]) -> None:
+    for name, text in zip(names, texts, strict=True):
+        _write(folder / name, _rendered(name, register_map, sources=text))
 
 
 def _rendered(name: str, register_map: RegisterMap, **facts: object) -> str:

@@ -41,11 +41,7 @@ class Model:
         self._macros = dict(re.findall(r"#define FDSIC_MODEL_(\w+) (\S+)", header))
         self.tx_scale, self.rx_scale = (float(self._macros[f"{port}_SCALE"]) for port in ("TX", "RX"))
         self.rx_delay = int(self._macros["RX_DELAY"])
-        self._library = library = _library(folder, cache or _users_cache())
-        for name, (result, arguments) in FUNCTIONS.items():
-            function = getattr(library, f"fdsic_model_{name}")
-            function.restype = result
-            function.argtypes = arguments
+        self._library = library = built_library(folder / "fdsic_model.c", FUNCTIONS, cache)
         self._memory = np.zeros(library.fdsic_model_size() + ALIGNMENT, np.uint8)
         self._state = -(-self._memory.ctypes.data // ALIGNMENT) * ALIGNMENT
         self.reset()
@@ -68,6 +64,11 @@ class Model:
         else:
             self._library.fdsic_model_process(*arguments)
         return out
+
+    def bus(self) -> ctypes.Array:
+        """A `struct fdsic_bus` through which other C reaches this model."""
+        functions = self._library.fdsic_model_read, self._library.fdsic_model_write
+        return (c_void_p * 3)(self._state, *(ctypes.cast(function, c_void_p) for function in functions))
 
     def has(self, register: str) -> bool:
         return register in self._macros
@@ -97,14 +98,23 @@ class Model:
         return int(self._macros[register].rstrip("u"), 16) if isinstance(register, str) else register
 
 
+def built_library(source: Path, functions: dict, cache: "Path | None") -> ctypes.CDLL:
+    """Its functions are named after the file."""
+    library = _library(source, cache or _users_cache())
+    for name, (result, arguments) in functions.items():
+        function = getattr(library, f"{source.stem}_{name}")
+        function.restype = result
+        function.argtypes = arguments
+    return library
+
+
 def _users_cache() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fdsic"
 
 
-def _library(folder: Path, cache: Path) -> ctypes.CDLL:
+def _library(source: Path, cache: Path) -> ctypes.CDLL:
     """Raises OSError if there is no compiler that can build it. A cache that cannot be written only costs time."""
     compiler = shlex.split(os.environ.get("CC") or "cc")
-    source = folder / "fdsic_model.c"
     for tuning in TUNINGS:
         # The compiler's own macros name its version and the processor's instructions.
         probe = subprocess.run(

@@ -13,12 +13,31 @@ RELOAD_LIST = "bus/reload_list.c"
 DATAPATH = ("datapath/products.c", "datapath/layer.c", "datapath/branch.c")
 LOOP = tuple(f"loop/{name}.c" for name in ("gradient", "preconditioner", "step_size", "fallback", "guard", "loop"))
 MODEL = ("model/stream.c", "model/commit.c", "model/register_file.c", RELOAD_LIST, "model/reload.c")
-CONTROL = ("ctl/linux.c", "ctl/radio.c", "ctl/status.c", "ctl/record.c", RELOAD_LIST, "ctl/load.c", "ctl/main.c")
+FIT = tuple(f"fit/{name}.c" for name in ("signal", "least_squares", "spectrum", "distortion", "channel", "knowledge"))
+CALIBRATOR = FIT + tuple(
+    f"calibrator/{name}.c"
+    for name in ("screening", "loop_settings", "decision", "limit", "calibrator", "core", "saved", "describe")
+)
+CONTROL = (
+    "ctl/linux.c",
+    "ctl/radio.c",
+    "ctl/status.c",
+    "ctl/files.c",
+    "ctl/record.c",
+    RELOAD_LIST,
+    "ctl/load.c",
+    "ctl/main.c",
+)
 
 
 def model_sources(design: Design) -> list[str]:
     parts = _optional_parts(design)
     return [*DATAPATH, *(source for sources, is_present in parts.items() if is_present for source in sources), *MODEL]
+
+
+def control_sources(design: Design) -> list[str]:
+    """The platform's comes first, because the system's headers must see its settings."""
+    return [*CONTROL, *((*CALIBRATOR, "ctl/saved_fit.c", "ctl/calibrate.c") if design.front_end else ())]
 
 
 def absent_headers(design: Design) -> dict[str, str]:

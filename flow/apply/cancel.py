@@ -2,13 +2,15 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fdsic.apply.calibration import calibrating, calibration_events, calibration_warnings, first_load
 from fdsic.apply.streaming import Streamed
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.diagnosis.excitation import HOTTER_DB
@@ -22,9 +24,9 @@ from fdsic.common.outputs import new_outputs
 from fdsic.common.progress import progress
 from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ROUNDING_POWER, Codes, to_codes
-from fdsic.report.timeline import Timeline
+from fdsic.report.timeline import Timeline, Windows
+from fdsic.software.calibrating import CalibratingCanceller
 from fdsic.store.figures import CancelFigures
-from fdsic.store.results import Results
 from fdsic.store.stored import Stored
 
 log = logging.getLogger("fdsic")
@@ -50,48 +52,62 @@ class _Level:
         return float(self._sums[0] / max(self._sums[1], 1))
 
 
-def cancel(stored: Stored, source: Source, output: Path, plot: Path | None, force: bool) -> CancelFigures:
+class _Sums:
+    """Those from which the cancellation follows."""
+
+    def __init__(self) -> None:
+        self._count, self._rx_sum, self._rx_energy, self._residual_energy = 0, 0j, 0.0, 0.0
+
+    def add(self, rx: Codes, residual: Codes) -> None:
+        # Sums of a block's whole numbers are exact in floats, and much quicker.
+        of_rx, of_residual = (codes.astype(float).ravel() for codes in (rx, residual))
+        self._count += len(rx)
+        self._rx_sum += of_rx.view(complex).sum()
+        self._rx_energy += of_rx @ of_rx
+        self._residual_energy += of_residual @ of_residual
+
+    @property
+    def cancellation_db(self) -> float:
+        energies = self._rx_energy - abs(self._rx_sum) ** 2 / self._count, self._residual_energy
+        return ratio_db(*(max(energy, ROUNDING_POWER * self._count) for energy in energies))
+
+
+def cancel(
+    stored: Stored, source: Source, output: Path, plot: Path | None, force: bool, calibrate: bool
+) -> CancelFigures:
     design = stored.design
     streams = open_streams(source)
     samples = len(streams.rx)
     origin = {"simulated": is_simulated(source), "name": name_of(source)}
-    streamed = Streamed(design, streams)
+    streamed = calibrating(stored, streams) if calibrate else Streamed.of_design(design, streams)
     level = _Level()
     trained_level = _trained_level(stored)
     canceller = streamed.canceller
     clipped = streamed.clipped
-    done = 0
+    done, is_loaded = 0, False
     # The first outputs lack the tx history, and would outweigh a short recording's residual.
     unsettled = min(design.tx_delay + design.history, samples - 1)
-    rx_sum, rx_energy, residual_energy = 0j, 0.0, 0.0
+    sums = _Sums()
     inputs = [*streams.tx.files, *streams.rx.files, *stored.directory.own_files()]
     with (
         threadpool_limits(1),
-        _plotting(stored, origin, streams, plot, inputs, force) as timeline,
+        _plotting(stored, origin, streams, streamed, plot, inputs, force) as show,
         residual_writer(output, streams.rx, streamed.scales["rx"], inputs, force) as write,
         progress("cancelling", total=samples, unit=" samples", unit_scale=True) as bar,
     ):
-        if timeline:
-            timeline.add(*streamed.ahead)
         for tx, rx, residual in streamed.blocks():
             write(residual)
             level.add(tx)
-            if timeline:
-                timeline.add(tx, rx)
-            # Sums of a block's whole numbers are exact in floats, and much quicker.
-            of_rx, of_residual = (codes[max(unsettled - done, 0) :].astype(float).ravel() for codes in (rx, residual))
-            rx_sum += of_rx.view(complex).sum()
-            rx_energy += of_rx @ of_rx
-            residual_energy += of_residual @ of_residual
+            show(tx, rx, residual)
+            if calibrate and not is_loaded and (loaded := first_load(calibration_events(streamed))) is not None:
+                # The start in bypass would outweigh all that follows.
+                is_loaded, sums, unsettled = True, _Sums(), min(loaded + design.history, samples - 1)
+            sums.add(*(codes[max(unsettled - done, 0) :] for codes in (rx, residual)))
             done += len(rx)
             bar.update(len(rx))
-    settled = samples - unsettled
-    rx_energy -= abs(rx_sum) ** 2 / settled
     figures: CancelFigures = {
         "samples": samples,
-        "cancellation_db": ratio_db(
-            *(max(energy, ROUNDING_POWER * settled) for energy in (rx_energy, residual_energy))
-        ),
+        "cancellation_db": sums.cancellation_db,
         "saturated_samples": canceller.saturated_samples,
         "clipped_samples": clipped.total(),
         "tx_level_db": ratio_db(level.power, trained_level),
@@ -100,29 +116,43 @@ def cancel(stored: Stored, source: Source, output: Path, plot: Path | None, forc
         "recoveries": canceller.recoveries,
         "simulated": bool(origin["simulated"]),
     }
+    if calibrate:
+        figures["calibration"] = calibration_events(streamed)
     for warning in (*streams.notes(0, samples), *_warnings(figures, clipped)):
         log.warning(warning)
-    if design.simulated and not figures["simulated"]:
+    if design.simulated and not (figures["simulated"] or calibrate):
         log.warning("This design was trained on the simulated radio. Train on a recording of your own for a real one.")
     return figures
 
 
 @contextmanager
 def _plotting(
-    stored: Stored, origin: Results, streams: Streams, path: Path | None, inputs: list[Path], force: bool
-) -> Iterator[Timeline | None]:
-    """Yield the timeline to fill, if a plot is asked for, and plot it afterwards."""
+    stored: Stored,
+    origin: dict[str, Any],
+    streams: Streams,
+    streamed: Streamed,
+    path: Path | None,
+    inputs: list[Path],
+    force: bool,
+) -> Iterator[Callable[[Codes, Codes, Codes], None]]:
+    """Yield what takes each block of tx, rx and the output. If a plot is asked for, it is made afterwards."""
     if path is None:
-        yield None
+        yield lambda *_: None
         return
-    from fdsic.report.changes import timeline_plot
+    from fdsic.report.changes import mark_loads, timeline_plot
 
     if path.suffix.lower() != ".png":
         raise FdsicError(f"--plot writes a PNG, so {path} must end in .png.")
     with new_outputs([path], inputs, flag="--plot", force=force) as (draft,):
-        timeline = Timeline(stored.design, stored.stimulus, len(streams.rx))
-        yield timeline
-        plot = timeline_plot(timeline, "Bit-true cancellation against time", origin, streams.rx.sample_rate)
+        if isinstance(streamed.canceller, CalibratingCanceller):
+            windows = Windows(len(streams.rx))
+            yield lambda _, rx, residual: windows.add_outputs(rx, {"calibrated": residual})
+        else:
+            windows = timeline = Timeline(stored.design, stored.stimulus, len(streams.rx))
+            timeline.add(*streamed.ahead)
+            yield lambda tx, rx, _: timeline.add(tx, rx)
+        plot = timeline_plot(windows, "Bit-true cancellation against time", origin, streams.rx.sample_rate)
+        mark_loads(plot, calibration_events(streamed), streams.rx.sample_rate)
         plot.save(draft.parent).replace(draft)
 
 
@@ -134,6 +164,10 @@ def _trained_level(stored: Stored) -> float:
 def _warnings(figures: CancelFigures, clipped: Counter[str]) -> Iterator[str]:
     for port, count in (+clipped).items():
         yield f"{counted(count, 'sample')} of {port} exceeded the core's 16-bit port and were clipped."
+    if "calibration" in figures:
+        # The others speak of the training, which a calibrated core has left behind.
+        yield from calibration_warnings(figures["calibration"])
+        return
     if figures["tx_level_db"] > HOTTER_DB:
         yield (
             f"tx is {figures['tx_level_db']:.1f} dB hotter than in training. The canceller has not seen the amplifier "

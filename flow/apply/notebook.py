@@ -16,7 +16,7 @@ from fdsic.store.stored import Stored
 
 
 def bit_true_residual(stored: Stored, source: Source) -> Samples:
-    streamed = Streamed(stored.design, open_streams(source))
+    streamed = Streamed.of_design(stored.design, open_streams(source))
     return np.concatenate([as_complex(residual) for _, _, residual in streamed.blocks()]) / streamed.scales["rx"]
 
 

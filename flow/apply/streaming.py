@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fdsic.capture.alignment import Alignment
 from fdsic.capture.io.streams import Streams
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.quantize.design import Design
@@ -17,25 +18,32 @@ BLOCK_SAMPLES = 2**13
 class Streamed:
     """Output sample n is for rx sample n, also where a negative delay makes rx wait ahead of the core."""
 
-    def __init__(self, design: Design, streams: Streams) -> None:
-        self._design = design
+    def __init__(
+        self, streams: Streams, canceller: FastCanceller, alignment: Alignment, scales: tuple[float, float]
+    ) -> None:
         self._streams = streams
-        self.scales = dict(zip(("tx", "rx"), design.scales_for(streams.tx.is_codes, streams.rx.is_codes), strict=True))
+        self._alignment = alignment
+        self.lead = alignment.rx_delay
+        self.scales = dict(zip(("tx", "rx"), scales, strict=True))
         self.clipped: Counter[str] = Counter()
-        self.canceller = FastCanceller(design)
-        self.ahead = self._port_codes(slice(0, design.rx_delay))
+        self.canceller = canceller
+        self.ahead = self._port_codes(slice(0, self.lead))
         self.canceller.process(*self.ahead)
+
+    @classmethod
+    def of_design(cls, design: Design, streams: Streams) -> "Streamed":
+        scales = design.scales_for(streams.tx.is_codes, streams.rx.is_codes)
+        return cls(streams, FastCanceller(design), design.alignment, scales)
 
     def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """The port codes of tx, of rx and of the output."""
-        lead = self._design.rx_delay
-        end = self._design.rx_delay + len(self._streams.rx)
-        for start in range(lead, end, BLOCK_SAMPLES):
+        end = self.lead + len(self._streams.rx)
+        for start in range(self.lead, end, BLOCK_SAMPLES):
             sent, heard = self._port_codes(slice(start, min(start + BLOCK_SAMPLES, end)))
             yield sent, heard, self.canceller.process(sent, heard)
 
     def _port_codes(self, beats: slice) -> list[np.ndarray]:
-        signals = self._design.alignment.at_ports(self._streams.tx, self._streams.rx, beats)
+        signals = self._alignment.at_ports(self._streams.tx, self._streams.rx, beats)
         ports = []
         for (port, scale), signal in zip(self.scales.items(), signals, strict=True):
             codes, count = to_codes(signal, scale, np.int16)

@@ -1,5 +1,6 @@
 """What each command does with its flags, and what it prints."""
 
+import json
 from argparse import Namespace
 from collections.abc import Mapping
 from functools import cache
@@ -119,9 +120,21 @@ def report(given: Namespace) -> None:
 
 def cancel(given: Namespace) -> None:
     """run the bit-true canceller over a recording"""
-    figures = Run(given.directory).cancel(options_from(Source, given), given.output, plot=given.plot, force=given.force)
+    figures = Run(given.directory).cancel(
+        options_from(Source, given), given.output, plot=given.plot, force=given.force, calibrate=given.calibrate
+    )
+    if given.json:
+        print(json.dumps(figures))
+        return
+    events = figures.get("calibration", [])
+    for event in events:
+        if event["action"] != "kept" or event is events[-1]:
+            print(f"Sample {event['sample']:,}: {event['text']}")
+    span = (
+        "from the first load on" if any(event["action"] == "loaded" for event in events) else "over the whole recording"
+    )
     print(
-        f"Wrote {figures['samples']:,} samples to {given.output}. Cancellation over the whole recording: "
+        f"Wrote {figures['samples']:,} samples to {given.output}. Cancellation {span}: "
         f"{_labelled(figures, 'cancellation_db')}; {figures['saturated_samples']:,} saturated samples."
     )
     if given.plot:
@@ -142,7 +155,7 @@ def reload(given: Namespace) -> None:
 
 
 def radio(given: Namespace) -> None:
-    """emit a first radio, with no capture: it starts in bypass, records, and takes a reload"""
+    """emit a first radio, with no capture: it starts in bypass, and calibrates itself or takes a reload"""
     target = Run(given.directory)
     canceller = getattr(given, "canceller", HAMMERSTEIN.canceller)
     shape, loops = (
@@ -154,12 +167,12 @@ def radio(given: Namespace) -> None:
     )
     print(
         f"Wrote {target.path / 'rtl'}: a radio in bypass, with {core['multipliers']} multipliers at "
-        f"{counted(core['cycles_per_sample'], 'cycle')} per sample. Its datasheet says how to train for it."
+        f"{counted(core['cycles_per_sample'], 'cycle')} per sample. Its datasheet says how to start it."
     )
 
 
 def demo(given: Namespace) -> None:
-    """live through a simulated radio's life: record, train, load, and recover from a changed channel"""
+    """live through a simulated radio's life: it calibrates itself, through a step of tx power and a retune"""
     from fdsic.cli.demo import live
 
     live(Path(given.directory), print)
@@ -199,7 +212,8 @@ def clean(given: Namespace) -> None:
 def _labelled(figures: Mapping[str, Any], key: str) -> str:
     from fdsic.report.tables import loops_of
 
-    loops = "".join(f" with {name}" for name in loops_of(figures))
+    names = [*loops_of(figures), *(["calibration"] if "calibration" in figures else [])]
+    loops = f" with {' and '.join(names)}" if names else ""
     return f"{figures[key]:.2f} dB{loops}" + (" (simulated radio)" if figures["simulated"] else "")
 
 

@@ -92,6 +92,9 @@ def cancelling(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="OUT", required=True, help=help_text)
     help_text = "also plot cancellation against time, for this design as a static, a tracking and an adaptive core"
     parser.add_argument("--plot", metavar="FILE.png", default=None, help=help_text)
+    help_text = "start in bypass, and let a Hammerstein core find its own delay, amplifier and channel"
+    parser.add_argument("--calibrate", action="store_true", default=False, help=help_text)
+    parser.add_argument("--json", action="store_true", default=False, help="print the figures as one JSON object")
 
 
 def reloading(parser: ArgumentParser) -> None:

@@ -1,5 +1,6 @@
 """Plots of cancellation against time."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from fdsic.capture.changes import Change
 from fdsic.common.dsp import as_complex
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.report.plot import Plot
-from fdsic.report.timeline import Timeline
+from fdsic.report.timeline import Timeline, Windows
+from fdsic.store.figures import CalibrationEvent
 from fdsic.store.stored import Stored
 
 # Each stretch of the report's plot is the capture once more, through one of these.
@@ -20,9 +22,15 @@ STRETCHES = {
     "slip of 1": Change(slip=1),
 }
 STRETCH_SAMPLES = 12_288
+LOAD_MARKS = {
+    "loaded": ("^", "whole load"),
+    "refreshed": (".", "new tables"),
+    "restarted": ("+", "new loop settings"),
+    "bypassed": ("x", "bypass"),
+}
 
 
-def timeline_plot(timeline: Timeline, title: str, capture: dict[str, Any], sample_rate: float | None) -> Plot:
+def timeline_plot(timeline: Windows, title: str, capture: dict[str, Any], sample_rate: float | None) -> Plot:
     x_label = "time (ms)" if sample_rate else "sample"
     plot = Plot("changes", title, capture, x_label, f"cancellation over {timeline.window:,} samples (dB)")
     for (name, values), width in zip(timeline.decibels().items(), (3, 1.8, 1.2), strict=False):
@@ -31,6 +39,13 @@ def timeline_plot(timeline: Timeline, title: str, capture: dict[str, Any], sampl
         plot.axes.plot(middles * _per_sample(sample_rate), values, linewidth=width, marker=marker, label=f"{name} core")
     plot.axes.margins(x=0)
     return plot
+
+
+def mark_loads(plot: Plot, events: Sequence[CalibrationEvent], sample_rate: float | None) -> None:
+    for action, (marker, label) in LOAD_MARKS.items():
+        if times := [event["sample"] * _per_sample(sample_rate) for event in events if event["action"] == action]:
+            along_the_foot = plot.axes.get_xaxis_transform()
+            plot.axes.plot(times, [0.03] * len(times), marker, label=label, transform=along_the_foot)
 
 
 def changes_plot(stored: Stored) -> Plot:

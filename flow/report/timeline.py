@@ -1,5 +1,7 @@
 """Cancellation against time, for one design as a static, a tracking and an adaptive core."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from fdsic.common.dsp import Reals, as_complex, power
@@ -27,26 +29,37 @@ def variants(design: Design, stimulus: Stimulus) -> dict[str, Design]:
     return designs
 
 
-class Timeline:
-    """Feed it about `samples` pairs of port codes, in pieces of any length."""
+class Windows:
+    """The cancellation of named outputs, window by window. Feed it about `samples` of rx, in pieces of any length."""
 
-    def __init__(self, design: Design, stimulus: Stimulus, samples: int) -> None:
+    def __init__(self, samples: int) -> None:
         self.window = max(-(-samples // MOST_WINDOWS), min(SHORTEST_WINDOW, samples))
-        self._cores = {name: BitTrueCanceller(variant) for name, variant in variants(design, stimulus).items()}
-        self._energies = {name: np.zeros(samples // self.window) for name in ("rx", *self._cores)}
         self._rx_sums = np.zeros(samples // self.window, complex)
+        self._energies: dict[str, Reals] = defaultdict(lambda: np.zeros(len(self._rx_sums)))
         self._count = 0
 
-    def add(self, tx: Codes, rx: Codes) -> None:
+    def add_outputs(self, rx: Codes, outputs: dict[str, Codes]) -> None:
         windows = (self._count + np.arange(len(rx))) // self.window
         is_shown = windows < len(self._rx_sums)
         self._count += len(rx)
         np.add.at(self._rx_sums, windows[is_shown], as_complex(rx)[is_shown])
-        for name, codes in ({"rx": rx} | {name: core.process(tx, rx) for name, core in self._cores.items()}).items():
+        for name, codes in ({"rx": rx} | outputs).items():
             np.add.at(self._energies[name], windows[is_shown], np.square(codes, dtype=float).sum(axis=1)[is_shown])
 
     def decibels(self) -> dict[str, Reals]:
-        """For each core, rx less its mean over the output, in each whole window."""
+        """For each output, rx less its mean over that output, in each whole window."""
         least = ROUNDING_POWER * self.window
         heard = np.maximum(self._energies["rx"] - np.abs(self._rx_sums) ** 2 / self.window, least)
-        return {name: 10 * np.log10(heard / np.maximum(self._energies[name], least)) for name in self._cores}
+        outputs = {name: energies for name, energies in self._energies.items() if name != "rx"}
+        return {name: 10 * np.log10(heard / np.maximum(energies, least)) for name, energies in outputs.items()}
+
+
+class Timeline(Windows):
+    """Those of a design's variants."""
+
+    def __init__(self, design: Design, stimulus: Stimulus, samples: int) -> None:
+        super().__init__(samples)
+        self._cores = {name: BitTrueCanceller(variant) for name, variant in variants(design, stimulus).items()}
+
+    def add(self, tx: Codes, rx: Codes) -> None:
+        self.add_outputs(rx, {name: core.process(tx, rx) for name, core in self._cores.items()})

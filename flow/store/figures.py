@@ -208,6 +208,21 @@ class RunResults(TypedDict):
     report: NotRequired[Stage]
 
 
+class CalibrationEvent(TypedDict):
+    """What came of one recording. docs/calibration.md has the actions and the limits."""
+
+    sample: int  # of rx, from which on it holds
+    action: str
+    limit: str
+    figure: float | None
+    delay: int | None
+    fit_db: float | None
+    core_db: float | None
+    recordings: int
+    message: str  # the limit in words
+    text: str  # all of it in words
+
+
 class CancelFigures(TypedDict):
     samples: int
     cancellation_db: float
@@ -218,6 +233,7 @@ class CancelFigures(TypedDict):
     adaptation: bool
     recoveries: int
     simulated: bool
+    calibration: NotRequired[list[CalibrationEvent]]
 
 
 class ReloadFigures(DesignFigures):

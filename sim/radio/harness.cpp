@@ -6,7 +6,9 @@
 //   play FILE REPEATS                  words of tx, rx and freeze; with REPEATS 1 it goes round for ever
 //   run CLOCKS                         of the sample clock
 //   save FILE                          the outputs since the last save
+//   signal PAIRS                       raise SIGTERM once the file has played up to that pair
 //   ctl ARGUMENTS...                   the control program's command line
+#include <csignal>
 #include <cstdint>
 #include <cstdio>
 #include <fstream>
@@ -31,7 +33,7 @@ Vtop radio;
 uint64_t aclk_half = 5, sample_half = 25, aclk_due = 0, sample_due = 0, sample_clocks = 0;
 uint64_t numerator = 1, denominator = 1, phase = 0;
 std::vector<Pair> pairs;
-size_t next_pair = 0;
+size_t next_pair = 0, signal_at = 0;
 bool repeats = false;
 std::vector<uint32_t> outputs;
 
@@ -43,6 +45,7 @@ void offer_pair() {
     radio.sample_valid = is_due && next_pair < pairs.size();
     // Between pairs the data is rubbish, as on a real converter's bus.
     const Pair pair = radio.sample_valid ? pairs[next_pair++] : Pair{~radio.tx_data, ~radio.rx_data, 1};
+    if (signal_at && next_pair >= signal_at) signal_at = 0, std::raise(SIGTERM);
     radio.tx_data = pair.tx;
     radio.rx_data = pair.rx;
 #ifdef HAS_FREEZE
@@ -160,6 +163,8 @@ int main() {
         } else if (words[0] == "play") {
             repeats = number(2);
             play(words[1]);
+        } else if (words[0] == "signal") {
+            signal_at = number(1);
         } else if (words[0] == "run") {
             run(number(1));
         } else if (words[0] == "save") {
@@ -169,7 +174,8 @@ int main() {
         } else {
             std::vector<char*> arguments;
             for (std::string& word : words) arguments.push_back(word.data());
-            status = control_program(static_cast<int>(arguments.size()), arguments.data());
+            arguments.push_back(nullptr);
+            status = control_program(static_cast<int>(words.size()), arguments.data());
         }
         std::printf("done %d\n", status);
     }

@@ -58,6 +58,10 @@ class RunningRadio:
     def run(self, sample_clocks: int) -> None:
         self._command("run", sample_clocks)
 
+    def signal_at(self, pair: int) -> None:
+        """Send the control program SIGTERM when so many pairs have been played."""
+        self._command("signal", pair)
+
     def outputs(self) -> Codes:
         """Those since the last call."""
         self._command("save", self._scratch / "outputs")

@@ -10,4 +10,14 @@ INTERNAL int set_mode(const char *name);
 INTERNAL int record(const char *path);
 INTERNAL int load(const char *path);
 
+#if HAS_FRONT_END
+/* Each takes its options, which end with NULL. */
+INTERNAL int calibrate_once(char **words);
+INTERNAL int calibrate_until_stopped(char **words);
+
+/* A missing file is no fault: the first run makes it. */
+INTERNAL int restore_fit(void *calibrator, const char *path);
+INTERNAL int save_fit(const void *calibrator, const char *path);
+#endif
+
 #endif

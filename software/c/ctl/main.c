@@ -13,6 +13,7 @@ typedef struct {
     const char *name, *usage;
     int (*alone)(void);
     int (*with_argument)(const char *argument);
+    int (*with_options)(char **words);
 } command_t;
 
 #if HAS_LOOP
@@ -22,11 +23,17 @@ typedef struct {
 #endif
 
 static const command_t COMMANDS[] = {
-    {"status", STATUS_USAGE, show_status, NULL},
-    {"record", " FILE  record tx and rx for `fdsic train`; end the name in .csv", NULL, record},
-    {"load", " FILE    check and load the writes that `fdsic reload` lists", NULL, load},
-    {"mode", " NAME    bypass, linear or full", NULL, set_mode},
-    {"clear", "        zero the counts and the errors", clear_counts, NULL},
+    {"status", STATUS_USAGE, show_status, NULL, NULL},
+    {"record", " FILE  record tx and rx for `fdsic train`; end the name in .csv", NULL, record, NULL},
+    {"load", " FILE    check and load the writes that `fdsic reload` lists", NULL, load, NULL},
+    {"mode", " NAME    bypass, linear or full", NULL, set_mode, NULL},
+    {"clear", "        zero the counts and the errors", clear_counts, NULL, NULL},
+#if HAS_FRONT_END
+    {"calibrate", "    fit the radio and load it; takes --json, and --fit FILE to keep the fit in", NULL, NULL,
+     calibrate_once},
+    {"auto", "         the same until a signal; also takes --pause MS between recordings", NULL, NULL,
+     calibrate_until_stopped},
+#endif
 };
 
 static int usage(void)
@@ -44,7 +51,8 @@ static const command_t *command_of(int count, char **words)
     if (count <= COMMAND || (strcmp(words[BUS_OPTION], "--uio") != 0 && strcmp(words[BUS_OPTION], "--address") != 0))
         return NULL;
     for (const command_t *command = COMMANDS; command < COMMANDS + COUNT_OF(COMMANDS); command++)
-        if (strcmp(words[COMMAND], command->name) == 0 && count - 1 == (command->alone ? COMMAND : ARGUMENT))
+        if (strcmp(words[COMMAND], command->name) == 0 &&
+            (command->with_options || count - 1 == (command->alone ? COMMAND : ARGUMENT)))
             return command;
     return NULL;
 }
@@ -67,6 +75,8 @@ int main(int count, char **words)
     case FDSIC_IS_ANOTHER_CORE:
         return fail(FAILED, "the core at %s is not the one that this program was generated with.", place);
     default:
+        if (command->with_options)
+            return command->with_options(words + ARGUMENT);
         return command->alone ? command->alone() : command->with_argument(words[ARGUMENT]);
     }
 }

@@ -28,22 +28,47 @@ INTERNAL const struct fdsic_bus *radio_bus(void)
 
 INTERNAL uint32_t radio_get(int name)
 {
-    return radio_bus()->read(radio_bus()->device, REGISTER_MAP[name].address);
+    return bus_get(radio_bus(), name);
 }
 
 INTERNAL void radio_set(int name, uint32_t value)
 {
-    radio_bus()->write(radio_bus()->device, REGISTER_MAP[name].address, value);
+    bus_set(radio_bus(), name, value);
 }
 
-INTERNAL int radio_await(int name)
+INTERNAL const char *radio_await(int name)
 {
     for (int waited = 0; radio_get(name) != 0; waited++) {
         if (waited == PATIENCE_MS)
-            return fail(FAILED, "no samples arrive. Check sample_clk, sample_valid, sample_reset and FLUSH.");
+            return "no samples arrive. Check sample_clk, sample_valid, sample_reset and FLUSH";
         fdsic_bus_wait_a_millisecond();
     }
-    return SUCCESS;
+    return NULL;
+}
+
+INTERNAL const char *radio_record(void)
+{
+    const uint32_t overruns = radio_get(OVERRUNS);
+
+    radio_set(RECORD, 1);
+
+    const char *fault = radio_await(RECORD);
+
+    if (fault == NULL && radio_get(OVERRUNS) != overruns)
+        return "pairs were dropped while recording. aclk must be " CYCLES_TEXT " times the sample rate or more";
+    return fault;
+}
+
+INTERNAL void radio_recorded_pair(uint32_t index, int16_t *tx, int16_t *rx)
+{
+    radio_set(RECORD_INDEX, index);
+
+    const uint32_t sent = radio_get(RECORD_TX), heard = radio_get(RECORD_RX);
+
+    tx[0] = (int16_t)sent;
+    tx[1] = (int16_t)(sent >> HALF_BITS);
+    rx[0] = (int16_t)heard;
+    rx[1] = (int16_t)(heard >> HALF_BITS);
 }
 
 INTERNAL const char *load_status_text(uint32_t status)

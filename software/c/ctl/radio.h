@@ -4,7 +4,7 @@
 
 #include "ctl/platform.h"
 
-#include "bus/register_map.h"
+#include "bus/access.h"
 
 /* The program's exit status. */
 enum { SUCCESS, FAILED, BAD_INPUT };
@@ -13,8 +13,13 @@ INTERNAL const struct fdsic_bus *radio_bus(void);
 INTERNAL uint32_t radio_get(int name);
 INTERNAL void radio_set(int name, uint32_t value);
 
-/* Wait until a register that counts down reads zero. Returns the exit status. */
-INTERNAL int radio_await(int name);
+/* Wait until a register that counts down reads zero. Returns NULL, or what went wrong. */
+INTERNAL const char *radio_await(int name);
+
+/* Fill the recorder. Returns the same. */
+INTERNAL const char *radio_record(void);
+/* I and Q of tx and of rx. */
+INTERNAL void radio_recorded_pair(uint32_t index, int16_t *tx, int16_t *rx);
 
 /* A value of LOAD_STATUS in words. */
 INTERNAL const char *load_status_text(uint32_t status);

@@ -4,29 +4,9 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { METER_SAMPLES = 32768, TENTHS = 10 };
+enum { METER_SAMPLES = 32768 };
 
 static const char *const MODE_NAMES[] = {[BYPASS] = "bypass", [LINEAR] = "linear", [FULL] = "full"};
-
-/* At least 1, so that a ratio of two has a logarithm. */
-static double energy(int low, int high)
-{
-    const uint64_t sum = radio_get(low) + ((uint64_t)radio_get(high) << WORD_BITS);
-
-    return sum > 1 ? (double)sum : 1;
-}
-
-/* To the tenth that is printed. log10 would make everyone who builds this program add -lm. */
-static double decibels(double ratio)
-{
-    static const double tenth = 1.0232929922807541, twentieth = 1.0115794542598986; /* of a decibel, as ratios */
-    double size = ratio < 1 ? 1 / ratio : ratio;
-    int tenths = 0;
-
-    for (; size >= twentieth; tenths++)
-        size /= tenth;
-    return (double)(ratio < 1 ? -tenths : tenths) / TENTHS;
-}
 
 static void print_errors(uint32_t errors)
 {
@@ -51,30 +31,23 @@ static void print_overruns(uint32_t overruns)
 }
 
 #if HAS_LOOP
-static long tap_part(uint32_t index)
-{
-    radio_set(ADAPT_INDEX, index);
-    return (int32_t)radio_get(ADAPT_TAP);
-}
-
 static void print_adaptation(void)
 {
     const unsigned long step = radio_get(ADAPT_STEP_USED);
     const char *choice = radio_get(ADAPT_STEP) ? "fixed" : "automatic";
+    complex_t taps[ADAPTED];
 
     printf("step          2^-%lu, %s\n", step, radio_get(ADAPT_FREEZE) ? "frozen" : choice);
     printf("recoveries    %lu\n", (unsigned long)radio_get(ADAPT_RECOVERIES));
-    radio_set(ADAPT_HOLD, 1);
+    read_adapted_taps(radio_bus(), taps);
     for (uint32_t tap = 0; tap < ADAPTED; tap++) {
-        const long real = tap_part(2 * tap);
-        const long imaginary = tap_part(2 * tap + 1);
+        const long real = (long)taps[tap].re, imaginary = (long)taps[tap].im;
 
         if (tap < FIR_TAPS)
             printf("tap %-9lu %ld%+ldj\n", (unsigned long)tap, real, imaginary);
         else
             printf("%-13s %ld%+ldj\n", tap == FIR_TAPS ? "DC tap" : CANCELLER, real, imaginary);
     }
-    radio_set(ADAPT_HOLD, 0);
 }
 #endif
 
@@ -86,10 +59,12 @@ INTERNAL int show_status(void)
     printf("mode          %s\n", MODE_NAMES[mode < FULL ? mode : FULL]);
     radio_set(METER, METER_SAMPLES);
 
-    const int status = radio_await(METER);
+    const char *fault = radio_await(METER);
+    const int status = fault ? fail(FAILED, "%s.", fault) : SUCCESS;
 
     if (status == SUCCESS) {
-        const double ratio = energy(RX_ENERGY_LO, RX_ENERGY_HI) / energy(RESIDUAL_ENERGY_LO, RESIDUAL_ENERGY_HI);
+        const double ratio = metered_energy(radio_bus(), RX_ENERGY_LO, RX_ENERGY_HI) /
+                             metered_energy(radio_bus(), RESIDUAL_ENERGY_LO, RESIDUAL_ENERGY_HI);
 
         printf("cancellation  %.1f dB\n", decibels(ratio));
     }

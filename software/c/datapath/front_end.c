@@ -2,17 +2,11 @@
 
 #include <string.h>
 
-enum { UNITY = 1 << (GAIN_BITS - 1), LAST_ADDRESS = (1 << ADDRESS_BITS) - 1 };
+#include "datapath/gain_tables.h"
+
 /* Added to I + 2^16 Q, this makes I positive, so that it borrows nothing from Q. */
 enum { I_OFFSET = 1 << (HALF_BITS - 1) };
 
-typedef struct {
-    int carrier, envelope; /* the lags */
-    int dropped_bits;      /* of the address */
-    int table;             /* in TABLE_MAP */
-} gain_shape_t;
-
-static const gain_shape_t GAIN_MAP[GAIN_TABLES] = {GAIN_SHAPES};
 static const int CARRIER_MAP[CARRIERS] = {CARRIER_LAGS};
 static const resize_t AMPLIFIED = FIR_INPUT_RESIZE;
 

@@ -1,0 +1,119 @@
+"""A simulated radio with its parts in their physical order, so that a change acts where it would in a real one.
+
+    DAC -> mixer (image, leakage) -> amplifier -> paths -> LNA -> oscillator -> mixer (image) -> filter -> ADC
+
+All between the converters runs at four times the sample rate. It has no phase noise, no clock offset and no drift.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdsic.common.dsp import Reals, Samples, as_complex, as_pairs, power
+
+FULL_SCALE = 2**15  # of the 16-bit port, at whose top the converters' codes lie
+CONVERTER_BITS = 12
+# The RMS at each port. rx has room for more drive.
+TX_LEVEL, RX_LEVEL = 7000, 5000
+NOISE_DB = -50.0
+RX_DC = 300 - 120j
+
+OVERSAMPLING = 4
+# The streams are filtered in pieces. No response here lasts as long as a margin.
+PIECE, MARGIN = 2**14, 256
+# Where the DAC's filter begins to fall, and where it ends, in shares of the sample rate.
+TX_FILTER = 0.42, 0.58
+LEAKAGE = 0.005
+# The amplifier is Rapp's, with its saturation so far above the RMS of tx. Its phase turns as its gain falls.
+SATURATION, SMOOTHNESS, RADIANS_PER_LOSS = 9.0, 1.0, 0.6
+# Its bias follows the envelope so many samples late, and by this share: that is its memory.
+BIAS_LAG, BIAS_SHARE = 1, 0.0007
+# Each path's lag and gain.
+PATHS = ((-0.7, 0.1j), (0.3, 1.0), (1.6, 0.2 - 0.12j), (3.2, -0.04 + 0.03j))
+LNA_COMPRESSION = 1e-4  # the loss of gain at the RMS
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a live radio changes. `delay` is that of the strongest path, in whole samples."""
+
+    delay: int = 40
+    drive_db: float = 0.0  # of the gain ahead of the amplifier
+    degrees: float = 0.0  # between the two oscillators
+    tx_image: complex = 0.004j
+    rx_image: complex = 0.01
+    rx_gain_db: float = 0.0
+    rx_filter: tuple[float, float] = (0.3, 0.5)  # as TX_FILTER. What passes beyond 0.5 is aliased
+    echo_db: float | None = None  # one more path
+    echo_lag: float = 2.4
+
+
+# From which sample of rx on each setting holds. The first begins at 0.
+Schedule = Sequence[tuple[int, Setting]]
+
+
+@dataclass(frozen=True, eq=False)
+class Air:
+    """Port codes. `ideal` is what a perfect canceller leaves of rx: the noise, the ADC's rounding and `wanted`."""
+
+    tx: Samples
+    rx: Samples
+    ideal: Samples
+    wanted: Samples
+
+    def codes(self) -> tuple[np.ndarray, np.ndarray]:
+        return as_pairs(self.tx).astype(np.int16), as_pairs(self.rx).astype(np.int16)
+
+    def excess_db(self, output: np.ndarray, part: slice) -> float:
+        """An output's power over an ideal canceller's, with the wanted signal taken off both."""
+        wanted = self.wanted[part]
+        return float(10 * np.log10(power(as_complex(output[part]) - wanted) / power(self.ideal[part] - wanted)))
+
+
+def on_air(signal: Samples, schedule: Schedule, seed: int = 0, wanted: Samples | None = None) -> Air:
+    """Send `signal`, whose normal power is 1. `wanted` arrives at the ADC, in units of the noise's RMS."""
+    tx = _converted(TX_LEVEL * signal)
+    heard = np.zeros(len(tx), complex)
+    for (start, setting), (stop, _) in zip(schedule, [*schedule[1:], (len(tx), None)], strict=True):
+        for first in range(start, stop, PIECE - 2 * MARGIN):
+            part = heard[first : min(first + PIECE - 2 * MARGIN, stop)]
+            places = first - setting.delay - MARGIN + np.arange(PIECE)
+            sent = np.take(tx, places, mode="clip") * ((places >= 0) & (places < len(tx)))
+            part[:] = RX_LEVEL * _through(sent / TX_LEVEL, setting)[MARGIN:][: len(part)]
+    deviation = RX_LEVEL * 10 ** (NOISE_DB / 20)
+    noise = np.random.default_rng([seed, 3]).standard_normal(2 * len(tx)).view(complex) * (deviation / np.sqrt(2))
+    far = np.zeros_like(heard) if wanted is None else deviation * wanted
+    rx = _converted(heard + RX_DC + noise + far)
+    return Air(tx, rx, rx - heard - RX_DC, far)
+
+
+def _converted(samples: Samples) -> Samples:
+    step = FULL_SCALE >> CONVERTER_BITS - 1
+    return np.clip(np.rint(samples.astype(complex).view(float) / step) * step, -FULL_SCALE, FULL_SCALE - step).view(
+        complex
+    )
+
+
+def _through(sent: Samples, setting: Setting) -> Samples:
+    frequencies = np.fft.fftfreq(OVERSAMPLING * len(sent), 1 / OVERSAMPLING).astype(float)
+    analog = OVERSAMPLING * np.fft.ifft(np.tile(np.fft.fft(sent), OVERSAMPLING) * _low_pass(frequencies, *TX_FILTER))
+    mixed = analog + setting.tx_image * analog.conj() + LEAKAGE
+    amplified = _amplified(10 ** (setting.drive_db / 20) * mixed)
+    paths = [*PATHS, *([] if setting.echo_db is None else [(setting.echo_lag, 10 ** (setting.echo_db / 20))])]
+    channel = sum(gain * np.exp(-2j * np.pi * lag * frequencies) for lag, gain in paths)
+    arrived = np.fft.ifft(np.fft.fft(amplified) * channel)
+    turned = arrived * (1 - LNA_COMPRESSION * np.abs(arrived) ** 2) * np.exp(1j * np.radians(setting.degrees))
+    baseband = 10 ** (setting.rx_gain_db / 20) * (turned + setting.rx_image * turned.conj())
+    return np.fft.ifft(np.fft.fft(baseband) * _low_pass(frequencies, *setting.rx_filter))[::OVERSAMPLING]
+
+
+def _amplified(driven: Samples) -> Samples:
+    envelope = np.abs(driven)
+    gain = (1 + (envelope / SATURATION) ** (2 * SMOOTHNESS)) ** (-1 / (2 * SMOOTHNESS))
+    bias = 1 - BIAS_SHARE * np.roll(envelope, OVERSAMPLING * BIAS_LAG) ** 2
+    return driven * gain * bias * np.exp(1j * RADIANS_PER_LOSS * (1 - gain))
+
+
+def _low_pass(frequencies: Reals, flat_to: float, gone_at: float) -> Reals:
+    return (1 + np.cos(np.pi * np.clip((np.abs(frequencies) - flat_to) / (gone_at - flat_to), 0, 1))) / 2

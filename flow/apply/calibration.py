@@ -1,0 +1,70 @@
+"""What `fdsic cancel --calibrate` adds: the core that it stands for, its port scales, and what came of it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from fdsic.apply.streaming import BLOCK_SAMPLES, Streamed
+from fdsic.capture.alignment import Alignment
+from fdsic.capture.io.sample_stream import SampleStream
+from fdsic.capture.io.streams import Streams
+from fdsic.common.dsp import as_pairs
+from fdsic.common.progress import progress
+from fdsic.interface.manifest import load_manifest
+from fdsic.interface.options import FIRST_RADIO_MAX_DELAY
+from fdsic.interface.registers import RegisterMap
+from fdsic.software.calibrating import LOAD_LAG, CalibratingCanceller
+from fdsic.software.fdsic_calibrator import PAIRS
+from fdsic.store.directory import RTL
+from fdsic.store.figures import CalibrationEvent
+from fdsic.store.stored import Stored
+
+
+def calibrating(stored: Stored, streams: Streams) -> Streamed:
+    """A run with a radio gets that radio's delays. Any other has at least those of a first radio."""
+    design = stored.design
+    manifest = load_manifest(stored.directory.path / RTL) if "verilog" in stored.results else None
+    radio = manifest.radio if manifest else None
+    register_map = RegisterMap(design, max(design.tx_delay, FIRST_RADIO_MAX_DELAY).bit_length())
+    if manifest and radio:
+        register_map = replace(register_map, delay_bits=manifest.delay_bits)
+    rx_delay = radio.rx_delay if radio else design.rx_delay
+    canceller = CalibratingCanceller(register_map, rx_delay)
+    scales = design.scales_for(streams.tx.is_codes, streams.rx.is_codes)
+    if radio and radio.starts_in_bypass:
+        # No recording chose a first radio's scales. Floats are brought to the peaks that its formats were made for.
+        ports = zip((streams.tx, streams.rx), (stored.stimulus.tx, stored.stimulus.rx), strict=True)
+        tx_scale, rx_scale = (1.0 if port.is_codes else np.abs(codes).max() / _peak(port) for port, codes in ports)
+        scales = float(tx_scale), float(rx_scale)
+    return Streamed(streams, canceller, Alignment(-rx_delay), scales)
+
+
+def _peak(stream: SampleStream) -> float:
+    starts = progress("finding the peak", range(0, len(stream), BLOCK_SAMPLES), unit="block")
+    return max(float(np.abs(as_pairs(stream[start : start + BLOCK_SAMPLES])).max()) for start in starts) or 1.0
+
+
+def calibration_events(streamed: Streamed) -> list[CalibrationEvent]:
+    """One for each recording so far, with its sample counted in rx."""
+    canceller = streamed.canceller
+    events = canceller.events if isinstance(canceller, CalibratingCanceller) else []
+    return [cast(CalibrationEvent, {"sample": event.sample - streamed.lead, **event.outcome}) for event in events]
+
+
+def first_load(events: Sequence[CalibrationEvent]) -> int | None:
+    return next((event["sample"] for event in events if event["action"] == "loaded"), None)
+
+
+def calibration_warnings(events: Sequence[CalibrationEvent]) -> Iterator[str]:
+    if not events:
+        yield f"Nothing was loaded: the first load comes after {PAIRS + LOAD_LAG:,} samples. Give a longer recording."
+    elif first_load(events) is None:
+        # A radio that sends in packets has many recordings with no tx, and they are not the cause.
+        causes = Counter(event["message"] for event in events if event["limit"] != "no_tx")
+        cause = max(causes, key=causes.__getitem__, default=events[0]["message"])
+        yield f"Nothing was loaded, and the output is rx. {cause}"
+    elif events[-1]["limit"] not in ("noise", "no_tx", "step"):
+        yield f"At the end: {events[-1]['message']}"

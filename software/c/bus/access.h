@@ -1,0 +1,39 @@
+/* A core's registers by name, on any bus. */
+#ifndef FDSIC_ACCESS_H
+#define FDSIC_ACCESS_H
+
+#include "bus/register_map.h"
+#include "numbers.h"
+
+KERNEL uint32_t bus_get(const struct fdsic_bus *bus, int name)
+{
+    return bus->read(bus->device, REGISTER_MAP[name].address);
+}
+
+KERNEL void bus_set(const struct fdsic_bus *bus, int name, uint32_t value)
+{
+    bus->write(bus->device, REGISTER_MAP[name].address, value);
+}
+
+/* At least 1, so that a ratio of two has a logarithm. */
+KERNEL double metered_energy(const struct fdsic_bus *bus, int low, int high)
+{
+    return most((double)(bus_get(bus, low) + ((uint64_t)bus_get(bus, high) << WORD_BITS)), 1);
+}
+
+#if HAS_LOOP
+/* The words of all adapted taps, from one block. */
+KERNEL void read_adapted_taps(const struct fdsic_bus *bus, complex_t *taps)
+{
+    bus_set(bus, ADAPT_HOLD, 1);
+    for (uint32_t tap = 0; tap < ADAPTED; tap++) {
+        bus_set(bus, ADAPT_INDEX, 2 * tap);
+        taps[tap].re = (int32_t)bus_get(bus, ADAPT_TAP);
+        bus_set(bus, ADAPT_INDEX, 2 * tap + 1);
+        taps[tap].im = (int32_t)bus_get(bus, ADAPT_TAP);
+    }
+    bus_set(bus, ADAPT_HOLD, 0);
+}
+#endif
+
+#endif

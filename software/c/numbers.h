@@ -1,0 +1,102 @@
+/* What the programs need of a maths library. They have always built without -lm, and must go on doing so. */
+#ifndef FDSIC_NUMBERS_H
+#define FDSIC_NUMBERS_H
+
+#include <stdint.h>
+
+#include "linkage.h"
+
+typedef struct {
+    double re, im;
+} complex_t;
+
+KERNEL complex_t plus(complex_t a, complex_t b)
+{
+    return (complex_t){a.re + b.re, a.im + b.im};
+}
+
+KERNEL complex_t minus(complex_t a, complex_t b)
+{
+    return (complex_t){a.re - b.re, a.im - b.im};
+}
+
+KERNEL complex_t times(complex_t a, complex_t b)
+{
+    return (complex_t){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+KERNEL complex_t by(complex_t a, double factor)
+{
+    return (complex_t){a.re * factor, a.im * factor};
+}
+
+KERNEL complex_t conjugate(complex_t a)
+{
+    return (complex_t){a.re, -a.im};
+}
+
+KERNEL double power_of(complex_t a)
+{
+    return a.re * a.re + a.im * a.im;
+}
+
+/* NaN gives `b`, in both. */
+KERNEL double least(double a, double b)
+{
+    return a < b ? a : b;
+}
+
+KERNEL double most(double a, double b)
+{
+    return a > b ? a : b;
+}
+
+/* The larger of its parts' magnitudes. */
+KERNEL double extent_of(complex_t a)
+{
+    return most(most(a.re, -a.re), most(a.im, -a.im));
+}
+
+KERNEL double two_to_the(int exponent)
+{
+    return exponent < 0 ? 1 / (double)((uint64_t)1 << -exponent) : (double)((uint64_t)1 << exponent);
+}
+
+/* To nearest, within a signed word of so many bits. */
+KERNEL int32_t code_of(double value, int bits)
+{
+    const double half_range = two_to_the(bits - 1);
+    const double raised = least(most(value, -half_range), half_range - 1) + half_range;
+
+    return (int32_t)((int64_t)(raised + 1.0 / 2) - (int64_t)half_range);
+}
+
+KERNEL complex_t codes_of(complex_t a, int bits)
+{
+    return (complex_t){code_of(a.re, bits), code_of(a.im, bits)};
+}
+
+/* Newton's method comes down to the square root from above, and ends when it can go no lower. */
+KERNEL double root(double value)
+{
+    double guess = most(value, 1), next;
+
+    while (value > 0 && (next = (guess + value / guess) / 2) < guess)
+        guess = next;
+    return value > 0 ? guess : 0;
+}
+
+/* Of a positive ratio, to the tenth that is printed. */
+KERNEL double decibels(double ratio)
+{
+    enum { TENTHS = 10 };
+    static const double tenth = 1.0232929922807541, twentieth = 1.0115794542598986; /* of a decibel, as ratios */
+    double size = ratio < 1 ? 1 / ratio : ratio;
+    int tenths = 0;
+
+    for (; size >= twentieth; tenths++)
+        size /= tenth;
+    return (double)(ratio < 1 ? -tenths : tenths) / TENTHS;
+}
+
+#endif
