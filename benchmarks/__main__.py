@@ -5,6 +5,7 @@ import sys
 from argparse import ArgumentParser
 
 from benchmarks import adaptation, cancellation, diagnosis, hardware, loop_rules, off_centre, precision, speed, tracking
+from benchmarks.calibration import changes, first_radio, rules
 from benchmarks.pages import publish
 from benchmarks.runs import WORK
 from benchmarks.software import rates
@@ -16,6 +17,7 @@ SECTIONS = {
     for section in (
         speed.speed,
         rates.software,
+        first_radio.calibration_cost,
         cancellation.paper,
         cancellation.presets,
         cancellation.captures,
@@ -26,11 +28,13 @@ SECTIONS = {
         precision.pictures,
         tracking.tracking,
         adaptation.changes,
-        adaptation.receiver_image,
+        changes.physical_changes,
         adaptation.traffic,
         adaptation.endurance,
         loop_rules.loop_rules,
         off_centre.off_centre,
+        first_radio.calibration,
+        rules.calibrator_rules,
         hardware.adaptive,
         hardware.radios,
         hardware.foldings,

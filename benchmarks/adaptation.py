@@ -11,10 +11,10 @@ import numpy as np
 from benchmarks.cancellation import ADAPTIVE
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import SIMULATED, WIDE_BAND, Case, each
-from fdsic import CheckFailed, QuantizeOptions, Run, SimOptions, Source, TrainOptions
+from fdsic import CheckFailed, SimOptions
 from fdsic.capture.capture import Capture
 from fdsic.capture.changes import Change
-from fdsic.capture.simulated import NOISE_LIMIT_DB, RX_POWER, SAMPLE_RATE, simulate, wanted_signal
+from fdsic.capture.simulated import RX_POWER, SAMPLE_RATE, simulate, wanted_signal
 from fdsic.common.dsp import Samples, as_complex, power, ratio_db
 from fdsic.quantize.arithmetic import Codes, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
@@ -194,24 +194,3 @@ def endurance() -> Blocks:
     rows = [[name, *cells] for name, cells in each("endurance", _endure, STRAINS).items()]
     header = ["10⁷ samples of", "rx", "static", "second round", "worst round", "last round", "recoveries"]
     return {"endurance": table([*header, "1 ms after all is normal"], rows)}
-
-
-def _turned_before_the_mixer(image_db: float | None) -> list[str]:
-    """The receiver's image is added after the turn, as in a real radio, and is there in training too."""
-
-    def recorded(seed: int, samples: int, degrees: float) -> tuple[Samples, Samples]:
-        radio = simulate(seed, samples, drift=0, change=Change(degrees=degrees))
-        return radio.tx, radio.rx + (0 if image_db is None else 10 ** (image_db / 20)) * radio.rx.conj()
-
-    with tempfile.TemporaryDirectory() as scratch:
-        run = Run(Path(scratch) / "run")
-        run.train(Source.from_arrays(*recorded(0, 20_480, 0)), TrainOptions(only="hammerstein"))
-        run.quantize(QuantizeOptions("hammerstein", adapt=True))
-        left = [_left(run.canceller(), *recorded(1, 100_000, degrees))[50_000:] for degrees in (0, 90)]
-    return [f"{NOISE_LIMIT_DB - _below_normal(each_left):z.1f}" for each_left in left]
-
-
-def receiver_image() -> Blocks:
-    measured = each("receiver's image", _turned_before_the_mixer, [None, -50, -40, -30])
-    rows = [["none" if level is None else f"{-level} dB down", *cells] for level, cells in measured.items()]
-    return {"receiver-image": table(["the receiver's image", "as trained (dB)", "turned by 90° (dB)"], rows)}

@@ -20,6 +20,7 @@ from fdsic.capture.physical import Air, Setting, on_air
 from fdsic.capture.simulated import ofdm
 from fdsic.interface.manifest import load_manifest
 from fdsic.interface.registers import RegisterMap
+from fdsic.quantize.design import Design
 from fdsic.software import fdsic_model
 from fdsic.software.calibrating import PERIOD, CalibratingCanceller
 from fdsic.software.compiled import FastCanceller
@@ -40,16 +41,19 @@ def first_radio() -> RegisterMap:
 
 
 def _windows_db(air: Air, output: np.ndarray, start: int) -> np.ndarray:
-    return np.array([air.excess_db(output, slice(at, at + WINDOW)) for at in range(start, len(output) - WINDOW, WINDOW)])
+    return np.array(
+        [air.excess_db(output, slice(at, at + WINDOW)) for at in range(start, len(output) - WINDOW, WINDOW)]
+    )
 
 
-def _trained_db(air: Air, trained_on: slice, measured: slice) -> float:
-    """An adaptive Hammerstein core that a person has trained on that part."""
+def trained_design(air: Air, start: int) -> Design:
+    """An adaptive Hammerstein core that a person has trained, on a recording from just after `start`."""
+    part = slice(start + WINDOW, start + WINDOW + TRAINING_SAMPLES)
     with tempfile.TemporaryDirectory() as folder:
         run = Run(Path(folder) / "run")
-        run.train(Source.from_arrays(air.tx[trained_on], air.rx[trained_on]), TrainOptions(only="hammerstein"))
+        run.train(Source.from_arrays(air.tx[part], air.rx[part]), TrainOptions(only="hammerstein"))
         run.quantize(QuantizeOptions("hammerstein", bits=16, adapt=True, tx_scale=1, rx_scale=1))
-        return air.excess_db(FastCanceller(run.canceller().design).process(*air.codes()), measured)
+        return run.canceller().design
 
 
 def _scene_row(name: str) -> list[str]:
@@ -67,8 +71,9 @@ def _scene_row(name: str) -> list[str]:
 def _by_hand(scene: Scene) -> list[str]:
     if scene.change is None or scene.before != BEFORE:
         return ["", ""]
-    air, parts = scene.air(0), (slice(start, start + TRAINING_SAMPLES) for start in (WINDOW, BEFORE + WINDOW))
-    return [f"{_trained_db(air, part, scene.measured(0)):.1f}" for part in parts]
+    air = scene.air(0)
+    outputs = (FastCanceller(trained_design(air, start)).process(*air.codes()) for start in (0, BEFORE))
+    return [f"{air.excess_db(output, scene.measured(0)):.1f}" for output in outputs]
 
 
 def _steady_row(seed: int) -> list[object]:
@@ -117,5 +122,10 @@ def _cost_row(name: str, flags: tuple[str, ...], tuning: tuple[str, ...]) -> lis
 
 def calibration_cost() -> Blocks:
     rows = [_cost_row("`-O2`", ("-O2",), ()), _cost_row("`-O3 -march=native`", ("-O3",), ("-march=native",))]
-    header = [f"built by `{os.environ.get('CC', 'cc')}` with", "a fit (ms)", "one that starts afresh (ms)", "state (MB)"]
+    header = [
+        f"built by `{os.environ.get('CC', 'cc')}` with",
+        "a fit (ms)",
+        "one that starts afresh (ms)",
+        "state (MB)",
+    ]
     return {"calibration-cost": table(header, rows)}

@@ -24,7 +24,10 @@ WITHOUT = {
     "starting afresh on a change": ("OVER_CHANCE = 4", "OVER_CHANCE = 1e30"),
     "starting afresh on a larger tx": ("BEYOND_SHARE = 1e-3", "BEYOND_SHARE = 2"),
     "the residual's colour": ("1 / colour_of(recording)", "1"),
-    "a weight for each block": ("!is_held_out(block) / recording->left.of[block]", "!is_held_out(block) / mean_over(&recording->left, blocks)"),
+    "a weight for each block": (
+        "!is_held_out(block) / recording->left.of[block]",
+        "!is_held_out(block) / mean_over(&recording->left, blocks)",
+    ),
     "smooth tables": ("BEND = 0.01", "BEND = 1e3"),
     "tables with no mean": ("MEAN_GAIN = 1e-5", "MEAN_GAIN = 1e3"),
     "the ridge on the taps": ("RIDGE = 1e-6", "RIDGE = 1e-12"),

@@ -37,7 +37,7 @@ class Scene:
     """Its figure is taken over MEASURED samples, from `within` after its start or its change on."""
 
     within: int
-    change: dict[str, Any] | None = None  # of the radio's setting
+    change: dict[str, Any] | None = None  # what is added to the radio's setting
     tx: Signal = _traffic
     wanted: Signal | None = None  # in units of the noise
     setting: dict[str, Any] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class Scene:
     def air(self, seed: int) -> Air:
         samples, start = self.measured(seed).stop, self.start(seed)
         first = Setting(**{"delay": DELAYS[seed % len(DELAYS)], "degrees": 67.0 * seed} | self.setting)
-        changed = {name: getattr(first, name) + value for name, value in (self.change or {}).items()}
+        changed = {name: (getattr(first, name) or 0) + value for name, value in (self.change or {}).items()}
         wanted = self.wanted(seed, samples, start) if self.wanted else None
         return on_air(self.tx(seed, samples, start), [(0, first), (start, replace(first, **changed))], seed, wanted)
 

@@ -15,9 +15,9 @@ pytestmark = pytest.mark.slow
 def test_the_whole_life_of_a_radio(tmp_path):
     said = []
     life = live(tmp_path / "radio", said.append)
-    assert life.in_bypass == 0 and life.just_changed < 20 and min(life.loaded, life.recovered) > 44
-    assert life.overruns == 0 and life.outputs > 4 * 32_768 + 20_000
-    assert "$ fdsic_ctl record capture.csv\nRecorded 8192 pairs" in "\n".join(said)
+    assert min(life.at_first) > 3 and life.at_last[0] < 1 and max(life.at_last) < 1.5
+    assert life.log.startswith("Loaded a whole fit") and "Refreshed the tables" in life.log
+    assert "$ fdsic_ctl auto" in "\n".join(said)
 
 
 def recording(path, tx_scale, rx_scale, **options):

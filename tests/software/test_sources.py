@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 WRITES = register_file.MAP.load_sequence()
 
 
-@pytest.mark.parametrize("name", ["fdsic_model.c", "fdsic_model.h", "fdsic_design.h", "ctl.c", "core.h"])
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "software/templates").glob("*.[ch].jinja")))
 def test_a_template_holds_only_comments_macros_and_the_registers_numbers(name):
     text = (ROOT / "software/templates" / f"{name}.jinja").read_text()
     for dropped in (r"(?s)/\*.*?\*/", r"{%.*?%}", r"{{.*?}}", r"(?m)^#(define|ifndef|endif).*", r"enum {[^}]*};"):
@@ -27,7 +27,7 @@ def test_a_template_holds_only_comments_macros_and_the_registers_numbers(name):
 
 def test_those_are_all_the_templates_of_c_outside_the_testbenches():
     found = [path for folder in ("software", "hdl", "interface") for path in (ROOT / folder).rglob("*.[ch].jinja")]
-    assert len(found) == 5 and {path.parent for path in found} == {ROOT / "software/templates"}
+    assert len(found) == 7 and {path.parent for path in found} == {ROOT / "software/templates"}
 
 
 def test_every_emitted_file_names_the_version(emit_radio, tmp_path):

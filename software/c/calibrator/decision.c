@@ -44,8 +44,10 @@ INTERNAL int action_without_fit(calibrator_t *calibrator)
     if (limit == FDSIC_SHORT_RECORDING)
         return FDSIC_KEPT;
 
-    const int is_louder =
-        output_power(calibrator) > WORSE * recorded_power(&calibrator->recording, (complex_t){0, 0}) + 1;
+    const double bypassed = WORSE * recorded_power(&calibrator->recording, (complex_t){0, 0});
+    /* With an unrelated rx there is nothing to lose in bypass, and so no margin. */
+    const double allowed = limit == FDSIC_UNRELATED ? least(bypassed, calibrator->reading.rx_power) : bypassed;
+    const int is_louder = output_power(calibrator) > allowed + 1 && !calibrator->reading.is_bypassed;
 
     /* A loop is louder than rx for a moment after a step, and mends that itself. */
     return is_louder && !(HAS_LOOP && limit == FDSIC_STEP) ? FDSIC_BYPASSED : FDSIC_KEPT;

@@ -140,8 +140,7 @@ INTERNAL void take_residual(recording_t *recording)
     piece_t estimate;
 
     for (int start = blocks.first * BLOCK_PAIRS; start < blocks.end * BLOCK_PAIRS; start += BLOCK_PAIRS) {
-        filter_block(&estimate, view_at(&recording->sent.u, start - channel->delay), channel->unknowns + FIRST_TAP,
-                     FIR_TAPS);
+        filter_block(&estimate, view_at(&recording->sent.u, start - channel->delay), channel->unknowns + FIRST_TAP);
         for (int n = 0; n < BLOCK_PAIRS; n++) {
             const complex_t expected = plus(channel->unknowns[DC_UNKNOWN], (complex_t){estimate.re[n], estimate.im[n]});
 

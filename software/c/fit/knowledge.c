@@ -94,7 +94,7 @@ static equations_t step_equations(learner_t *learner, recording_t *recording)
         for (int index = 0; index < COEFFICIENTS; index++) {
             const view_t of_u = {derivatives->re[index] + FIR_TAPS - 1, derivatives->im[index] + FIR_TAPS - 1};
 
-            filter_block(&learner->columns[index], of_u, channel->unknowns + FIRST_TAP, FIR_TAPS);
+            filter_block(&learner->columns[index], of_u, channel->unknowns + FIRST_TAP);
             columns[CHANNEL_UNKNOWNS + index] = view_of(&learner->columns[index]);
         }
         columns[equations.unknowns] = view_at(&recording->residual, block * BLOCK_PAIRS);
@@ -116,7 +116,7 @@ static double colour_of(const recording_t *recording)
         const int start = block * BLOCK_PAIRS;
 
         filter_block(&estimate, view_at(&recording->sent.u, start - recording->channel.delay),
-                     recording->channel.unknowns + FIRST_TAP, FIR_TAPS);
+                     recording->channel.unknowns + FIRST_TAP);
 
         const double energy = inner_product(view_of(&estimate), view_of(&estimate)).re;
         const complex_t shared = inner_product(view_of(&estimate), view_at(&recording->residual, start));

@@ -1,38 +1,64 @@
 #include "fit/signal.h"
 
-/* Sums are kept apart in so many lanes. A compiler may not reorder one sum of floats, but it can run these at once. */
-enum { SUM_LANES = 4 };
+/* A compiler may not reorder one sum of floats. So a block is folded by quarters, in loops that it can vectorise. */
+enum { FOLDS = 4, FOLDED_ONCE = BLOCK_PAIRS / FOLDS, FOLDED_TWICE = FOLDED_ONCE / FOLDS };
+enum { FOLDED_THRICE = FOLDED_TWICE / FOLDS };
 
-INTERNAL complex_t inner_product(view_t a, view_t b)
+KERNEL void fold(float *restrict sums, const float *restrict terms, int count)
 {
-    float re[SUM_LANES] = {0}, im[SUM_LANES] = {0};
-    complex_t sum = {0, 0};
+    for (int n = 0; n < count; n++)
+        sums[n] = (terms[n] + terms[n + count]) + (terms[n + 2 * count] + terms[n + (FOLDS - 1) * count]);
+}
 
-    for (int n = 0; n < BLOCK_PAIRS; n += SUM_LANES)
-        for (int lane = 0; lane < SUM_LANES; lane++) {
-            re[lane] += a.re[n + lane] * b.re[n + lane] + a.im[n + lane] * b.im[n + lane];
-            im[lane] += a.re[n + lane] * b.im[n + lane] - a.im[n + lane] * b.re[n + lane];
-        }
-    for (int lane = 0; lane < SUM_LANES; lane++)
-        sum = plus(sum, (complex_t){re[lane], im[lane]});
+KERNEL double folded_sum(const float *terms)
+{
+    float twice[FOLDED_TWICE], thrice[FOLDED_THRICE], sum;
+
+    fold(twice, terms, FOLDED_TWICE);
+    fold(thrice, twice, FOLDED_THRICE);
+    fold(&sum, thrice, 1);
     return sum;
 }
 
-static void add_tap(piece_t *restrict output, const float *restrict re, const float *restrict im, complex_t tap)
+INTERNAL complex_t inner_product(view_t a, view_t b)
 {
-    const float a = (float)tap.re, b = (float)tap.im;
+    float re[FOLDED_ONCE], im[FOLDED_ONCE];
 
-    for (int n = 0; n < BLOCK_PAIRS; n++) {
-        output->re[n] += a * re[n] - b * im[n];
-        output->im[n] += a * im[n] + b * re[n];
+    for (int first = 0; first < FOLDED_ONCE; first++) {
+        float sum_re = 0, sum_im = 0;
+
+        UNROLLED
+        for (int quarter = 0; quarter < FOLDS; quarter++) {
+            const int n = first + quarter * FOLDED_ONCE;
+
+            sum_re += a.re[n] * b.re[n] + a.im[n] * b.im[n];
+            sum_im += a.re[n] * b.im[n] - a.im[n] * b.re[n];
+        }
+        re[first] = sum_re;
+        im[first] = sum_im;
     }
+    return (complex_t){folded_sum(re), folded_sum(im)};
 }
 
-INTERNAL void filter_block(piece_t *restrict output, view_t input, const complex_t *taps, int count)
+INTERNAL void filter_block(piece_t *restrict output, view_t input, const complex_t *taps)
 {
-    fill_block(output, (complex_t){0, 0});
-    for (int tap = 0; tap < count; tap++)
-        add_tap(output, input.re - tap, input.im - tap, taps[tap]);
+    float re[FIR_TAPS], im[FIR_TAPS];
+
+    for (int tap = 0; tap < FIR_TAPS; tap++) {
+        re[tap] = (float)taps[tap].re;
+        im[tap] = (float)taps[tap].im;
+    }
+    for (int n = 0; n < BLOCK_PAIRS; n++) {
+        float sum_re = 0, sum_im = 0;
+
+        UNROLLED
+        for (int tap = 0; tap < FIR_TAPS; tap++) {
+            sum_re += re[tap] * input.re[n - tap] - im[tap] * input.im[n - tap];
+            sum_im += re[tap] * input.im[n - tap] + im[tap] * input.re[n - tap];
+        }
+        output->re[n] = sum_re;
+        output->im[n] = sum_im;
+    }
 }
 
 INTERNAL void fill_block(piece_t *piece, complex_t value)

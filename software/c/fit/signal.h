@@ -60,8 +60,8 @@ KERNEL int is_held_out(int block)
 
 /* The sum of conj(a) b. */
 INTERNAL complex_t inner_product(view_t a, view_t b);
-/* The sum of the taps, each times the input so many samples earlier. */
-INTERNAL void filter_block(piece_t *restrict output, view_t input, const complex_t *taps, int count);
+/* The sum of the FIR's taps, each times the input so many samples earlier. */
+INTERNAL void filter_block(piece_t *restrict output, view_t input, const complex_t *taps);
 INTERNAL void fill_block(piece_t *piece, complex_t value);
 
 INTERNAL complex_t mean_of(const signal_t *signal, blocks_t blocks);
