@@ -1,6 +1,5 @@
 """A first radio that calibrates itself, bit-true: through the scenes, for long, on measured captures, and its cost."""
 
-import os
 import tempfile
 import time
 from dataclasses import replace
@@ -122,10 +121,5 @@ def _cost_row(name: str, flags: tuple[str, ...], tuning: tuple[str, ...]) -> lis
 
 def calibration_cost() -> Blocks:
     rows = [_cost_row("`-O2`", ("-O2",), ()), _cost_row("`-O3 -march=native`", ("-O3",), ("-march=native",))]
-    header = [
-        f"built by `{os.environ.get('CC', 'cc')}` with",
-        "a fit (ms)",
-        "one that starts afresh (ms)",
-        "state (MB)",
-    ]
+    header = ["built with", "a fit (ms)", "one that starts afresh (ms)", "state (MB)"]
     return {"calibration-cost": table(header, rows)}

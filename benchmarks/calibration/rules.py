@@ -31,7 +31,7 @@ WITHOUT = {
     "smooth tables": ("BEND = 0.01", "BEND = 1e3"),
     "tables with no mean": ("MEAN_GAIN = 1e-5", "MEAN_GAIN = 1e3"),
     "the ridge on the taps": ("RIDGE = 1e-6", "RIDGE = 1e-12"),
-    "the second two steps": ("LAST_STEPS = 2", "LAST_STEPS = 0"),
+    "a third step from nothing": ("FIRST_STEPS = 2", "FIRST_STEPS = 1"),
     "keeping a delay that is nearly as good": ("WORTH_A_MOVE = 0.85", "WORTH_A_MOVE = 1"),
     "keeping a delay that repeats": ("AS_STRONG = 0.5", "AS_STRONG = 2"),
     "skipping a step": ("STEP_SHARE = 0.25", "STEP_SHARE = 0"),

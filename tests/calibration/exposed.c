@@ -16,14 +16,15 @@ double exposed_code_of(double value)
     return code_of(value, 8);
 }
 
-void exposed_solve(const piece_t *pieces, int unknowns, complex_t *values)
+/* The first `taps` columns are a FIR's, on the signal's second block. */
+void exposed_solve(const signal_t *signal, int taps, const piece_t *pieces, int unknowns, complex_t *values)
 {
     static complex_t cells[EQUATION_CELLS(MOST_UNKNOWNS)];
     const equations_t equations = empty_equations(cells, unknowns);
     view_t columns[MOST_UNKNOWNS + 1];
 
     for (int column = 0; column <= unknowns; column++)
-        columns[column] = view_of(&pieces[column]);
+        columns[column] = column < taps ? view_at(signal, BLOCK_PAIRS - column) : view_of(&pieces[column]);
     add_block(equations, columns, 3);
     solve(equations, values);
 }

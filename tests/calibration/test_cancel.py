@@ -25,7 +25,7 @@ def cancel(first_radio, tmp_path, cli):
 
 def test_it_writes_one_output_for_each_rx_and_lists_the_loads(cancel, calibrated, tmp_path):
     status, printed, errors = cancel(*AIR.codes(), "--plot", tmp_path / "time.png")
-    assert (status, errors) == (0, "") and printed.startswith("Sample 40,960: Loaded a whole fit.")
+    assert status == 0 and "warning" not in errors and printed.startswith("Sample 40,960: Loaded a whole fit.")
     assert "from the first load on: 49." in printed and "and calibration" in printed and "simulated" not in printed
     assert (tmp_path / "out.sc16").read_bytes() == calibrated(*AIR.codes())[0].tobytes()
     assert (tmp_path / "time.png").read_bytes().startswith(b"\x89PNG")

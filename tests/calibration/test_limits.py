@@ -31,7 +31,7 @@ def without_dc(rx):
 
 CASES = {
     "noise": lambda: radio(),
-    "distortion": lambda: radio(drive_db=8, rx_gain_db=-8),
+    "distortion": lambda: radio(drive_db=10, rx_gain_db=-10),
     "weak_tx": lambda: radio(ofdm(0, SAMPLES) / 8, drive_db=18),
     "narrow_tx": lambda: radio(np.exp(0.3j * TIME)),
     "spur": lambda: radio(spoil=lambda rx: rx + 0.01 * RX_LEVEL * np.exp(-2j * np.pi * 0.123 * TIME)),

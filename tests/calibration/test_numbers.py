@@ -48,10 +48,13 @@ def test_any_value_gives_the_nearest_code_of_its_word(c, value):
     assert abs(c.exposed_code_of(value) - np.clip(np.nan_to_num(value, nan=-128), -128, 127)) <= 0.5 + 1e-12
 
 
-@given(SEEDS, st.integers(1, 40))
-def test_least_squares(c, seed, unknowns):
-    columns, values = noise(seed, unknowns + 1, BLOCK), np.zeros(unknowns, complex)
-    c.exposed_solve(planes(columns).ctypes, unknowns, values.ctypes)
+@given(SEEDS, st.integers(0, 20), st.integers(1, 20))
+def test_least_squares(c, seed, taps, others):
+    signal, columns = noise(seed, RECORDED), noise(seed + 1, taps + others + 1, BLOCK)
+    values = np.zeros(taps + others, complex)
+    c.exposed_solve(planes(signal).ctypes, taps, planes(columns).ctypes, len(values), values.ctypes)
+    for tap in range(taps):
+        columns[tap] = signal[BLOCK - tap :][:BLOCK]
     assert np.allclose(values, np.linalg.lstsq(columns[:-1].T, columns[-1])[0], atol=1e-5)
 
 

@@ -8,8 +8,8 @@ REQUIRE(a_fit_takes_a_whole_recording, (int)FDSIC_CALIBRATOR_PAIRS == (int)MOST_
 
 /* A tx that repeats correlates equally well at many delays. The loaded one stays if it has this share of the best. */
 static const double AS_STRONG = 0.5;
-/* From nothing, so many Gauss-Newton steps come before the window is placed again, and so many after. */
-enum { FIRST_STEPS = 2, LAST_STEPS = 2 };
+/* From nothing, so many Gauss-Newton steps come before the window is placed again, and one after. */
+enum { FIRST_STEPS = 2 };
 
 typedef struct {
     int earliest, latest;
@@ -94,8 +94,7 @@ static void learn(calibrator_t *calibrator, delays_t delays)
         /* The distortion has hidden the weak paths until now. */
         place_window(recording, delays.earliest, delays.latest, loaded_delay(calibrator));
         fit_channel(recording, 0);
-        for (int step = 0; step < LAST_STEPS; step++)
-            take_step(learner, recording);
+        take_step(learner, recording);
     }
     remember(learner);
 }

@@ -8,14 +8,34 @@ INTERNAL equations_t empty_equations(complex_t *cells, int unknowns)
     return (equations_t){cells, unknowns};
 }
 
+/* Whether it is the column before it, one sample earlier, as a FIR's are. */
+static int is_next_tap(const view_t *column)
+{
+    return column[0].re + 1 == column[-1].re;
+}
+
+static complex_t product_at(view_t a, view_t b, int n)
+{
+    return times((complex_t){a.re[n], -a.im[n]}, (complex_t){b.re[n], b.im[n]});
+}
+
+/* Along a diagonal, the inner products of a FIR's columns differ only by one sample at each end. */
 INTERNAL void add_block(equations_t equations, const view_t *columns, double weight)
 {
-    for (int row = 0; row <= equations.unknowns; row++)
-        for (int column = row; column <= equations.unknowns; column++) {
-            complex_t *sum = cell(equations, row, column);
+    for (int diagonal = 0; diagonal <= equations.unknowns; diagonal++) {
+        complex_t product = {0, 0};
 
-            *sum = plus(*sum, by(inner_product(columns[row], columns[column]), weight));
+        for (int row = 0; row + diagonal <= equations.unknowns; row++) {
+            const view_t *a = columns + row, *b = a + diagonal;
+            complex_t *sum = cell(equations, row, row + diagonal);
+
+            if (row > 0 && is_next_tap(a) && is_next_tap(b))
+                product = plus(product, minus(product_at(*a, *b, 0), product_at(a[-1], b[-1], BLOCK_PAIRS - 1)));
+            else
+                product = inner_product(*a, *b);
+            *sum = plus(*sum, by(product, weight));
         }
+    }
 }
 
 INTERNAL void add_equations(equations_t sum, equations_t term, double weight)
