@@ -106,6 +106,9 @@ HARD_SCENES = {
     "cold under a wanted signal of 30 dB": Scene(2 * CHANGED, wanted=far_end(30)),
     "cold under wanted packets of 30 dB": Scene(COLD, wanted=far_end(30, _in_packets)),
     "cold under a narrow wanted signal of 20 dB": Scene(2 * CHANGED, wanted=far_end(20, _off_centre)),
+    "0.5 dB harder, long under a wanted signal of 20 dB": Scene(
+        3 * CHANGED, {"drive_db": 0.5}, wanted=far_end(20), before=3 * SILENCE
+    ),
     "rx gain 24 dB higher": Scene(CHANGED, {"rx_gain_db": 24}, setting={"rx_gain_db": -24}),
     "tx narrow, then wide": Scene(CHANGED, {}, _widened),
     "rx gain 20 dB lower, under a wanted signal of 10 dB": Scene(CHANGED, {"rx_gain_db": -20}, wanted=far_end(10)),

@@ -1,13 +1,10 @@
 /* One recording's way through the calibrator: screen it, find the delay, learn from it, and decide. */
-#include <stdlib.h>
 #include <string.h>
 
 #include "calibrator/state.h"
 
 REQUIRE(a_fit_takes_a_whole_recording, (int)FDSIC_CALIBRATOR_PAIRS == (int)MOST_RECORDED);
 
-/* A tx that repeats correlates equally well at many delays. The loaded one stays if it has this share of the best. */
-static const double AS_STRONG = 0.5;
 /* From nothing, so many Gauss-Newton steps come before the window is placed again, and one after. */
 enum { FIRST_STEPS = 2 };
 
@@ -57,20 +54,14 @@ static int loaded_delay(const calibrator_t *calibrator)
 static delays_t likely_delays(calibrator_t *calibrator)
 {
     const recording_t *recording = &calibrator->recording;
-    const int longest = longest_delay(recording), loaded = loaded_delay(calibrator);
+    const int longest = longest_delay(recording);
     spectrum_t *match = &calibrator->of_other;
 
     take_spectrum(match, &calibrator->twiddles, &recording->rx, all_blocks(recording));
     correlate(match, &calibrator->of_u, &calibrator->twiddles);
 
-    int path = strongest_bin(match, 0, longest + WINDOWS - 1);
+    const int path = strongest_bin(match, 0, longest + WINDOWS - 1);
 
-    if (loaded != NO_DELAY && loaded <= longest) {
-        const int in_window = strongest_bin(match, loaded, loaded + WINDOWS - 1);
-
-        if (abs(path - in_window) > FIR_TAPS && bin_power(match, in_window) >= AS_STRONG * bin_power(match, path))
-            path = in_window;
-    }
     return (delays_t){larger(path - (WINDOWS - 1), 0), smaller(path, longest)};
 }
 
