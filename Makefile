@@ -51,7 +51,7 @@ goals := $(patsubst all,report,$(or $(MAKECMDGOALS),all))
 last_stage := $(lastword $(filter $(goals),train quantize verilog software sim prove report sweep synth))
 quiet_before = $(if $(filter-out $1,$(last_stage)),--quiet)
 
-.PHONY: all train quantize verilog software sim prove sweep synth report paper demo check test lint bench setup clean help FORCE
+.PHONY: all train quantize verilog software sim prove sweep synth report paper demo link check test lint bench setup clean help FORCE
 .NOTPARALLEL:
 
 all: sim report ## train, quantize, emit, simulate and report
@@ -72,6 +72,9 @@ paper: setup ## the paper's recipe on the paper's capture (or CAPTURE=), into ru
 
 demo: setup ## a simulated radio's life: it calibrates itself, through a step of tx power and a retune
 	$(FDSIC) demo -o $(if $(filter file,$(origin RUN)),runs/demo,$(RUN))
+
+link: setup ## two simulated nodes send to each other at once, with and without cancellers; needs GNU Radio
+	$(BIN)/python -m benchmarks.live.link $(if $(filter file,$(origin RUN)),runs/link,$(RUN))
 
 test: setup ## all tests; set FDSIC_DATA to include those on measured captures
 	$(BIN)/pytest -n auto --dist worksteal $(PYTEST)

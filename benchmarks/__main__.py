@@ -6,6 +6,7 @@ from argparse import ArgumentParser
 
 from benchmarks import adaptation, cancellation, diagnosis, hardware, loop_rules, off_centre, precision, speed, tracking
 from benchmarks.calibration import changes, first_radio, rules
+from benchmarks.live import healing, link
 from benchmarks.pages import publish
 from benchmarks.runs import WORK
 from benchmarks.software import rates
@@ -17,6 +18,8 @@ SECTIONS = {
     for section in (
         speed.speed,
         rates.software,
+        healing.healing,
+        link.link,
         first_radio.calibration_cost,
         cancellation.paper,
         cancellation.presets,

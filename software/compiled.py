@@ -51,10 +51,13 @@ class FastCanceller:
             self.saturated_samples = model.saturated_samples
             self.recoveries = model.adapter.recoveries if model.adapter else 0
             return residual
-        residual = model.process(tx.astype(np.int16, copy=False), rx.astype(np.int16, copy=False))
+        residual = self._modelled(model, tx.astype(np.int16, copy=False), rx.astype(np.int16, copy=False))
         self.saturated_samples += _taken(model, "SATURATIONS")
         self.recoveries += _taken(model, "ADAPT_RECOVERIES") if model.has("ADAPT_RECOVERIES") else 0
         return residual
+
+    def _modelled(self, model: Model, tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
+        return model.process(tx, rx)
 
 
 def _taken(model: Model, counter: str) -> int:

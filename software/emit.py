@@ -16,7 +16,10 @@ from fdsic.software.design_header import DESIGN_HEADER, calibrator_header, contr
 MODEL_FILES = ("fdsic_model.c", "fdsic_model.h")
 CALIBRATOR_FILES = ("fdsic_calibrator.c", "fdsic_calibrator.h")
 GNU_RADIO_FILES = ("fdsic_block.py", "fdsic_canceller.block.yml", "example.grc", "README.md")
-RUNTIME = Path(__file__).with_name("fdsic_model.py")
+RADIO_EXAMPLES = ("usrp.grc", "pluto.grc")
+# These are emitted as they are, but that they import each other from their own folder.
+MODEL_RUNTIME = ("fdsic_model.py",)
+CALIBRATOR_RUNTIME = ("fdsic_calibrator.py", "fdsic_pairing.py", "fdsic_calibrating.py", "fdsic_pacing.py")
 
 
 def write_model(folder: Path, register_map: RegisterMap) -> None:
@@ -32,15 +35,21 @@ def write_calibrator(folder: Path, register_map: RegisterMap, rx_delay: int) -> 
     _write_joined(folder, register_map, CALIBRATOR_FILES, texts)
 
 
-def write_software(folder: Path, register_map: RegisterMap) -> None:
-    """Fill the new `folder`. Its manifest lets `fdsic reload` serve it as it would a core."""
+def write_software(folder: Path, register_map: RegisterMap, calibrates: bool = False) -> None:
+    """Fill the new `folder`. Its manifest lets `fdsic reload` serve it as it would a core.
+
+    With `calibrates`, the block does so unless it is told not to, and there are examples for real radios.
+    """
     folder.mkdir()
     write_model(folder, register_map)
-    if register_map.design.front_end:
-        write_calibrator(folder, register_map, register_map.design.rx_delay)
-    for name in GNU_RADIO_FILES:
-        _write(folder / name, _rendered(name, register_map))
-    _write(folder / RUNTIME.name, f"# From fdsic {version('fdsic')}.\n{RUNTIME.read_text(encoding='utf-8')}")
+    design = register_map.design
+    if design.front_end:
+        write_calibrator(folder, register_map, design.rx_delay)
+    for name in GNU_RADIO_FILES + (RADIO_EXAMPLES if calibrates else ()):
+        _write(folder / name, _rendered(name, register_map, calibrates=calibrates))
+    for name in MODEL_RUNTIME + (CALIBRATOR_RUNTIME if design.front_end else ()):
+        text = Path(__file__).with_name(name).read_text(encoding="utf-8").replace("from fdsic.software.", "from ")
+        _write(folder / name, f"# From fdsic {version('fdsic')}.\n{text}")
     manifest = Manifest(
         options=CoreOptions(),
         latency_cycles=0,

@@ -1,8 +1,8 @@
-"""Runs fdsic_calibrator.c beside a `Model`."""
+"""Runs fdsic_calibrator.c beside a `Model`. fdsic emits this file beside the C."""
 
 import ctypes
 import json
-from ctypes import c_char_p, c_int, c_size_t, c_void_p
+from ctypes import POINTER, c_char_p, c_double, c_int, c_long, c_size_t, c_void_p
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,19 @@ from fdsic.software.fdsic_model import Model, built_library
 
 PAIRS = 8192
 TEXT_BYTES = 512
+LOADED = 3  # FDSIC_LOADED
+
+
+class Outcome(ctypes.Structure):
+    """`struct fdsic_outcome`."""
+
+    _fields_ = (
+        *((name, c_int) for name in ("action", "limit", "is_fitted", "is_metered")),
+        *((name, c_long) for name in ("delay", "recordings")),
+        *((name, c_double) for name in ("core_db", "fit_db", "figure")),
+    )
+
+
 # Each function's result and arguments.
 FUNCTIONS: dict = {
     "size": (c_size_t, []),
@@ -18,15 +31,15 @@ FUNCTIONS: dict = {
     "begin": (None, [c_void_p, c_void_p, c_size_t]),
     "end": (None, [c_void_p, c_void_p]),
     "fit": (None, [c_void_p, c_void_p, c_void_p, c_size_t]),
-    "apply": (c_void_p, [c_void_p, c_void_p]),
-    "describe": (None, [c_void_p, c_int, c_char_p, c_size_t]),
+    "apply": (POINTER(Outcome), [c_void_p, c_void_p]),
+    "describe": (None, [POINTER(Outcome), c_int, c_char_p, c_size_t]),
 }
 
 
 class Calibrator:
     """The functions of fdsic_calibrator.h, with the model as the core."""
 
-    def __init__(self, model: Model, folder: Path, cache: "Path | None" = None) -> None:
+    def __init__(self, model: Model, folder: Path = Path(__file__).parent, cache: "Path | None" = None) -> None:
         self._library = built_library(folder / "fdsic_calibrator.c", FUNCTIONS, cache)
         self._model = model
         self._bus = model.bus()
@@ -47,9 +60,11 @@ class Calibrator:
             raise ValueError("tx and rx must be equally many int16 rows of I and Q")
         self._library.fdsic_calibrator_fit(self._state, tx.ctypes.data, rx.ctypes.data, len(rx))
 
-    def apply(self) -> dict:
-        """The outcome as its JSON has it, and under "text" in words."""
-        outcome = self._library.fdsic_calibrator_apply(self._state, self._bus)
+    def apply(self) -> Outcome:
+        return Outcome.from_buffer_copy(self._library.fdsic_calibrator_apply(self._state, self._bus).contents)
+
+    def described(self, outcome: Outcome) -> dict:
+        """As its JSON has it, and under "text" in words."""
         texts = [ctypes.create_string_buffer(TEXT_BYTES) for _ in range(2)]
         for as_json, text in enumerate(texts):
             self._library.fdsic_calibrator_describe(outcome, as_json, text, TEXT_BYTES)

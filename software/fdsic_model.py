@@ -40,7 +40,7 @@ class Model:
         header = (folder / "fdsic_model.h").read_text()
         self._macros = dict(re.findall(r"#define FDSIC_MODEL_(\w+) (\S+)", header))
         self.tx_scale, self.rx_scale = (float(self._macros[f"{port}_SCALE"]) for port in ("TX", "RX"))
-        self.rx_delay = int(self._macros["RX_DELAY"])
+        self.rx_delay, self.max_delay = (int(self._macros[name]) for name in ("RX_DELAY", "MAX_DELAY"))
         self._library = library = built_library(folder / "fdsic_model.c", FUNCTIONS, cache)
         self._memory = np.zeros(library.fdsic_model_size() + ALIGNMENT, np.uint8)
         self._state = -(-self._memory.ctypes.data // ALIGNMENT) * ALIGNMENT
@@ -79,6 +79,11 @@ class Model:
 
     def read(self, register: "str | int") -> int:
         return int(self._library.fdsic_model_read(self._state, self._address(register)))
+
+    def metered(self) -> tuple[int, int]:
+        """The energies of rx and of the output, each at least 1."""
+        heard, left = (self.read(f"{n}_ENERGY_HI") << 32 | self.read(f"{n}_ENERGY_LO") for n in ("RX", "RESIDUAL"))
+        return max(heard, 1), max(left, 1)
 
     def load(self, path: "str | Path") -> None:
         """Take the writes that `fdsic reload` lists. Raises ValueError, and runs on as before, if they are refused."""

@@ -21,8 +21,9 @@ from fdsic.interface.manifest import load_manifest
 from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.design import Design
 from fdsic.software import fdsic_model
-from fdsic.software.calibrating import PERIOD, CalibratingCanceller
+from fdsic.software.calibrating import CalibratingCanceller
 from fdsic.software.compiled import FastCanceller
+from fdsic.software.fdsic_calibrating import PERIOD
 from fdsic.software.fdsic_calibrator import PAIRS
 
 WINDOW = 4096
@@ -106,7 +107,7 @@ def calibration() -> Blocks:
 
 def _cost_row(name: str, flags: tuple[str, ...], tuning: tuple[str, ...]) -> list[str]:
     with mock.patch.multiple(fdsic_model, FLAGS=(*flags, "-fPIC", "-shared"), TUNINGS=(tuning,)):
-        calibrator = CalibratingCanceller(first_radio()).calibrator
+        calibrator = CalibratingCanceller(first_radio()).calibration.calibrator
     # Every other recording meets another phase, and so starts afresh.
     schedule = [(index * PERIOD, Setting(degrees=90 * (index // 2))) for index in range(TIMED_RECORDINGS)]
     tx, rx = on_air(ofdm(0, TIMED_RECORDINGS * PERIOD), schedule).codes()

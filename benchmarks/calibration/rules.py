@@ -52,7 +52,7 @@ def _canceller(rule: str) -> CalibratingCanceller:
             if old not in source.read_text():
                 raise AssertionError(f"the calibrator has no {old}")
             source.write_text(source.read_text().replace(old, new))
-            canceller.calibrator = Calibrator(canceller.model, Path(folder))
+            canceller.calibration.calibrator = Calibrator(canceller.model, Path(folder))
     return canceller
 
 

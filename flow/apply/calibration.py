@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
 from fdsic.apply.streaming import BLOCK_SAMPLES, Streamed
-from fdsic.capture.alignment import Alignment
+from fdsic.capture.alignment import Alignment, excerpt
 from fdsic.capture.io.sample_stream import SampleStream
 from fdsic.capture.io.streams import Streams
 from fdsic.common.dsp import as_pairs
@@ -16,11 +16,25 @@ from fdsic.common.progress import progress
 from fdsic.interface.manifest import load_manifest
 from fdsic.interface.options import FIRST_RADIO_MAX_DELAY
 from fdsic.interface.registers import RegisterMap
-from fdsic.software.calibrating import LOAD_LAG, CalibratingCanceller
+from fdsic.quantize.arithmetic import to_codes
+from fdsic.software.calibrating import CalibratingCanceller
+from fdsic.software.fdsic_calibrating import LOAD_LAG
 from fdsic.software.fdsic_calibrator import PAIRS
 from fdsic.store.directory import RTL
 from fdsic.store.figures import CalibrationEvent
 from fdsic.store.stored import Stored
+
+
+@dataclass(frozen=True)
+class _RecordedTx:
+    stream: SampleStream
+    scale: float
+
+    def span(self, start: int, count: int) -> np.ndarray:
+        return to_codes(excerpt(self.stream, start, start + count), self.scale, np.int16)[0]
+
+    def around(self, place: int, reach: int) -> range:
+        return range(max(place - reach, -PAIRS), min(place + reach + 1, len(self.stream)))
 
 
 def calibrating(stored: Stored, streams: Streams) -> Streamed:
@@ -32,13 +46,13 @@ def calibrating(stored: Stored, streams: Streams) -> Streamed:
     if manifest and radio:
         register_map = replace(register_map, delay_bits=manifest.delay_bits)
     rx_delay = radio.rx_delay if radio else design.rx_delay
-    canceller = CalibratingCanceller(register_map, rx_delay)
     scales = design.scales_for(streams.tx.is_codes, streams.rx.is_codes)
     if radio and radio.starts_in_bypass:
         # No recording chose a first radio's scales. Floats are brought to the peaks that its formats were made for.
         ports = zip((streams.tx, streams.rx), (stored.stimulus.tx, stored.stimulus.rx), strict=True)
         tx_scale, rx_scale = (1.0 if port.is_codes else np.abs(codes).max() / _peak(port) for port, codes in ports)
         scales = float(tx_scale), float(rx_scale)
+    canceller = CalibratingCanceller(register_map, rx_delay, _RecordedTx(streams.tx, scales[0]))
     return Streamed(streams, canceller, Alignment(-rx_delay), scales)
 
 
@@ -66,5 +80,16 @@ def calibration_warnings(events: Sequence[CalibrationEvent]) -> Iterator[str]:
         causes = Counter(event["message"] for event in events if event["limit"] != "no_tx")
         cause = max(causes, key=causes.__getitem__, default=events[0]["message"])
         yield f"Nothing was loaded, and the output is rx. {cause}"
-    elif events[-1]["limit"] not in ("noise", "no_tx", "step"):
-        yield f"At the end: {events[-1]['message']}"
+    else:
+        if (first := next(event for event in events if event["action"] == "loaded"))["lag"]:
+            yield _beyond_the_core(first)
+        if events[-1]["limit"] not in ("noise", "no_tx", "step"):
+            yield f"At the end: {events[-1]['message']}"
+
+
+def _beyond_the_core(load: CalibrationEvent) -> str:
+    advice = f"--max-delay {load['delay']}" if load["lag"] > 0 else f"--rx-delay {-load['lag']} more"
+    return (
+        f"The delay of {load['delay']:,} lies outside the core's range, so tx was paired anew ahead of it. "
+        f"A radio with that delay needs {advice}."
+    )

@@ -1,6 +1,7 @@
 """What each command does with its flags, and what it prints."""
 
 import json
+import shlex
 from argparse import Namespace
 from collections.abc import Mapping
 from functools import cache
@@ -128,7 +129,7 @@ def cancel(given: Namespace) -> None:
         return
     events = figures.get("calibration", [])
     for event in events:
-        if event["action"] != "kept" or event is events[-1]:
+        if event["action"] != "kept" or event["slip"] or event is events[-1]:
             print(f"Sample {event['sample']:,}: {event['text']}")
     span = (
         "from the first load on" if any(event["action"] == "loaded" for event in events) else "over the whole recording"
@@ -169,6 +170,21 @@ def radio(given: Namespace) -> None:
         f"Wrote {target.path / 'rtl'}: a radio in bypass, with {core['multipliers']} multipliers at "
         f"{counted(core['cycles_per_sample'], 'cycle')} per sample. Its datasheet says how to start it."
     )
+
+
+def gnuradio(given: Namespace) -> None:
+    """write a GNU Radio block that needs no capture: it pairs tx and rx, and calibrates itself"""
+    from fdsic.stages.gnuradio import write_block
+
+    folder = Path(given.directory)
+    write_block(folder, options_from(TrainOptions, given), getattr(given, "tx_peak", 1.0), given.force)
+    print(
+        f"Wrote the block to {folder}. It needs GNU Radio 3.10 and a C compiler. To install it, add these lines to "
+        "your shell's profile:\n"
+    )
+    for name in ("GRC_BLOCKS_PATH", "PYTHONPATH"):
+        print(f"export {name}={shlex.quote(str(folder.resolve()))}${{{name}:+:${name}}}")
+    print("\nThen open usrp.grc or pluto.grc there with gnuradio-companion. Neither has run on a device.")
 
 
 def demo(given: Namespace) -> None:

@@ -1,6 +1,6 @@
 """Which flags each command takes, in groups that commands share. An option's own flag is declared with its field."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, _ArgumentGroup
 
 from fdsic.capture.source import PREPARATION, RECORDING, Source
 from fdsic.cli.from_fields import add_fields, add_group, whole_number
@@ -59,10 +59,21 @@ def first_radio(parser: ArgumentParser) -> None:
     group.add_argument("--canceller", choices=CANCELLERS, help="(default: hammerstein)")
     add_fields(group, QuantizeOptions, ("basis", "track", "adapt", "preconditioner"))
     add_fields(group, TrainOptions, ("taps", "hidden", "network_taps", "order", "tables"))
-    help_text = "the largest I or Q of tx, as a share of full scale (default: 1)"
-    group.add_argument("--tx-peak", type=float, metavar="SHARE", help=help_text)
+    _tx_peak(group)
     add_group(parser, CORE, CoreOptions)
     add_group(parser, RADIO, CoreOptions, without=["radio"])
+
+
+def block(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", dest="directory", metavar="DIR", required=True, help="the block's folder")
+    group = parser.add_argument_group("the canceller")
+    add_fields(group, TrainOptions, ("taps", "tables"))
+    _tx_peak(group)
+
+
+def _tx_peak(group: _ArgumentGroup) -> None:
+    help_text = "the largest I or Q of tx, as a share of full scale (default: 1)"
+    group.add_argument("--tx-peak", type=float, metavar="SHARE", help=help_text)
 
 
 def software(parser: ArgumentParser) -> None:

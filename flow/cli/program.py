@@ -37,6 +37,7 @@ COMMANDS: dict[Callable[[Any], None], tuple[Callable[[ArgumentParser], None], ..
     commands.cancel: (flags.directory, flags.recording, flags.cancelling, flags.force),
     commands.reload: (flags.directory, flags.reloading, flags.force),
     commands.radio: (flags.new_directory, flags.first_radio),
+    commands.gnuradio: (flags.block, flags.force),
     commands.demo: (flags.new_directory,),
     commands.inspect: _CAPTURE,
     commands.fetch: (),

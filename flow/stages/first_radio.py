@@ -5,6 +5,7 @@ would pick. That model only holds the place, so the radio starts in bypass.
 """
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -37,6 +38,13 @@ STRONGEST_PATH, LEAST_DELAY = 11, 3
 def first_radio(
     directory: RunDirectory, shape: TrainOptions, loops: QuantizeOptions | None, core: CoreOptions, tx_peak: float
 ) -> None:
+    core = replace(core, radio=True, max_delay=FIRST_RADIO_MAX_DELAY if core.max_delay is None else core.max_delay)
+    _require_no_trained_run(directory)
+    with directory.rebuilding([]) as folder:
+        verilog(first_design(folder, shape, loops, tx_peak), core, is_first_radio=True)
+
+
+def first_design(folder: Path, shape: TrainOptions, loops: QuantizeOptions | None, tx_peak: float) -> RunDirectory:
     """`tx_peak` is the largest I or Q that tx will have, as a share of full scale. The formats span just that."""
     if not LEAST_TX_PEAK <= tx_peak <= 1:
         raise FdsicError(f"--tx-peak is a share of full scale, from {LEAST_TX_PEAK:.3f} to 1, not {tx_peak}.")
@@ -47,16 +55,13 @@ def first_radio(
         # Where tx will lie in its band is not known yet.
         loops = replace(loops, preconditioner="complex")
     shape = replace(shape, only=loops.canceller, epochs=1)
-    core = replace(core, radio=True, max_delay=FIRST_RADIO_MAX_DELAY if core.max_delay is None else core.max_delay)
-    _require_no_trained_run(directory)
-    with directory.rebuilding([]) as folder:
-        new = RunDirectory(folder)
-        train(new, Source(), shape, max(STRONGEST_PATH - shape.taps // 2, LEAST_DELAY), _placeholder)
-        stored = Stored(new, "train")
-        widths = first_widths(stored.trained[loops.kind])
-        tx_scale = int(tx_peak * FULL_SCALE / np.abs(as_pairs(stored.dataset.capture.tx)).max())
-        quantize(new, replace(loops, widths=widths | dict(loops.widths), tx_scale=float(tx_scale)))
-        verilog(new, core, is_first_radio=True)
+    new = RunDirectory(folder)
+    train(new, Source(), shape, max(STRONGEST_PATH - shape.taps // 2, LEAST_DELAY), _placeholder)
+    stored = Stored(new, "train")
+    widths = first_widths(stored.trained[loops.kind])
+    tx_scale = int(tx_peak * FULL_SCALE / np.abs(as_pairs(stored.dataset.capture.tx)).max())
+    quantize(new, replace(loops, widths=widths | dict(loops.widths), tx_scale=float(tx_scale)))
+    return new
 
 
 def _require_no_trained_run(directory: RunDirectory) -> None:

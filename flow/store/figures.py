@@ -219,6 +219,8 @@ class CalibrationEvent(TypedDict):
     fit_db: float | None
     core_db: float | None
     recordings: int
+    lag: int  # by which tx is delayed ahead of the core
+    slip: int  # by which the delay has grown since the last fit
     message: str  # the limit in words
     text: str  # all of it in words
 

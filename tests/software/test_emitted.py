@@ -1,14 +1,12 @@
 """`fdsic software`, the block in real GNU Radio, and the commands that use the compiled model."""
 
-import os
 import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks.software.interpreter import gnuradio_python
+from benchmarks.software import interpreter
 from fdsic import CoreOptions, Run, Source, TrainOptions
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate
@@ -26,16 +24,12 @@ RADIO = simulate(4, 80_000, drift=0)
 @pytest.fixture
 def in_gnuradio(tmp_path):
     """Call a command beside a run's software, with GNU Radio's own Python and nothing of this environment."""
-    if not (python := gnuradio_python()):
+    if not interpreter.gnuradio_python():
         pytest.skip("needs GNU Radio: Debian's gnuradio")
 
     def call(run, *command):
-        folder = str(run.path / "software")
-        environment = {"PATH": os.defpath, "HOME": str(tmp_path), "GRC_BLOCKS_PATH": folder, "PYTHONPATH": folder}
-        full = [*python, "-B", *(shutil.which(word) if word == "grcc" else word for word in command)]
-        done = subprocess.run(full, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout + done.stderr
+        words = (shutil.which(word) if word == "grcc" else word for word in command)
+        return interpreter.in_gnuradio(run.path / "software", tmp_path, *words, timeout=300)
 
     return call
 

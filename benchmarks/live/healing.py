@@ -1,0 +1,108 @@
+"""How the calibrating block starts, and heals slips, in real flowgraphs on the simulated radio."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.pages import Blocks, table
+from benchmarks.runs import WORK
+from benchmarks.software.interpreter import in_gnuradio
+from fdsic import TrainOptions
+from fdsic.capture.physical import FULL_SCALE, RX_DC, Setting, on_air
+from fdsic.capture.simulated import ofdm
+from fdsic.common.dsp import Reals, power
+from fdsic.common.progress import progress
+from fdsic.stages.gnuradio import write_block
+
+GRAPH = Path(__file__).with_name("radio_graph.py")
+# The stream repeats after more than the block can hold, so that it never matches twice.
+ROUND, RUN_IN = 2**22, 2048
+GRAIN, WINDOW = 64, 4096
+HEALED_DB = 1.5
+RATE = 2.5e6
+FIRST_SLIP, BETWEEN_SLIPS = 1_000_000, 1_100_003
+SLIPS = (-1, -364, -50_000, 2000)
+
+
+@dataclass(frozen=True)
+class Trial:
+    samples: int
+    delay: int = 5000
+    slips: Sequence[tuple[int, int]] = ()  # at which sample of rx it gains so many of silence, or loses them
+    has_tags: bool = False
+    lead: int = 100_000
+    rate: float = RATE
+    starts: int = 1  # of the flowgraph. The figures are of the last
+    is_metered: bool = True
+
+
+@dataclass(frozen=True)
+class Played:
+    """For the 4,096 samples from each 64th on: the output over the noise, and over rx."""
+
+    trial: Trial
+    excess_db: Reals
+    louder_db: Reals
+    seen: dict[str, Any]
+
+    def healed_after(self) -> list[int]:
+        """For the cold start and each slip: the samples after which all is near the noise, until the next."""
+        events = [self.trial.delay, *(at for at, _ in self.trial.slips), self.trial.samples]
+        spans = (
+            self.excess_db[start // GRAIN : (end - WINDOW) // GRAIN]
+            for start, end in zip(events, events[1:], strict=False)
+        )
+        return [GRAIN * (int(np.flatnonzero(span > HEALED_DB).max(initial=-1)) + 1) for span in spans]
+
+
+def slipping(slips: Sequence[int], **settings: Any) -> Trial:
+    places = [FIRST_SLIP + BETWEEN_SLIPS * index for index in range(len(slips) + 1)]
+    return Trial(places[-1], slips=list(zip(places, slips, strict=False)), **settings)
+
+
+def prepare(folder: Path) -> None:
+    """Write the block, and one round of what the radio sends and hears."""
+    write_block(folder / "block", TrainOptions(), 1.0, True)
+    signal, setting = ofdm(0, ROUND), Setting()
+    air = on_air(np.r_[signal[-RUN_IN:], signal, signal[:RUN_IN]], [(0, setting)])
+    heard = slice(RUN_IN + setting.delay, RUN_IN + setting.delay + ROUND)
+    for name, samples in (("tx", air.tx[RUN_IN:-RUN_IN]), ("rx", air.rx[heard]), ("noise", air.ideal[heard] + RX_DC)):
+        (samples / FULL_SCALE).astype(np.complex64).tofile(folder / f"{name}.cf32")
+
+
+def play(folder: Path, trial: Trial, timeout: float | None = None) -> Played:
+    in_gnuradio(folder / "block", folder, GRAPH, json.dumps(asdict(trial)), timeout=timeout)
+    noise = power(np.fromfile(folder / "noise.cf32", np.complex64).astype(complex) - RX_DC / FULL_SCALE)
+    powers = np.load(folder / "powers.npy") if trial.is_metered else np.ones((2, WINDOW))
+    heard, left = (np.convolve(each, np.ones(WINDOW // GRAIN) * GRAIN / WINDOW, "valid") for each in powers)
+    seen = json.loads((folder / "seen.json").read_text())
+    return Played(trial, 10 * np.log10(left / noise), 10 * np.log10(left / heard), seen)
+
+
+def _named(slip: int) -> str:
+    return f"rx loses {-slip:,}" if slip < 0 else f"rx gains {slip:,} of silence"
+
+
+def healing() -> Blocks:
+    prepare(folder := WORK / "healing")
+    trials = {f"cold start, delay {delay:,}": Trial(delay + 3_000_000, delay) for delay in (40, 5000, 300_000, 2**20)}
+    trials["the same after a stop and a start, delay 5,000"] = Trial(3_000_000, starts=2)
+    for has_tags, told in ((False, ""), (True, ", with tags")):
+        trials |= {f"{_named(slip)}{told}": slipping([slip] * 5, has_tags=has_tags) for slip in SLIPS}
+    trials["a hundred of those in one run"] = slipping(np.random.default_rng(0).choice(SLIPS, 100).tolist())
+    rows = []
+    for name, trial in progress("flowgraphs", trials.items()):
+        played = play(folder, trial)
+        slowest = max(played.healed_after()[bool(trial.slips) :])
+        rows.append([name, f"{slowest:,}", f"{np.median(played.excess_db):.2f}", f"{played.louder_db.max():z.1f}"])
+    long = play(folder, Trial(10**9, rate=1e12, is_metered=False)).seen
+    header = ["event", f"within {HEALED_DB} dB after (samples)", "median over the noise (dB)", "most over rx (dB)"]
+    memory = (
+        f"Over 10⁹ samples the flowgraph's process held {long['megabytes'][0]:.0f} MB after the first tenth and "
+        f"{long['megabytes'][-1]:.0f} MB at the end. {long['threads_left']} threads were left when it had stopped."
+    )
+    return {"healing": f"{table(header, rows)}\n\n{memory}"}

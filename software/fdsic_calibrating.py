@@ -1,0 +1,181 @@
+"""The model, calibrating itself on a stream, with tx paired to rx ahead of it. It needs only numpy.
+
+fdsic emits this file beside the C.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fdsic.software.fdsic_calibrator import LOADED, PAIRS, Calibrator
+from fdsic.software.fdsic_model import Model
+from fdsic.software.fdsic_pairing import Match, Sent, as_signal, best_match, shift_between
+
+MAX_DELAY = 2**20
+BYPASS = 0
+# From one recording's start to the next, and from its end to its load.
+PERIOD, LOAD_LAG = 65_536, 32_768
+# After a recording without a fit, the next comes out of step, so that packets with this very period are met too.
+ODD_PERIOD = round(1.382 * PERIOD)
+# A core that leaves less than this share of rx is paired. A match that explains more than this one ends a search.
+PAIRED_SHARE, CLEAR_SHARE = 0.1, 0.5
+# Most slips are short, so a search first looks this far.
+NEAR = 2**17
+# The core's own delay serves if the strongest path lies so far within its range. Pairing anew puts it at the second.
+EDGE, PAIRED_PATH = 8, 32
+# With no tx in the pair, an rx below this share of the last interference is only a pause.
+PAUSE_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class _Recording:
+    start: int
+    rx: np.ndarray
+    lag: int
+    is_paired: bool
+
+
+class SelfCalibration:
+    """It starts in bypass, and gives `on_event` each recording's outcome. rx[n] is paired with tx[n - lag].
+
+    With no `max_delay`, the lag stays zero, as in a radio. With `is_live`, a fit runs on another thread and is loaded
+    as soon as it is done. Otherwise the timetable is one that a radio's processor could keep, and any pieces give the
+    same bits.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        calibrator: Calibrator,
+        sent: Sent,
+        on_event: Callable[[dict], None],
+        max_delay: int = 0,
+        is_live: bool = False,
+    ) -> None:
+        self.model, self.calibrator, self.sent, self.max_delay = model, calibrator, sent, max_delay
+        self._on_event, self._is_live = on_event, is_live
+        self._worker: threading.Thread | None = None
+        self.restart(0, 0)
+
+    def restart(self, done: int, lag: int) -> None:
+        """Take up other streams, at this sample of rx. What is known of the amplifier stays."""
+        self.join()
+        self.model.write("MODE", BYPASS)
+        self.done = self.fitted_at = done
+        self.lag = lag
+        self._interference = 0.0
+        self._heard: tuple[int, Match] | None = None
+        self._recorded: list[np.ndarray] | None = None
+        self._timetable = self._moments()
+        self._next_moment: int | None = done
+
+    def join(self) -> None:
+        """Wait for the fit that is under way."""
+        if self._worker:
+            self._worker.join()
+
+    def process(self, rx: np.ndarray, out: np.ndarray) -> None:
+        """The tx that belongs with it should be in `sent`."""
+        while len(rx):
+            if self._next_moment in (None, self.done):
+                self._next_moment = next(self._timetable)
+            count = len(rx) if self._next_moment is None else min(len(rx), self._next_moment - self.done)
+            self.model.process(self.sent.span(self.done - self.lag, count), rx[:count], out[:count])
+            if self._recorded is not None:
+                self._recorded.append(rx[:count].copy())
+            rx, out, self.done = rx[count:], out[count:], self.done + count
+        if self._next_moment == self.done:
+            self._next_moment = next(self._timetable)
+
+    def _moments(self) -> "Iterator[int | None]":
+        """Each yield waits for that sample. None waits for the next piece."""
+        while True:
+            start, lag = self.done, self.lag
+            self.calibrator.begin()
+            self._recorded = pieces = []
+            yield start + PAIRS
+            self._recorded = None
+            if self.lag != lag:
+                continue
+            self.calibrator.end()
+            heard, left = self.model.metered()
+            recording = _Recording(start, np.concatenate(pieces), lag, left < PAIRED_SHARE * heard)
+            result = self._begun(partial(self._fit, recording))
+            if not self._is_live:
+                yield self.done + LOAD_LAG
+            while not result.done():
+                yield None
+            is_fitted = self._load(recording, *result.result())
+            if (next_start := start + (PERIOD if is_fitted else ODD_PERIOD)) > self.done:
+                yield next_start
+
+    def _begun(self, job: Callable[[], tuple]) -> Future:
+        result: Future = Future()
+
+        def run() -> None:
+            try:
+                result.set_result(job())
+            except Exception as error:
+                result.set_exception(error)
+
+        if self._is_live:
+            # Without `daemon`, Python would make a record of the scheduler's thread, and never drop it.
+            self._worker = threading.Thread(target=run, name="fdsic calibrator", daemon=True)
+            self._worker.start()
+        else:
+            run()
+        return result
+
+    def _fit(self, recording: _Recording) -> "tuple[Match | None, int]":
+        """Returns what rx has heard, and by how much the fit needs the lag to grow."""
+        place, longest = recording.start - recording.lag, self.model.max_delay
+        match = self._search(recording) if self.max_delay else None
+        is_outside = match and not EDGE <= place - match.place <= longest
+        move = place - match.place - min(PAIRED_PATH, longest) if match and is_outside else 0
+        tx = self.sent.span(place - move, PAIRS)
+        self.calibrator.fit(_codes(tx, self.model.tx_scale), _codes(recording.rx, self.model.rx_scale))
+        return match, move
+
+    def _search(self, recording: _Recording) -> "Match | None":
+        place = recording.start - recording.lag
+        expected = place - PAIRED_PATH
+        is_pause = np.var(as_signal(recording.rx)) < PAUSE_SHARE * self._interference
+        if recording.is_paired or (is_pause and not self.sent.span(place, PAIRS).any()):
+            in_reach = range(place - self.model.max_delay - PAIRED_PATH, place + 1)
+            return best_match(self.sent, recording.rx, in_reach, expected)
+        whole = self.max_delay + PAIRS
+        for reach in (min(NEAR, whole), whole) if self._heard else (whole,):
+            match = best_match(self.sent, recording.rx, self.sent.around(place, reach), expected)
+            if match and match.share > CLEAR_SHARE:
+                break
+        return match
+
+    def _load(self, recording: _Recording, match: "Match | None", move: int) -> bool:
+        outcome = self.calibrator.apply()
+        self.lag += move if outcome.action == LOADED else 0
+        outcome.delay += recording.lag + move
+        event = {"sample": self.done, **self.calibrator.described(outcome), "lag": self.lag, "slip": 0}
+        if outcome.is_fitted:
+            self.fitted_at, self._interference = self.done, float(np.var(as_signal(recording.rx)))
+        if outcome.is_fitted and match:
+            event["slip"] = self._slip(recording.start, match)
+        if slip := event["slip"]:
+            event["text"] = f"The delay has {'grown' if slip > 0 else 'shrunk'} by {abs(slip):,}. {event['text']}"
+        self._on_event(event)
+        return bool(outcome.is_fitted)
+
+    def _slip(self, start: int, match: Match) -> int:
+        """Since the last fit, in samples that rx has gained on tx."""
+        earlier, self._heard = self._heard, (start - match.place, match)
+        return start - match.place - shift_between(earlier[1], match) - earlier[0] if earlier else 0
+
+
+def _codes(samples: np.ndarray, scale: float) -> np.ndarray:
+    if samples.ndim == 2:
+        return samples
+    parts = np.nan_to_num(np.rint(as_signal(samples).view(float) * scale))
+    return np.clip(parts, -(2**15), 2**15 - 1).astype(np.int16).reshape(-1, 2)
