@@ -62,6 +62,11 @@ class Air:
     ideal: Samples
     wanted: Samples
 
+    @property
+    def heard(self) -> Samples:
+        """The interference alone."""
+        return self.rx - self.ideal - RX_DC
+
     def codes(self) -> tuple[np.ndarray, np.ndarray]:
         return as_pairs(self.tx).astype(np.int16), as_pairs(self.rx).astype(np.int16)
 
@@ -81,6 +86,10 @@ def on_air(signal: Samples, schedule: Schedule, seed: int = 0, wanted: Samples |
             places = first - setting.delay - MARGIN + np.arange(PIECE)
             sent = np.take(tx, places, mode="clip") * ((places >= 0) & (places < len(tx)))
             part[:] = RX_LEVEL * _through(sent / TX_LEVEL, setting)[MARGIN:][: len(part)]
+    return at_the_adc(tx, heard, seed, wanted)
+
+
+def at_the_adc(tx: Samples, heard: Samples, seed: int, wanted: Samples | None) -> Air:
     deviation = RX_LEVEL * 10 ** (NOISE_DB / 20)
     noise = np.random.default_rng([seed, 3]).standard_normal(2 * len(tx)).view(complex) * (deviation / np.sqrt(2))
     far = np.zeros_like(heard) if wanted is None else deviation * wanted

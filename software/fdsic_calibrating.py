@@ -4,6 +4,7 @@ fdsic emits this file beside the C.
 """
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -25,6 +26,9 @@ ODD_PERIOD = round(1.382 * PERIOD)
 PAIRED_SHARE, CLEAR_SHARE = 0.1, 0.5
 # Most slips are short, so a search first looks this far.
 NEAR = 2**17
+# Packets that are nearly alike match nearly as well at a wrong place. So after this many fits, one search looks
+# everywhere. Sooner, it would hold up the fits that matter most.
+CHECKED_FIT = 4
 # The core's own delay serves if the strongest path lies so far within its range. Pairing anew puts it at the second.
 EDGE, PAIRED_PATH = 8, 32
 # With no tx in the pair, an rx below this share of the last interference is only a pause.
@@ -67,16 +71,16 @@ class SelfCalibration:
         self.model.write("MODE", BYPASS)
         self.done = self.fitted_at = done
         self.lag = lag
-        self._interference = 0.0
+        self._fits, self._interference = 0, 0.0
         self._heard: tuple[int, Match] | None = None
         self._recorded: list[np.ndarray] | None = None
         self._timetable = self._moments()
         self._next_moment: int | None = done
 
     def join(self) -> None:
-        """Wait for the fit that is under way."""
-        if self._worker:
-            self._worker.join()
+        """Wait for the fit that is under way. `Thread.join` would leave a record of the scheduler's thread behind."""
+        while self._worker and self._worker.is_alive():
+            time.sleep(0.001)
 
     def process(self, rx: np.ndarray, out: np.ndarray) -> None:
         """The tx that belongs with it should be in `sent`."""
@@ -123,7 +127,7 @@ class SelfCalibration:
                 result.set_exception(error)
 
         if self._is_live:
-            # Without `daemon`, Python would make a record of the scheduler's thread, and never drop it.
+            # Without `daemon`, Python would look up this thread, and keep a record of it for ever.
             self._worker = threading.Thread(target=run, name="fdsic calibrator", daemon=True)
             self._worker.start()
         else:
@@ -143,12 +147,14 @@ class SelfCalibration:
     def _search(self, recording: _Recording) -> "Match | None":
         place = recording.start - recording.lag
         expected = place - PAIRED_PATH
+        whole = self.max_delay + PAIRS
+        if self._fits == CHECKED_FIT:
+            return best_match(self.sent, recording.rx, self.sent.around(place, whole), expected)
         is_pause = np.var(as_signal(recording.rx)) < PAUSE_SHARE * self._interference
         if recording.is_paired or (is_pause and not self.sent.span(place, PAIRS).any()):
             in_reach = range(place - self.model.max_delay - PAIRED_PATH, place + 1)
             return best_match(self.sent, recording.rx, in_reach, expected)
-        whole = self.max_delay + PAIRS
-        for reach in (min(NEAR, whole), whole) if self._heard else (whole,):
+        for reach in (min(NEAR, whole), whole):
             match = best_match(self.sent, recording.rx, self.sent.around(place, reach), expected)
             if match and match.share > CLEAR_SHARE:
                 break
@@ -160,6 +166,7 @@ class SelfCalibration:
         outcome.delay += recording.lag + move
         event = {"sample": self.done, **self.calibrator.described(outcome), "lag": self.lag, "slip": 0}
         if outcome.is_fitted:
+            self._fits += 1
             self.fitted_at, self._interference = self.done, float(np.var(as_signal(recording.rx)))
         if outcome.is_fitted and match:
             event["slip"] = self._slip(recording.start, match)

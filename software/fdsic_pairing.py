@@ -62,7 +62,7 @@ class TxRing:
     def around(self, place: int, reach: int) -> range:
         """A place that the ring has left behind is no guide. A live radio then hears the newest."""
         place = min(place, self.count) if place >= self.oldest - reach else self.count
-        return range(max(place - reach, self.oldest - SKIRT), min(place + reach + 1, self.count))
+        return range(max(place - reach, self.oldest - FFT_SIZE), min(place + reach + 1, self.count))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +76,10 @@ def as_signal(samples: np.ndarray) -> np.ndarray:
     return samples.astype(complex) if samples.ndim == 1 else samples.astype(float).view(complex)[:, 0]
 
 
+def _powers(signal: np.ndarray) -> np.ndarray:
+    return signal.real**2 + signal.imag**2
+
+
 def best_match(sent: Sent, rx: np.ndarray, places: range, expected: int) -> "Match | None":
     heard = as_signal(rx)
     heard -= heard.mean()
@@ -87,11 +91,12 @@ def best_match(sent: Sent, rx: np.ndarray, places: range, expected: int) -> "Mat
         if not tx.any():
             continue
         tx, count = as_signal(tx), min(step, places.stop - first)
+        sums = np.cumsum(_powers(tx))[SKIRT - 1 :]
         correlation = np.fft.ifft(np.fft.fft(tx) * spectrum)
-        sums = np.cumsum(tx.real**2 + tx.imag**2)[SKIRT - 1 :]
-        # The second term keeps the FFT's rounding from counting in a silence.
-        energies = sums[len(rx) :][:count] - sums[:count] + 1e-9 * sums[-1]
-        shares = np.abs(correlation[SKIRT:][:count]) ** 2 / energies
+        # The last term keeps the FFT's rounding from counting in a silence.
+        shares = _powers(correlation[SKIRT:][:count]) / (sums[len(rx) :][:count] - sums[:count] + 1e-9 * sums[-1])
+        if not shares.max() > (best.share if best else LEAST_SHARE):
+            continue
         shares *= 1 - DISTANCE_COST * np.minimum(np.abs(first - expected + np.arange(count)), 2**24)
         peak = int(shares.argmax())
         if shares[peak] > (best.share if best else LEAST_SHARE):

@@ -15,14 +15,15 @@ from fdsic.common.outputs import new_outputs
 from fdsic.common.progress import progress
 from fdsic.report.plot import Plot
 
-LEVELS_DB = 10, 13, 15, 17, 20, 25, 30, 35
+LEVELS_DB = 13, 15, 17, 20, 25, 30, 35
 USUAL_DB = 20
 # The count begins when the block has had time to start.
-COUNTED = range(500_000, 2_500_000)
+COUNTED = range(1_000_000, 2_500_000)
 STEADY = Story(COUNTED.stop + 20_000)
 EVENTFUL = Story(6_020_000, {1_500_000: {"drive_db": 3}, 3_000_000: {"degrees": 90}}, (4_500_000, 5000))
 EVENTS = "tx power +3 dB", "retune", "overflow"
 BIN = 100_000
+Y_LABEL = f"packets a second, at {RATE / 1e6:g} MS/s"
 SIMULATED = {"simulated": True}
 PICTURES = "link.png", "link_time.png"
 
@@ -34,8 +35,8 @@ def counted(starts: np.ndarray, span: range = COUNTED) -> int:
 def _against_strength(folder: Path) -> str:
     link = Link(folder, STEADY)
     heard = {level: {way: link.heard(way, level) for way in WAYS} for level in progress("strengths", LEVELS_DB)}
-    x_label = "wanted signal over the noise (dB); the interference is 50 dB over it"
-    plot = Plot("link", "Packets delivered, both ways together", SIMULATED, x_label, "packets a second, at 2 MS/s")
+    x_label = "wanted signal over the noise (dB), where the interference lies at 50"
+    plot = Plot("link", "Packets delivered, both ways together", SIMULATED, x_label, Y_LABEL)
     for way in WAYS:
         rates = [counted(ways[way].delivered) * RATE / len(COUNTED) for ways in heard.values()]
         plot.axes.plot(LEVELS_DB, rates, "o-", label=_label(way))
@@ -57,7 +58,7 @@ def _label(way: str) -> str:
 def _against_time(folder: Path) -> str:
     link, edges = Link(folder, EVENTFUL), np.arange(0, EVENTFUL.samples, BIN)
     title = f"Packets delivered from power-on, with the wanted signal {USUAL_DB} dB over the noise"
-    plot = Plot("link_time", title, SIMULATED, "time (s)", "packets a second, at 2 MS/s")
+    plot = Plot("link_time", title, SIMULATED, "time (s)", Y_LABEL)
     totals = []
     for way in progress("against time", WAYS):
         counts = np.histogram(link.heard(way, USUAL_DB).delivered, edges)[0]
@@ -65,8 +66,8 @@ def _against_time(folder: Path) -> str:
         totals.append(f"{way} {counts.sum():,}")
     for name, sample in zip(EVENTS, (*EVENTFUL.changes, EVENTFUL.overflow[0]), strict=True):
         plot.axes.axvline(sample / RATE, color="black", linestyle=":", linewidth=1)
-        plot.axes.annotate(
-            name, (sample / RATE - 0.02, 0.7), xycoords=("data", "axes fraction"), ha="right", size="small"
+        plot.axes.text(
+            sample / RATE - 0.03, 0.08, name, transform=plot.axes.get_xaxis_transform(), ha="right", rotation=90
         )
     plot.save(folder)
     return f"From power-on and through all three events, the packets delivered are: {', '.join(totals)}."

@@ -1,7 +1,7 @@
 """Two simulated nodes on one frequency, each with GNU Radio's OFDM modem and the radio in its physical order."""
 
 from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +10,20 @@ from scipy.signal import resample_poly
 
 from benchmarks.software.interpreter import in_gnuradio
 from fdsic import QuantizeOptions, Run, Source, TrainOptions
-from fdsic.capture.physical import FULL_SCALE, RX_DC, Air, Schedule, Setting, on_air
+from fdsic.capture.physical import FULL_SCALE, Air, Schedule, Setting, at_the_adc, on_air
 from fdsic.common.dsp import Samples, power
 from fdsic.stages.gnuradio import write_block
 
 GRAPH = Path(__file__).with_name("link_graph.py")
 NODES = "a", "b"
-RATE = 2e6
+# Two modems and two calibrators keep up with this on two cores.
+RATE = 1e6
 # A packet's bytes begin with its node and its number.
 PACKET = np.dtype([("node", "u1"), ("number", "<u4"), ("payload", "u1", 91)])
 PACKET_SAMPLES = 1920
 # From one packet's start to the next. They differ, so the two nodes' preambles meet in every alignment.
 PERIODS = 2120, 2186
-CARRIER_OFFSET = 1000 / RATE
+CARRIER_OFFSET = 500 / RATE
 RADIOS = Setting(delay=5000, degrees=20), Setting(delay=5000, degrees=200)
 FAR_DELAY = 700
 TRAINING = slice(10_000, 40_000)
@@ -60,9 +61,9 @@ class Link:
         write_block(folder / "block", TrainOptions(), 1.0, True)
         self._packets = self._modulated(story.samples // min(PERIODS) + 1)
         self._far = cache(self._far_signal)
-        self._air = lru_cache(len(NODES))(self._heard_by)
+        self._alone = [on_air(self._sent(node, False), story.schedule(radio)) for node, radio in enumerate(RADIOS)]
         # Given its delay and a recording with the far end silent, and adaptive: the best that a linear canceller does.
-        alone, linear = on_air(self._sent(0, False)[: TRAINING.stop], [(0, RADIOS[0])]), Run(folder / "linear")
+        alone, linear = self._alone[0], Run(folder / "linear")
         linear.train(
             Source.from_arrays(*(port[TRAINING] / FULL_SCALE for port in (alone.tx, alone.rx))),
             TrainOptions(only="linear"),
@@ -75,16 +76,18 @@ class Link:
         takes_turns = way == HALF_DUPLEX
         at, lost = self._story.overflow
         for index, node in enumerate(NODES):
-            air = self._air(index, takes_turns, level_db)
-            for port, samples in (("tx", air.tx), ("rx", np.delete(air.rx, slice(at, at + lost)))):
+            air = self._heard_by(index, takes_turns, level_db)
+            # The cancellers remove the receiver's DC offset, which alone would stop the modem.
+            rx = air.rx - air.rx.mean() * (way in (HALF_DUPLEX, UNCANCELLED))
+            for port, samples in (("tx", air.tx), ("rx", np.delete(rx, slice(at, at + lost)))):
                 (samples / FULL_SCALE).astype(np.complex64).tofile(self._folder / f"{node}.{port}")
         block = self._folder / ("linear/software" if way == LINEAR else "block")
         canceller = {LINEAR: "trained", CALIBRATING: "calibrating"}.get(way, "none")
         in_gnuradio(block, self._folder, GRAPH, "receive", canceller, RATE)
         starts: dict[bool, list[int]] = {True: [], False: []}
         for index, node in enumerate(NODES):
-            for packet in np.fromfile(self._folder / f"{node}.received", PACKET):
-                starts[packet["node"] != index].append(self._starts(packet["node"], takes_turns)[packet["number"]])
+            for sender, number, _ in np.fromfile(self._folder / f"{node}.received", PACKET).tolist():
+                starts[sender != index].append(self._starts(sender, takes_turns)[number])
         return Heard(np.array(starts[True]), np.array(starts[False]))
 
     def _modulated(self, count: int) -> list[Samples]:
@@ -111,13 +114,11 @@ class Link:
     def _far_signal(self, node: int, takes_turns: bool) -> Samples:
         """What reaches this node of the other, through that one's mixer and amplifier, at a power of 1."""
         sent = self._sent(1 - node, takes_turns)
-        air = on_air(sent, self._story.schedule(Setting(delay=FAR_DELAY)))
-        arrived = air.rx - air.ideal - RX_DC
+        arrived = on_air(sent, self._story.schedule(Setting(delay=FAR_DELAY))).heard
         gain = power(arrived[FAR_DELAY:][TRAINING]) / power(sent[TRAINING])
         return arrived / np.sqrt(gain) * np.exp(2j * np.pi * CARRIER_OFFSET * (-1) ** node * np.arange(len(sent)))
 
     def _heard_by(self, node: int, takes_turns: bool, level_db: float) -> Air:
         """A half-duplex node does not listen while it sends."""
-        sent = self._sent(node, takes_turns) * (not takes_turns)
-        wanted = 10 ** (level_db / 20) * self._far(node, takes_turns)
-        return on_air(sent, self._story.schedule(RADIOS[node]), node, wanted)
+        alone, wanted = self._alone[node], 10 ** (level_db / 20) * self._far(node, takes_turns)
+        return at_the_adc(alone.tx, alone.heard * (not takes_turns), node, wanted)

@@ -19,6 +19,7 @@ def in_gnuradio(block: Path, folder: Path, *arguments: object, timeout: float | 
     if not (python := gnuradio_python()):
         raise FdsicError("this needs GNU Radio 3.10. On Debian: apt install gnuradio")
     environment = {"PATH": os.defpath, "HOME": str(folder), "GRC_BLOCKS_PATH": str(block), "PYTHONPATH": str(block)}
+    environment["XDG_CACHE_HOME"] = str(block.resolve().parent / ".cache")
     command = [*python, "-B", *map(str, arguments)]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=timeout)
     if done.returncode:

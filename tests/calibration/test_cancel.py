@@ -8,6 +8,7 @@ import pytest
 from fdsic import Source
 from fdsic.capture.physical import Setting, on_air
 from fdsic.capture.simulated import ofdm
+from fdsic.common.dsp import power, ratio_db
 
 pytestmark = pytest.mark.slow
 AIR = on_air(ofdm(0, 120_000), [(0, Setting(delay=700))])
@@ -41,7 +42,7 @@ def test_json_is_all_that_is_printed(cancel):
     ("spoil", "message"),
     [
         (lambda tx, rx: (tx[:40_000], rx[:40_000]), "first load comes after 40,960 samples"),
-        (lambda tx, rx: (tx[::-1], rx), "the output is rx. rx is unrelated to tx"),
+        (lambda tx, rx: (np.random.default_rng(0).permutation(tx), rx), "the output is rx. rx is unrelated to tx"),
         (lambda tx, rx: (tx, rx.clip(-8000, 8000)), "the output is rx. rx is clipping"),
     ],
 )
@@ -59,3 +60,42 @@ def test_floats_of_any_scale_serve_a_first_radio(first_radio, tmp_path, scale):
     source = Source.from_arrays(scale * AIR.tx, np.sqrt(scale) * AIR.rx)
     figures = first_radio.cancel(source, tmp_path / "out.cf32", calibrate=True)
     assert figures["cancellation_db"] > 49 and figures["clipped_samples"] == 0
+
+
+def test_it_heals_slips_on_either_side_and_lists_them(cancel, tmp_path):
+    air = on_air(ofdm(3, 1_900_000), [(0, Setting(delay=200_000))])
+    tx, rx = air.codes()
+    rx = np.delete(rx, np.r_[600_000, 850_000:850_364, 1_150_000:1_200_000], axis=0)
+    rx = np.insert(rx, [1_400_000] * 2000, 0, axis=0)
+    tx = np.delete(tx, slice(1_480_000, 1_480_777), axis=0)
+    status, printed, errors = cancel(tx, rx, "--json")
+    events = json.loads(printed)["calibration"]
+    assert status == 0 and [event["slip"] for event in events if event["slip"]] == [-1, -364, -50_000, 2000, 777]
+    assert 0 < 200_000 - 50_365 + 2777 - events[-1]["delay"] < 13 and "needs --max-delay 1999" in errors
+    left = np.fromfile(tmp_path / "out.sc16", np.int16).astype(float).view(complex)
+    assert len(left) == len(rx)
+    for end in (600_000, 849_000, 1_149_000, 1_400_000, 1_620_000, len(rx)):
+        assert ratio_db(power(left[end - 20_000 : end]), power(air.ideal)) < 1
+
+
+@pytest.mark.parametrize(("delay", "advice"), [(-3000, "--rx-delay 3032 more"), (2, "--rx-delay 30 more")])
+def test_an_rx_that_comes_too_early_for_the_core_is_paired_too(cancel, delay, advice):
+    _, printed, errors = cancel(*on_air(ofdm(0, 60_000), [(0, Setting(delay=delay))]).codes(), "--json")
+    assert json.loads(printed)["calibration"][0]["fit_db"] > 49 and advice in errors
+
+
+def test_packets_that_are_nearly_alike_are_paired_at_the_right_one(cancel):
+    """A ninth of each is its own, and the right place lies beyond the first, near search."""
+    packets = np.tile(ofdm(0, 1800), (500, 1))
+    packets[:, :200] = ofdm(1, 100_000).reshape(500, 200)
+    air = on_air(packets.ravel(), [(0, Setting(delay=200_000))])
+    last = json.loads(cancel(*air.codes(), "--json")[1])["calibration"][-1]
+    assert 0 < 200_000 - last["delay"] < 13 and last["core_db"] > 48
+
+
+def test_a_slip_is_healed_when_tx_comes_in_sparse_packets(cancel):
+    """The pairing then mostly shows rx beside a silence of tx."""
+    air = on_air(ofdm(0, 1_200_000) * (np.arange(1_200_000) // 20_000 % 3 == 0), [(0, Setting())])
+    tx, rx = air.codes()
+    events = json.loads(cancel(tx, np.delete(rx, slice(150_000, 180_000), axis=0), "--json")[1])["calibration"]
+    assert [event["slip"] for event in events if event["slip"]] == [-30_000]

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
-from fdsic import Run, Source
+from fdsic import Run
 from fdsic.capture.physical import RX_LEVEL, Setting, on_air
 from fdsic.capture.simulated import narrow_band, ofdm
 from fdsic.common.dsp import as_complex, power, ratio_db
+from fdsic.interface.manifest import load_manifest
 from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.arithmetic import to_codes
+from fdsic.software.calibrating import CalibratingCanceller
 
 pytestmark = pytest.mark.slow
 SAMPLES = 50_000
@@ -66,12 +68,13 @@ def test_each_limit_is_named(calibrated, limit):
     ],
 )
 def test_a_radio_built_as_advised_reaches_the_noise(first_radio, tmp_path, cli, limit, flag, setting):
-    files = tmp_path / "tx.sc16", tmp_path / "rx.sc16"
-    for path, port in zip(files, codes(*radio(**setting)), strict=True):
-        port.tofile(path)
+    tx, rx = codes(*radio(**setting))
 
     def outcome(run):
-        return run.cancel(Source(*map(str, files)), tmp_path / "out.sc16", calibrate=True)["calibration"][0]
+        manifest = load_manifest(run.path / "rtl")
+        canceller = CalibratingCanceller(manifest.register_map, manifest.radio.rx_delay)
+        canceller.process(tx, np.roll(rx, manifest.radio.rx_delay, axis=0))
+        return canceller.events[0].outcome
 
     before = outcome(first_radio)
     assert before["limit"] == limit and flag in before["message"]
