@@ -184,5 +184,5 @@ class SelfCalibration:
 def _codes(samples: np.ndarray, scale: float) -> np.ndarray:
     if samples.ndim == 2:
         return samples
-    parts = np.nan_to_num(np.rint(as_signal(samples).view(float) * scale))
+    parts = np.rint(as_signal(samples).view(float) * scale)
     return np.clip(parts, -(2**15), 2**15 - 1).astype(np.int16).reshape(-1, 2)

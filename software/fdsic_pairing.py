@@ -73,7 +73,9 @@ class Match:
 
 
 def as_signal(samples: np.ndarray) -> np.ndarray:
-    return samples.astype(complex) if samples.ndim == 1 else samples.astype(float).view(complex)[:, 0]
+    if samples.ndim == 2:
+        return samples.astype(float).view(complex)[:, 0]
+    return np.where(np.isfinite(samples), samples, 0).astype(complex)
 
 
 def _powers(signal: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ class Played:
         events = [self.trial.delay, *(at for at, _ in self.trial.slips), self.trial.samples]
         spans = (
             self.excess_db[start // GRAIN : (end - WINDOW) // GRAIN]
-            for start, end in zip(events, events[1:], strict=False)
+            for start, end in pairwise(events)
         )
         return [GRAIN * (int(np.flatnonzero(span > HEALED_DB).max(initial=-1)) + 1) for span in spans]
 
