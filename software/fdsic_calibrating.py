@@ -5,9 +5,9 @@ fdsic emits this file beside the C.
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -41,6 +41,7 @@ class _Recording:
     rx: np.ndarray
     lag: int
     is_paired: bool
+    reach: int  # of a search for its tx
 
 
 class SelfCalibration:
@@ -100,22 +101,33 @@ class SelfCalibration:
         while True:
             start, lag = self.done, self.lag
             self.calibrator.begin()
-            self._recorded = pieces = []
+            self._recorded = []
             yield start + PAIRS
-            self._recorded = None
+            rx, self._recorded = np.concatenate(self._recorded), None
             if self.lag != lag:
                 continue
             self.calibrator.end()
             heard, left = self.model.metered()
-            recording = _Recording(start, np.concatenate(pieces), lag, left < PAIRED_SHARE * heard)
-            result = self._begun(partial(self._fit, recording))
-            if not self._is_live:
-                yield self.done + LOAD_LAG
-            while not result.done():
-                yield None
-            is_fitted = self._load(recording, *result.result())
-            if (next_start := start + (PERIOD if is_fitted else ODD_PERIOD)) > self.done:
-                yield next_start
+            recording = _Recording(start, rx, lag, left < PAIRED_SHARE * heard, self.max_delay + PAIRS)
+            lacks_later_tx = start - lag + NEAR not in self.sent.around(start - lag, NEAR)
+            event = yield from self._turn(recording)
+            if self._is_live and lacks_later_tx and event["limit"] == "unrelated":
+                # Where two sources keep one pace and rx has lost samples, the tx that it has heard is still to come.
+                yield from self._until(start + PAIRS + NEAR)
+                event = yield from self._turn(replace(recording, reach=NEAR))
+            yield from self._until(start + (ODD_PERIOD if event["fit_db"] is None else PERIOD))
+
+    def _until(self, sample: int) -> Iterator[int]:
+        if sample > self.done:
+            yield sample
+
+    def _turn(self, recording: _Recording) -> "Generator[int | None, None, dict]":
+        result = self._begun(partial(self._fit, recording))
+        if not self._is_live:
+            yield self.done + LOAD_LAG
+        while not result.done():
+            yield None
+        return self._load(recording, *result.result())
 
     def _begun(self, job: Callable[[], tuple]) -> Future:
         result: Future = Future()
@@ -147,20 +159,19 @@ class SelfCalibration:
     def _search(self, recording: _Recording) -> "Match | None":
         place = recording.start - recording.lag
         expected = place - PAIRED_PATH
-        whole = self.max_delay + PAIRS
         if self._fits == CHECKED_FIT:
-            return best_match(self.sent, recording.rx, self.sent.around(place, whole), expected)
+            return best_match(self.sent, recording.rx, self.sent.around(place, recording.reach), expected)
         is_pause = np.var(as_signal(recording.rx)) < PAUSE_SHARE * self._interference
         if recording.is_paired or (is_pause and not self.sent.span(place, PAIRS).any()):
             in_reach = range(place - self.model.max_delay - PAIRED_PATH, place + 1)
             return best_match(self.sent, recording.rx, in_reach, expected)
-        for reach in (min(NEAR, whole), whole):
+        for reach in sorted({min(NEAR, recording.reach), recording.reach}):
             match = best_match(self.sent, recording.rx, self.sent.around(place, reach), expected)
             if match and match.share > CLEAR_SHARE:
                 break
         return match
 
-    def _load(self, recording: _Recording, match: "Match | None", move: int) -> bool:
+    def _load(self, recording: _Recording, match: "Match | None", move: int) -> dict:
         outcome = self.calibrator.apply()
         self.lag += move if outcome.action == LOADED else 0
         outcome.delay += recording.lag + move
@@ -173,7 +184,7 @@ class SelfCalibration:
         if slip := event["slip"]:
             event["text"] = f"The delay has {'grown' if slip > 0 else 'shrunk'} by {abs(slip):,}. {event['text']}"
         self._on_event(event)
-        return bool(outcome.is_fitted)
+        return event
 
     def _slip(self, start: int, match: Match) -> int:
         """Since the last fit, in samples that rx has gained on tx."""

@@ -53,10 +53,7 @@ class Played:
     def healed_after(self) -> list[int]:
         """For the cold start and each slip: the samples after which all is near the noise, until the next."""
         events = [self.trial.delay, *(at for at, _ in self.trial.slips), self.trial.samples]
-        spans = (
-            self.excess_db[start // GRAIN : (end - WINDOW) // GRAIN]
-            for start, end in pairwise(events)
-        )
+        spans = (self.excess_db[start // GRAIN : (end - WINDOW) // GRAIN] for start, end in pairwise(events))
         return [GRAIN * (int(np.flatnonzero(span > HEALED_DB).max(initial=-1)) + 1) for span in spans]
 
 

@@ -3,6 +3,8 @@
 import json
 import time
 
+import numpy as np
+import pmt
 from fdsic_block import Canceller
 from gnuradio import blocks, gr, pdu
 
@@ -45,6 +47,20 @@ def room_at_each_start():
         graph.wait()
 
 
+def last_state_with_one_pace():
+    """rx has lost 50,000 samples, and a throttle keeps the two streams side by side."""
+    tx, rx = (np.fromfile(f"{port}.cf32", np.complex64)[:1_500_000] for port in ("tx", "rx"))
+    np.column_stack([tx[:-50_000], rx[50_000:]]).tofile("pairs.cf32")
+    graph, canceller, states = gr.top_block(), Canceller(calibrate=True), blocks.message_debug()
+    throttle, split = blocks.throttle(2 * ITEM, 6e5), blocks.vector_to_streams(ITEM, 2)
+    graph.connect(blocks.file_source(2 * ITEM, "pairs.cf32"), throttle, split, canceller, blocks.null_sink(ITEM))
+    graph.connect((split, 1), (canceller, 1))
+    graph.msg_connect(canceller, "state", states, "store")
+    throttle.set_max_noutput_items(4096)
+    graph.run()
+    return pmt.to_python(states.get_message(states.num_messages() - 1))
+
+
 try:
     Canceller(calibrate=True, max_delay=-1)
 except ValueError as error:
@@ -55,4 +71,5 @@ ways = {
     "tx made from the output": from_the_output,
 }
 counts = {name: outputs(way) for name, way in ways.items()}
-print(json.dumps({"outputs": counts, "room": list(room_at_each_start()), "refusal": refusal}))
+seen = {"outputs": counts, "room": list(room_at_each_start()), "refusal": refusal, "state": last_state_with_one_pace()}
+print(json.dumps(seen))

@@ -59,6 +59,7 @@ def test_the_ends_of_streams_and_the_room_for_tx(folder):
     seen = json.loads(in_gnuradio(folder / "block", folder, Path(__file__).with_name("edges.py"), timeout=TIMEOUT))
     assert seen["outputs"] == {"no tx": 300_000, "endless tx": 300_000, "tx made from the output": 300_000}
     assert seen["room"][0] == seen["room"][1] > 131_000 and "max_delay must be" in seen["refusal"]
+    assert seen["state"]["state"] == "cancelling" and 0 < -50_000 - seen["state"]["delay"] < 13
 
 
 @pytest.mark.parametrize(
