@@ -3,6 +3,7 @@
 fdsic emits this file beside the C.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -33,6 +34,9 @@ CHECKED_FIT = 4
 EDGE, PAIRED_PATH = 8, 32
 # With no tx in the pair, an rx below this share of the last interference is only a pause.
 PAUSE_SHARE = 0.25
+# A live calibrator rests when it knows so many recordings, and the last brought nothing new. A fit costs as much as
+# a million samples. It wakes after so many samples, or when the output's power has risen by this factor.
+SETTLED, LONGEST_REST, WAKING_RISE = 16, 2**24, 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +52,8 @@ class SelfCalibration:
     """It starts in bypass, and gives `on_event` each recording's outcome. rx[n] is paired with tx[n - lag].
 
     With no `max_delay`, the lag stays zero, as in a radio. With `is_live`, a fit runs on another thread and is loaded
-    as soon as it is done. Otherwise the timetable is one that a radio's processor could keep, and any pieces give the
-    same bits.
+    as soon as it is done, and in a rest an event has only `sample` and `core_db`. Otherwise the timetable is one that a
+    radio's processor could keep, and any pieces give the same bits.
     """
 
     def __init__(
@@ -116,6 +120,20 @@ class SelfCalibration:
                 yield from self._until(start + PAIRS + NEAR)
                 event = yield from self._turn(replace(recording, reach=NEAR))
             yield from self._until(start + (ODD_PERIOD if event["fit_db"] is None else PERIOD))
+            if self._is_live and event["action"] == "kept" and event["fit_db"] and event["recordings"] >= SETTLED:
+                yield from self._rest(left)
+
+    def _rest(self, settled_energy: int) -> Iterator[int]:
+        """Only read the meter, until the output grows."""
+        for _ in range(LONGEST_REST // PERIOD):
+            self.calibrator.begin()
+            yield self.done + PERIOD
+            heard, left = self.model.metered()
+            self._on_event({"sample": self.done, "core_db": 10 * math.log10(heard / left)})
+            if left > WAKING_RISE * settled_energy:
+                return
+            if left < PAIRED_SHARE * heard:
+                self.fitted_at = self.done
 
     def _until(self, sample: int) -> Iterator[int]:
         if sample > self.done:

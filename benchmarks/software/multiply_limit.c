@@ -9,16 +9,16 @@
 
 int main(void)
 {
-    vector sums[SUMS], signals = X86(set1_epi32)(3);
+    vector sums[SUMS], signals = in_every_lane(3);
     const clock_t started = clock();
     long turn;
     int k;
 
     for (k = 0; k < SUMS; k++)
-        sums[k] = X86(set1_epi32)(k);
+        sums[k] = in_every_lane(k);
     for (turn = 0; turn < TURNS; turn++)
         for (k = 0; k < SUMS; k++) {
-            vector sum = ADD_PRODUCTS(sums[k], signals, signals);
+            vector sum = add_products(sums[k], signals, signals);
 
             /* The compiler must believe that both have changed, or it would fold the loop away. */
             __asm__ volatile("" : "+v"(sum), "+v"(signals));

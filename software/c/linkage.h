@@ -20,11 +20,14 @@
 /* A function that is copied into its callers, so that the design's constants fold and their loops vectorise. */
 #define KERNEL static inline ALWAYS_INLINE MAY_BE_UNUSED
 
-/* Marks a short loop over one of the design's tables, for the same reason. Clang needs no telling. */
+/* Marks a short loop over one of the design's tables, for the same reason. Clang needs no telling.
+ * ROLLED marks a short loop that GCC would unroll, and then fail to vectorise. */
 #if defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__)
 #define UNROLLED _Pragma("GCC unroll 64")
+#define ROLLED _Pragma("GCC unroll 1")
 #else
 #define UNROLLED
+#define ROLLED
 #endif
 
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))

@@ -34,7 +34,9 @@ BUILDS = {
     "sanitized": ("cc", *SANITIZERS),
     "sanitized, portable": ("cc", *SANITIZERS, "-DFDSIC_PORTABLE"),
     "arm": ("arm-linux-gnueabihf-gcc", "-O3", "-mfpu=neon", "-static"),
+    "arm64": ("aarch64-linux-gnu-gcc", "-O3", "-static"),
 }
+EMULATORS = {"arm-linux-gnueabihf-gcc": ["qemu-arm"], "aarch64-linux-gnu-gcc": ["qemu-aarch64"]}
 KINDS = ["linear", "polynomial", "network", "hammerstein"]
 
 
@@ -66,18 +68,16 @@ class Script:
         return output
 
     def check(self, compiler, *flags):
-        is_arm = compiler.startswith("arm")
-        if not shutil.which(compiler) or (is_arm and not shutil.which("qemu-arm")):
-            pytest.skip("needs Debian's gcc-arm-linux-gnueabihf and qemu-user")
+        emulator = EMULATORS.get(compiler, [])
+        if not all(map(shutil.which, [compiler, *emulator])):
+            pytest.skip(f"needs {compiler}, and Debian's qemu-user")
         with tempfile.TemporaryDirectory() as folder:
             write_model(Path(folder), self.map)
             sources = "fdsic_model.c", Path(__file__).with_name("driver.c")
             built = subprocess.run([compiler, *STRICT, *flags, "-I.", *sources], cwd=folder, capture_output=True)
             assert not built.stderr
             script = np.array(self.words, "<u4").tobytes()
-            done = subprocess.run(
-                [*(["qemu-arm"] if is_arm else []), "./a.out"], cwd=folder, input=script, capture_output=True
-            )
+            done = subprocess.run([*emulator, "./a.out"], cwd=folder, input=script, capture_output=True)
         assert (done.returncode, done.stderr) == (0, b"")
         assert np.flatnonzero(np.frombuffer(done.stdout, "<u4") != self.expected).tolist() == []
 
@@ -182,6 +182,17 @@ def test_it_refuses_the_loads_that_the_core_refuses(model, fault):
     assert (model.read("LOAD_STATUS"), model.write(*commit), model.read("COMMIT")) == (status, False, 0)
     assert all(model.write(*write) for write in (*register_file.CONTENT, commit))
     assert (model.read("LOAD_STATUS"), model.read("COMMIT"), model.write(0x34, 0)) == (LoadStatus.LIVE, 1, False)
+
+
+@given(st.lists(st.floats(width=32), min_size=2, max_size=80), st.sampled_from([1.0, 2.0**15, 2.0**-40, 3.3, 1e-3]))
+def test_any_float_gives_its_nearest_code_at_any_scale(model, values, scale):
+    model.reset()
+    model.write("MODE", Mode.BYPASS)
+    model.rx_scale = scale
+    ties = (np.array([-32768.5, -2.5, -0.5, 0.5, 1.5, 32766.5, 32767.5, 1e7]) / scale).tolist()
+    rx = np.array(2 * values + ties, np.float32)
+    expected = np.clip(np.rint(np.nan_to_num(rx.astype(float) * scale)), -32768, 32767) / scale
+    assert np.array_equal(model.process(*[rx.view(np.complex64)] * 2).view(np.float32), expected.astype(np.float32))
 
 
 def test_floats_are_rounded_and_clipped_as_the_commands_do(model):

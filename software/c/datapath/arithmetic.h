@@ -122,4 +122,13 @@ KERNEL int32_t second_of(uint32_t pair)
     return (int32_t)pair >> HALF_BITS;
 }
 
+KERNEL int32_t product_of_pairs(const uint32_t *a, const uint32_t *b, int count)
+{
+    int32_t sum = 0;
+
+    for (int n = 0; n < count; n++)
+        sum += first_of(a[n]) * first_of(b[n]) + second_of(a[n]) * second_of(b[n]);
+    return sum;
+}
+
 #endif

@@ -17,11 +17,11 @@ INTERNAL void front_end_load(front_end_t *front, const int32_t *words)
         const table_shape_t *table = &TABLE_MAP[GAIN_MAP[index].table];
         int32_t largest = 0;
 
-        for (int entry = 0; entry < (int)table->columns; entry++) {
-            const uint32_t word = (uint32_t)words[table->first_word + entry];
+        for (int address = 0; address <= LAST_ADDRESS; address++) {
+            const uint32_t word = (uint32_t)words[table->first_word + (address >> GAIN_MAP[index].dropped_bits)];
             const int32_t i = signed_field(word, GAIN_BITS), q = signed_field(word >> HALF_BITS, GAIN_BITS);
 
-            front->tables[index][entry] = (uint32_t)i + ((uint32_t)q << HALF_BITS);
+            front->tables[address][index] = (uint32_t)i + ((uint32_t)q << HALF_BITS);
             largest = larger(largest, magnitude(i) + magnitude(q));
         }
         front->largest_gain += largest;
@@ -54,7 +54,7 @@ static int32_t mix(front_end_t *restrict front, chunk_t *restrict chunk, int has
 
         front->mixed[0][TABLE_LAG + n] = i;
         front->mixed[1][TABLE_LAG + n] = q;
-        front->addresses[TABLE_LAG + n] = (uint16_t)(envelope > LAST_ADDRESS ? LAST_ADDRESS : envelope);
+        front->addresses[TABLE_LAG + n] = envelope > LAST_ADDRESS ? LAST_ADDRESS : envelope;
         chunk->saturated[n] |= (envelope > LAST_ADDRESS) & has_tables;
         any |= rough_magnitude(i) | rough_magnitude(q);
     }
@@ -65,37 +65,50 @@ static int32_t mix(front_end_t *restrict front, chunk_t *restrict chunk, int has
 
 KERNEL uint32_t entry_of(const front_end_t *front, int index, int n)
 {
-    const gain_shape_t *shape = &GAIN_MAP[index];
-
-    return front->tables[index][front->addresses[TABLE_LAG - shape->envelope + n] >> shape->dropped_bits];
+    return front->tables[front->addresses[TABLE_LAG - GAIN_MAP[index].envelope + n]][index];
 }
 
-/* u in 32 bits, which holds it unless v or the gains are extreme. The look-ups come first, as they do not vectorise. */
-static void amplify_in_32_bits(front_end_t *restrict front, chunk_t *restrict chunk, int count)
+/* Each carrier's gain. It does not vectorise, so each address is looked up once, and its row kept for the later lags.
+ */
+static void look_up(front_end_t *restrict front, int count)
 {
+    const uint32_t *rows[TABLE_LAG + 1];
+
+    for (int lag = 0; lag < TABLE_LAG; lag++)
+        rows[lag] = front->tables[front->addresses[TABLE_LAG - 1 - lag]];
     for (int n = 0; n < count; n++) {
         UNROLLED
+        for (int lag = TABLE_LAG; lag > 0; lag--)
+            rows[lag] = rows[lag - 1];
+        rows[0] = front->tables[front->addresses[TABLE_LAG + n]];
+        UNROLLED
         for (int carrier = 0; carrier < CARRIERS; carrier++) {
-            uint32_t gain = I_OFFSET;
+            uint32_t gain = 0;
 
             UNROLLED
             for (int index = 0; index < GAIN_TABLES; index++)
                 if (GAIN_MAP[index].carrier == CARRIER_MAP[carrier])
-                    gain += entry_of(front, index, n);
+                    gain += rows[GAIN_MAP[index].envelope][index];
             front->gains[carrier][n] = gain;
         }
     }
+}
+
+/* u in 32 bits, which holds it unless v or the gains are extreme. */
+static void amplify_in_32_bits(front_end_t *restrict front, chunk_t *restrict chunk, int count)
+{
+    look_up(front, count);
     for (int n = 0; n < count; n++) {
         int32_t i = 0, q = 0;
 
         UNROLLED
         for (int carrier = 0; carrier < CARRIERS; carrier++) {
             const uint32_t gain = front->gains[carrier][n];
-            const int32_t real = (int32_t)(gain & UINT16_MAX) - I_OFFSET + (carrier == 0 ? UNITY : 0);
+            const int32_t real = first_of(gain) + (carrier == 0 ? UNITY : 0), imaginary = second_of(gain + I_OFFSET);
             const int place = TABLE_LAG - CARRIER_MAP[carrier] + n;
 
-            i += front->mixed[0][place] * real - front->mixed[1][place] * second_of(gain);
-            q += front->mixed[0][place] * second_of(gain) + front->mixed[1][place] * real;
+            i += front->mixed[0][place] * real - front->mixed[1][place] * imaginary;
+            q += front->mixed[0][place] * imaginary + front->mixed[1][place] * real;
         }
         chunk->sums[0][n] = scaled32(i, AMPLIFIED.shift, ROUNDS);
         chunk->sums[1][n] = scaled32(q, AMPLIFIED.shift, ROUNDS);

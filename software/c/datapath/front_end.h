@@ -12,11 +12,11 @@
 
 /* The lines begin with the end of the chunk before. */
 typedef struct {
-    uint32_t tables[GAIN_TABLES][1 << ADDRESS_BITS]; /* I + 2^16 Q, so that one addition sums both */
+    uint32_t tables[1 << ADDRESS_BITS][GAIN_TABLES]; /* I + 2^16 Q, so that one addition sums both */
     uint32_t gains[CARRIERS][ROOM];
     uint32_t centred[CENTRE + ROOM];
     int32_t mixed[2][TABLE_LAG + ROOM];
-    uint16_t addresses[TABLE_LAG + ROOM];
+    uint32_t addresses[TABLE_LAG + ROOM];
     int32_t largest_gain; /* a bound on |I| + |Q| of the sum of all tables */
 } front_end_t;
 

@@ -57,13 +57,22 @@ INTERNAL void layer_load(layer_t *layer, const layer_shape_t *shape, const int32
         layer->biases[row] = words[TABLE_MAP[shape->biases_table].first_word + row] * ((int64_t)1 << shape->bias_shift);
 }
 
-/* Returns whether the weights suit one pass for any inputs, as trained ones mostly do. */
+/* Whether a row suits one pass for any inputs, as trained ones mostly do. `any` and `total` are the OR and the sum of
+ * its weights' magnitudes. */
+static int fits_one_pass(const layer_t *layer, const layer_shape_t *shape, int32_t any, int64_t total, int64_t bias)
+{
+    return layer->shift <= LONGEST_NARROW_SHIFT && any <= INT16_MAX &&
+           total * shape->largest_input + bias + ((int64_t)1 << layer->shift) <= INT32_MAX;
+}
+
+static int64_t bias_of(const layer_t *layer, int row)
+{
+    return layer->biases[row] < 0 ? -layer->biases[row] : layer->biases[row];
+}
+
 static int packs_for_one_pass(layer_t *layer, const layer_shape_t *shape)
 {
-    if (layer->shift > LONGEST_NARROW_SHIFT)
-        return 0;
     for (int row = 0; row < shape->rows; row++) {
-        const int64_t bias = layer->biases[row] < 0 ? -layer->biases[row] : layer->biases[row];
         int64_t total = 0;
         int32_t any = 0;
 
@@ -74,7 +83,7 @@ static int packs_for_one_pass(layer_t *layer, const layer_shape_t *shape)
             total += magnitude(first) + magnitude(second);
             any |= magnitude(first) | magnitude(second);
         }
-        if (any > INT16_MAX || total * shape->largest_input + bias + ((int64_t)1 << layer->shift) > INT32_MAX)
+        if (!fits_one_pass(layer, shape, any, total, bias_of(layer, row)))
             return 0;
     }
     return 1;
@@ -108,6 +117,27 @@ INTERNAL void layer_prepare(layer_t *layer, const layer_shape_t *shape, int adde
         layer->method = IN_ONE_PASS;
     else if (packs_for_two_passes(layer, shape))
         layer->method = IN_TWO_PASSES;
+}
+
+INTERNAL void layer_take_complex(layer_t *restrict layer, const layer_shape_t *shape, const int32_t *restrict real,
+                                 const int32_t *restrict imaginary, int added_shift)
+{
+    const int64_t bias = bias_of(layer, 0) | bias_of(layer, 1);
+    int32_t any = 0, total = 0;
+
+    layer->shift = shape->output.shift + added_shift;
+    for (int pair = 0; pair < shape->pairs; pair++) {
+        layer->low_weights[pair] = paired(real[pair], -imaginary[pair]);
+        layer->low_weights[shape->pairs + pair] = paired(imaginary[pair], real[pair]);
+        any |= magnitude(real[pair]) | magnitude(imaginary[pair]);
+        total += (magnitude(real[pair]) & INT16_MAX) + (magnitude(imaginary[pair]) & INT16_MAX);
+    }
+    layer->method = IN_ONE_PASS;
+    if (!shape->is_wide && layer->shift >= 0 && fits_one_pass(layer, shape, any, total, bias))
+        return;
+    for (int pair = 0; pair < shape->pairs; pair++)
+        layer_set_complex(layer, shape, pair, real[pair], imaginary[pair]);
+    layer_prepare(layer, shape, added_shift);
 }
 
 /* The bias, and the half that rounds the sum. */

@@ -61,6 +61,10 @@ INTERNAL void stored_coefficient(const layer_shape_t *shape, const int32_t *word
 /* Choose the method, and pack the weights for it. */
 INTERNAL void layer_prepare(layer_t *layer, const layer_shape_t *shape, int added_shift);
 
+/* Set a complex layer's coefficients and prepare it, after its biases. This is quick enough for each block. */
+INTERNAL void layer_take_complex(layer_t *restrict layer, const layer_shape_t *shape, const int32_t *restrict real,
+                                 const int32_t *restrict imaginary, int added_shift);
+
 /* Rows `row` and `row + 1`, shifted and not yet saturated, for `count` samples from `start`. */
 INTERNAL void layer_sum(const layer_t *layer, const layer_shape_t *shape, int row, rows_t sums, int start, int count);
 

@@ -6,33 +6,46 @@
 enum { TILE_VECTORS = 4 };
 REQUIRE(a_tile_fits_the_spare_room, LONGEST_TILE >= TILE_VECTORS * LANES);
 
+/* One tile, from sample n on. If it `slides`, each pair lies one place after the last. */
+KERNEL void sum_tile(operands_t operands, const uint32_t *weights, const int32_t starts[2], int shift, rows_t rows,
+                     int n, int vectors, int slides)
+{
+    vector sums[2][TILE_VECTORS];
+
+    for (int row = 0; row < 2; row++)
+        for (int k = 0; k < vectors; k++)
+            sums[row][k] = in_every_lane(starts[row]);
+    for (int p = 0; p < operands.pairs; p++) {
+        const vector first = in_every_lane((int32_t)weights[p]);
+        const vector second = in_every_lane((int32_t)weights[operands.pairs + p]);
+        const uint32_t *tile = operands.inputs + (slides ? p : operands.offsets[p]) + n;
+
+        for (int k = 0; k < vectors; k++) {
+            const vector signals = load_pairs(tile + k * LANES);
+
+            sums[0][k] = add_products(sums[0][k], signals, first);
+            sums[1][k] = add_products(sums[1][k], signals, second);
+        }
+    }
+    for (int row = 0; row < 2; row++)
+        for (int k = 0; k < vectors; k++)
+            store_shifted(rows[row] + n + k * LANES, sums[row][k], shift);
+}
+
 INTERNAL void sum_products(operands_t operands, const uint32_t *weights, const int32_t starts[2], int shift,
                            rows_t rows, int count)
 {
-    const __m128i by = _mm_cvtsi32_si128(shift);
+    for (int n = 0; n < count; n += TILE_VECTORS * LANES)
+        sum_tile(operands, weights, starts, shift, rows, n, TILE_VECTORS, 0);
+}
 
-    for (int n = 0; n < count; n += TILE_VECTORS * LANES) {
-        vector sums[2][TILE_VECTORS];
+INTERNAL void slide_products(const uint32_t *inputs, const uint32_t *weights, int pairs, rows_t rows)
+{
+    const int32_t zeros[2] = {0, 0};
+    const int vectors = smaller((SLIDES + LANES - 1) / LANES, TILE_VECTORS);
 
-        for (int row = 0; row < 2; row++)
-            for (int k = 0; k < TILE_VECTORS; k++)
-                sums[row][k] = X86(set1_epi32)(starts[row]);
-        for (int p = 0; p < operands.pairs; p++) {
-            const vector first = X86(set1_epi32)((int32_t)weights[p]);
-            const vector second = X86(set1_epi32)((int32_t)weights[operands.pairs + p]);
-            const vector *tile = (const vector *)(operands.inputs + operands.offsets[p] + n);
-
-            for (int k = 0; k < TILE_VECTORS; k++) {
-                const vector signals = WHOLE(loadu)(tile + k);
-
-                sums[0][k] = ADD_PRODUCTS(sums[0][k], signals, first);
-                sums[1][k] = ADD_PRODUCTS(sums[1][k], signals, second);
-            }
-        }
-        for (int row = 0; row < 2; row++)
-            for (int k = 0; k < TILE_VECTORS; k++)
-                WHOLE(storeu)((vector *)(rows[row] + n) + k, X86(sra_epi32)(sums[row][k], by));
-    }
+    for (int n = 0; n < SLIDES; n += vectors * LANES)
+        sum_tile((operands_t){inputs, 0, pairs}, weights, zeros, 0, rows, n, vectors, 1);
 }
 
 #else
@@ -56,6 +69,13 @@ INTERNAL void sum_products(operands_t operands, const uint32_t *weights, const i
         for (int n = 0; n < count; n++)
             sums[n] >>= shift;
     }
+}
+
+INTERNAL void slide_products(const uint32_t *inputs, const uint32_t *weights, int pairs, rows_t rows)
+{
+    for (int row = 0; row < 2; row++)
+        for (int n = 0; n < SLIDES; n++)
+            rows[row][n] = product_of_pairs(inputs + n, weights + row * pairs, pairs);
 }
 
 #endif

@@ -2,7 +2,9 @@
 
 #include <string.h>
 
-KERNEL void narrow_pairs(const uint32_t *pairs, int16_t *restrict regressors, int count)
+#include "datapath/products.h"
+
+KERNEL void narrow_pairs(const uint32_t *pairs, uint32_t *restrict regressors, int count)
 {
     static const resize_t resize = REGRESSOR_RESIZE;
 
@@ -10,8 +12,7 @@ KERNEL void narrow_pairs(const uint32_t *pairs, int16_t *restrict regressors, in
         const int32_t i = scaled32(first_of(pairs[n]), resize.shift, TO_NEAREST);
         const int32_t q = scaled32(second_of(pairs[n]), resize.shift, TO_NEAREST);
 
-        regressors[2 * n] = (int16_t)clamped(i, resize.low, resize.high);
-        regressors[2 * n + 1] = (int16_t)clamped(q, resize.low, resize.high);
+        regressors[n] = paired(clamped(i, resize.low, resize.high), clamped(q, resize.low, resize.high));
     }
 }
 
@@ -19,10 +20,9 @@ INTERNAL void gradient_take_inputs(gradient_t *restrict gradient, const layer_t 
 {
     const layer_shape_t *shape = &LAYER_MAP[FIR];
 
-    narrow_pairs(&fir->lines[line_start(shape, 0) + run.start], &gradient->regressors[2 * (NOW + run.position)],
-                 run.count);
+    narrow_pairs(&fir->lines[line_start(shape, 0) + run.start], &gradient->regressors[NOW + run.position], run.count);
 #if HAS_BRANCH
-    narrow_pairs(&fir->lines[line_start(shape, 1) + run.start], &gradient->of_branch[2 * run.position], run.count);
+    narrow_pairs(&fir->lines[line_start(shape, 1) + run.start], &gradient->of_branch[run.position], run.count);
 #endif
 }
 
@@ -34,18 +34,14 @@ KERNEL int32_t error_of(int32_t residual, int exponent)
 INTERNAL int32_t gradient_take_residual(gradient_t *restrict gradient, const chunk_t *restrict chunk, int exponent,
                                         run_t run)
 {
-    int16_t *restrict error = &gradient->error[2 * run.position];
-    int16_t *restrict turned = &gradient->turned_error[2 * run.position];
+    uint32_t *restrict error = &gradient->errors[run.position];
     const int32_t *real = &chunk->residual[0][run.start], *imaginary = &chunk->residual[1][run.start];
     int32_t peak = 0;
 
     for (int n = 0; n < run.count; n++) {
         const int32_t i = error_of(real[n], exponent), q = error_of(imaginary[n], exponent);
 
-        error[2 * n] = (int16_t)i;
-        error[2 * n + 1] = (int16_t)q;
-        turned[2 * n] = (int16_t)q;
-        turned[2 * n + 1] = (int16_t)-i;
+        error[n] = paired(i, q);
         peak |= rough_magnitude(real[n]) | rough_magnitude(imaginary[n]);
     }
     return peak;
@@ -53,50 +49,41 @@ INTERNAL int32_t gradient_take_residual(gradient_t *restrict gradient, const chu
 
 INTERNAL void gradient_blank_error(gradient_t *gradient, int is_test, run_t run)
 {
-    for (int n = 2 * run.position; n < 2 * (run.position + run.count); n++)
-        gradient->error[n] = gradient->turned_error[n] = 0;
-    if (is_test && run.position == 0) {
-        gradient->error[0] = TEST_IMPULSE;
-        gradient->turned_error[1] = -TEST_IMPULSE;
-    }
-}
-
-KERNEL int32_t block_product(const int16_t *a, const int16_t *b)
-{
-    int32_t sum = 0;
-
-    for (int n = 0; n < 2 * BLOCK; n++)
-        sum += a[n] * b[n];
-    return sum;
-}
-
-KERNEL void sum_tap(const gradient_t *gradient, const int16_t *regressors, taps_t *sums, int tap)
-{
-    sums->part[0][tap] = block_product(regressors, gradient->error);
-    sums->part[1][tap] = block_product(regressors, gradient->turned_error);
+    memset(&gradient->errors[run.position], 0, (size_t)run.count * sizeof *gradient->errors);
+    if (is_test && run.position == 0)
+        gradient->errors[0] = paired(TEST_IMPULSE, 0);
 }
 
 INTERNAL int gradient_finish(gradient_t *restrict gradient, taps_t *restrict sums)
 {
+    uint32_t *errors = gradient->errors;
     int32_t dc[2] = {0, 0}, energies[2] = {0, 0};
+    rows_t by_lag;
 
-    memset(sums, 0, sizeof *sums);
-    for (int tap = 0; tap < FIR_TAPS; tap++)
-        sum_tap(gradient, &gradient->regressors[2 * (NOW - LAYER_MAP[FIR].lags[tap])], sums, tap);
-#if HAS_BRANCH
-    sum_tap(gradient, gradient->of_branch, sums, BRANCH_TAP);
-#endif
-    for (int n = 0; n < BLOCK; n++)
-        for (int part = 0; part < 2; part++) {
-            dc[part] += gradient->error[2 * n + part];
-            energies[part] += gradient->error[2 * n + part] * gradient->error[2 * n + part];
-        }
-    for (int part = 0; part < 2; part++) {
-        sums->part[part][DC_TAP] = dc[part] * (1 << DC_REGRESSOR_BITS);
-        for (int tap = 0; tap < PADDED; tap++)
-            sums->part[part][tap] = scaled32(sums->part[part][tap], GRADIENT_SHIFT, TO_NEAREST);
+    for (int n = 0; n < BLOCK; n++) {
+        const int32_t i = first_of(errors[n]), q = second_of(errors[n]);
+
+        errors[BLOCK + n] = paired(q, -i);
+        dc[0] += i;
+        dc[1] += q;
+        energies[0] += i * i;
+        energies[1] += q * q;
     }
-    memmove(gradient->regressors, &gradient->regressors[2 * BLOCK], sizeof *gradient->regressors * 2 * NOW);
+    slide_products(&gradient->regressors[NOW - LONGEST_LAG], errors, BLOCK, by_lag);
+    memset(sums, 0, sizeof *sums);
+    for (int part = 0; part < 2; part++) {
+        int32_t *of_part = sums->part[part];
+
+        UNROLLED
+        for (int tap = 0; tap < FIR_TAPS; tap++)
+            of_part[tap] = scaled32(by_lag[part][LONGEST_LAG - LAYER_MAP[FIR].lags[tap]], GRADIENT_SHIFT, TO_NEAREST);
+        of_part[DC_TAP] = scaled32(dc[part] * (1 << DC_REGRESSOR_BITS), GRADIENT_SHIFT, TO_NEAREST);
+#if HAS_BRANCH
+        of_part[BRANCH_TAP] =
+            scaled32(product_of_pairs(gradient->of_branch, errors + part * BLOCK, BLOCK), GRADIENT_SHIFT, TO_NEAREST);
+#endif
+    }
+    memmove(gradient->regressors, &gradient->regressors[BLOCK], NOW * sizeof *gradient->regressors);
 
     /* The core sums I and Q apart. Their sum is a bit longer if they are equally long. */
     const int of_i = bit_length(energies[0]), of_q = bit_length(energies[1]);

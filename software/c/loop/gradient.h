@@ -15,12 +15,12 @@ typedef struct {
     int32_t part[2][PADDED];
 } taps_t;
 
-/* One block's signals, as I and Q in turn. */
+/* One block's signals, as pairs. */
 typedef struct {
-    int16_t error[2 * BLOCK];
-    int16_t turned_error[2 * BLOCK]; /* -j times the error: its plain product with the regressors is the gradient's Q */
-    int16_t of_branch[2 * BLOCK];
-    int16_t regressors[2 * (NOW + BLOCK)]; /* they begin with the end of the block before */
+    /* The error, and then -j times it: their plain products with the regressors are the gradient's I and Q. */
+    uint32_t errors[2 * BLOCK];
+    uint32_t of_branch[BLOCK];
+    uint32_t regressors[NOW + BLOCK + LONGEST_TILE]; /* they begin with the end of the block before */
 } gradient_t;
 
 /* A run is some samples of a chunk that lie in one block. */

@@ -112,16 +112,15 @@ static void begin_block(loop_t *loop, registers_t *registers)
 /* DC's tap multiplies a constant, so it becomes the layer's bias. */
 static void hand_taps_to_fir(const taps_t *restrict taps, layer_t *restrict fir, int added_shift)
 {
-    const layer_shape_t *shape = &LAYER_MAP[FIR];
+    taps_t of_fir = *taps;
 
-    for (int tap = 0; tap < FIR_TAPS; tap++)
-        layer_set_complex(fir, shape, tap, taps->part[0][tap], taps->part[1][tap]);
-#if HAS_BRANCH
-    layer_set_complex(fir, shape, FIR_TAPS, taps->part[0][BRANCH_TAP], taps->part[1][BRANCH_TAP]);
-#endif
-    for (int part = 0; part < 2; part++)
+    for (int part = 0; part < 2; part++) {
         fir->biases[part] = (int64_t)taps->part[part][DC_TAP] * DC_INPUT;
-    layer_prepare(fir, shape, added_shift);
+#if HAS_BRANCH
+        of_fir.part[part][FIR_TAPS] = taps->part[part][BRANCH_TAP];
+#endif
+    }
+    layer_take_complex(fir, &LAYER_MAP[FIR], of_fir.part[0], of_fir.part[1], added_shift);
 }
 
 /* A restart may come at the first sample of any run. */

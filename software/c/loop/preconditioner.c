@@ -14,47 +14,87 @@ INTERNAL void preconditioner_load(preconditioner_t *preconditioner, const int32_
                 const int32_t word = table_word(words, matrix, row, column);
                 const int32_t mirrored = HAS_COMPLEX_LOOP ? table_word(words, matrix, column, row) : 0;
 
-                preconditioner->matrices[matrix][0][column][row] = word + mirrored;
+                preconditioner->matrices[matrix][0][column * PADDED + row] = word + mirrored;
 #if HAS_COMPLEX_LOOP
-                preconditioner->matrices[matrix][1][column][row] = word - mirrored;
+                preconditioner->matrices[matrix][1][column * PADDED + row] = word - mirrored;
 #endif
             }
 }
 
-/* Add one column of a real matrix, times a number. */
-static void add_column(int64_t *restrict sums, const int32_t *restrict column, int32_t factor)
+/* A sum of any size, rounded half up and saturated. Truncating rounds down once it is positive. */
+KERNEL int32_t direction_of(double sum)
 {
+    enum { HALF_RANGE = 1 << (DIRECTION_BITS - 1) };
+    const double raised = sum / (1 << (DIRECTION_SHIFT + HAS_COMPLEX_LOOP)) + (HALF_RANGE + 1.0 / 2);
+    const double capped = raised < 2 * HALF_RANGE - 1 ? raised : 2 * HALF_RANGE - 1;
+
+    return (int32_t)(capped > 0 ? capped : 0) - HALF_RANGE;
+}
+
+/* Nothing is rounded here, so one instruction gives the same as two. */
+KERNEL double plus_product(double sum, double a, double b)
+{
+#ifdef __FP_FAST_FMA
+    return __builtin_fma(a, b, sum);
+#else
+    return sum + a * b;
+#endif
+}
+
+KERNEL void multiply(const double *real, const double *imaginary, const taps_t *restrict gradient,
+                     taps_t *restrict direction)
+{
+    double of_i[PADDED], of_q[PADDED], sums[2][PADDED];
+
+    for (int column = 0; column < PADDED; column++) {
+        of_i[column] = gradient->part[0][column];
+        of_q[column] = gradient->part[1][column];
+    }
+    ROLLED
+    for (int row = 0; row < PADDED; row++) {
+        double i = 0, q = 0, from_i = 0, from_q = 0;
+
+        UNROLLED
+        for (int column = 0; column < ADAPTED; column++) {
+            const double a = real[column * PADDED + row], b = imaginary[column * PADDED + row];
+
+            i = plus_product(i, a, of_i[column]);
+            q = plus_product(q, a, of_q[column]);
+            if (HAS_COMPLEX_LOOP) {
+                from_q = plus_product(from_q, b, of_q[column]);
+                from_i = plus_product(from_i, b, of_i[column]);
+            }
+        }
+        sums[0][row] = i - from_q;
+        sums[1][row] = q + from_i;
+    }
+    for (int part = 0; part < 2; part++) {
+        ROLLED
+        for (int row = 0; row < PADDED; row++)
+            direction->part[part][row] = direction_of(sums[part][row]);
+    }
+}
+
+KERNEL int64_t real_product(const taps_t *a, const taps_t *b)
+{
+    int64_t sum = 0;
+
+    ROLLED
     for (int row = 0; row < PADDED; row++)
-        sums[row] += (int64_t)column[row] * factor;
+        sum += (int64_t)a->part[0][row] * b->part[0][row] + (int64_t)a->part[1][row] * b->part[1][row];
+    return sum;
 }
 
 INTERNAL void precondition(preconditioner_t *restrict preconditioner, const taps_t *restrict gradient,
                            int takes_fallback, statistics_t *restrict statistics)
 {
-    int64_t descent = 0, correlation = 0;
-
     /* The new direction takes the place of the oldest, which is the one to correlate with. */
     preconditioner->newest = (preconditioner->newest + 1) % DELAY_BLOCKS;
-    for (int part = 0; part < 2; part++) {
-        int32_t *direction = preconditioner->directions[preconditioner->newest].part[part];
-        const int32_t *of_part = gradient->part[part];
-        int64_t sums[PADDED] = {0};
 
-        for (int column = 0; column < ADAPTED; column++) {
-            add_column(sums, preconditioner->matrices[takes_fallback][0][column], of_part[column]);
-#if HAS_COMPLEX_LOOP
-            const int32_t of_other = gradient->part[1 - part][column];
+    taps_t *direction = &preconditioner->directions[preconditioner->newest];
 
-            add_column(sums, preconditioner->matrices[takes_fallback][1][column], part ? of_other : -of_other);
-#endif
-        }
-        for (int row = 0; row < PADDED; row++) {
-            correlation += (int64_t)of_part[row] * direction[row];
-            direction[row] = clamped_to_bits(
-                narrowed(scaled64(sums[row], DIRECTION_SHIFT + HAS_COMPLEX_LOOP, TO_NEAREST)), DIRECTION_BITS);
-            descent += (int64_t)of_part[row] * direction[row];
-        }
-    }
-    statistics->descent = bit_length(descent);
-    statistics->correlation = bit_length(correlation);
+    statistics->correlation = bit_length(real_product(gradient, direction));
+    multiply(preconditioner->matrices[takes_fallback][0], preconditioner->matrices[takes_fallback][HAS_COMPLEX_LOOP],
+             gradient, direction);
+    statistics->descent = bit_length(real_product(gradient, direction));
 }

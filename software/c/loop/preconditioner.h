@@ -3,13 +3,18 @@
 #ifndef FDSIC_PRECONDITIONER_H
 #define FDSIC_PRECONDITIONER_H
 
+#include <float.h>
+
 #include "loop/gradient.h"
 #include "loop/step_size.h"
+
+/* The sums are whole numbers that a double holds exactly, and vectors multiply those sooner than 64-bit integers. */
+REQUIRE(a_double_holds_the_sums, PRECONDITIONER_BITS + GRADIENT_BITS + MAX_BLOCK_BITS < DBL_MANT_DIG);
 
 typedef struct {
     taps_t directions[DELAY_BLOCKS]; /* a ring */
     /* The trained one, then the fallback; column by column. Of a complex one, twice its real and imaginary parts. */
-    int32_t matrices[2][1 + HAS_COMPLEX_LOOP][ADAPTED][PADDED];
+    double matrices[2][1 + HAS_COMPLEX_LOOP][ADAPTED * PADDED];
     int newest;
 } preconditioner_t;
 

@@ -6,6 +6,7 @@
  *
  * With the adaptive loop, the branch is one more input of the FIR.
  */
+#include <float.h>
 #include <string.h>
 
 #include "datapath/branch.h"
@@ -13,7 +14,7 @@
 #include "model/state.h"
 
 /* Put a chunk into the delay line, and take out what is DELAY older. */
-static void delay_tx(model_t *model, const int16_t *tx, int count)
+static void delay_tx(model_t *restrict model, const int16_t *restrict tx, int count)
 {
     const int place = model->history_end;
     const int from = (place + HISTORY - model->registers.running[DELAY]) % HISTORY;
@@ -28,7 +29,7 @@ static void delay_tx(model_t *model, const int16_t *tx, int count)
     memcpy(model->chunk.tx + taken_at_end, model->history, (size_t)(count - taken_at_end) * sizeof *model->history);
 }
 
-static void take_rx(model_t *model, const int16_t *rx, int count)
+static void take_rx(model_t *restrict model, const int16_t *restrict rx, int count)
 {
     const int32_t *running = model->registers.running;
     const int32_t dc_i = running[MODE] == BYPASS ? 0 : running[DC_I];
@@ -126,33 +127,80 @@ static void process_chunk(model_t *model, const int16_t *tx, const int16_t *rx, 
     monitor(model, count);
 }
 
-static int chunk_length(size_t samples_left)
+/* A chunk ends with one of the loop's blocks, so that the next ones hold whole blocks. */
+static int chunk_length(const model_t *model, size_t samples_left)
 {
-    return samples_left < CHUNK ? (int)samples_left : CHUNK;
+#if HAS_LOOP
+    const int longest = CHUNK - model->loop.position;
+#else
+    const int longest = CHUNK;
+
+    (void)model;
+#endif
+    return samples_left < (size_t)longest ? (int)samples_left : longest;
 }
 
 void fdsic_model_process(void *state, const int16_t *tx, const int16_t *rx, int16_t *out, size_t samples)
 {
-    for (size_t done = 0; done < samples; done += CHUNK)
-        process_chunk((model_t *)state, tx + 2 * done, rx + 2 * done, out + 2 * done, chunk_length(samples - done));
+    for (size_t done = 0; done < samples;) {
+        const int count = chunk_length((model_t *)state, samples - done);
+
+        process_chunk((model_t *)state, tx + 2 * done, rx + 2 * done, out + 2 * done, count);
+        done += (size_t)count;
+    }
 }
 
-/* To nearest, ties to even, with no maths library. NaN gives 0. */
-KERNEL void to_codes(const float *samples, double scale, int16_t *codes, int count)
+/* To nearest, ties to even, with no maths library. NaN gives 0. Floats do it if the scale is a power of two, whose
+ * product is exact. Beside 1.5 * 2^23 a float holds no fraction, so adding that leaves the rounded value in its bits.
+ */
+KERNEL int16_t code_by_floats(float sample, float scale)
 {
-    /* Beside 1.5 * 2^52 a double holds no fraction, so adding it leaves the rounded value in the low bits. */
+    static const float no_fraction = 12582912.0F;
+    const float shifted = sample * scale + no_fraction;
+    int32_t bits, zero;
+
+    memcpy(&bits, &shifted, sizeof bits);
+    memcpy(&zero, &no_fraction, sizeof zero);
+    return (int16_t)(shifted == shifted ? clamped(bits, zero + INT16_MIN, zero + INT16_MAX) - zero : 0);
+}
+
+/* Any other product is first rounded in a double, likewise. */
+KERNEL int16_t code_by_doubles(float sample, double scale)
+{
     static const double no_fraction = 6755399441055744.0;
+    const double shifted = sample * scale + no_fraction;
 
-    for (int n = 0; n < count; n++) {
-        const double value = samples[n] * scale;
-        const double capped = value > INT16_MAX ? INT16_MAX : value;
-        const double bounded = capped >= INT16_MIN ? capped : capped < INT16_MIN ? INT16_MIN : 0;
-        const double shifted = bounded + no_fraction;
-        uint64_t bits;
+    return code_by_floats((float)(shifted - no_fraction), 1);
+}
 
-        memcpy(&bits, &shifted, sizeof bits);
-        codes[n] = (int16_t)first_of((uint32_t)bits);
-    }
+static int is_power_of_two(double scale)
+{
+    uint64_t bits;
+
+    memcpy(&bits, &scale, sizeof bits);
+    return bits << (2 * WORD_BITS + 1 - DBL_MANT_DIG) == 0 && scale >= FLT_EPSILON && scale <= 1 / FLT_EPSILON;
+}
+
+static void to_codes(const float *restrict samples, double scale, int16_t *restrict codes, int count)
+{
+    if (is_power_of_two(scale))
+        for (int n = 0; n < count; n++)
+            codes[n] = code_by_floats(samples[n], (float)scale);
+    else
+        for (int n = 0; n < count; n++)
+            codes[n] = code_by_doubles(samples[n], scale);
+}
+
+static void to_floats(const int16_t *restrict codes, double scale, float *restrict samples, int count)
+{
+    const float step = (float)(1 / scale);
+
+    if (is_power_of_two(scale))
+        for (int n = 0; n < count; n++)
+            samples[n] = (float)codes[n] * step;
+    else
+        for (int n = 0; n < count; n++)
+            samples[n] = (float)(codes[n] / scale);
 }
 
 void fdsic_model_process_floats(void *state, const float *tx, const float *rx, float *out, size_t samples,
@@ -160,13 +208,13 @@ void fdsic_model_process_floats(void *state, const float *tx, const float *rx, f
 {
     int16_t tx_codes[2 * CHUNK] = {0}, codes[2 * CHUNK] = {0};
 
-    for (size_t done = 0; done < samples; done += CHUNK) {
-        const int count = chunk_length(samples - done);
+    for (size_t done = 0; done < samples;) {
+        const int count = chunk_length((model_t *)state, samples - done);
 
         to_codes(tx + 2 * done, tx_scale, tx_codes, 2 * count);
         to_codes(rx + 2 * done, rx_scale, codes, 2 * count);
         process_chunk((model_t *)state, tx_codes, codes, codes, count);
-        for (int n = 0; n < 2 * count; n++)
-            out[2 * done + (size_t)n] = (float)(codes[n] / rx_scale);
+        to_floats(codes, rx_scale, out + 2 * done, 2 * count);
+        done += (size_t)count;
     }
 }
