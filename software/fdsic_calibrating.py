@@ -167,24 +167,28 @@ class SelfCalibration:
     def _fit(self, recording: _Recording) -> "tuple[Match | None, int]":
         """Returns what rx has heard, and by how much the fit needs the lag to grow."""
         place, longest = recording.start - recording.lag, self.model.max_delay
-        match = self._search(recording) if self.max_delay else None
+        reach = recording.reach if self._fits == CHECKED_FIT or not recording.is_paired else longest + PAIRS
+        places = self.sent.around(place, reach)
+        # A fast stream would overwrite the ring before the search is done.
+        sent = self.sent.frozen(range(places.start, places.stop + PAIRS + PAIRED_PATH))
+        match = self._search(sent, recording) if self.max_delay else None
         is_outside = match and not EDGE <= place - match.place <= longest
         move = place - match.place - min(PAIRED_PATH, longest) if match and is_outside else 0
-        tx = self.sent.span(place - move, PAIRS)
+        tx = sent.span(place - move, PAIRS)
         self.calibrator.fit(_codes(tx, self.model.tx_scale), _codes(recording.rx, self.model.rx_scale))
         return match, move
 
-    def _search(self, recording: _Recording) -> "Match | None":
+    def _search(self, sent: Sent, recording: _Recording) -> "Match | None":
         place = recording.start - recording.lag
         expected = place - PAIRED_PATH
         if self._fits == CHECKED_FIT:
-            return best_match(self.sent, recording.rx, self.sent.around(place, recording.reach), expected)
+            return best_match(sent, recording.rx, sent.around(place, recording.reach), expected)
         is_pause = np.var(as_signal(recording.rx)) < PAUSE_SHARE * self._interference
-        if recording.is_paired or (is_pause and not self.sent.span(place, PAIRS).any()):
+        if recording.is_paired or (is_pause and not sent.span(place, PAIRS).any()):
             in_reach = range(place - self.model.max_delay - PAIRED_PATH, place + 1)
-            return best_match(self.sent, recording.rx, in_reach, expected)
+            return best_match(sent, recording.rx, in_reach, expected)
         for reach in sorted({min(NEAR, recording.reach), recording.reach}):
-            match = best_match(self.sent, recording.rx, self.sent.around(place, reach), expected)
+            match = best_match(sent, recording.rx, sent.around(place, reach), expected)
             if match and match.share > CLEAR_SHARE:
                 break
         return match

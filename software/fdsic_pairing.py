@@ -26,6 +26,9 @@ class Sent(Protocol):
     def around(self, place: int, reach: int) -> range:
         """The places that are worth a search, for one that is expected here."""
 
+    def frozen(self, places: range) -> "Sent":
+        """The same in these places, for as long as a search may take."""
+
 
 class TxRing:
     """The latest `kept` samples. Another thread may read while one adds, and then at worst finds no match."""
@@ -63,6 +66,14 @@ class TxRing:
         """A place that the ring has left behind is no guide. A live radio then hears the newest."""
         place = min(place, self.count) if place >= self.oldest - reach else self.count
         return range(max(place - reach, self.oldest - FFT_SIZE), min(place + reach + 1, self.count))
+
+    def frozen(self, places: range) -> "TxRing":
+        first, end = max(places.start, self.oldest), min(places.stop, self.count)
+        copy = TxRing(max(end - first, 1), np.dtype((self._ring.dtype, self._ring.shape[1:])))
+        copy.restart(first)
+        for start in range(first, end, FFT_SIZE):
+            copy.add(self.span(start, min(FFT_SIZE, end - start)))
+        return copy
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,8 @@ def _multiply_limit(model: Path, scratch: Path) -> float:
 
 def _lms_program(scratch: Path) -> Path:
     try:
-        _printed("cc", "-O3", "-march=native", "-o", scratch / "lms", HERE / "lms_rate.c", "-lliquid", "-lm")
+        # Debian's header marks the whole equaliser as deprecated, by a slip.
+        _printed("cc", "-O3", "-march=native", "-w", "-o", scratch / "lms", HERE / "lms_rate.c", "-lliquid", "-lm")
     except subprocess.CalledProcessError as error:
         raise FdsicError("this section needs liquid-dsp: Debian's libliquid-dev.") from error
     return scratch / "lms"

@@ -36,6 +36,9 @@ class _RecordedTx:
     def around(self, place: int, reach: int) -> range:
         return range(max(place - reach, -PAIRS), min(place + reach + 1, len(self.stream)))
 
+    def frozen(self, _: range) -> "_RecordedTx":
+        return self
+
 
 def calibrating(stored: Stored, streams: Streams) -> Streamed:
     """A run with a radio gets that radio's delays. Any other has at least those of a first radio."""

@@ -32,6 +32,14 @@ def test_the_ring_gives_its_latest_samples_and_zeros_for_all_others(pieces, star
     assert np.array_equal(ring.span(start, count), np.outer((places + 1) * is_kept, [1, -1]))
 
 
+def test_a_frozen_part_outlives_the_ring():
+    ring = TxRing(50_000, TX.dtype)
+    ring.add(TX[:70_000])
+    frozen = ring.frozen(range(10_000, 90_000))
+    ring.add(TX)
+    assert np.array_equal(frozen.span(19_999, 50_002), np.pad(TX[20_000:70_000], 1))
+
+
 @given(st.integers(-4000, len(TX) - 4000))
 def test_rx_is_found_at_any_place_with_any_gain_and_dc(place):
     ring = ring_of(TX)

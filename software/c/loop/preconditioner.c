@@ -56,13 +56,13 @@ KERNEL void multiply(const double *real, const double *imaginary, const taps_t *
 
         UNROLLED
         for (int column = 0; column < ADAPTED; column++) {
-            const double a = real[column * PADDED + row], b = imaginary[column * PADDED + row];
+            const int cell = column * PADDED + row;
 
-            i = plus_product(i, a, of_i[column]);
-            q = plus_product(q, a, of_q[column]);
+            i = plus_product(i, real[cell], of_i[column]);
+            q = plus_product(q, real[cell], of_q[column]);
             if (HAS_COMPLEX_LOOP) {
-                from_q = plus_product(from_q, b, of_q[column]);
-                from_i = plus_product(from_i, b, of_i[column]);
+                from_q = plus_product(from_q, imaginary[cell], of_q[column]);
+                from_i = plus_product(from_i, imaginary[cell], of_i[column]);
             }
         }
         sums[0][row] = i - from_q;
