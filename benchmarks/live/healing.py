@@ -24,6 +24,7 @@ GRAPH = Path(__file__).with_name("radio_graph.py")
 ROUND, RUN_IN = 2**22, 2048
 GRAIN, WINDOW = 64, 4096
 HEALED_DB = 1.5
+LAST_SAMPLES = 100_000
 RATE = 2.5e6
 FIRST_SLIP, BETWEEN_SLIPS = 1_000_000, 1_100_003
 SLIPS = (-1, -364, -50_000, 2000)
@@ -96,9 +97,10 @@ def healing() -> Blocks:
     for name, trial in progress("flowgraphs", trials.items()):
         played = play(folder, trial)
         slowest = max(played.healed_after()[bool(trial.slips) :])
-        rows.append([name, f"{slowest:,}", f"{np.median(played.excess_db):.2f}", f"{played.louder_db.max():z.1f}"])
+        at_last = np.median(played.excess_db[-LAST_SAMPLES // GRAIN :])
+        rows.append([name, f"{slowest:,}", f"{at_last:.2f}", f"{played.louder_db.max():z.1f}"])
     long = play(folder, Trial(10**9, rate=1e12, is_metered=False)).seen
-    header = ["event", f"within {HEALED_DB} dB after (samples)", "median over the noise (dB)", "most over rx (dB)"]
+    header = ["event", f"within {HEALED_DB} dB after (samples)", "at the end, over the noise (dB)", "most over rx (dB)"]
     memory = (
         f"Over 10⁹ samples the flowgraph's process held {long['megabytes'][0]:.0f} MB after the first tenth and "
         f"{long['megabytes'][-1]:.0f} MB at the end. {long['threads_left']} threads were left when it had stopped."

@@ -79,6 +79,11 @@ def test_a_recording_with_a_step_is_skipped_and_the_next_starts_afresh(calibrate
     assert actions(outcomes)[2:] == ["kept", "refreshed"]
 
 
+def test_slips_of_one_sample_do_not_push_the_response_out_of_the_taps(calibrated):
+    air = on_air(ofdm(0, 900_000), [(300_000 * slips, Setting(delay=100 - slips)) for slips in range(3)])
+    assert air.excess_db(calibrated(*air.codes())[0], slice(800_000, None)) < 0.7
+
+
 def test_a_channel_that_never_rests_is_still_served(calibrated):
     air = on_air(ofdm(0, 400_000), [(0, Setting(rx_image=0))])
     tx, rx = air.codes()
