@@ -15,7 +15,7 @@ import numpy as np
 
 from fdsic.software.fdsic_calibrator import LOADED, PAIRS, Calibrator
 from fdsic.software.fdsic_model import Model
-from fdsic.software.fdsic_pairing import Match, Sent, as_signal, best_match, shift_between
+from fdsic.software.fdsic_pairing import SKIRT, Match, Sent, as_signal, best_match, shift_between
 
 MAX_DELAY = 2**20
 BYPASS = 0
@@ -48,6 +48,13 @@ class _Recording:
     reach: int  # of a search for its tx
 
 
+@dataclass(frozen=True)
+class _Heard:
+    match: Match
+    delay: int  # of its strongest path
+    lag: int  # that suits it
+
+
 class SelfCalibration:
     """It starts in bypass, and gives `on_event` each recording's outcome. rx[n] is paired with tx[n - lag].
 
@@ -77,7 +84,7 @@ class SelfCalibration:
         self.done = self.fitted_at = done
         self.lag = lag
         self._fits, self._interference = 0, 0.0
-        self._heard: tuple[int, Match] | None = None
+        self._heard: _Heard | None = None
         self._recorded: list[np.ndarray] | None = None
         self._timetable = self._moments()
         self._next_moment: int | None = done
@@ -120,7 +127,8 @@ class SelfCalibration:
                 yield from self._until(start + PAIRS + NEAR)
                 event = yield from self._turn(replace(recording, reach=NEAR))
             yield from self._until(start + (ODD_PERIOD if event["fit_db"] is None else PERIOD))
-            if self._is_live and event["action"] == "kept" and event["fit_db"] and event["recordings"] >= SETTLED:
+            is_no_news = event["fit_db"] and event["action"] == "kept" and not event["slip"]
+            if self._is_live and is_no_news and event["recordings"] >= SETTLED:
                 yield from self._rest(left)
 
     def _rest(self, settled_energy: int) -> Iterator[int]:
@@ -195,23 +203,31 @@ class SelfCalibration:
 
     def _load(self, recording: _Recording, match: "Match | None", move: int) -> dict:
         outcome = self.calibrator.apply()
-        self.lag += move if outcome.action == LOADED else 0
         outcome.delay += recording.lag + move
-        event = {"sample": self.done, **self.calibrator.described(outcome), "lag": self.lag, "slip": 0}
+        move, slip = move if outcome.action == LOADED else 0, 0
         if outcome.is_fitted:
             self._fits += 1
             self.fitted_at, self._interference = self.done, float(np.var(as_signal(recording.rx)))
         if outcome.is_fitted and match:
-            event["slip"] = self._slip(recording.start, match)
-        if slip := event["slip"]:
+            slip, move = self._follow(recording, match, move, outcome.action == LOADED)
+        self.lag += move
+        event = {"sample": self.done, **self.calibrator.described(outcome), "lag": self.lag, "slip": slip}
+        if slip:
             event["text"] = f"The delay has {'grown' if slip > 0 else 'shrunk'} by {abs(slip):,}. {event['text']}"
         self._on_event(event)
         return event
 
-    def _slip(self, start: int, match: Match) -> int:
-        """Since the last fit, in samples that rx has gained on tx."""
-        earlier, self._heard = self._heard, (start - match.place, match)
-        return start - match.place - shift_between(earlier[1], match) - earlier[0] if earlier else 0
+    def _follow(self, recording: _Recording, match: Match, move: int, is_loaded: bool) -> tuple[int, int]:
+        """By how much the delay has grown since the last fit, and by how much the lag must."""
+        earlier, delay = self._heard, recording.start - match.place
+        slip = delay - shift_between(earlier.match, match) - earlier.delay if earlier else 0
+        unmended = slip - (recording.lag - earlier.lag) if earlier else 0
+        if not is_loaded and 0 < abs(unmended) <= SKIRT and self.model.has("ADAPT_CLEAR"):
+            # The loop has followed a short slip by itself, but a few would push the channel to the edge of its taps.
+            move = unmended
+            self.model.write("ADAPT_CLEAR", 1)
+        self._heard = _Heard(match, delay, recording.lag + move)
+        return slip, move
 
 
 def _codes(samples: np.ndarray, scale: float) -> np.ndarray:

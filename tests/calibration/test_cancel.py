@@ -99,3 +99,10 @@ def test_a_slip_is_healed_when_tx_comes_in_sparse_packets(cancel):
     tx, rx = air.codes()
     events = json.loads(cancel(tx, np.delete(rx, slice(150_000, 180_000), axis=0), "--json")[1])["calibration"]
     assert [event["slip"] for event in events if event["slip"]] == [-30_000]
+
+
+def test_the_pairing_takes_over_a_short_slip_from_the_loop(cancel):
+    air = on_air(ofdm(0, 520_000), [(0, Setting(delay=100)), (150_000, Setting(delay=99))])
+    events = json.loads(cancel(*air.codes(), "--json")[1])["calibration"]
+    assert [(event["slip"], event["lag"]) for event in events[2:6]] == [(0, 0), (-1, -1), (0, -1), (0, -1)]
+    assert events[-1]["delay"] == events[0]["delay"] - 1 and events[-1]["core_db"] > 49.4
