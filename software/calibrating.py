@@ -9,8 +9,8 @@ from fdsic.common.errors import FdsicError
 from fdsic.interface.registers import RegisterMap
 from fdsic.software.compiled import FastCanceller, compiled_calibrator
 from fdsic.software.fdsic_calibrating import MAX_DELAY, PERIOD, SelfCalibration
+from fdsic.software.fdsic_history import Sent, TxRing
 from fdsic.software.fdsic_model import Model
-from fdsic.software.fdsic_pairing import Sent, TxRing
 
 CODES = np.dtype((np.int16, 2))
 

@@ -19,7 +19,7 @@ GNU_RADIO_FILES = ("fdsic_block.py", "fdsic_canceller.block.yml", "example.grc",
 RADIO_EXAMPLES = ("usrp.grc", "pluto.grc")
 # These are emitted as they are, but that they import each other from their own folder.
 MODEL_RUNTIME = ("fdsic_model.py",)
-CALIBRATOR_RUNTIME = ("fdsic_calibrator.py", "fdsic_pairing.py", "fdsic_calibrating.py", "fdsic_pacing.py")
+CALIBRATOR_RUNTIME = tuple(f"fdsic_{name}.py" for name in ("calibrator", "history", "pairing", "calibrating", "pacing"))
 
 
 def write_model(folder: Path, register_map: RegisterMap) -> None:

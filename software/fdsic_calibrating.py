@@ -8,14 +8,15 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fdsic.software.fdsic_calibrator import LOADED, PAIRS, Calibrator
+from fdsic.software.fdsic_history import Sent
 from fdsic.software.fdsic_model import Model
-from fdsic.software.fdsic_pairing import SKIRT, Match, Sent, as_signal, best_match, shift_between
+from fdsic.software.fdsic_pairing import NEAR, Match, Pairing, Recording, as_signal
 
 MAX_DELAY = 2**20
 BYPASS = 0
@@ -23,36 +24,11 @@ BYPASS = 0
 PERIOD, LOAD_LAG = 65_536, 32_768
 # After a recording without a fit, the next comes out of step, so that packets with this very period are met too.
 ODD_PERIOD = round(1.382 * PERIOD)
-# A core that leaves less than this share of rx is paired. A match that explains more than this one ends a search.
-PAIRED_SHARE, CLEAR_SHARE = 0.1, 0.5
-# Most slips are short, so a search first looks this far.
-NEAR = 2**17
-# Packets that are nearly alike match nearly as well at a wrong place. So after this many fits, one search looks
-# everywhere. Sooner, it would hold up the fits that matter most.
-CHECKED_FIT = 4
-# The core's own delay serves if the strongest path lies so far within its range. Pairing anew puts it at the second.
-EDGE, PAIRED_PATH = 8, 32
-# With no tx in the pair, an rx below this share of the last interference is only a pause.
-PAUSE_SHARE = 0.25
+# A core that leaves less than this share of rx is paired.
+PAIRED_SHARE = 0.1
 # A live calibrator rests when it knows so many recordings, and the last brought nothing new. A fit costs as much as
-# a million samples. It wakes after so many samples, or when the output's power has risen by this factor.
-SETTLED, LONGEST_REST, WAKING_RISE = 16, 2**24, 1.1
-
-
-@dataclass(frozen=True, eq=False)
-class _Recording:
-    start: int
-    rx: np.ndarray
-    lag: int
-    is_paired: bool
-    reach: int  # of a search for its tx
-
-
-@dataclass(frozen=True)
-class _Heard:
-    match: Match
-    delay: int  # of its strongest path
-    lag: int  # that suits it
+# a million samples. It wakes after so many samples, or when the output's power has changed by this factor.
+SETTLED, LONGEST_REST, WAKING_CHANGE = 16, 2**24, 1.1
 
 
 class SelfCalibration:
@@ -83,8 +59,7 @@ class SelfCalibration:
         self.model.write("MODE", BYPASS)
         self.done = self.fitted_at = done
         self.lag = lag
-        self._fits, self._interference = 0, 0.0
-        self._heard: _Heard | None = None
+        self._pairing = Pairing(self.sent, self.model.max_delay)
         self._recorded: list[np.ndarray] | None = None
         self._timetable = self._moments()
         self._next_moment: int | None = done
@@ -119,8 +94,10 @@ class SelfCalibration:
                 continue
             self.calibrator.end()
             heard, left = self.model.metered()
-            recording = _Recording(start, rx, lag, left < PAIRED_SHARE * heard, self.max_delay + PAIRS)
-            lacks_later_tx = start - lag + NEAR not in self.sent.around(start - lag, NEAR)
+            recording = Recording(
+                start, rx, lag, left < PAIRED_SHARE * heard, self.max_delay and self.max_delay + PAIRS
+            )
+            lacks_later_tx = recording.place + NEAR not in self.sent.around(recording.place, NEAR)
             event = yield from self._turn(recording)
             if self._is_live and lacks_later_tx and event["limit"] == "unrelated":
                 # Where two sources keep one pace and rx has lost samples, the tx that it has heard is still to come.
@@ -132,13 +109,13 @@ class SelfCalibration:
                 yield from self._rest(left)
 
     def _rest(self, settled_energy: int) -> Iterator[int]:
-        """Only read the meter, until the output grows."""
+        """Only read the meter, until the output changes. A wanted signal that ends may have hidden something."""
         for _ in range(LONGEST_REST // PERIOD):
             self.calibrator.begin()
             yield self.done + PERIOD
             heard, left = self.model.metered()
             self._on_event({"sample": self.done, "core_db": 10 * math.log10(heard / left)})
-            if left > WAKING_RISE * settled_energy:
+            if not 1 / WAKING_CHANGE < left / settled_energy < WAKING_CHANGE:
                 return
             if left < PAIRED_SHARE * heard:
                 self.fitted_at = self.done
@@ -147,7 +124,7 @@ class SelfCalibration:
         if sample > self.done:
             yield sample
 
-    def _turn(self, recording: _Recording) -> "Generator[int | None, None, dict]":
+    def _turn(self, recording: Recording) -> "Generator[int | None, None, dict]":
         result = self._begun(partial(self._fit, recording))
         if not self._is_live:
             yield self.done + LOAD_LAG
@@ -172,62 +149,24 @@ class SelfCalibration:
             run()
         return result
 
-    def _fit(self, recording: _Recording) -> "tuple[Match | None, int]":
-        """Returns what rx has heard, and by how much the fit needs the lag to grow."""
-        place, longest = recording.start - recording.lag, self.model.max_delay
-        reach = recording.reach if self._fits == CHECKED_FIT or not recording.is_paired else longest + PAIRS
-        places = self.sent.around(place, reach)
-        # A fast stream would overwrite the ring before the search is done.
-        sent = self.sent.frozen(range(places.start, places.stop + PAIRS + PAIRED_PATH))
-        match = self._search(sent, recording) if self.max_delay else None
-        is_outside = match and not EDGE <= place - match.place <= longest
-        move = place - match.place - min(PAIRED_PATH, longest) if match and is_outside else 0
-        tx = sent.span(place - move, PAIRS)
+    def _fit(self, recording: Recording) -> "tuple[Match | None, int]":
+        tx, match, move = self._pairing.find(recording)
         self.calibrator.fit(_codes(tx, self.model.tx_scale), _codes(recording.rx, self.model.rx_scale))
         return match, move
 
-    def _search(self, sent: Sent, recording: _Recording) -> "Match | None":
-        place = recording.start - recording.lag
-        expected = place - PAIRED_PATH
-        if self._fits == CHECKED_FIT:
-            return best_match(sent, recording.rx, sent.around(place, recording.reach), expected)
-        is_pause = np.var(as_signal(recording.rx)) < PAUSE_SHARE * self._interference
-        if recording.is_paired or (is_pause and not sent.span(place, PAIRS).any()):
-            in_reach = range(place - self.model.max_delay - PAIRED_PATH, place + 1)
-            return best_match(sent, recording.rx, in_reach, expected)
-        for reach in sorted({min(NEAR, recording.reach), recording.reach}):
-            match = best_match(sent, recording.rx, sent.around(place, reach), expected)
-            if match and match.share > CLEAR_SHARE:
-                break
-        return match
-
-    def _load(self, recording: _Recording, match: "Match | None", move: int) -> dict:
-        outcome = self.calibrator.apply()
+    def _load(self, recording: Recording, match: "Match | None", move: int) -> dict:
+        outcome, slip = self.calibrator.apply(), 0
         outcome.delay += recording.lag + move
-        move, slip = move if outcome.action == LOADED else 0, 0
         if outcome.is_fitted:
-            self._fits += 1
-            self.fitted_at, self._interference = self.done, float(np.var(as_signal(recording.rx)))
-        if outcome.is_fitted and match:
-            slip, move = self._follow(recording, match, move, outcome.action == LOADED)
-        self.lag += move
+            slip, moved = self._pairing.follow(recording, match, move if outcome.action == LOADED else None)
+            self.fitted_at, self.lag = self.done, self.lag + moved
+            if moved and self.model.has("ADAPT_CLEAR"):
+                self.model.write("ADAPT_CLEAR", 1)
         event = {"sample": self.done, **self.calibrator.described(outcome), "lag": self.lag, "slip": slip}
         if slip:
             event["text"] = f"The delay has {'grown' if slip > 0 else 'shrunk'} by {abs(slip):,}. {event['text']}"
         self._on_event(event)
         return event
-
-    def _follow(self, recording: _Recording, match: Match, move: int, is_loaded: bool) -> tuple[int, int]:
-        """By how much the delay has grown since the last fit, and by how much the lag must."""
-        earlier, delay = self._heard, recording.start - match.place
-        slip = delay - shift_between(earlier.match, match) - earlier.delay if earlier else 0
-        unmended = slip - (recording.lag - earlier.lag) if earlier else 0
-        if not is_loaded and 0 < abs(unmended) <= SKIRT and self.model.has("ADAPT_CLEAR"):
-            # The loop has followed a short slip by itself, but a few would push the channel to the edge of its taps.
-            move = unmended
-            self.model.write("ADAPT_CLEAR", 1)
-        self._heard = _Heard(match, delay, recording.lag + move)
-        return slip, move
 
 
 def _codes(samples: np.ndarray, scale: float) -> np.ndarray:

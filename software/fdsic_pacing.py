@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdsic.software.fdsic_calibrating import NEAR, SelfCalibration
-from fdsic.software.fdsic_pairing import TxRing
+from fdsic.software.fdsic_calibrating import SelfCalibration
+from fdsic.software.fdsic_history import TxRing
+from fdsic.software.fdsic_pairing import NEAR
 
 # In seconds. Once tx has stayed away for so long, it comes in bursts, and rx waits only for a moment.
 PATIENCE, MOMENT = 0.5, 0.002

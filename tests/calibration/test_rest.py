@@ -8,7 +8,7 @@ from fdsic.capture.simulated import ofdm
 from fdsic.software.calibrating import CODES
 from fdsic.software.compiled import compiled_calibrator, compiled_model
 from fdsic.software.fdsic_calibrating import SETTLED, SelfCalibration
-from fdsic.software.fdsic_pairing import TxRing
+from fdsic.software.fdsic_history import TxRing
 
 pytestmark = pytest.mark.slow
 CHANGE, PIECE = 1_600_000, 16_384

@@ -76,6 +76,12 @@ def test_the_examples_for_real_radios_compile(folder, name, settings):
     assert [text for text in (*settings, "calibrate=True") if text not in program.read_text()] == []
 
 
+def test_the_example_for_files_gives_one_output_for_each_rx(folder):
+    in_gnuradio(folder / "block", folder, shutil.which("grcc"), "-o", ".", "block/example.grc")
+    assert "cancellation_db" in in_gnuradio(folder / "block", folder, "example.py", timeout=TIMEOUT)
+    assert (folder / "out.cf32").stat().st_size == (folder / "rx.cf32").stat().st_size
+
+
 def test_the_command_says_how_to_install_and_replaces_only_its_own_files(tmp_path, cli):
     folder = tmp_path / "it's $here"
     status, printed, _ = cli("gnuradio", "-o", folder, "--taps", 5, "--tables", 1)

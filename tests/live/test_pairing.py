@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdsic.capture.simulated import ofdm
+from fdsic.software.fdsic_history import TxRing
 from fdsic.software.fdsic_pacing import MOMENT, PATIENCE, UNPAIRED_LEADS, Pacing, lead_for
-from fdsic.software.fdsic_pairing import TxRing, best_match, shift_between
+from fdsic.software.fdsic_pairing import best_match, shift_between
 
 TX = ofdm(0, 100_000).astype(np.complex64)
 
