@@ -32,7 +32,7 @@ WITHOUT = {
     "tables with no mean": ("MEAN_GAIN = 1e-5", "MEAN_GAIN = 1e3"),
     "the ridge on the taps": ("RIDGE = 1e-6", "RIDGE = 1e-12"),
     "a third step from nothing": ("FIRST_STEPS = 2", "FIRST_STEPS = 1"),
-    "keeping a delay that is nearly as good": ("WORTH_A_MOVE = 0.93", "WORTH_A_MOVE = 1"),
+    "keeping a delay that is nearly as good": ("WORTH_A_MOVE = 0.85", "WORTH_A_MOVE = 1"),
     "skipping a step": ("STEP_SHARE = 0.25", "STEP_SHARE = 0"),
     "the bound on the noise": ("NOISE_AT_MOST = 1.0 / (1 << 17)", "NOISE_AT_MOST = 1"),
     "judging on held-out blocks": ("WORTH_A_REFRESH = 0.02", "WORTH_A_REFRESH = -1e30"),

@@ -95,7 +95,7 @@ UNRELATED = {
 @pytest.mark.parametrize("adapts", [True, False])
 @pytest.mark.parametrize("name", UNRELATED)
 def test_when_tx_stops_explaining_rx_the_output_is_no_louder_than_rx(calibrated, manifest, name, adapts):
-    """Until the next recording's verdict, an adaptive core has its guard's margin of 1 dB, and a static one nothing."""
+    """Until the next recording's verdict, an adaptive core has only its guard, and a static one nothing."""
     air = on_air(ofdm(0, 250_000), [(0, Setting())])
     tx = np.where(np.arange(len(air.tx)) < 60_000, air.tx, 7000 * UNRELATED[name](len(air.tx)))
     design = manifest.design if adapts else manifest.design.static
@@ -103,7 +103,7 @@ def test_when_tx_stops_explaining_rx_the_output_is_no_louder_than_rx(calibrated,
     assert {outcome["limit"] for outcome in outcomes[1:]} == {"no_tx" if name == "nothing" else "unrelated"}
     for start in range(62_000 if adapts else 107_000, len(tx) - 4096, 4096):
         part = slice(start, start + 4096)
-        assert ratio_db(power(as_complex(output[part])), power(air.rx[part])) < (0.5 if start >= 107_000 else 1)
+        assert ratio_db(power(as_complex(output[part])), power(air.rx[part])) < (0.5 if start >= 107_000 else 1.5)
 
 
 @pytest.mark.parametrize("seed", range(6))

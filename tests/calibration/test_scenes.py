@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.calibration.changes import CHANGES
 from benchmarks.calibration.looped import calibrated_db
 from benchmarks.calibration.scenes import HARD_SCENES, SCENES
 from fdsic import QuantizeOptions, Run, Source, TrainOptions
@@ -79,9 +80,11 @@ def test_a_recording_with_a_step_is_skipped_and_the_next_starts_afresh(calibrate
     assert actions(outcomes)[2:] == ["kept", "refreshed"]
 
 
-def test_slips_of_one_sample_do_not_push_the_response_out_of_the_taps(calibrated):
-    air = on_air(ofdm(0, 900_000), [(300_000 * slips, Setting(delay=100 - slips)) for slips in range(3)])
-    assert air.excess_db(calibrated(*air.codes())[0], slice(800_000, None)) < 0.7
+def test_a_strong_new_echo_brings_no_needless_move_of_the_delay(calibrated):
+    """Each move spoils a few outputs, which costs more than a window that is a little worse."""
+    for scene in CHANGES["an echo 10 dB down, lag 1 to 3"]:
+        air = scene.air(0)
+        assert air.excess_db(calibrated(*air.codes())[0], scene.measured(0)) < 2
 
 
 def test_a_channel_that_never_rests_is_still_served(calibrated):

@@ -22,17 +22,16 @@ KERNEL double metered_energy(const struct fdsic_bus *bus, int low, int high)
 }
 
 #if HAS_LOOP
-/* The words of all adapted taps, from one block. */
-KERNEL void read_adapted_taps(const struct fdsic_bus *bus, complex_t *taps)
+/* Set ADAPT_HOLD first, so that all are from one block. */
+KERNEL complex_t adapted_tap(const struct fdsic_bus *bus, uint32_t tap)
 {
-    bus_set(bus, ADAPT_HOLD, 1);
-    for (uint32_t tap = 0; tap < ADAPTED; tap++) {
-        bus_set(bus, ADAPT_INDEX, 2 * tap);
-        taps[tap].re = (int32_t)bus_get(bus, ADAPT_TAP);
-        bus_set(bus, ADAPT_INDEX, 2 * tap + 1);
-        taps[tap].im = (int32_t)bus_get(bus, ADAPT_TAP);
-    }
-    bus_set(bus, ADAPT_HOLD, 0);
+    complex_t word;
+
+    bus_set(bus, ADAPT_INDEX, 2 * tap);
+    word.re = (int32_t)bus_get(bus, ADAPT_TAP);
+    bus_set(bus, ADAPT_INDEX, 2 * tap + 1);
+    word.im = (int32_t)bus_get(bus, ADAPT_TAP);
+    return word;
 }
 #endif
 

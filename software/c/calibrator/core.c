@@ -128,8 +128,12 @@ static uint32_t send_planned(calibrator_t *calibrator, const struct fdsic_bus *b
         taps[tap] = by(channel->unknowns[FIRST_TAP + tap], tap_scale(channel->shift));
 #if HAS_LOOP
     list_loop(&listing, calibrator);
-    if (action == FDSIC_RESTARTED)
-        read_adapted_taps(bus, taps);
+    if (action == FDSIC_RESTARTED) {
+        bus_set(bus, ADAPT_HOLD, 1);
+        for (uint32_t tap = 0; tap < ADAPTED; tap++)
+            taps[tap] = adapted_tap(bus, tap);
+        bus_set(bus, ADAPT_HOLD, 0);
+    }
 #endif
     list_channel(&listing, channel, taps);
     list_write(&listing, FDSIC_LOAD_CHECK_ADDRESS, signed_with(listing.signature, FDSIC_LOAD_CHECK_ADDRESS, 0));

@@ -35,19 +35,20 @@ static void print_adaptation(void)
 {
     const unsigned long step = radio_get(ADAPT_STEP_USED);
     const char *choice = radio_get(ADAPT_STEP) ? "fixed" : "automatic";
-    complex_t taps[ADAPTED];
 
     printf("step          2^-%lu, %s\n", step, radio_get(ADAPT_FREEZE) ? "frozen" : choice);
     printf("recoveries    %lu\n", (unsigned long)radio_get(ADAPT_RECOVERIES));
-    read_adapted_taps(radio_bus(), taps);
+    radio_set(ADAPT_HOLD, 1);
     for (uint32_t tap = 0; tap < ADAPTED; tap++) {
-        const long real = (long)taps[tap].re, imaginary = (long)taps[tap].im;
+        const complex_t word = adapted_tap(radio_bus(), tap);
+        const long real = (long)word.re, imaginary = (long)word.im;
 
         if (tap < FIR_TAPS)
             printf("tap %-9lu %ld%+ldj\n", (unsigned long)tap, real, imaginary);
         else
             printf("%-13s %ld%+ldj\n", tap == FIR_TAPS ? "DC tap" : CANCELLER, real, imaginary);
     }
+    radio_set(ADAPT_HOLD, 0);
 }
 #endif
 

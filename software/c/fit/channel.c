@@ -7,7 +7,7 @@ static const double RIDGE = 1e-6;
 /* The output's rounding, in squared codes. No residual is smaller. */
 static const double ROUNDING_POWER = 1.0 / 6;
 /* A new delay spoils as many outputs as there are taps, so it must leave this share of the residual or less. */
-static const double WORTH_A_MOVE = 0.93;
+static const double WORTH_A_MOVE = 0.85;
 
 INTERNAL blocks_t blocks_for(const recording_t *recording, int earliest, int latest)
 {

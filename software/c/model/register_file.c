@@ -35,7 +35,8 @@ static void apply_shadows(model_t *model, int keeps_loop)
     for (int index = 0; index < REGISTERS; index++)
         if (!keeps_loop || !REGISTER_MAP[index].is_of_the_loop)
             registers->running[index] = registers->shown[index];
-    for (int index = 0; index < LAYERS; index++)
+    /* The loop prepares an adaptive FIR itself. */
+    for (int index = HAS_LOOP ? FIRST_NONLINEAR : FIR; index < LAYERS; index++)
         layer_prepare(&model->layers[index], &LAYER_MAP[index], registers->running[LAYER_MAP[index].shift_register]);
 }
 
