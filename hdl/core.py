@@ -87,14 +87,21 @@ class Core(Estimator):
         mode = self.bus.value["MODE"]
         bypass = block.wire(mode == int(Mode.BYPASS), "bypass")
         offs = [block.capture(bypass, 0, "fir_is_off"), block.capture(~mode[1], 0, "nonlinear_is_off")]
-        dc = [block.capture(Mux(bypass, 0, self.bus.value[f"DC_{p.upper()}"]), 0, f"sample_dc_{p}") for p in "iq"]
-        guarded = [Timed(block.at(code, 1).shift_left(GUARD_BITS), 1) for code in self.rx]
-        rx = block.subtract_pair(guarded, dc, "rx_less_dc")
+        rx = []
+        for part, code in zip("iq", self.rx, strict=True):
+            dc = Mux(bypass, 0, self.bus.value[f"DC_{part.upper()}"])
+            rx.append(block.capture(code.value.shift_left(GUARD_BITS) - dc, 0, f"rx_less_dc_{part}"))
 
         adaptive = self._adaptive_fir(bypass) if design.adaptation else None
         estimate, flags = self._adapted(adaptive, offs) if adaptive else self._estimate(block, offs)
-        rx = [Timed(block.at(part, estimate[0].time), estimate[0].time) for part in rx]
-        error = block.subtract_pair(rx, estimate, "error")
+        time = max(part.time for part in estimate)
+        rx = [Timed(block.at(part, time), time) for part in rx]
+        if adaptive:
+            # Its one estimate is masked in the subtractor's own LUTs.
+            masked = (Mux(block.at(offs[0], time, 1), 0, block.at(part, time, 1)) for part in estimate)
+            error = [block.capture(a.value - b, time, f"error_{p}") for p, a, b in zip("iq", rx, masked, strict=True)]
+        else:
+            error = block.subtract_pair(rx, estimate, "error")
         if design.tracking:
             tracker = Tracker(block, self.bus, design.tracking, design.rounding, bypass)
             residual, output_flags = tracker.correct(error, estimate)
@@ -103,7 +110,7 @@ class Core(Estimator):
         self.deliver(residual)
 
         metered = [
-            Timed(block.wire(part.value.shift_right(GUARD_BITS), f"metered_rx_{name}"), part.time)
+            Timed(block.wire(part.value.shift_right(GUARD_BITS), f"metered_rx_{name}"), time)
             for name, part in zip("iq", rx, strict=True)
         ]
         powers = power_meters(block, self.bus, {"RX": metered, "RESIDUAL": residual})
@@ -132,7 +139,7 @@ class Core(Estimator):
             flags.append(block.zeroed(branch_is_off, block.any_of([saturated, *resize_flags], "branch_saturated")))
         estimate, fir_flags = fir.estimate(fed, branch)
         saturated = block.any_of(flags + fir_flags, "estimate_saturated")
-        return [block.zeroed(fir_is_off, part) for part in estimate], [block.zeroed(fir_is_off, saturated)]
+        return estimate, [block.zeroed(fir_is_off, saturated)]
 
     def _estimate(self, block: Block, offs: list[Timed]) -> tuple[list[Timed], list[Timed]]:
         """The sum of the branches that the mode enables, and their saturation flags."""

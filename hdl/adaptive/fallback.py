@@ -36,23 +36,23 @@ class Fallback:
         self._takes_fallback = self._block.keep(is_wanted, time - 1, "takes_fallback", is_first)
         return self._takes_fallback
 
-    def drops_update(self, mismatch: Timed) -> Timed:
-        """High if the direction that this block applies must not move the taps."""
+    def drops_update(self, limit: Timed, fastest: int) -> Timed:
+        """High if this block's direction must not move the taps. The mismatch is `limit` less `fastest`."""
         block, position, rules, blocks_to_test = self._block, self._position, self._rules, self._blocks_to_test
         earlier = [
             block_before(block, self._takes_fallback, position, "took_fallback"),
             block_before(block, self._gradient_is_test, position, "was_test"),
         ]
         flags = position.is_first, position.is_settling
-        (octaves, took_fallback, was_test, is_first, is_settling), time = block.align([mismatch, *earlier, *flags])
+        (least, took_fallback, was_test, is_first, is_settling), time = block.align([limit, *earlier, *flags])
         mismatched_blocks = Signal(range(rules.mismatch_blocks))
         is_on = block.wire(blocks_to_test.any(), "is_on")
-        is_mismatched = block.wire(octaves >= rules.mismatch_bits, "is_mismatched")
+        is_mismatched = block.wire(least >= fastest + rules.mismatch_bits, "is_mismatched")
         starts = block.wire(is_mismatched & (mismatched_blocks == rules.mismatch_blocks - 1), "starts")
         with block.m.If(block.pulse(time) & is_first):
             counts = is_mismatched & ~(is_on | starts | is_settling)
             block.m.d.sync += mismatched_blocks.eq(Mux(counts, mismatched_blocks + 1, 0))
-            with block.m.If(is_settling | was_test & (octaves < -rules.match_bits)):
+            with block.m.If(is_settling | was_test & (least < fastest - rules.match_bits)):
                 block.m.d.sync += blocks_to_test.eq(0)
             with block.m.Elif(starts | (blocks_to_test == 1)):
                 block.m.d.sync += blocks_to_test.eq(rules.test_period)

@@ -15,6 +15,7 @@ from amaranth import Cat, Const, Mux, Value
 from fdsic.common.words import counted
 from fdsic.hdl.adaptive import taps
 from fdsic.hdl.adaptive.fallback import Fallback
+from fdsic.hdl.adaptive.folded_gradient import regressor_features
 from fdsic.hdl.adaptive.gradient import gradient_of, scaled_error
 from fdsic.hdl.adaptive.guard import divergence_guard
 from fdsic.hdl.adaptive.preconditioner import preconditioned
@@ -22,7 +23,8 @@ from fdsic.hdl.adaptive.schedule import block_before, position_of
 from fdsic.hdl.adaptive.statistics import statistics_of
 from fdsic.hdl.adaptive.step_size import step_size
 from fdsic.hdl.axi.lite import RegisterFile
-from fdsic.hdl.datapath.branch import Loadable, Resized, complex_layer, layer_summary, tap_line, with_sums
+from fdsic.hdl.datapath.branch import Loadable, Resized, complex_layer, layer_summary, with_sums
+from fdsic.hdl.datapath.history import Operand, tapped
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize_pair
 from fdsic.hdl.datapath.tracker import clearing
@@ -33,8 +35,6 @@ from fdsic.quantize.describe import adapted_names
 
 # From the FIR's inputs: the sum of I and Q, then the tap line.
 TAP_LINE_CLOCKS = 2
-# From the regressors' source: rounding and saturation, then their tap line.
-REGRESSOR_CLOCKS = 3
 
 
 class AdaptiveFirBlock:
@@ -63,13 +63,16 @@ class AdaptiveFirBlock:
         self._fed = fed
         self._branch = branch
         # One pair waits for the branch, ahead of the tap line, and not every tap behind it.
-        (i, q, *_), time = block.align([*fed, *branch])
+        time = max(timed.time for timed in (*fed, *branch))
         self._read_time = time + TAP_LINE_CLOCKS
         self._position = position_of(self._loop, self._block_bits, self._restarts, self._read_time - 1)
+        spare_bits = self._layer.input_bits - design.linear.input.bits
+        widened = {
+            name: Timed(block.wire(block.at(part, time).shift_left(spare_bits), f"wide_u_{name}"), time)
+            for name, part in zip("iq", fed, strict=True)
+        }
         line = block.child("taps", f"The tap line: the last {counted(len(design.linear.taps), 'sample')} of u.")
-        triples = tap_line(line, with_sums(block, {"i": Timed(i, time), "q": Timed(q, time)}), design.linear.taps)
-        if spare_bits := self._layer.input_bits - design.linear.input.bits:
-            triples = [Timed(t.value.shift_left(spare_bits), t.time) for t in triples]
+        triples = tapped(line, with_sums(block, widened), design.linear.taps)
         triples += [Timed(Const(value, design.dc_input.bit_length()), 0) for value in (design.dc_input,) * 2 + (0,)]
         triples += with_sums(block, dict(zip(("branch_i", "branch_q"), branch, strict=False))).values()
         self._running = taps.RunningWeights(block, self._bus.stored("FIR_WEIGHTS"), self._bank, self._position)
@@ -92,10 +95,10 @@ class AdaptiveFirBlock:
         )
         # The exponent follows its block through the two stages that lead to the update.
         for name in ("gradient_exponent", "direction_exponent"):
-            exponent = block_before(loop, exponent, position, name)
+            exponent = block_before(loop, exponent, position, name, max(exponent.time, directions.newest.time))
         statistics = statistics_of(loop, directions, error, exponent, position)
-        step, mismatch = step_size(loop, bus, self._adaptation, statistics, position)
-        is_dropped = fallback.drops_update(mismatch)
+        step, limit = step_size(loop, bus, self._adaptation, statistics, position)
+        is_dropped = fallback.drops_update(limit, rules.slowest(self._adaptation.adapted) - rules.octaves)
         is_holding = divergence_guard(loop, bus, rules, powers, self._is_frozen, position)
 
         block = loop.child("update", "Steps one part of one tap in each pair of samples, and hands it to the FIR.")
@@ -108,26 +111,27 @@ class AdaptiveFirBlock:
         if landed > self._read_time + spare_samples * loop.cycles:
             raise ValueError("the adaptive loop is longer than its update delay")
 
-    def _regressors(self, time: int) -> list[Timed]:
-        """I and Q of each of the FIR's inputs but DC's, narrowed, by `time`."""
+    def _regressors(self, time: int) -> list[Operand]:
+        """What the gradient needs of each of the FIR's inputs but DC's, narrowed, by `time`."""
         regressor = self._adaptation.regressor
         design = self._design
         block = self._loop.child("regressors", f"The FIR's inputs again, in {regressor.bits} bits. Reset clears them.")
 
-        def narrowed(pair: list[Timed], resize: Resize, name: str) -> list[Timed]:
-            late = [Timed(block.at(part, time - REGRESSOR_CLOCKS), time - REGRESSOR_CLOCKS) for part in pair]
-            return resize_pair(block, late, resize, "nearest", name)[0]
+        def features(pair: list[Timed], resize: Resize, name: str) -> dict[str, Timed]:
+            i, q = resize_pair(block, pair, resize, "nearest", name)[0]
+            return regressor_features(block, name, [i, q]) if block.is_folded else {f"{name}_i": i, f"{name}_q": q}
 
         of_u = Resize(shift=regressor.shift + design.linear.input.bits - self._layer.input_bits, bits=regressor.bits)
-        line = tap_line(block, dict(zip("iq", narrowed(self._fed, of_u, "narrow_u"), strict=True)), design.linear.taps)
-        return line + (narrowed(self._branch, regressor, "narrow_branch") if self._branch else [])
+        line = tapped(block, features(self._fed, of_u, "narrow_u"), design.linear.taps, time)
+        return [*line, *(features(self._branch, regressor, "narrow_branch").values() if self._branch else ())]
 
     def _update_shift(self, block: Block, step: Timed, exponent: Timed, voids: list[Timed]) -> Timed:
         """The longest shift leaves no change, and is taken while any of `voids` is high."""
-        (scaled_by, extra), time = block.align([exponent, self._shift])
-        base = block.step(update_shift(self._design) - scaled_by - extra, time, "shift_without_step")
-        (shift, taken, *flags), time = block.align([base, step, *voids])
+        time = step.time - 1
+        scaled_by, extra = (block.at(timed, time, 1) for timed in (exponent, self._shift))
+        base = block.capture(update_shift(self._design) - scaled_by - extra, time, "shift_without_step")
+        (shift, taken, *flags), time = block.meet([base, step, *voids])
         wanted = block.wire(shift + taken, "wanted_shift")
         is_void = Cat(flags).any() | (wanted > formats.LONGEST_SHIFT)
         bounded = Mux(is_void, formats.LONGEST_SHIFT, Mux(wanted < 0, 0, wanted))
-        return block.step(bounded, time, "update_shift", Const(formats.LONGEST_SHIFT).shape())
+        return block.capture(bounded, time, "update_shift", Const(formats.LONGEST_SHIFT).shape())

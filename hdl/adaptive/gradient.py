@@ -3,12 +3,17 @@
     residual -> scale by the exponent -> clip -> error -(x)-> sum over a block -> gradient
     the FIR's inputs -> resize -> regressors ------------+
 
-Multipliers  four products a sample for each tap but DC's.
+Multipliers  four products a sample for each tap but DC's, or three in a folded core.
 """
+
+from collections.abc import Sequence
 
 from amaranth import Mux, Signal, signed
 
-from fdsic.hdl.adaptive.schedule import FlagAt, Position, bit_length, block_sums
+from fdsic.hdl.adaptive.block_sums import sums_in_rings
+from fdsic.hdl.adaptive.folded_gradient import KINDS, GradientWords, folded_gradient
+from fdsic.hdl.adaptive.schedule import FlagAt, Position, bit_length
+from fdsic.hdl.datapath.history import Operand
 from fdsic.hdl.datapath.mac import SignalFactors
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, resize_pair
@@ -24,20 +29,19 @@ def scaled_error(
     summary = f"Scales the residual by the last block's peak, and clips it to {formats.ERROR_BITS} bits."
     block = parent.child("error", summary)
     exponent = _exponent(block, residual, is_frozen, position)
-    held = [Timed(block.at(part, exponent.time), exponent.time) for part in residual]
-    scaled = _scaled(block, held, Resize(shift=-peak_bits, bits=formats.ERROR_BITS), exponent)
-    (e_i, e_q, frozen, is_first), time = block.align([*scaled, is_frozen, position.is_first])
+    scaled = _scaled(block, residual, Resize(shift=-peak_bits, bits=formats.ERROR_BITS), exponent)
+    (e_i, e_q, frozen, is_first), time = block.meet([*scaled, is_frozen, position.is_first])
     test = is_test(time).value
     impulse = formats.TEST_IMPULSE
     parts = {"error_i": (e_i, impulse), "error_q": (e_q, 0), "minus_error_i": (-e_i, -impulse)}
     return [
-        block.step(Mux(frozen | test, Mux(test & is_first, of_test, 0), value), time, name, value.shape())
+        block.capture(Mux(frozen | test, Mux(test & is_first, of_test, 0), value), time, name, value.shape())
         for name, (value, of_test) in parts.items()
     ], exponent
 
 
 def _exponent(block: Block, residual: list[Timed], is_frozen: Timed, position: Position) -> Timed:
-    (i, q, frozen, is_first), time = block.align([*residual, is_frozen, position.is_first])
+    (i, q, frozen, is_first), time = block.meet([*residual, is_frozen, position.is_first])
     peak = Signal(PORT_BITS - 1, attrs=commented("the OR of the block's magnitudes so far"))
     exponent = Signal(range(PORT_BITS), attrs=commented("the bit length of the last peak that was not zero"))
     # Inverting a negative value's bits is near enough to its magnitude, and takes no adder.
@@ -51,38 +55,48 @@ def _exponent(block: Block, residual: list[Timed], is_frozen: Timed, position: P
 
 def _scaled(block: Block, pair: list[Timed], error: Resize, exponent: Timed) -> list[Timed]:
     """Where there is time, Q follows I through one resize: a variable shift takes many LUTs."""
+    time = exponent.time
     if block.cycles == 1:
-        return resize_pair(block, pair, error, "nearest", "scaled", exponent)[0]
-    i, q = pair
-    in_turn = block.step(Mux(block.pulse(i.time), i.value, q.value), i.time, "in_turn")
+        return resize_pair(
+            block, [Timed(block.at(part, time), time) for part in pair], error, "nearest", "scaled", exponent
+        )[0]
+    i, q = (block.at(part, time + slot, 1) for slot, part in enumerate(pair))
+    in_turn = block.step(Mux(block.pulse(time), i, q), time, "in_turn")
     scaled, _ = resize(block, in_turn, error, "nearest", "scaled", exponent)
     return [block.capture(scaled.value, scaled.time + slot, f"scaled_{part}") for slot, part in enumerate("iq")]
 
 
 def gradient_of(
-    parent: Block, regressors: list[Timed], taps: int, error: list[Timed], position: Position
-) -> list[Timed]:
-    """I and Q for each tap in turn, summed over the block before. DC's has no regressor, and follows `taps` others."""
+    parent: Block, regressors: Sequence[Operand], taps: int, error: list[Timed], position: Position
+) -> list[Timed] | GradientWords:
+    """I and Q for each tap in turn, summed over the block before. DC's has no regressor, and follows `taps` others.
+
+    A block's last samples work on no tap, so it does no harm that they already see their own block's.
+    """
     block = parent.child("gradient", "Sums the error times each regressor's conjugate, over a block.")
-    e_i, e_q, minus_e_i = error
-    count = len(regressors) // 2
-    rows = {f"gradient{tap}_{part}": regressors[2 * tap :][:2] for tap in range(count) for part in "iq"}
+    count = len(regressors) // (len(KINDS) if block.is_folded else 2)
     shift = formats.gradient_shift(count + 1)
-
-    def shortened(chain: Block, total: Timed) -> Timed:
-        return Timed(total.value.shift_right(shift)[: formats.GRADIENT_BITS].as_signed(), total.time)
-
-    # Starting from a half rounds the sum to nearest.
-    factors = SignalFactors([[e_i, e_q], [e_q, minus_e_i]] * count)
-    sums = block_sums(block, rows, factors, position, shortened, initial=1 << shift - 1)
     of_dc = [_dc_gradient(block, part, shift, position, f"dc_{name}") for name, part in zip("iq", error, strict=False)]
+    if block.is_folded:
+        return folded_gradient(block, regressors, taps, error, of_dc, position)
+
+    e_i, e_q, minus_e_i = error
+    rows = {f"gradient{tap}_{part}": regressors[2 * tap :][:2] for tap in range(count) for part in "iq"}
+    factors = SignalFactors([[e_i, e_q], [e_q, minus_e_i]] * count)
+    sums = []
+    # Starting from a half rounds the sum to nearest.
+    for part, total, slots in sums_in_rings(block, rows, factors, position, initial=1 << shift - 1):
+        short = total.value.shift_right(shift)[: formats.GRADIENT_BITS].as_signed()
+        for name, slot in slots.items():
+            sums.append(part.keep(short, total.time + slot, name, part.at(position.is_last, total.time + slot, 1)))
     return sums[: 2 * taps] + of_dc + sums[2 * taps :]
 
 
 def _dc_gradient(block: Block, error: Timed, shift: int, position: Position, name: str) -> Timed:
     dropped = shift - formats.DC_REGRESSOR_BITS
-    is_first = block.at(position.is_first, error.time)
+    is_first = block.at(position.is_first, error.time, 1)
     total = Signal(signed(len(error.value) + position.block_bits), name=f"{name}_sum", reset_less=True)
     with block.m.If(block.pulse(error.time)):
         block.m.d.sync += total.eq(error.value + Mux(is_first, (1 << dropped) // 2, total))
-    return block.keep(total.shift_right(dropped), error.time, f"gradient_{name}", is_first)
+    is_last = block.at(position.is_last, error.time + 1, 1)
+    return block.keep(total.shift_right(dropped), error.time + 1, f"gradient_{name}", is_last)

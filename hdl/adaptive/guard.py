@@ -4,12 +4,15 @@ Registers    ADAPT_RECOVERIES.
 Multipliers  none: the powers are the meters'.
 """
 
-from amaranth import Mux, Signal
+from amaranth import Cat, Mux, Signal
 
 from fdsic.hdl.adaptive.schedule import Position
 from fdsic.hdl.axi.lite import RegisterFile
 from fdsic.hdl.datapath.pipeline import Block, Timed, magnitude, signed_shape
 from fdsic.quantize.adaptive.rules import LoopRules
+
+# One to judge and restart the sum, and one for each of its three terms.
+CLOCKS_IN_TURN = 4
 
 
 def divergence_guard(
@@ -19,29 +22,59 @@ def divergence_guard(
     block = parent.child("guard", "Zeroes the taps when the output stays stronger than rx, and counts that.")
     rx, output = powers
     # A power is never negative, so its sign bit is left out.
-    rx_power = rx.value[:-1]
-    allowed = block.step(rx_power + rx_power[rules.guard_margin_bits :], rx.time, "allowed")
-    excess = block.zeroed(is_frozen, block.subtract(output, allowed, "over_allowed"))
-    is_first, is_settling = position.flags_at(block, excess.time)
-
+    rx = Timed(block.wire(rx.value[:-1], "rx_square"), rx.time)
     # Each block's sum starts at minus the allowance, so that its sign is the verdict.
-    allowance = rules.guard_allowance << position.block_bits
-    excess_energy = Signal(signed_shape(magnitude(allowed.value.shape()) << position.block_bits), reset_less=True)
+    bound = 2 * magnitude(rx.value.shape()) << position.block_bits
+    excess_energy = Signal(signed_shape(bound), init=-rules.guard_allowance << position.block_bits, reset_less=True)
+    add_up = _add_in_turn if block.cycles >= CLOCKS_IN_TURN else _add_at_once
+    time = add_up(block, excess_energy, rx, output, rules.guard_margin_bits, is_frozen, position.is_first)
+    is_first, is_settling = position.flags_at(block, time)
+
     diverged_blocks = Signal(range(rules.guard_blocks))
     holdoff_blocks = Signal(range(rules.holdoff_blocks + 1))
     has_diverged = block.wire(~excess_energy[-1] & ~is_settling, "has_diverged")
     ends_the_row = diverged_blocks == rules.guard_blocks - 1
-    trips = block.wire(block.pulse(excess.time) & is_first & has_diverged & ends_the_row, "trips")
-    with block.m.If(block.pulse(excess.time)):
-        block.m.d.sync += excess_energy.eq(excess.value + Mux(is_first, -allowance, excess_energy))
-        with block.m.If(is_first):
-            counted_down = Mux(is_settling, 0, holdoff_blocks - holdoff_blocks.any())
-            block.m.d.sync += diverged_blocks.eq(Mux(has_diverged & ~trips, diverged_blocks + 1, 0))
-            block.m.d.sync += holdoff_blocks.eq(Mux(trips, rules.holdoff_blocks, counted_down))
+    trips = block.wire(block.pulse(time) & is_first & has_diverged & ends_the_row, "trips")
+    with block.m.If(block.pulse(time) & is_first):
+        counted_down = Mux(is_settling, 0, holdoff_blocks - holdoff_blocks.any())
+        block.m.d.sync += diverged_blocks.eq(Mux(has_diverged & ~trips, diverged_blocks + 1, 0))
+        block.m.d.sync += holdoff_blocks.eq(Mux(trips, rules.holdoff_blocks, counted_down))
 
     count = bus.value["ADAPT_RECOVERIES"]
     with block.m.If(bus.written["ADAPT_RECOVERIES"]):
         block.m.d.sync += count.eq(0)
     with block.m.Elif(trips):
         block.m.d.sync += count.eq(count + 1)
-    return block.step(holdoff_blocks.any(), excess.time + 1, "is_holding")
+    return block.step(holdoff_blocks.any(), time + 1, "is_holding")
+
+
+def _add_at_once(
+    block: Block, total: Signal, rx: Timed, output: Timed, margin_bits: int, is_frozen: Timed, is_first: Timed
+) -> int:
+    """Sums the output's power, less rx's and its margin. Returns the clock in which `total` has the samples before."""
+    allowed = block.step(rx.value + rx.value[margin_bits:], rx.time, "allowed")
+    (power, limit, frozen), time = block.meet([output, allowed, is_frozen])
+    excess = block.capture(Mux(frozen, 0, power - limit), time, "over_allowed")
+    so_far = Mux(block.at(is_first, excess.time), total.init, total)
+    with block.m.If(block.pulse(excess.time)):
+        block.m.d.sync += total.eq(excess.value + so_far)
+    return excess.time
+
+
+def _add_in_turn(
+    block: Block, total: Signal, rx: Timed, output: Timed, margin_bits: int, is_frozen: Timed, is_first: Timed
+) -> int:
+    """The same on one adder, where there would be three."""
+    time = max(rx.time, output.time - 3)
+    square = block.at(rx, time + 1, 2)
+    terms = Mux(block.pulse(time + 1), square, square[margin_bits:]), block.at(output, time + 3, 1)
+    adds = block.pulse(time + 3)
+    term = block.wire(Mux(adds, terms[1], ~Cat(terms[0], 0).as_signed()), "term")
+    is_due = Cat(block.pulse(time + n) for n in range(3)).any() & ~block.at(is_frozen, time, 3)
+    has_term, added = block.register(is_due, "has_term"), block.sum_with_carry(total, term, ~adds, "doubled_sum")
+    restarts = block.pulse(time) & block.at(is_first, time)
+    with block.m.If(restarts):
+        block.m.d.sync += total.eq(total.init)
+    with block.m.Elif(has_term):
+        block.m.d.sync += total.eq(added)
+    return time

@@ -14,10 +14,12 @@ Memory       both preconditioners, in three banks, and for complex ones transpos
 
 from dataclasses import dataclass, replace
 
-from amaranth import Cat, Const, Mux, Value, signed
+from amaranth import Cat, Mux
 
+from fdsic.hdl.adaptive.columns import HeldColumns, StoredColumns
+from fdsic.hdl.adaptive.folded_gradient import GradientWords
 from fdsic.hdl.adaptive.schedule import FlagAt, Position
-from fdsic.hdl.datapath.mac import multiply_accumulate, select
+from fdsic.hdl.datapath.mac import dot_product
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize
 from fdsic.hdl.datapath.weights import StoredTable, StoredWeights
@@ -25,8 +27,6 @@ from fdsic.quantize.adaptive import formats
 from fdsic.quantize.arithmetic import Resize
 
 DIRECTION = Resize(shift=formats.DIRECTION_SHIFT, bits=formats.DIRECTION_BITS)
-# I and Q of an even tap, and of the odd one after it.
-PAIR_OF_TAPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Directions:
 
 def preconditioned(
     parent: Block,
-    gradient: list[Timed],
+    gradient: list[Timed] | GradientWords,
     table: StoredTable,
     is_complex: bool,
     bank: Timed,
@@ -50,53 +50,24 @@ def preconditioned(
 ) -> Directions:
     """`gradient` has I and Q of each tap in turn, and `table` is ADAPT_MATRIX."""
     block = parent.child("preconditioner", "Multiplies the gradient by ADAPT_MATRIX: half a row in each sample.")
-    operands = _half_of_gradient(block, gradient, position, "column")
-    products = {"half_row": (table, operands)}
+    halves = _by_halves(table)
+    _, pairs_of_taps = halves.table.shape
     if is_complex:
-        for_row, for_column = _turned(block, operands, gradient, position)
-        products = {"half_row": (table, for_row), "half_column": (_transposed(table), for_column)}
+        halves = _side_by_side(block, halves, _by_halves(_transposed(table)))
+    columns: StoredColumns | HeldColumns
+    if isinstance(gradient, GradientWords):
+        columns = StoredColumns(gradient, pairs_of_taps, is_complex, position)
+    else:
+        columns = HeldColumns(block, gradient, is_complex, position)
     # The bits of the number of a row of `_by_halves`, from the lowest.
-    fields, time = block.align([position.half, takes_fallback(operands[0].time), position.tap])
-    page = Timed(block.wire(Cat(fields), "page"), time)
-    halves = []
-    for name, (stored, values) in products.items():
-        part = block.child(name, f"Sums {name.replace('_', ' a ')} of products.") if is_complex else block
-        ((total,),) = multiply_accumulate(part, {name: values}, StoredWeights(_by_halves(stored), None, 0, bank, page))
-        halves.append(total)
-    half_row = halves[0]
-    if is_complex:
-        (of_row, of_column), time = block.align(halves)
-        half_row = block.capture(of_row + of_column, time, "both_halves")
+    fields, time = block.align([position.half, takes_fallback(columns.ready()), position.tap])
+    weights = StoredWeights(halves, None, 0, bank, Timed(block.wire(Cat(fields), "page"), time))
+    half_row = dot_product(block, "half_row", halves.table.shape[1], columns, weights)
     first_half = block.keep(half_row.value, half_row.time, "first_half")
     row = block.capture(half_row.value + first_half.value, half_row.time, "row")
     halved = DIRECTION.model_copy(update={"shift": DIRECTION.shift + is_complex})
     newest, _ = resize(block, row, halved, "nearest", "direction")
-    return Directions(_own_gradient(block, operands, position), newest, *_earlier(block, newest, position))
-
-
-def _half_of_gradient(block: Block, gradient: list[Timed], position: Position, name: str) -> list[Timed]:
-    """The sample's part, I or Q, of one tap in each pair: the even or the odd one, by the sample's half."""
-    (half, part, *values), time = block.align([position.half, position.part, *gradient])
-    values += [Const(0, 1)] * (-len(values) % PAIR_OF_TAPS)
-    pairs = [values[start : start + PAIR_OF_TAPS] for start in range(0, len(values), PAIR_OF_TAPS)]
-    return [block.step(select(Cat(part, half), pair), time, f"{name}{number}") for number, pair in enumerate(pairs)]
-
-
-def _turned(
-    block: Block, operands: list[Timed], gradient: list[Timed], position: Position
-) -> tuple[list[Timed], list[Timed]]:
-    """The same part of (1 + j) times those taps of the gradient, and of (1 - j) times them."""
-    exchanged = [gradient[index ^ 1] for index in range(len(gradient))]
-    others = _half_of_gradient(block, exchanged, position, "other_part")
-    (is_q, *values), time = block.align([position.part, *operands, *others])
-    pairs = list(zip(values[: len(operands)], values[len(operands) :], strict=True))
-
-    def turned(name: str, adds: Value) -> list[Timed]:
-        # One adder does both: a difference is the sum with the inverted bits and a carry.
-        sums = (own + Mux(adds, other, ~other) + ~adds for own, other in pairs)
-        return [block.step(each, time, f"{name}{n}", signed(formats.GRADIENT_BITS + 1)) for n, each in enumerate(sums)]
-
-    return turned("turned_left", is_q), turned("turned_right", ~is_q)
+    return Directions(columns.own_gradient(block, newest.time), newest, *_earlier(block, newest, position))
 
 
 def _transposed(stored: StoredTable) -> StoredTable:
@@ -120,21 +91,27 @@ def _by_halves(stored: StoredTable) -> StoredTable:
     return StoredTable(replace(stored.table, words=tuple(halves)), rewired)
 
 
-def _own_gradient(block: Block, operands: list[Timed], position: Position) -> Timed:
-    """The sample's own tap is among the operands in one of the two halves, so it takes no wide mux."""
-    (half, tap, *values), time = block.align([position.half, position.tap, *operands])
-    own = block.keep(select(tap[1:], values), time, "own_gradient", half == tap[0])
-    return block.zeroed(block.step(~half, time, "is_first_half"), own)
+def _side_by_side(block: Block, left: StoredTable, right: StoredTable) -> StoredTable:
+    """Two copies of one table as one wide table. Each write goes to the left, and a clock later to the right."""
+    words = tuple(a + b for a, b in zip(left.table.words, right.table.words, strict=True))
+    is_right = block.register(left.write.strobe, "writes_transposed")
+    write = replace(
+        left.write,
+        strobe=left.write.strobe | is_right,
+        row=block.wire(Mux(is_right, right.write.row, left.write.row), "wide_row"),
+        column=block.wire(Mux(is_right, right.write.column + left.table.shape[1], left.write.column), "wide_column"),
+    )
+    return StoredTable(replace(left.table, words=words), write)
 
 
 def _earlier(block: Block, direction: Timed, position: Position) -> list[Timed]:
-    """The directions of one block ago and of DELAY_BLOCKS ago. Each memory hands its words on to the next."""
-    (half, part, tap, value), time = block.align([position.half, position.part, position.tap, direction])
+    """The directions of one block ago and of DELAY_BLOCKS ago. A word holds all between, and shifts by one a block."""
+    (half, part, tap, value), time = block.meet([position.half, position.part, position.tap, direction])
     address = block.wire(Cat(part, tap), "direction_address")
-    strobe = block.wire(block.pulse(time) & half, "hands_on")
-    words = [value]
-    for age in range(1, formats.DELAY_BLOCKS + 1):
-        write, read = block.memory(f"directions{age}", signed(DIRECTION.bits), 2 << len(tap))
-        block.m.d.comb += [write.en.eq(strobe), write.addr.eq(address), write.data.eq(words[-1]), read.addr.eq(address)]
-        words.append(read.data)
-    return [block.capture(words[1], time, "applied_direction"), block.capture(words[-1], time, "oldest_direction")]
+    strobe = block.wire(block.pulse(time) & half, "shifts_directions")
+    bits = DIRECTION.bits
+    write, read = block.memory("directions", formats.DELAY_BLOCKS * bits, 2 << len(tap))
+    newer = Cat(value, read.data[:-bits])
+    block.m.d.comb += [write.en.eq(strobe), write.addr.eq(address), write.data.eq(newer), read.addr.eq(address)]
+    words = {"applied_direction": read.data[:bits], "oldest_direction": read.data[-bits:]}
+    return [block.capture(word.as_signed(), time, name) for name, word in words.items()]

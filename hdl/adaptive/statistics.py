@@ -5,12 +5,14 @@ Multipliers  four products a sample.
 
 from dataclasses import dataclass
 
-from amaranth import Mux
+from amaranth import Mux, signed
 
+from fdsic.hdl.adaptive.block_sums import of_last_block, sums_in_memory, sums_in_rings
 from fdsic.hdl.adaptive.preconditioner import Directions
-from fdsic.hdl.adaptive.schedule import Position, bit_length, block_before, block_sums
+from fdsic.hdl.adaptive.schedule import Position, bit_length, block_before
 from fdsic.hdl.datapath.mac import SignalFactors
 from fdsic.hdl.datapath.pipeline import Block, Timed
+from fdsic.quantize.adaptive import formats
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +30,25 @@ def statistics_of(
 ) -> Statistics:
     """`error` is the running block's, and `exponent` already that of two blocks before."""
     block = parent.child("statistics", "Sums the error's energy, and the gradient times two directions.")
-    e_i, e_q, _ = error
+    e_i, e_q = error[:2]
     rows = {"energy_i": [e_i], "energy_q": [e_q], "descent": [directions.newest], "correlation": [directions.oldest]}
-    factors = SignalFactors([[e_i], [e_q], [directions.gradient], [directions.gradient]])
-
-    def length(chain: Block, total: Timed) -> Timed:
-        is_negative = total.value[-1]
-        return chain.step(Mux(is_negative, 0, bit_length(total.value[:-1])), total.time, "length")
-
-    *energies, descent, correlation = block_sums(block, rows, factors, position, length)
+    factors = [e_i, e_q, directions.gradient, directions.gradient]
+    if block.cycles >= len(rows):
+        products = [(row[0], factor) for row, factor in zip(rows.values(), factors, strict=True)]
+        # A product is needed only in its own slot.
+        start = max(timed.time - slot for slot, product in enumerate(products) for timed in product)
+        shape = signed(formats.DIRECTION_BITS + formats.GRADIENT_BITS + position.block_bits)
+        total = sums_in_memory(block, products, start, position, shape)
+        running = [(block, total, {name: slot for slot, name in enumerate(rows)})]
+    else:
+        running = sums_in_rings(block, rows, SignalFactors([[factor] for factor in factors]), position)
+    lengths = []
+    for part, total, slots in running:
+        length = part.step(Mux(total.value[-1], 0, bit_length(total.value[:-1])), total.time, "length")
+        lengths += [of_last_block(part, length.value, length.time + n, position, name) for name, n in slots.items()]
+    *energies, descent, correlation = lengths
     # The sum of I's and Q's energy is a bit longer if they are equally long.
-    (of_i, of_q), time = block.align(energies)
-    energy = block.step(Mux(of_i > of_q, of_i, of_q + (of_i == of_q)), time, "newer_energy", of_i.shape())
+    (of_i, of_q), time = block.meet(energies)
+    energy = block.capture(Mux(of_i > of_q, of_i, of_q + (of_i == of_q)), time, "newer_energy", of_i.shape())
     # The energy is summed a block ahead of the directions' products, and waits for them.
     return Statistics(descent, correlation, block_before(block, energy, position, "energy"), exponent)

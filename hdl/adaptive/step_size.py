@@ -18,7 +18,7 @@ from fdsic.quantize.design import Adaptation
 def step_size(
     parent: Block, bus: RegisterFile, adaptation: Adaptation, statistics: Statistics, position: Position
 ) -> tuple[Timed, Timed]:
-    """N of the step size 2^-N for the direction that this block applies, and `StepSize.mismatch`."""
+    """N of the step size 2^-N for the direction that this block applies, and the least N that the limit allows."""
     block = parent.child("step_size", "Chooses each block's step size: by the error floor, accelerated, and limited.")
     rules = adaptation.rules
     scale_bits = product_scale_bits(adaptation.adapted)
@@ -56,8 +56,7 @@ def step_size(
     used = bus.value["ADAPT_STEP_USED"]
     with block.m.If(block.pulse(asked.time) & is_first):
         block.m.d.sync += used.eq(Mux(is_settling, slowest, Mux(least > asked.value, least, asked.value)))
-    mismatch = block.step(limit.value - (slowest - rules.octaves), limit.time, "mismatch")
-    return Timed(used, asked.time + 1), mismatch
+    return Timed(used, asked.time + 1), limit
 
 
 def _accelerated(

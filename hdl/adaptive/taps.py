@@ -11,10 +11,11 @@ Registers  ADAPT_HOLD, ADAPT_INDEX and ADAPT_TAP.
 
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
-from fdsic.hdl.adaptive.schedule import SET_BITS, Position
+from fdsic.hdl.adaptive.schedule import RUNNING_SETS, Position
 from fdsic.hdl.axi.lite import RegisterFile
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, shifted
+from fdsic.hdl.datapath.slots import lookup
 from fdsic.hdl.datapath.weights import BANKS, StoredTable, StoredWeights, TableWrite
 from fdsic.hdl.verilog.comments import commented
 from fdsic.quantize.adaptive import formats
@@ -22,6 +23,7 @@ from fdsic.quantize.arithmetic import Resize
 
 # The FIR runs on the set that was written so many blocks before.
 SET_AGE = 2
+ALL_BANKS = BANKS + RUNNING_SETS
 # From a stored tap's address: the memory's register, a second one, and the adder.
 STORED_TAP_CLOCKS = 3
 # From a new tap to a word that the FIR can read: the adder, the merge with the bus, and the memory.
@@ -29,7 +31,7 @@ RUNNING_WRITE_CLOCKS = 4
 
 
 class RunningWeights:
-    """The adaptive FIR's coefficient memories. Banks 0 to 2 are the stored ones, and 4 to 7 the running sets.
+    """The adaptive FIR's coefficient memories. Banks 0 to 2 are the stored ones, and 3 to 5 the running sets.
 
     The loop writes through `from_loop`, and leaves one sample in four free. A word from the bus waits for that: at
     most three clocks, and the bus's next word takes longer.
@@ -39,7 +41,7 @@ class RunningWeights:
         block = parent.child("writes", "Passes the words of the loop and of the bus on to the coefficient memories.")
         _, self.taps = stored.table.shape
         from_bus = vars(stored.write)
-        widths = {name: len(value) for name, value in from_bus.items()} | {"bank": SET_BITS + 1}
+        widths = {name: len(value) for name, value in from_bus.items()} | {"bank": (ALL_BANKS - 1).bit_length()}
         self.from_loop = loop = TableWrite(**{name: Signal(n, name=f"loop_{name}") for name, n in widths.items()})
         is_waiting = Signal(attrs=commented("a word from the bus is not written yet"))
         block.m.d.sync += is_waiting.eq(stored.write.strobe | is_waiting & loop.strobe)
@@ -51,11 +53,14 @@ class RunningWeights:
             merged[name] = block.register(Mux(loop.strobe, getattr(loop, name), waiting), f"merged_{name}")
 
         (stored_bank, is_settling, tap_set), time = parent.align([bank, position.is_settling, position.tap_set])
-        running = Cat((tap_set - SET_AGE)[:SET_BITS], 1)
+        running = _bank_of(tap_set, SET_AGE)
         in_use = parent.step(Mux(is_settling, stored_bank, running), time, "bank_in_use")
-        self.weights = StoredWeights(
-            StoredTable(stored.table, TableWrite(**merged)), None, 0, in_use, banks=2 << SET_BITS
-        )
+        self.weights = StoredWeights(StoredTable(stored.table, TableWrite(**merged)), None, 0, in_use, banks=ALL_BANKS)
+
+
+def _bank_of(tap_set: Value, age: int) -> Value:
+    """Where the set lies that was written `age` blocks before `tap_set`."""
+    return lookup(tap_set, [BANKS + (number - age) % RUNNING_SETS for number in range(RUNNING_SETS)])
 
 
 def accumulate(
@@ -64,10 +69,10 @@ def accumulate(
     """This sample's part of its tap, after the block's step."""
     bits = len(start.value) + formats.FRACTION_BITS
     held = Timed(block.at(direction, shift.time), shift.time)
-    change = shifted(block, held, -formats.UPDATE_LEAD_BITS, "nearest", "change", shift)
+    change = shifted(block, held, -formats.UPDATE_LEAD_BITS, "nearest", "change", shift, bits + 1)
     write, read = block.memory("accumulators", signed(bits), 2 << len(position.tap.value))
     time = change.time - 1
-    is_settling, stored, holding = (block.at(timed, time) for timed in (position.is_settling, start, is_holding))
+    is_settling, stored, holding = (block.at(timed, time, 1) for timed in (position.is_settling, start, is_holding))
     block.m.d.comb += read.addr.eq(_index(block, position, time))
     base = block.capture(
         Mux(is_settling, stored.shift_left(formats.FRACTION_BITS), Mux(holding, 0, read.data)), time, "base"
@@ -105,7 +110,8 @@ def stored_tap(block: Block, weights: StoredTable, bank: Timed, position: Positi
     word = block.step(read_word.value, read_word.time, "stored_word")
     is_q = block.at(position.part, word.time)
     real = block.keep(word.value, word.time, "stored_real", ~is_q)
-    return block.step(word.value + Mux(is_q, real.value, 0), word.time, "stored_tap", signed(table.bits - 1))
+    total = block.sum_with_carry(word.value, Mux(is_q, real.value, 0), Const(0), "doubled_stored_tap")
+    return block.step(total, word.time, "stored_tap", signed(table.bits - 1))
 
 
 def write_running(block: Block, weights: RunningWeights, tap: Timed, position: Position) -> int:
@@ -123,7 +129,7 @@ def write_running(block: Block, weights: RunningWeights, tap: Timed, position: P
     write = weights.from_loop
     block.m.d.sync += [
         write.strobe.eq(block.pulse(tap.time) & (half | is_q) & (index < weights.taps)),
-        write.bank.eq(Cat(block.at(position.tap_set, tap.time), 1)),
+        write.bank.eq(_bank_of(block.at(position.tap_set, tap.time, 1), 0)),
         write.row.eq(Mux(is_q, half + 1, 0)),
         write.column.eq(index),
         write.data.eq(block.sum_with_carry(tap.value, term, subtracts, "doubled_word")),
@@ -148,4 +154,4 @@ def show(block: Block, bus: RegisterFile, tap: Timed, position: Position) -> Non
 
 
 def _index(block: Block, position: Position, time: int) -> Value:
-    return Cat(block.at(position.part, time), block.at(position.tap, time))
+    return Cat(block.at(position.part, time, 1), block.at(position.tap, time, 1))

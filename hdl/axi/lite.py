@@ -120,7 +120,9 @@ class RegisterFile(wiring.Component):
         m.d.sync += [started.eq(have_address & have_data), execute.eq(have_address & have_data & ~started)]
 
         read_only = [n for n, r in self.map.registers.items() if r.access in (Access.CONSTANT, Access.STATUS)]
-        hits = {name: hit for name, hit in self._decode(m, self._address, "write").items() if name not in read_only}
+        matches = {name: match for name, match in self._matches(self._address).items() if name not in read_only}
+        hits = {name: Signal(name=f"write_hits_{name.lower()}", reset_less=True) for name in matches}
+        m.d.sync += [hits[name].eq(match) for name, match in matches.items()]
         for name, hit in hits.items():
             m.d.sync += self.written[name].eq(execute & whole_word & hit)
         is_bad = Signal(name="write_is_bad")
@@ -174,22 +176,26 @@ class RegisterFile(wiring.Component):
         with m.If(~busy):
             m.d.sync += [busy.eq(self.arvalid), address.eq(self.araddr[2:])]
         m.d.sync += [decoding.eq(~busy & self.arvalid), decoded.eq(decoding)]
-        hits = self._decode(m, address, "read")
+        matches = self._matches(address)
+        is_unmapped, is_blank = (Signal(name=f"read_is_{name}", reset_less=True) for name in ("unmapped", "blank"))
+        m.d.sync += [is_unmapped.eq(~Cat(matches.values()).any()), is_blank.eq(~Cat(map(matches.get, readable)).any())]
+        # Any other address reads zero by `is_blank`, so these few bits are enough to pick a register.
+        places = {name: self.map.registers[name].address >> 2 for name in readable}
+        hits = {name: Signal(name=f"read_hits_{name.lower()}", reset_less=True) for name in readable}
+        m.d.sync += [hits[name].eq(address[: max(places.values()).bit_length()] == places[name]) for name in readable]
         words = [Mux(hits[name], _extended(value), 0) for name, value in readable.items()]
-        is_unmapped = Signal(name="read_is_unmapped")
-        m.d.comb += is_unmapped.eq(~Cat(hits.values()).any())
         with m.If(decoded):
             m.d.sync += [
                 self.rvalid.eq(1),
-                self.rdata.eq(reduce(operator.or_, words)),
+                self.rdata.eq(Mux(is_blank, 0, reduce(operator.or_, words))),
                 self.rresp.eq(self._response(is_unmapped)),
             ]
         with m.If(self.rvalid & self.rready):
             m.d.sync += [self.rvalid.eq(0), busy.eq(0)]
         return {BusError.REFUSED_READ: decoded & is_unmapped}
 
-    def _decode(self, m: Module, word: Value, channel: str) -> dict[str, Signal]:
-        """For each register and table, whether the address of a clock ago lies in it."""
+    def _matches(self, word: Value) -> dict[str, Value]:
+        """Combinational: for each register and table, whether the address lies in it."""
         matches = {name: word == register.address >> 2 for name, register in self.map.registers.items()}
         for name, table in self.map.tables.items():
             (row, column, base) = _split(word, table)
@@ -198,9 +204,7 @@ class RegisterFile(wiring.Component):
             for index, count in ((row, rows), (column, columns)):
                 if count < 1 << len(index):
                     matches[name] &= index < count
-        hits = {name: Signal(name=f"{channel}_hits_{name.lower()}", reset_less=True) for name in matches}
-        m.d.sync += [hits[name].eq(match) for name, match in matches.items()]
-        return hits
+        return matches
 
 
 def _signal(register: Register, name: str) -> Signal:

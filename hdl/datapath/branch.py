@@ -5,22 +5,26 @@
 Takes        the delayed tx, 16 bits each of I and Q; for each layer, its stored weights and its shift.
 Gives        the branch's estimate, 18 bits each of I and Q, and a flag that is high if any resize saturated.
 Multipliers  those that the MAC engine needs for each level of basis functions and for each layer.
-Latency      the sum of its parts'. The tap line takes 1 clock, and is the only part with a reset.
+Latency      the sum of its parts'. The tap line takes 1 clock, and a reset clears it.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from amaranth import Mux, Signal, Value
+from amaranth import Mux
 
 from fdsic.common.words import counted
+from fdsic.hdl.datapath.history import Operand, tap_line, tapped
 from fdsic.hdl.datapath.mac import multiply_accumulate, sums_of_products
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, resize_pair, resizing
 from fdsic.hdl.datapath.weights import StoredWeights
 from fdsic.quantize.design import Branch, Layer, Product
 from fdsic.quantize.options import Rounding
+
+# Up to so many taps, the registers and their mux are smaller than a memory for each multiplier.
+SHORT_LINE = 4
 
 Resized = tuple[list[Timed], list[Timed]]  # values, and saturation flags
 
@@ -51,15 +55,17 @@ def build_branch(
     if branch.layers[0].is_complex:
         features = with_sums(block, features)
     line = block.child("taps", f"The tap line: the last {counted(max(branch.taps) + 1, 'sample')}. Reset clears it.")
-    values = tap_line(line, features, branch.taps)
+    is_long_fir = branch.layers[0].is_complex and not branch.basis and len(branch.taps) > SHORT_LINE
+    operands: Sequence[Operand] = (tapped if is_long_fir else tap_line)(line, features, branch.taps)
     for number, (layer, loadable) in enumerate(zip(branch.layers, loadables, strict=True), 1):
         is_last = number == len(branch.layers)
         outputs = [f"layer{number}_neuron{row}" for row in range(len(layer.weights))]
         build = complex_layer if layer.is_complex else _real_layer
         part = block.child(f"layer{number}", layer_summary(layer))
         values, flags = build(
-            part, layer, rounding, values, loadable, [f"{name}_i", f"{name}_q"] if is_last else outputs
+            part, layer, rounding, operands, loadable, [f"{name}_i", f"{name}_q"] if is_last else outputs
         )
+        operands = values
         saturated = block.any_of(
             [saturated, *flags], f"{name}_saturated" if is_last else f"saturated_up_to_layer{number}"
         )
@@ -107,23 +113,8 @@ def with_sums(block: Block, features: dict[str, Timed]) -> dict[str, Timed]:
     return triples
 
 
-def tap_line(block: Block, features: dict[str, Timed], taps: Sequence[int]) -> list[Timed]:
-    """All features at each tap in turn."""
-    newer, time = block.align(list(features.values()))
-    line = []
-    with block.m.If(block.pulse(time)):
-        for tap in range(max(taps) + 1):
-            stage = [
-                Signal(value.shape(), name=f"tap{tap}_{label}") for label, value in zip(features, newer, strict=True)
-            ]
-            block.m.d.sync += [register.eq(value) for register, value in zip(stage, newer, strict=True)]
-            line.append([Timed(register, time + 1) for register in stage])
-            newer = stage
-    return [timed for tap in taps for timed in line[tap]]
-
-
 def _real_layer(
-    block: Block, layer: Layer, rounding: Rounding, inputs: list[Timed], loadable: Loadable, outputs: list[str]
+    block: Block, layer: Layer, rounding: Rounding, inputs: Sequence[Operand], loadable: Loadable, outputs: list[str]
 ) -> tuple[list[Timed], list[Timed]]:
     finish = resizing(layer.least_resize, rounding, loadable.shift)
     rows = multiply_accumulate(block, dict.fromkeys(outputs, inputs), loadable.weights, finish)
@@ -131,14 +122,14 @@ def _real_layer(
 
 
 def complex_layer(
-    block: Block, layer: Layer, rounding: Rounding, triples: list[Timed], loadable: Loadable, outputs: list[str]
+    block: Block, layer: Layer, rounding: Rounding, triples: Sequence[Operand], loadable: Loadable, outputs: list[str]
 ) -> tuple[list[Timed], list[Timed]]:
     """(a + jb)(i + jq) in three products: a(i + q) - (b + a)q, and a(i + q) + (b - a)i."""
     names = ("sum_shared", "sum_of_i", "sum_of_q")
     rows = multiply_accumulate(block, {name: triples[row::3] for row, name in enumerate(names)}, loadable.weights)
-    (shared, of_i, of_q), time = block.align([row[0] for row in rows])
     if block.cycles > 1:
-        return _in_turn(block, layer, rounding, [shared, of_i, of_q], time, loadable.shift, outputs)
+        return _in_turn(block, layer, rounding, [row[0] for row in rows], loadable.shift, outputs)
+    (shared, of_i, of_q), time = block.align([row[0] for row in rows])
     sums = [block.step(shared - of_q, time, "real_part"), block.step(shared + of_i, time, "imaginary_part")]
     results = [
         resize(block, s, layer.least_resize, rounding, n, loadable.shift) for s, n in zip(sums, outputs, strict=True)
@@ -147,10 +138,11 @@ def complex_layer(
 
 
 def _in_turn(
-    block: Block, layer: Layer, rounding: Rounding, sums: list[Value], time: int, shift: Timed, outputs: list[str]
+    block: Block, layer: Layer, rounding: Rounding, sums: list[Timed], shift: Timed, outputs: list[str]
 ) -> Resized:
     """I, and Q a clock later, through one adder and one resize: a variable shift takes many LUTs."""
-    shared, of_i, of_q = sums
+    time = max(sums[0].time, sums[1].time - 1, sums[2].time)
+    shared, of_i, of_q = block.at(sums[0], time, 2), block.at(sums[1], time + 1, 1), block.at(sums[2], time, 1)
     is_q = block.pulse(time + 1)
     term = block.wire(Mux(is_q, of_i, ~of_q), "term")
     part = block.step(block.sum_with_carry(shared, term, ~is_q, "doubled_part"), time, "part")

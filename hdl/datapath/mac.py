@@ -25,6 +25,9 @@ two lanes of two steps:
             sum                                      p0+p2    p1+p3
     accumulator                                               p0+p2    total
     the row's result                                                            total, held for a period
+
+Operands that lie in memories can wait. Up to CASCADE lanes then take turns: each sums its own steps on top of the
+total of the lane before. That takes a clock for each column, and no adder outside the DSP blocks.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -35,68 +38,28 @@ from amaranth import Cat, Const, Mux, Signal, Value
 
 from fdsic.common.words import counted
 from fdsic.hdl.datapath.folding import Chain, fold
+from fdsic.hdl.datapath.history import Operand, Past, recalled
 from fdsic.hdl.datapath.pipeline import Block, Timed, magnitude, signed_shape
-from fdsic.hdl.verilog.comments import commented
+from fdsic.hdl.datapath.slots import ZERO, Slots
 
 # Lanes that add into one another through the DSP cascade. Each runs a clock behind the last, and longer
 # skews cost more in delay lines than the adder tree does.
 CASCADE = 4
 # Ahead of a lane's sum: its operand, its input registers and its product.
 LANE_REGISTERS = 3
+# With so many pairs of bits or fewer, a product takes about as many LUTs.
+SMALL_PRODUCT = 48
 
-ZERO = Timed(Const(0, 1), 0)
-
-Rows = Sequence[Sequence[Timed]]
+Rows = Sequence[Sequence[Operand]]
 Finish = Callable[[Block, Timed], Mapping[str, Timed]]
 Partial = tuple[Value, int]  # a sum, and a bound on its magnitude
-
-
-class Slots:
-    """Counts the clocks of a sample period from `start`, and picks each clock's operand."""
-
-    def __init__(self, block: Block, start: int) -> None:
-        self.start = start
-        self._block = block
-        self._counters: dict[int, Signal] = {}
-
-    def counter(self, period: int) -> Value:
-        """0 at `start`, then counting modulo `period`."""
-        if period == 1:
-            return Const(0, 0)
-        if period not in self._counters:
-            comment = commented(f"0 in clock {self.start}, then counts modulo {period}")
-            count = self._counters[period] = Signal(range(period), name=f"slot_of_{period}", attrs=comment)
-            restart = self._block.pulse(self.start - 1) | (count == period - 1)
-            self._block.m.d.sync += count.eq(Mux(restart, 0, count + 1))
-        return self._counters[period]
-
-    def held(self, timed: Timed) -> Value:
-        return self._block.at(timed, self.start)
-
-    def operand(self, rows: Rows, chain: Chain, lane: int, padding: Timed | None) -> Value:
-        """What a lane multiplies in each slot. Rows that share their operands share the mux inputs too."""
-        by_row = [[_column(rows[row], c, padding) for c in chain.columns(lane)] for row in chain.rows]
-        shared = all(operands == by_row[0] for operands in by_row)
-        choices = by_row[0] if shared else [timed for operands in by_row for timed in operands]
-        return select(self.counter(len(choices)), [self.held(timed) for timed in choices])
-
-
-def _column(row: Sequence[Timed], column: int, padding: Timed | None) -> Timed:
-    return row[column] if column < len(row) else padding or row[-1]
-
-
-def select(index: Value, choices: Sequence[Value]) -> Value:
-    """choices[index] as a tree of two-way muxes, in which indices past the end cost nothing."""
-    for bit in index:
-        pairs = [choices[start : start + 2] for start in range(0, len(choices), 2)]
-        choices = [pair[0] if pair[0] is pair[-1] else Mux(bit, pair[1], pair[0]) for pair in pairs]
-    return choices[0]
 
 
 class Factors(Protocol):
     """The second factor of every product. Values are for slot 0 at `slots.start + skew + 1`."""
 
     has_bias: bool
+    is_in_memory: bool  # so a lane can read them later at no cost
 
     def ready(self) -> int: ...
 
@@ -106,7 +69,7 @@ class Factors(Protocol):
 
 
 class SignalFactors:
-    """Factors that are signals of the datapath. `role` names their registers.
+    """Factors that are signals of the datapath, or their past. `role` names their registers.
 
     A slot past the end of a row takes `padding`. One zero factor is enough there, so the other may be None, which
     repeats the row's last value and costs no mux input.
@@ -118,19 +81,26 @@ class SignalFactors:
         self._rows = rows
         self._role = role
         self._padding = padding
+        self.is_in_memory = any(isinstance(operand, Past) for row in rows for operand in row)
 
     def ready(self) -> int:
-        return max(timed.time for row in self._rows for timed in row)
+        return max(operand.time for row in self._rows for operand in row)
 
     def lane(self, block: Block, slots: Slots, chain: Chain, lane: int, skew: int) -> Value:
-        return block.delay(slots.operand(self._rows, chain, lane, self._padding), skew + 1, f"lane{lane}_{self._role}")
+        name = f"lane{lane}_{self._role}"
+        rows = (self._rows[row] for row in chain.rows)
+        operands = [row[c] if c < len(row) else self._padding or row[-1] for row in rows for c in chain.columns(lane)]
+        signals = [operand for operand in operands if isinstance(operand, Timed)]
+        if len(signals) < len(operands):
+            return recalled(block, slots.later(skew), operands, name)
+        return block.delay(slots.in_turn(signals), skew + 1, name)
 
     def bias(self, block: Block, slots: Slots, chain: Chain, skew: int) -> None:
         return None
 
 
 def multiply_accumulate(
-    block: Block, rows: Mapping[str, Sequence[Timed]], factors: Factors, finish: Finish = lambda _, total: {"": total}
+    block: Block, rows: Mapping[str, Sequence[Operand]], factors: Factors, finish: Finish = lambda _, total: {"": total}
 ) -> list[list[Timed]]:
     """For each named row, `finish` of the sum of its operands times their factors.
 
@@ -146,17 +116,29 @@ def multiply_accumulate(
 
 
 def chain_sums(
-    block: Block, rows: Mapping[str, Sequence[Timed]], factors: Factors
+    block: Block, rows: Mapping[str, Sequence[Operand]], factors: Factors
 ) -> Iterator[tuple[Block, Timed, dict[str, int]]]:
     """Each chain's module and running sum, and for each of its rows the slot in which that is the row's total."""
-    names = list(rows)
     operands = SignalFactors(list(rows.values()), "operand", None)
-    # The slot counter restarts in the clock before the first slot, so that cannot be the launch itself.
+    return _chains(block, list(rows), len(next(iter(rows.values()))), operands, factors)
+
+
+def dot_product(block: Block, name: str, columns: int, operands: Factors, factors: Factors) -> Timed:
+    """One row, whose operands come from any source."""
+    ((part, total, last_slots),) = _chains(block, [name], columns, operands, factors)
+    return part.capture(total.value, total.time + last_slots[name], name)
+
+
+def _chains(
+    block: Block, names: list[str], columns: int, operands: Factors, factors: Factors
+) -> Iterator[tuple[Block, Timed, dict[str, int]]]:
     slots = Slots(block, max(operands.ready(), factors.ready(), 1))
-    for number, chain in enumerate(fold(len(rows), len(rows[names[0]]), block.cycles)):
+    for number, chain in enumerate(fold(len(names), columns, block.cycles)):
         part = block.child(f"chain{number}", _summary(chain, [names[row] for row in chain.rows], slots.start))
         last_slots = {names[row]: (position + 1) * chain.steps - 1 for position, row in enumerate(chain.rows)}
-        yield part, _chain_sum(part, slots, chain, operands, factors), last_slots
+        can_take_turns = chain.lanes == 1 or (operands.is_in_memory and chain.lanes <= CASCADE)
+        build = _sum_in_turns if can_take_turns and chain.steps > 1 and not factors.has_bias else _chain_sum
+        yield part, build(part, slots, chain, operands, factors), last_slots
 
 
 def sums_of_products(block: Block, sums: Mapping[str, Sequence[tuple[int, Timed, Timed]]]) -> list[Timed]:
@@ -166,10 +148,10 @@ def sums_of_products(block: Block, sums: Mapping[str, Sequence[tuple[int, Timed,
     products = (row[0] for row in multiply_accumulate(block, {name: [a] for name, (_, a, _) in terms.items()}, factors))
     results = []
     for name, row in sums.items():
-        (total, *others), time = block.align([next(products) for _ in row])
+        (total, *others), time = block.meet([next(products) for _ in row])
         for (sign, _, _), other in zip(row[1:], others, strict=True):
             total = total + other if sign > 0 else total - other
-        results.append(block.step(total, time, name) if others else Timed(total, time))
+        results.append(block.capture(total, time, name) if others else Timed(total, time))
     return results
 
 
@@ -190,25 +172,36 @@ def _chain_sum(block: Block, slots: Slots, chain: Chain, operands: Factors, fact
     length = ceil(chain.lanes / ceil(chain.lanes / CASCADE))
     cascades = [range(first, min(first + length, chain.lanes)) for first in range(0, chain.lanes, length)]
     time = slots.start + LANE_REGISTERS + length
-    if chain.lanes == 1 and chain.steps > 1 and not factors.has_bias:
-        # A lone lane has no sum before it, so the DSP block's own adder can be the accumulator.
-        partials = [_product(block, slots, chain, 0, 0, operands, factors)]
-        time = time - 1
-    else:
-        # A shorter cascade starts later, so that all end in the same clock.
-        partials = [_cascade(block, slots, chain, lanes, length - len(lanes), operands, factors) for lanes in cascades]
+    # A shorter cascade starts later, so that all end in the same clock.
+    partials = [_cascade(block, slots, chain, lanes, length - len(lanes), operands, factors) for lanes in cascades]
     for level in range(1, (len(partials) - 1).bit_length() + 1):
         partials = [_add(block, partials[i : i + 2], f"tree{level}_{i // 2}") for i in range(0, len(partials), 2)]
         time += 1
     total, bound = partials[0]
     if chain.steps == 1:
         return Timed(total, time)
-    row_starts = [block.pulse(time - 1 + slot) for slot in range(0, chain.slots, chain.steps)]
-    new_row = block.register(Cat(row_starts).any(), "new_row")
-    accumulator = Signal(signed_shape(bound * chain.steps), reset_less=True)
+    return _accumulated(block, chain, Timed(total, time), Const(0), bound * chain.steps, "accumulator")
+
+
+def _sum_in_turns(block: Block, slots: Slots, chain: Chain, operands: Factors, factors: Factors) -> Timed:
+    """As `_chain_sum`. Each lane's accumulator is its DSP block's own, and starts from that of the lane before."""
+    total, bound = ZERO, 0
+    for lane in range(chain.lanes):
+        turn = slots.later(lane * chain.steps)
+        product, largest = lane_product(block, turn, chain, lane, 0, operands, factors)
+        bound += largest * chain.steps
+        term = Timed(product, turn.start + LANE_REGISTERS)
+        total = _accumulated(block, chain, term, total.value, bound, f"lane{lane}_accumulator")
+    return total
+
+
+def _accumulated(block: Block, chain: Chain, term: Timed, initial: Value, bound: int, name: str) -> Timed:
+    row_starts = [block.pulse(term.time - 1 + slot) for slot in range(0, chain.slots, chain.steps)]
+    restarts = block.register(Cat(row_starts).any(), f"{name}_restarts")
+    accumulator = Signal(signed_shape(bound), name=name, reset_less=True)
     # Masking the old sum fits into the adder's own LUTs. A mux behind the adder would take as many again.
-    block.m.d.sync += accumulator.eq(total + Mux(new_row, 0, accumulator))
-    return Timed(accumulator, time + 1)
+    block.m.d.sync += accumulator.eq(term.value + Mux(restarts, initial, accumulator))
+    return Timed(accumulator, term.time + 1)
 
 
 def _cascade(
@@ -219,18 +212,38 @@ def _cascade(
     # The bias waits as long as a factor takes to pass the input and product registers.
     carried = [] if bias is None else [(block.delay(bias, 2, "bias"), magnitude(bias.shape()))]
     for skew, lane in enumerate(lanes, first_skew):
-        product = _product(block, slots, chain, lane, skew, operands, factors)
+        product = lane_product(block, slots, chain, lane, skew, operands, factors)
         carried = [_add(block, [product, *carried], f"lane{lane}_sum")]
     return carried[0]
 
 
-def _product(
+def lane_product(
     block: Block, slots: Slots, chain: Chain, lane: int, skew: int, operands: Factors, factors: Factors
 ) -> Partial:
-    a = block.register(operands.lane(block, slots, chain, lane, skew), f"lane{lane}_a")
-    b = block.register(factors.lane(block, slots, chain, lane, skew), f"lane{lane}_b")
+    """One multiplier. A slot's product comes LANE_REGISTERS + `skew` clocks after it."""
+    a, b = (source.lane(block, slots, chain, lane, skew) for source in (operands, factors))
+    bound = magnitude(a.shape()) * magnitude(b.shape())
+    if block.prefers_luts and len(a) * len(b) <= SMALL_PRODUCT:
+        return _product_in_luts(block, a, b, f"lane{lane}"), bound
     block.count_multiplier()
-    return block.register(a * b, f"lane{lane}_product"), magnitude(a.shape()) * magnitude(b.shape())
+    product = block.register(a, f"lane{lane}_a") * block.register(b, f"lane{lane}_b")
+    return block.register(product, f"lane{lane}_product"), bound
+
+
+def _product_in_luts(block: Block, a: Value, b: Value, name: str) -> Value:
+    """Two clocks later: a times a signed b, as one adder for each further bit of b. Each clock has half of them."""
+    middle = len(b) // 2
+    total: Value = Const(0)
+    for place, bit in enumerate(b):
+        term = Mux(bit, a, 0)
+        if place == middle:
+            total = block.register(total, f"{name}_low_half")
+        if place >= middle:
+            term = block.register(term, f"{name}_term{place}")
+        high = total.shift_right(place)
+        added = high - term if place == len(b) - 1 else high + term if place else term
+        total = block.wire(Cat(total[:place], added).as_signed(), f"{name}_partial{place}")
+    return block.register(total, f"{name}_product", (a * b).shape())
 
 
 def _add(block: Block, partials: Sequence[Partial], name: str) -> Partial:

@@ -23,6 +23,10 @@ from amaranth.lib.memory import Memory, ReadPort, WritePort
 from fdsic.hdl.verilog.comments import commented
 
 PULSE_COMMENT = "bit N is high N clocks after a sample's launch"
+# From so many cycles per sample, a sum has time to pass through a memory and back, and memories replace registers.
+FOLDED_CYCLES = 3
+# A wait of so many sample periods, which would take so many flip-flops, is cheaper in a memory with two counters.
+PARKED_PERIODS, PARKED_FLIP_FLOPS = 4, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +56,14 @@ class Block(Elaboratable):
         self.cycles = cycles
         self.summary = summary
         self.multipliers = 0  # the root counts those of all its blocks
+        self.prefers_luts = False  # for small products. Its children take that over
         self._root = root or self
         self._launch = launch
         # Each bit is the one before it, a clock later. Blocks share the line as one port.
         self._pulses: Signal = root._pulses if root else Signal(name="pulse", attrs=commented(PULSE_COMMENT))
-        self._carried: dict[tuple[int, int, int], tuple[Value, Timed]] = {}
+        self._copies: dict[tuple[int, int], list[Timed]] = root._copies if root else {}
+        # By their kind, their time and their range, so that no two blocks build the same one.
+        self.counters: dict[tuple[str, int, int], Signal] = root.counters if root else {}
 
     def elaborate(self, platform: object) -> Module:
         if self is self._root:
@@ -67,7 +74,12 @@ class Block(Elaboratable):
 
     def child(self, name: str, summary: str) -> "Block":
         self.m.submodules[name] = child = Block(self._launch, self.cycles, summary, self._root)
+        child.prefers_luts = self.prefers_luts
         return child
+
+    @property
+    def is_folded(self) -> bool:
+        return self.cycles >= FOLDED_CYCLES
 
     def count_multiplier(self) -> None:
         self._root.multipliers += 1
@@ -111,52 +123,91 @@ class Block(Elaboratable):
         register.attrs.update(commented(f"from clock {time + 1}"))
         return Timed(register, time + 1)
 
-    def capture(self, value: Value, time: int, name: str) -> Timed:
+    def capture(self, value: Value, time: int, name: str, shape: Shape | None = None) -> Timed:
         """Keep, for a whole sample period, a value that is right only in the clock `time`."""
-        return self.step(value, time, name) if self.cycles == 1 else self.keep(value, time, name)
+        return self.step(value, time, name, shape) if self.cycles == 1 else self.keep(value, time, name, shape=shape)
 
-    def keep(self, value: Value, time: int, name: str, when: Value | None = None) -> Timed:
+    def keep(self, value: Value, time: int, name: str, when: Value | None = None, shape: Shape | None = None) -> Timed:
         """As `capture`, but it lasts until the next sample, or the next for which `when` is high."""
-        kept = Signal(value.shape(), name=name, reset_less=True, attrs=commented(f"from clock {time + 1}"))
+        kept = Signal(shape or value.shape(), name=name, reset_less=True, attrs=commented(f"from clock {time + 1}"))
         with self.m.If(self.pulse(time) if when is None else self.pulse(time) & when):
             self.m.d.sync += kept.eq(value)
         return Timed(kept, time + 1)
 
-    def at(self, timed: Timed, time: int) -> Value:
-        """The same sample's value at a later time: one register for each sample period in between."""
+    def at(self, timed: Timed, time: int, clocks: int | None = None) -> Value:
+        """The same sample's value at a later time, for a whole period or only for so many clocks.
+
+        It takes one register for each sample period in between, or for a long wait a memory.
+        """
         if time < timed.time:
             raise ValueError(f"a value of time {timed.time} is needed at {time}")
-        carried = self._root._carried
-        latest = timed
-        while latest.time < time and not isinstance(timed.value, Const):
-            until = min(latest.time + self.cycles, time)
-            key = id(timed.value), timed.time, until
-            if key not in carried:
-                carried[key] = timed.value, self.capture(latest.value, until - 1, f"{timed.value.name}_t{until}")
-            latest = carried[key][1]
+        if isinstance(timed.value, Const):
+            return timed.value
+        copies = self._copies.setdefault((id(timed.value), timed.time), [timed])
+        latest = max((copy for copy in copies if copy.time <= time), key=lambda copy: copy.time)
+        while latest.time + self.cycles < time + (clocks or self.cycles):
+            periods = (time - latest.time) // self.cycles
+            is_parked = self.is_folded and periods >= max(PARKED_PERIODS, PARKED_FLIP_FLOPS / len(timed.value))
+            until = time if is_parked else min(latest.time + self.cycles, time)
+            name = f"{timed.value.name}_t{until}"
+            latest = self.capture(self._parked(latest, until - 1, name) if is_parked else latest.value, until - 1, name)
+            copies.append(latest)
         return latest.value
 
+    def _parked(self, timed: Timed, clock: int, name: str) -> Value:
+        """Combinational: the value in that one clock, from a memory that has a word for each sample in between."""
+        bits = ((clock - timed.time) // self.cycles).bit_length()
+        write, read = self.memory(f"{name}_waiting", timed.value.shape(), 1 << bits)
+        self.m.d.comb += [
+            write.en.eq(self.pulse(timed.time)),
+            write.addr.eq(self.sample_number(timed.time, bits)[0]),
+            write.data.eq(timed.value),
+            read.addr.eq(self.sample_number(clock, bits)[0]),
+        ]
+        return read.data
+
+    def sample_number(self, time: int, bits: int) -> tuple[Value, Value]:
+        """The sample's number since reset, modulo 2^bits, and whether that has wrapped. Both are of time `time`."""
+        keys = ("number", time, bits), ("wrapped", time, bits)
+        if keys[0] not in self.counters:
+            comment = commented("of the sample since reset")
+            number = Signal(bits, name=f"number_of_{1 << bits}_t{time}", attrs=comment)
+            has_wrapped = Signal(name=f"past_{1 << bits}_samples_t{time}")
+            with self.m.If(self.pulse(time + self.cycles - 1)):
+                self.m.d.sync += [number.eq(number + 1), has_wrapped.eq(has_wrapped | number.all())]
+            self.counters.update(zip(keys, (number, has_wrapped), strict=True))
+        return self.counters[keys[0]], self.counters[keys[1]]
+
     def align(self, values: Sequence[Timed]) -> tuple[list[Value], int]:
+        """All of them for a whole period, from the time of the latest."""
         time = max(timed.time for timed in values)
         return [self.at(timed, time) for timed in values], time
 
+    def meet(self, values: Sequence[Timed]) -> tuple[list[Value], int]:
+        """As `align`, but only for that one clock, which is enough for `capture` and saves registers."""
+        time = max(timed.time for timed in values)
+        return [self.at(timed, time, 1) for timed in values], time
+
     def subtract(self, minuend: Timed, subtrahend: Timed, name: str) -> Timed:
-        (a, b), time = self.align([minuend, subtrahend])
-        return self.step(a - b, time, name)
+        (a, b), time = self.meet([minuend, subtrahend])
+        return self.capture(a - b, time, name)
 
     def subtract_pair(self, minuends: Sequence[Timed], subtrahends: Sequence[Timed], name: str) -> list[Timed]:
         """`subtract` for I and Q."""
         return [self.subtract(a, b, f"{name}_{part}") for part, a, b in zip("iq", minuends, subtrahends, strict=True)]
 
     def sum_with_carry(self, a: Value, b: Value, carry: Value, name: str) -> Value:
-        """Combinational, in one adder: an extra low bit brings the carry in. With b inverted, that subtracts."""
-        return self.wire(Cat(Const(1, 1), a).as_signed() + Cat(carry, b).as_signed(), name).shift_right(1)
+        """Combinational, in one adder: an extra low bit brings the carry in. With b inverted, that subtracts.
+
+        It is written as a difference, whose sides synthesis cannot swap. Logic on b then fits into the adder's LUTs.
+        """
+        return self.wire(Cat(Const(0, 1), a).as_signed() - (~Cat(carry, b)).as_signed(), name).shift_right(1)
 
     def zeroed(self, is_off: Timed, timed: Timed) -> Timed:
         """Zero for a sample whose `is_off` is high. That is a flip-flop's own reset; a low one takes inverters."""
-        gated = Mux(self.at(is_off, timed.time), 0, timed.value)
-        return self.step(gated, timed.time, f"{timed.value.name}_gated", timed.value.shape())
+        gated = Mux(self.at(is_off, timed.time, 1), 0, timed.value)
+        return self.capture(gated, timed.time, f"{timed.value.name}_gated", timed.value.shape())
 
     def any_of(self, flags: Sequence[Timed], name: str) -> Timed:
-        values, time = self.align(flags)
-        return self.step(Cat(values).any(), time, name)
+        values, time = self.meet(flags)
+        return self.capture(Cat(values).any(), time, name)

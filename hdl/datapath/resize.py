@@ -18,6 +18,9 @@ from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.quantize.arithmetic import Resize
 from fdsic.quantize.options import Rounding
 
+# With no more high bits than these, shifting them all is the smaller way.
+SHIFTED_SPARE_BITS = 5
+
 
 def saturate(block: Block, value: Value, target: Resize, name: str) -> tuple[Value, Value]:
     """Combinational: a signed value clamped to the target's range, and whether it saturated."""
@@ -37,26 +40,42 @@ def resize(
     block: Block, timed: Timed, target: Resize, rounding: Rounding, name: str, extra_shift: Timed | None = None
 ) -> tuple[Timed, Timed]:
     """The resized value and its saturation flag."""
-    scaled = shifted(block, timed, target.shift, rounding, name, extra_shift)
+    scaled = shifted(block, timed, target.shift, rounding, name, extra_shift, target.bits + target.relu)
     clamped, saturated = saturate(block, scaled.value, target, name)
     shape = unsigned(target.bits) if target.relu else signed(target.bits)
     return block.step(clamped, scaled.time, name, shape), block.step(saturated, scaled.time, f"{name}_saturated")
 
 
-def shifted(block: Block, timed: Timed, shift: int, rounding: Rounding, name: str, extra_shift: Timed | None) -> Timed:
-    """`resize` without the saturation: the value keeps all its high bits."""
+def shifted(
+    block: Block, timed: Timed, shift: int, rounding: Rounding, name: str, extra_shift: Timed | None, bits: int
+) -> Timed:
+    """`resize` without the saturation. A value beyond `bits` signed bits stays beyond them, but may not be exact."""
     rounds = rounding == "nearest" and (extra_shift is not None or shift > 0)
     # Adding half and shifting equals shifting one bit less, adding one and halving: no variable constant.
     value = timed.value.shift_right(shift - rounds)
     time = timed.time
     if extra_shift is not None:
-        value = block.register(value >> block.at(extra_shift, time), f"{name}_shifted")
+        value = block.register(_shortened(value, block.at(extra_shift, time), bits + rounds), f"{name}_shifted")
         time = time + 1
     if rounds:
         halved = block.wire(value + 1, f"{name}_plus_half").shift_right(1)
         value = block.register(halved, f"{name}_rounded")
         time = time + 1
     return Timed(value, time)
+
+
+def _shortened(value: Value, shift: Value, bits: int) -> Value:
+    """Combinational: the shifted value's low bits, one more that tells whether it is larger, and its sign.
+
+    Each bit of a variable shift takes two LUTs or more, and saturation only asks whether any high one is set.
+    """
+    if len(value) <= bits + SHIFTED_SPARE_BITS:
+        return value >> shift
+    sign = value[-1]
+    high, longest = value[bits:-1], 2 ** len(shift) - 1
+    stays_high = Cat(shift <= place if place < longest else 1 for place in range(len(high)))
+    is_larger = ((high ^ sign.replicate(len(high))) & stays_high).any()
+    return Cat((value >> shift)[:bits], sign ^ is_larger, sign).as_signed()
 
 
 def resize_pair(

@@ -1,21 +1,24 @@
 """The recorder."""
 
-from amaranth import Cat, Elaboratable, Module, Signal, Value
+from amaranth import Elaboratable, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
 from fdsic.hdl.axi.lite import RegisterFile
+from fdsic.hdl.radio.codes import port_word
 from fdsic.hdl.verilog.comments import commented
+from fdsic.interface.radio import RadioSpec
 
 
 class Recorder(Elaboratable):
-    """Stores consecutive pairs from a write to RECORD until it is full. `strobe` marks each `pair`: tx, then rx.
+    """Stores consecutive pairs from a write to RECORD until it is full. `strobe` marks each `pair` of bare codes.
 
     RECORD_TX and RECORD_RX follow RECORD_INDEX two clocks later, before a read after that write can see them.
     """
 
-    def __init__(self, bus: RegisterFile, depth: int, strobe: Value, pair: Value) -> None:
+    def __init__(self, bus: RegisterFile, spec: RadioSpec, strobe: Value, pair: Value) -> None:
         self._bus = bus
-        self._depth = depth
+        self._spec = spec
+        self._depth = depth = spec.recorder_pairs
         self._strobe = strobe
         self._pair = pair
         self.summary = f"Records {depth} pairs in block RAM as the core takes them, for the bus to read out."
@@ -33,7 +36,9 @@ class Recorder(Elaboratable):
             *(Signal(len(self._pair), name=n, reset_less=True) for n in ("taken", "word")),
         )
         m.d.sync += [is_taken.eq(self._strobe), taken.eq(self._pair), word.eq(read.data)]
-        m.d.sync += Cat(bus.value["RECORD_TX"], bus.value["RECORD_RX"]).eq(word)
+        tx_bits = 2 * self._spec.tx.bits
+        m.d.sync += bus.value["RECORD_TX"].eq(port_word(word[:tx_bits], self._spec.tx))
+        m.d.sync += bus.value["RECORD_RX"].eq(port_word(word[tx_bits:], self._spec.rx))
         m.d.comb += [write.en.eq(recording & is_taken), write.addr.eq(place), write.data.eq(taken)]
         m.d.comb += read.addr.eq(bus.value["RECORD_INDEX"])
         with m.If(bus.written["RECORD"]):

@@ -1,19 +1,19 @@
 """The radio's top level."""
 
-from amaranth import Cat, ClockDomain, Const, Module, Mux, Signal, Value, signed
+from amaranth import Cat, ClockDomain, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from fdsic.hdl.axi.lite import axi_lite_slave
 from fdsic.hdl.core import Core
+from fdsic.hdl.radio.codes import bare_codes, output_word, port_word
 from fdsic.hdl.radio.crossing import CrossingFifo, GrayCounter
 from fdsic.hdl.radio.recorder import Recorder
 from fdsic.hdl.top import mark_interfaces
 from fdsic.hdl.verilog.comments import commented
-from fdsic.interface.radio import Converter
 from fdsic.interface.registers import RegisterMap
-from fdsic.quantize.arithmetic import PORT_BITS, limits
+from fdsic.quantize.arithmetic import PORT_BITS
 
 WORD_BITS = 2 * PORT_BITS
 # The count of overruns crosses in this many bits, which is right while aclk ticks once in 255 of them.
@@ -33,7 +33,7 @@ class Radio(wiring.Component):
 
                     sample_clk | aclk                                            | sample_clk
         tx_data --+            |                        +-> recorder             |
-        rx_data --+-> align -> FIFO -> [delay of rx] ---+-> core --------------> FIFO -> out_data
+        rx_data --+-> codes -> FIFO -> [delay of rx] ---+-> core --------------> FIFO -> out_data
 
     sample_valid   tx_data and rx_data hold a pair. It crosses as one word, or is dropped whole and counted.
     out_valid      out_data holds the next output. It comes as soon as it can, so its latency may vary by a clock.
@@ -73,10 +73,9 @@ class Radio(wiring.Component):
         m.submodules.pairs = pairs = CrossingFifo(len(word), "sample", "sync", summary)
         m.d.comb += [pairs.inlet.valid.eq(is_sample), pairs.inlet.payload.eq(word)]
         self._count_overruns(m, is_sample & ~pairs.inlet.ready)
-        self._feed(m, pairs)
+        codes = self._feed(m, pairs)
         is_taken = core.s_axis_rx_tvalid & core.s_axis_rx_tready
-        pair = Cat(core.s_axis_tx_tdata, core.s_axis_rx_tdata)
-        m.submodules.recorder = Recorder(core.bus, spec.recorder_pairs, is_taken, pair)
+        m.submodules.recorder = Recorder(core.bus, spec, is_taken, codes)
 
         summary = "Carries the output from aclk to sample_clk."
         m.submodules.outputs = outputs = CrossingFifo(WORD_BITS, "sync", "sample", summary)
@@ -87,7 +86,7 @@ class Radio(wiring.Component):
             core.m_axis_tready.eq(outputs.inlet.ready),
             outputs.outlet.ready.eq(1),
         ]
-        output = _as_code(m, outputs.outlet.payload, spec.rx) if spec.out_is_code else outputs.outlet.payload
+        output = output_word(m, outputs.outlet.payload, spec.rx) if spec.out_is_code else outputs.outlet.payload
         m.d.sample += [self.out_valid.eq(outputs.outlet.valid), self.out_data.eq(output)]
         with m.If(self.sample_reset):
             m.d.sample += self.out_valid.eq(0)
@@ -95,9 +94,10 @@ class Radio(wiring.Component):
 
     def _sampled(self, m: Module) -> tuple[Value, Value]:
         """The word that crosses, and its strobe. An `if` reads an open input as low, also in a simulator."""
-        tx, rx = (Signal(WORD_BITS, name=f"sampled_{port}") for port in ("tx", "rx"))
+        codes = bare_codes(self.tx_data, self._spec.tx), bare_codes(self.rx_data, self._spec.rx)
+        tx, rx = (Signal(len(code), name=f"sampled_{port}") for port, code in zip(("tx", "rx"), codes, strict=True))
         is_sample, is_frozen = Signal(name="is_sample"), Signal(int(self._has_freeze), name="is_frozen")
-        m.d.sample += [tx.eq(_aligned(self.tx_data, self._spec.tx)), rx.eq(_aligned(self.rx_data, self._spec.rx))]
+        m.d.sample += [tx.eq(codes[0]), rx.eq(codes[1])]
         m.d.sample += is_sample.eq(self.sample_valid)
         with m.If(self.sample_reset):
             m.d.sample += is_sample.eq(0)
@@ -113,13 +113,13 @@ class Radio(wiring.Component):
         more = Signal(OVERRUN_CROSSING_BITS, name="dropped_more")
         total = self.core.bus.value["OVERRUNS"]
         m.d.sync += [now.eq(dropped.seen_count), before.eq(now), more.eq(now - before)]
-        m.d.sync += total.eq(Mux(self.core.bus.written["OVERRUNS"], 0, total) + more)
+        m.d.sync += total.eq(Mux(self.core.bus.written["OVERRUNS"], more, total + more))
 
-    def _feed(self, m: Module, pairs: CrossingFifo) -> None:
-        """Both of the core's inputs get their beat together, so they are always ready together."""
-        core = self.core
-        delay = self._spec.rx_delay
-        layout = data.StructLayout({"tx": WORD_BITS, "rx": WORD_BITS, "freeze": int(self._has_freeze)})
+    def _feed(self, m: Module, pairs: CrossingFifo) -> Value:
+        """Both of the core's inputs get their beat together, so they are always ready together. Returns its codes."""
+        core, spec = self.core, self._spec
+        delay = spec.rx_delay
+        layout = data.StructLayout({"tx": 2 * spec.tx.bits, "rx": 2 * spec.rx.bits, "freeze": int(self._has_freeze)})
         pair = layout(pairs.outlet.payload)
         is_valid = pairs.outlet.valid
         is_ready = core.s_axis_rx_tready
@@ -131,40 +131,19 @@ class Radio(wiring.Component):
             m.d.comb += is_ready.eq(core.s_axis_rx_tready | ~is_valid)
             with m.If(is_ready):
                 m.d.sync += [is_valid.eq(pairs.outlet.valid), pair.eq(arriving)]
-            rx = _delayed(m, arriving.rx, is_ready & pairs.outlet.valid, delay)
+            rx = Signal(len(arriving.rx), name="delayed_rx")
+            m.d.comb += rx.eq(_delayed(m, arriving.rx, is_ready & pairs.outlet.valid, delay))
         m.d.comb += [
             pairs.outlet.ready.eq(is_ready | ~self.aresetn),
             core.s_axis_tx_tvalid.eq(is_valid),
             core.s_axis_rx_tvalid.eq(is_valid),
-            core.s_axis_tx_tdata.eq(pair.tx),
-            core.s_axis_rx_tdata.eq(rx),
+            core.s_axis_tx_tdata.eq(port_word(pair.tx, spec.tx)),
+            core.s_axis_rx_tdata.eq(port_word(rx, spec.rx)),
         ]
         if self._has_freeze:
             core.freeze.name = "pair_is_frozen"
             m.d.comb += core.freeze.eq(pair.freeze)
-
-
-def _aligned(word: Value, converter: Converter) -> Value:
-    halves = []
-    for start in (converter.lowest_bit, PORT_BITS + converter.lowest_bit):
-        code = word[start : start + converter.bits]
-        above = PORT_BITS - converter.bits - converter.shift
-        halves += [Const(0, converter.shift), code, code[-1].replicate(above)]
-    return Cat(halves)
-
-
-def _as_code(m: Module, word: Value, converter: Converter) -> Value:
-    """As `Converter.output_halves`."""
-    low, high = limits(converter.bits)
-    halves = []
-    for index, name in enumerate("iq"):
-        nearest = word.word_select(index, PORT_BITS).as_signed() + (1 << converter.shift >> 1)
-        rounded = Signal(signed(PORT_BITS + 1 - converter.shift), name=f"rounded_{name}")
-        code = Signal(signed(PORT_BITS - converter.lowest_bit), name=f"code_{name}")
-        m.d.comb += rounded.eq(nearest[converter.shift :])
-        m.d.comb += code.eq(Mux(rounded > high, high, Mux(rounded < low, low, rounded)))
-        halves += [Const(0, converter.lowest_bit), code]
-    return Cat(halves)
+        return Cat(pair.tx, rx)
 
 
 def _delayed(m: Module, word: Value, step: Value, delay: int) -> Value:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fdsic.common.errors import FdsicError
+from fdsic.hdl.adaptive.taps import ALL_BANKS
 from fdsic.hdl.datapath.weights import BANKS
 from fdsic.hdl.synth.run import NETLIST
 from fdsic.hdl.synth.tools import run_yosys
@@ -27,10 +28,11 @@ PROBES = {
     ),
 }
 QUEUE = "u_output_fifo.u_queue.storage"
-# The adaptive FIR's memories have eight banks. The loop owns the upper four.
-ADAPTIVE_BANK_BITS = 3
+FIR = "u_datapath.u_fir."
+# An adaptive FIR's memories also have banks for the loop. In cores from before version 0.3.0 that makes so many.
+FORMER_BANKS = 8
 # The memories in these instances have a running and a shadow bank of their own, under this prefix.
-OF_THE_LOOP = ("u_datapath.u_fir.", "u_datapath.u_loop.")
+OF_THE_LOOP = (FIR, "u_datapath.u_loop.")
 LOOP_PREFIX = "loop_"
 
 Bits = list[int | str]
@@ -38,11 +40,15 @@ Bits = list[int | str]
 
 @dataclass(frozen=True)
 class Probed:
-    """`ports` has each one's direction and bits. `memories` has the prefix of each coefficient memory's banks."""
+    """`ports` has each one's direction and bits. `memories` has the prefix of each coefficient memory's banks.
+
+    `bank_starts` has, for each of those memories, the first address of every bank but bank 0.
+    """
 
     ports: dict[str, tuple[str, int]]
     fifo_depth: int
     memories: dict[str, str]
+    bank_starts: list[range]
 
     @property
     def pulses(self) -> int:
@@ -83,7 +89,9 @@ def probed_netlist(manifest: Manifest, verilog: Path) -> Probed:
     path.write_text(json.dumps(netlist))
     ports = {name.removeprefix("probe_"): (port["direction"], len(port["bits"])) for name, port in top["ports"].items()}
     of_loop = LOOP_PREFIX if f"{LOOP_PREFIX}running_bank" in probes else ""
-    return Probed(ports, fifo_depth, {name: of_loop if name.startswith(OF_THE_LOOP) else "" for name in banked})
+    prefixes = {name: of_loop if name.startswith(OF_THE_LOOP) else "" for name in banked}
+    starts = [_bank_starts(cell, name.startswith(FIR) and "is_waiting" in probes) for name, cell in banked.items()]
+    return Probed(ports, fifo_depth, prefixes, starts)
 
 
 def _prune(top: dict[str, Any]) -> None:
@@ -140,16 +148,19 @@ def _phases(nets: dict[str, Any]) -> dict[str, Bits]:
 
 
 def _bank_writes(memories: list[dict[str, Any]]) -> dict[str, Bits]:
-    """Each memory's write enable, and the bank in its write address."""
+    """Each memory's write enable and write address."""
     probes = {}
     for number, memory in enumerate(memories):
-        words = _words(memory)
         ports = memory["connections"]
-        banks = BANKS if words % BANKS == 0 else 2**ADAPTIVE_BANK_BITS
-        first_bit = (words // banks).bit_length() - 1
         probes[f"writes{number}"] = ports["WR_EN"][:1]
-        probes[f"bank{number}"] = ports["WR_ADDR"][first_bit : (words - 1).bit_length()]
+        probes[f"address{number}"] = ports["WR_ADDR"][: (_words(memory) - 1).bit_length()]
     return probes
+
+
+def _bank_starts(memory: dict[str, Any], is_adapted: bool) -> range:
+    words = _words(memory)
+    banks = (FORMER_BANKS if words % ALL_BANKS else ALL_BANKS) if is_adapted else BANKS
+    return range(words // banks, words, words // banks)
 
 
 def _words(memory: dict[str, Any]) -> int:

@@ -104,9 +104,11 @@ def loop_around(design):
     return build
 
 
-@pytest.mark.parametrize(("cycles", "rules"), [(1, LoopRules(test_period=6)), (2, random_rules(1))])
+@pytest.mark.parametrize(
+    ("cycles", "rules"), [(1, LoopRules(test_period=6)), (2, random_rules(1)), (4, LoopRules(test_period=6))]
+)
 def test_the_loop_gives_the_residual_through_its_guard_its_fallback_and_frozen_samples(datapath, cycles, rules):
-    design = random_design("linear", taps=2, bits=12, adapt=True, rules=rules, is_complex=cycles == 1)
+    design = random_design("linear", taps=2, bits=12, adapt=True, rules=rules, is_complex=cycles != 2)
     model, rng = AdaptiveFir(design), np.random.default_rng(0)
     # Weak tx, then strong tx that the preconditioner was not made for, and weak again.
     u = rng.normal(size=(44 * 64, 2)) * np.repeat([300, 9000, 300], np.array([18, 10, 16]) * 64)[:, None]

@@ -43,6 +43,7 @@ def small_core(tmp_path_factory):
         (random_design("hammerstein", tables=6), 8, "1364-2005"),
         (random_design(taps=13, adapt=True), 8, "1364-2005"),
         (random_design("hammerstein", adapt=True), 1, "1364-2005"),
+        (random_design("hammerstein", adapt=True, is_complex=True), 5, "1364-2005"),
         (random_design("linear", taps=1, delay=0), 64, "1364-2005"),
     ],
 )
