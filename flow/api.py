@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from threading import Thread
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from fdsic.capture.source import Source
@@ -201,6 +203,8 @@ class Run:
             new.train(source, train, delay)
             new.quantize(quantize)
             new.verilog(core)
+            # This process mostly waits for the simulator, so it loads the plotting libraries meanwhile.
+            Thread(target=import_module, args=["fdsic.report.page"]).start()
             try:
                 new.sim(sim)
             except CheckFailed as error:

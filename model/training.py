@@ -1,6 +1,6 @@
 """From a dataset to the float cancellers.
 
-Everything runs on one thread, because the order of a sum, and so the result, depends on the thread count.
+Each fit runs on one thread, because the order of a sum, and so the result, depends on the thread count.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from fdsic.capture.dataset import Dataset
 from fdsic.common.errors import FdsicError
+from fdsic.common.threads import side_by_side
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.drift import without_drift
 from fdsic.model.fit.shapes import plotted_shapes
@@ -46,7 +47,8 @@ def train(dataset: Dataset, options: TrainOptions, kinds: Sequence[Kind] | None 
                 f"{fitter.SIZE_FLAGS}."
             )
     with _prepared(dataset, options) as prepared:
-        fits = {kind: fitter.fit(kind, prepared, options) for kind, fitter in fitters.items()}
+        results = side_by_side(lambda kind: fitters[kind].fit(kind, prepared, options), list(fitters))
+        fits = dict(zip(fitters, results, strict=True))
     history = next((history for _, history in fits.values() if history), None)
     return Trained({kind: model for kind, (model, _) in fits.items()}, history)
 

@@ -5,7 +5,9 @@ import shutil
 import tempfile
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -24,6 +26,9 @@ from fdsic.sim.reference import differing_samples, expected_codes, output_codes
 from fdsic.sim.simulators import build_arguments, require_simulator, simulator_environment
 
 POLL_SECONDS = 0.2
+CAPTURE = "capture"  # the testbench that streams it
+# Below so many samples, starting a second simulator costs more than it saves.
+LONG_CAPTURE = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,7 @@ class Outcome:
 
     @property
     def main_failure(self) -> str:
-        return next((line for line in self.failures if line.startswith("capture:")), self.failures[0])
+        return next((line for line in self.failures if line.startswith(f"{CAPTURE}:")), self.failures[0])
 
 
 def simulate(
@@ -65,10 +70,10 @@ def simulate(
         logs.mkdir()
         with simulator_environment(options, job.folder):
             runner = _build(source, job, options, logs)
-            _run(runner, manifest, job, options, logs, len(rx))
+            results = _run(runner, manifest, job, options, logs, len(rx))
         for trace in (*job.folder.glob("*.vcd"), *job.folder.glob("*.fst")):
             shutil.move(trace, logs / f"waves{trace.suffix}")
-        passed, failures = read_verdicts(job.folder / "results.xml")
+        passed, failures = (list(chain(*lines)) for lines in zip(*map(read_verdicts, results), strict=True))
         output = output_codes(job.output(), options.block)[: len(rx)]
     expected = expected_codes(reloaded or manifest.design, options.block, tx, rx)
     mismatches = len(differing_samples(output, expected[: len(output)])) + len(rx) - len(output)
@@ -115,7 +120,8 @@ def _build(source: Path, job: Job, options: SimOptions, logs: Path) -> Runner:
     return runner
 
 
-def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs: Path, samples: int) -> None:
+def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs: Path, samples: int) -> list[Path]:
+    """Returns each simulator's file of results."""
     modules = ["stream_checks"]
     if options.block == "core":
         modules += ["bus_checks", "reload_checks"]
@@ -128,21 +134,32 @@ def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs
         if "REFRESH" in manifest.register_map.registers:
             modules.append("refresh_checks")
 
-    def test() -> None:
+    # A long capture takes as long as all the other testbenches, so it gets a simulator of its own beside theirs.
+    is_split = samples >= LONG_CAPTURE and not options.waves
+    filters = [rf"^(?!.*\.{CAPTURE}$)", rf"\.{CAPTURE}$"] if is_split else [None]
+    results = [job.folder / f"results{number}.xml" for number in range(len(filters))]
+
+    def test(test_filter: str | None, result: Path) -> None:
+        own = copy(runner)
+        own.env = dict(runner.env)
         # A simulator that dies leaves no results, and is judged by that.
         with suppress(RuntimeError, SystemExit):
-            runner.test(
+            own.test(
                 test_module=[f"fdsic.sim.benches.{module}" for module in modules],
                 hdl_toplevel=manifest.options.module,
+                test_filter=test_filter,
                 extra_env={JOB_VARIABLE: str(job.folder)},
-                results_xml=str(job.folder / "results.xml"),
+                results_xml=str(result),
                 seed=0,
                 waves=options.waves,
-                log_file=logs / "sim.log",
+                log_file=result.with_suffix(".log"),
             )
 
-    with ThreadPoolExecutor(1) as pool, progress(options.simulator, total=samples, unit=" samples") as bar:
-        running = pool.submit(test)
-        while wait([running], POLL_SECONDS).not_done:
+    with ThreadPoolExecutor(len(filters)) as pool, progress(options.simulator, total=samples, unit=" samples") as bar:
+        running = [pool.submit(test, *each) for each in zip(filters, results, strict=True)]
+        while wait(running, POLL_SECONDS).not_done:
             bar.update(job.output_count() - bar.n)
-        running.result()
+        for each in running:
+            each.result()
+    (logs / "sim.log").write_bytes(b"".join(path.read_bytes() for path in sorted(job.folder.glob("results*.log"))))
+    return results

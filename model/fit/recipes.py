@@ -1,14 +1,16 @@
 """The two ways to train a network. Each returns its fit after every epoch. Importing this imports torch."""
 
 from dataclasses import dataclass
+from itertools import chain
 from math import ceil
 
 from fdsic.capture.dataset import Dataset
 from fdsic.common.progress import progress
-from fdsic.model.fit.adam import Schedule, descend
+from fdsic.common.threads import side_by_side
+from fdsic.model.fit.adam import Schedule, descend, one_thread
 from fdsic.model.fit.levenberg_marquardt import mean_error, refine
 from fdsic.model.fit.problem import Fit, Problem
-from fdsic.model.fit.shapes import requested_shape, shapes_within_budget, starting_shapes
+from fdsic.model.fit.shapes import Shape, requested_shape, shapes_within_budget, starting_shapes
 from fdsic.model.options import TrainOptions
 
 PAPER_EPOCHS = 20
@@ -68,12 +70,19 @@ def default_recipe(problem: Problem, dataset: Dataset, options: TrainOptions) ->
         return mean_error(problem, fits[-1], dataset.validation)
 
     trial = slice(max(fitting.start, fitting.stop - TRIAL_SAMPLES), fitting.stop)
-    candidates = []
-    for shape in progress("networks", shapes, unit="shape"):
+
+    def candidates_of(shape: Shape) -> list[list[Fit]]:
         restarts = sorted(descend(problem, fitting, shape, schedule, options.seed), key=validation_error)
-        for fits in restarts[: effort.refined]:
-            candidates.append(fits + refine(problem, fits[-1], trial, steps(effort.trial_steps)))
-    best = min(candidates, key=validation_error)
+        return [
+            fits + refine(problem, fits[-1], trial, steps(effort.trial_steps)) for fits in restarts[: effort.refined]
+        ]
+
+    # The last shapes are the largest, so they start first. Torch's thread count is set once, for all of them.
+    with one_thread():
+        by_shape = list(
+            progress("networks", side_by_side(candidates_of, shapes[::-1]), total=len(shapes), unit="shape")
+        )
+    best = min(chain(*reversed(by_shape)), key=validation_error)
     if wanted:
         best[-1] = best[-1].fed(wanted.taps)
     return best + refine(problem, best[-1], dataset.training, steps(effort.final_steps))
