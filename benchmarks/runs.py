@@ -23,6 +23,7 @@ from fdsic import (
     TrainOptions,
 )
 from fdsic.capture.paper import fetch_paper_capture
+from fdsic.capture.physical import CONVERTER_BITS
 from fdsic.common.progress import progress
 from fdsic.hdl.options import DEFAULT_PART
 from fdsic.hdl.synth.run import DoesNotFit
@@ -127,7 +128,8 @@ class Case:
     def emitted(self) -> Run:
         def emit(run: Run) -> None:
             if self.recipe == FIRST_RADIO:
-                run.radio(quantize=FORMATS[self.formats], core=CoreOptions(self.cycles))
+                core = CoreOptions(self.cycles, radio=True, tx_bits=CONVERTER_BITS, rx_bits=CONVERTER_BITS)
+                run.radio(quantize=FORMATS[self.formats], core=core)
                 return
             shutil.copytree(self.quantized().path, run.path, dirs_exist_ok=True)
             run.verilog(CoreOptions(self.cycles, radio=self.radio))

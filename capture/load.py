@@ -48,7 +48,7 @@ def load_capture(source: Source, opener: Opener = open_contents) -> Capture:
         streams.rx.sample_rate or (saved.sample_rate if saved else None),
         noise,
         None if noise is None else streams.noise_dbm,
-        simulated=saved.simulated if saved else source.is_simulated,
+        simulated=_is_simulated(source, saved),
         tx_is_codes=streams.tx.are_codes([tx]),
         rx_is_codes=streams.rx.are_codes([rx]),
         notes=tuple(notes),
@@ -62,7 +62,10 @@ def load_capture(source: Source, opener: Opener = open_contents) -> Capture:
 
 def is_simulated(source: Source) -> bool:
     """Whether it is the built-in radio, or a run's own copy of a capture from that."""
-    saved = _saved_capture(source)
+    return _is_simulated(source, _saved_capture(source))
+
+
+def _is_simulated(source: Source, saved: Capture | None) -> bool:
     return saved.simulated if saved else source.is_simulated
 
 

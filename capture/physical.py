@@ -5,8 +5,10 @@
 All between the converters runs at four times the sample rate. It has no phase noise, no clock offset and no drift.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +49,10 @@ class Setting:
     rx_filter: tuple[float, float] = (0.3, 0.5)  # as TX_FILTER. What passes beyond 0.5 is aliased
     echo_db: float | None = None  # one more path
     echo_lag: float = 2.4
+
+    def changed_by(self, change: Mapping[str, Any]) -> "Setting":
+        """With these amounts added to the fields that they name."""
+        return replace(self, **{name: (getattr(self, name) or 0) + amount for name, amount in change.items()})
 
 
 # From which sample of rx on each setting holds. The first begins at 0.
@@ -105,16 +111,23 @@ def _converted(samples: Samples) -> Samples:
 
 
 def _through(sent: Samples, setting: Setting) -> Samples:
-    frequencies = np.fft.fftfreq(OVERSAMPLING * len(sent), 1 / OVERSAMPLING).astype(float)
-    analog = OVERSAMPLING * np.fft.ifft(np.tile(np.fft.fft(sent), OVERSAMPLING) * _low_pass(frequencies, *TX_FILTER))
+    tx_filter, channel, rx_filter = _responses(setting)
+    analog = OVERSAMPLING * np.fft.ifft(np.tile(np.fft.fft(sent), OVERSAMPLING) * tx_filter)
     mixed = analog + setting.tx_image * analog.conj() + LEAKAGE
     amplified = _amplified(10 ** (setting.drive_db / 20) * mixed)
-    paths = [*PATHS, *([] if setting.echo_db is None else [(setting.echo_lag, 10 ** (setting.echo_db / 20))])]
-    channel = sum(gain * np.exp(-2j * np.pi * lag * frequencies) for lag, gain in paths)
     arrived = np.fft.ifft(np.fft.fft(amplified) * channel)
     turned = arrived * (1 - LNA_COMPRESSION * np.abs(arrived) ** 2) * np.exp(1j * np.radians(setting.degrees))
     baseband = 10 ** (setting.rx_gain_db / 20) * (turned + setting.rx_image * turned.conj())
-    return np.fft.ifft(np.fft.fft(baseband) * _low_pass(frequencies, *setting.rx_filter))[::OVERSAMPLING]
+    return np.fft.ifft(np.fft.fft(baseband) * rx_filter)[::OVERSAMPLING]
+
+
+@lru_cache(maxsize=1)
+def _responses(setting: Setting) -> tuple[Reals, Samples, Reals]:
+    """Of the DAC's filter, the paths and the receiver's filter, over the spectrum of a piece."""
+    frequencies = np.fft.fftfreq(OVERSAMPLING * PIECE, 1 / OVERSAMPLING).astype(float)
+    paths = [*PATHS, *([] if setting.echo_db is None else [(setting.echo_lag, 10 ** (setting.echo_db / 20))])]
+    channel = np.sum([gain * np.exp(-2j * np.pi * lag * frequencies) for lag, gain in paths], axis=0)
+    return _low_pass(frequencies, *TX_FILTER), channel, _low_pass(frequencies, *setting.rx_filter)
 
 
 def _amplified(driven: Samples) -> Samples:

@@ -40,11 +40,11 @@ class CalibratingCanceller(FastCanceller):
         if not isinstance(self.model, Model):
             raise FdsicError("the calibrator is C, and no compiler could build it. Install one, or name it in CC.")
         self.events: list[Event] = []
-        self._ring = TxRing(2 * PERIOD, CODES)
+        self._sent = whole_tx or TxRing(2 * PERIOD, CODES)
         self.calibration = SelfCalibration(
             self.model,
             compiled_calibrator(register_map, self.model, rx_delay),
-            whole_tx or self._ring,
+            self._sent,
             lambda event: self.events.append(Event(event.pop("sample"), event)),
             MAX_DELAY if whole_tx else 0,
         )
@@ -53,6 +53,7 @@ class CalibratingCanceller(FastCanceller):
         out = np.empty(len(rx), CODES)
         for start in range(0, len(rx), PERIOD):
             part = slice(start, start + PERIOD)
-            self._ring.add(tx[part])
+            if isinstance(self._sent, TxRing):
+                self._sent.add(tx[part])
             self.calibration.process(rx[part], out[part])
         return out

@@ -51,7 +51,6 @@ def model_header(register_map: RegisterMap) -> str:
 def control_header(radio_map: RegisterMap, options: CoreOptions) -> str:
     program: Macros = {
         "PROGRAM": _quoted(f"{options.prefix}_ctl"),
-        "CYCLES_PER_SAMPLE": options.cycles_per_sample,
         "CYCLES_TEXT": _quoted(str(options.cycles_per_sample)),
         "SPAN_BYTES": hex(2**radio_map.address_bits),
         "ERROR_NAMES": Items(_quoted(error.name.lower().replace("_", " ")) for error in BusError),

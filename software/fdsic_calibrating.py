@@ -20,6 +20,7 @@ from fdsic.software.fdsic_pairing import NEAR, Match, Pairing, Recording, as_sig
 
 MAX_DELAY = 2**20
 BYPASS = 0
+FULL_SCALE = 2.0**15  # of a port
 # From one recording's start to the next, and from its end to its load.
 PERIOD, LOAD_LAG = 65_536, 32_768
 # After a recording without a fit, the next comes out of step, so that packets with this very period are met too.
@@ -173,4 +174,4 @@ def _codes(samples: np.ndarray, scale: float) -> np.ndarray:
     if samples.ndim == 2:
         return samples
     parts = np.rint(as_signal(samples).view(float) * scale)
-    return np.clip(parts, -(2**15), 2**15 - 1).astype(np.int16).reshape(-1, 2)
+    return np.clip(parts, -FULL_SCALE, FULL_SCALE - 1).astype(np.int16).reshape(-1, 2)

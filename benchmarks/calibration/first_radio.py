@@ -40,7 +40,7 @@ def first_radio() -> RegisterMap:
     return load_manifest(case.emitted().path / "rtl").register_map
 
 
-def _windows_db(air: Air, output: np.ndarray, start: int) -> np.ndarray:
+def windows_db(air: Air, output: np.ndarray, start: int) -> np.ndarray:
     return np.array(
         [air.excess_db(output, slice(at, at + WINDOW)) for at in range(start, len(output) - WINDOW, WINDOW)]
     )
@@ -63,7 +63,7 @@ def _scene_row(name: str) -> list[str]:
         air = scene.air(seed)
         output = CalibratingCanceller(first_radio()).process(*air.codes())
         figures.append(air.excess_db(output, scene.measured(seed)))
-        above = np.flatnonzero(_windows_db(air, output, scene.start(seed)) > figures[-1] + NEAR_DB)
+        above = np.flatnonzero(windows_db(air, output, scene.start(seed)) > figures[-1] + NEAR_DB)
         times.append(WINDOW * (int(above[-1]) + 1 if len(above) else 0))
     return [name, f"{scene.within:,}", f"**{max(figures):.2f}**", f"{max(times):,}", *_by_hand(scene)]
 

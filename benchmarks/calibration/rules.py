@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.calibration.first_radio import WINDOW, first_radio
+from benchmarks.calibration.first_radio import WINDOW, first_radio, windows_db
 from benchmarks.calibration.scenes import HARD_SCENES, SCENES
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import each
@@ -65,7 +65,7 @@ def _played(name: str) -> dict[str, np.ndarray]:
         codes = air.codes()
         for rule in figures:
             output = _canceller(rule).process(*codes)
-            worst = max(air.excess_db(output, slice(at, at + WINDOW)) for at in range(part.start, part.stop, WINDOW))
+            worst = windows_db(air, output, part.start).max()
             figures[rule] += np.array([air.excess_db(output, part), worst]) / len(SEEDS)
     return figures
 

@@ -52,9 +52,9 @@ class Scene:
     def air(self, seed: int) -> Air:
         samples, start = self.measured(seed).stop, self.start(seed)
         first = replace(Setting(delay=DELAYS[seed % len(DELAYS)], degrees=67.0 * seed), **self.setting)
-        changed = {name: (getattr(first, name) or 0) + value for name, value in (self.change or {}).items()}
+        changed = first.changed_by(self.change or {})
         wanted = self.wanted(seed, samples, start) if self.wanted else None
-        return on_air(self.tx(seed, samples, start), [(0, first), (start, replace(first, **changed))], seed, wanted)
+        return on_air(self.tx(seed, samples, start), [(0, first), (start, changed)], seed, wanted)
 
 
 def _doubled(seed: int, samples: int, start: int) -> Samples:

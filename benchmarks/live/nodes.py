@@ -1,6 +1,6 @@
 """Two simulated nodes on one frequency, each with GNU Radio's OFDM modem and the radio in its physical order."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -42,8 +42,7 @@ class Story:
     def schedule(self, first: Setting) -> Schedule:
         schedule = [(0, first)]
         for start, change in self.changes.items():
-            last = schedule[-1][1]
-            schedule.append((start, replace(last, **{name: getattr(last, name) + by for name, by in change.items()})))
+            schedule.append((start, schedule[-1][1].changed_by(change)))
         return schedule
 
 
@@ -58,18 +57,24 @@ class Heard:
 class Link:
     def __init__(self, folder: Path, story: Story) -> None:
         self._folder, self._story = folder, story
-        write_block(folder / "block", TrainOptions(), 1.0, True)
+        if not (folder / "block").exists():
+            write_block(folder / "block", TrainOptions(), 1.0, True)
         self._packets = self._modulated(story.samples // min(PERIODS) + 1)
         self._far = cache(self._far_signal)
         self._alone = [on_air(self._sent(node, False), story.schedule(radio)) for node, radio in enumerate(RADIOS)]
-        # Given its delay and a recording with the far end silent, and adaptive: the best that a linear canceller does.
-        alone, linear = self._alone[0], Run(folder / "linear")
+
+    def _linear_block(self) -> Path:
+        """Given its delay and a recording with the far end silent, and adaptive: the best that a linear one does."""
+        alone, linear = self._alone[0], Run(self._folder / "linear")
+        if (block := linear.path / "software").exists():
+            return block
         linear.train(
             Source.from_arrays(*(port[TRAINING] / FULL_SCALE for port in (alone.tx, alone.rx))),
             TrainOptions(only="linear"),
         )
         linear.quantize(QuantizeOptions("linear", bits=16, adapt=True, tx_scale=FULL_SCALE, rx_scale=FULL_SCALE))
         linear.software()
+        return block
 
     def heard(self, way: str, level_db: float) -> Heard:
         """`level_db` is the wanted signal's power over the noise, while it is on."""
@@ -81,7 +86,7 @@ class Link:
             rx = air.rx - air.rx.mean() * (way in (HALF_DUPLEX, UNCANCELLED))
             for port, samples in (("tx", air.tx), ("rx", np.delete(rx, slice(at, at + lost)))):
                 (samples / FULL_SCALE).astype(np.complex64).tofile(self._folder / f"{node}.{port}")
-        block = self._folder / ("linear/software" if way == LINEAR else "block")
+        block = self._linear_block() if way == LINEAR else self._folder / "block"
         canceller = {LINEAR: "trained", CALIBRATING: "calibrating"}.get(way, "none")
         in_gnuradio(block, self._folder, GRAPH, "receive", canceller, RATE)
         starts: dict[bool, list[int]] = {True: [], False: []}

@@ -13,7 +13,7 @@ from fdsic.capture.io.sample_stream import SampleStream
 from fdsic.capture.io.streams import Streams
 from fdsic.common.dsp import as_pairs
 from fdsic.common.progress import progress
-from fdsic.interface.manifest import load_manifest
+from fdsic.interface.manifest import Manifest, load_manifest
 from fdsic.interface.options import FIRST_RADIO_MAX_DELAY
 from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.arithmetic import to_codes
@@ -21,7 +21,7 @@ from fdsic.software.calibrating import CalibratingCanceller
 from fdsic.software.fdsic_calibrating import LOAD_LAG
 from fdsic.software.fdsic_calibrator import PAIRS
 from fdsic.store.directory import RTL
-from fdsic.store.figures import CalibrationEvent
+from fdsic.store.figures import CalibrationEvent, first_load
 from fdsic.store.stored import Stored
 
 
@@ -43,10 +43,10 @@ class _RecordedTx:
 def calibrating(stored: Stored, streams: Streams) -> Streamed:
     """A run with a radio gets that radio's delays. Any other has at least those of a first radio."""
     design = stored.design
-    manifest = load_manifest(stored.directory.path / RTL) if "verilog" in stored.results else None
+    manifest = _radio_manifest(stored)
     radio = manifest.radio if manifest else None
     register_map = RegisterMap(design, max(design.tx_delay, FIRST_RADIO_MAX_DELAY).bit_length())
-    if manifest and radio:
+    if manifest:
         register_map = replace(register_map, delay_bits=manifest.delay_bits)
     rx_delay = radio.rx_delay if radio else design.rx_delay
     scales = design.scales_for(streams.tx.is_codes, streams.rx.is_codes)
@@ -59,32 +59,33 @@ def calibrating(stored: Stored, streams: Streams) -> Streamed:
     return Streamed(streams, canceller, Alignment(-rx_delay), scales)
 
 
+def _radio_manifest(stored: Stored) -> Manifest | None:
+    manifest = load_manifest(stored.directory.path / RTL) if "verilog" in stored.results else None
+    return manifest if manifest and manifest.radio else None
+
+
 def _peak(stream: SampleStream) -> float:
     starts = progress("finding the peak", range(0, len(stream), BLOCK_SAMPLES), unit="block")
     return max(float(np.abs(as_pairs(stream[start : start + BLOCK_SAMPLES])).max()) for start in starts) or 1.0
 
 
-def calibration_events(streamed: Streamed) -> list[CalibrationEvent]:
-    """One for each recording so far, with its sample counted in rx."""
+def calibration_events(streamed: Streamed, known: int = 0) -> list[CalibrationEvent]:
+    """One for each recording so far but the first `known`, with its sample counted in rx."""
     canceller = streamed.canceller
-    events = canceller.events if isinstance(canceller, CalibratingCanceller) else []
+    events = canceller.events[known:] if isinstance(canceller, CalibratingCanceller) else []
     return [cast(CalibrationEvent, {"sample": event.sample - streamed.lead, **event.outcome}) for event in events]
 
 
-def first_load(events: Sequence[CalibrationEvent]) -> int | None:
-    return next((event["sample"] for event in events if event["action"] == "loaded"), None)
-
-
-def calibration_warnings(events: Sequence[CalibrationEvent]) -> Iterator[str]:
+def calibration_warnings(stored: Stored, events: Sequence[CalibrationEvent]) -> Iterator[str]:
     if not events:
         yield f"Nothing was loaded: the first load comes after {PAIRS + LOAD_LAG:,} samples. Give a longer recording."
-    elif first_load(events) is None:
+    elif (first := first_load(events)) is None:
         # A radio that sends in packets has many recordings with no tx, and they are not the cause.
         causes = Counter(event["message"] for event in events if event["limit"] != "no_tx")
         cause = max(causes, key=causes.__getitem__, default=events[0]["message"])
         yield f"Nothing was loaded, and the output is rx. {cause}"
     else:
-        if (first := next(event for event in events if event["action"] == "loaded"))["lag"]:
+        if first["lag"] and _radio_manifest(stored):
             yield _beyond_the_core(first)
         if events[-1]["limit"] not in ("noise", "no_tx", "step"):
             yield f"At the end: {events[-1]['message']}"

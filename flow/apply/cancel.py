@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fdsic.apply.calibration import calibrating, calibration_events, calibration_warnings, first_load
+from fdsic.apply.calibration import calibrating, calibration_events, calibration_warnings
 from fdsic.apply.streaming import Streamed
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.diagnosis.excitation import HOTTER_DB
@@ -26,7 +26,7 @@ from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ROUNDING_POWER, Codes, to_codes
 from fdsic.report.timeline import Timeline, Windows
 from fdsic.software.calibrating import CalibratingCanceller
-from fdsic.store.figures import CancelFigures
+from fdsic.store.figures import CalibrationEvent, CancelFigures, first_load
 from fdsic.store.stored import Stored
 
 log = logging.getLogger("fdsic")
@@ -85,6 +85,7 @@ def cancel(
     canceller = streamed.canceller
     clipped = streamed.clipped
     done, is_loaded = 0, False
+    events: list[CalibrationEvent] = []
     # The first outputs lack the tx history, and would outweigh a short recording's residual.
     unsettled = min(design.tx_delay + design.history, samples - 1)
     sums = _Sums()
@@ -99,9 +100,10 @@ def cancel(
             write(residual)
             level.add(tx)
             show(tx, rx, residual)
-            if calibrate and not is_loaded and (loaded := first_load(calibration_events(streamed))) is not None:
+            events += (news := calibration_events(streamed, len(events)))
+            if not is_loaded and (load := first_load(news)):
                 # The start in bypass would outweigh all that follows.
-                is_loaded, sums, unsettled = True, _Sums(), min(loaded + design.history, samples - 1)
+                is_loaded, sums, unsettled = True, _Sums(), min(load["sample"] + design.history, samples - 1)
             sums.add(*(codes[max(unsettled - done, 0) :] for codes in (rx, residual)))
             done += len(rx)
             bar.update(len(rx))
@@ -117,8 +119,8 @@ def cancel(
         "simulated": bool(origin["simulated"]),
     }
     if calibrate:
-        figures["calibration"] = calibration_events(streamed)
-    for warning in (*streams.notes(0, samples), *_warnings(figures, clipped)):
+        figures["calibration"] = events
+    for warning in (*streams.notes(0, samples), *_warnings(stored, figures, clipped)):
         log.warning(warning)
     if design.simulated and not (figures["simulated"] or calibrate):
         log.warning("This design was trained on the simulated radio. Train on a recording of your own for a real one.")
@@ -161,12 +163,12 @@ def _trained_level(stored: Stored) -> float:
     return _Level().add(to_codes(dataset.tx[dataset.training], stored.design.tx_scale)[0]).power
 
 
-def _warnings(figures: CancelFigures, clipped: Counter[str]) -> Iterator[str]:
+def _warnings(stored: Stored, figures: CancelFigures, clipped: Counter[str]) -> Iterator[str]:
     for port, count in (+clipped).items():
         yield f"{counted(count, 'sample')} of {port} exceeded the core's 16-bit port and were clipped."
     if "calibration" in figures:
         # The others speak of the training, which a calibrated core has left behind.
-        yield from calibration_warnings(figures["calibration"])
+        yield from calibration_warnings(stored, figures["calibration"])
         return
     if figures["tx_level_db"] > HOTTER_DB:
         yield (

@@ -131,9 +131,9 @@ def cancel(given: Namespace) -> None:
     for event in events:
         if event["action"] != "kept" or event["slip"] or event is events[-1]:
             print(f"Sample {event['sample']:,}: {event['text']}")
-    span = (
-        "from the first load on" if any(event["action"] == "loaded" for event in events) else "over the whole recording"
-    )
+    from fdsic.store.figures import first_load
+
+    span = "from the first load on" if first_load(events) else "over the whole recording"
     print(
         f"Wrote {figures['samples']:,} samples to {given.output}. Cancellation {span}: "
         f"{_labelled(figures, 'cancellation_db')}; {figures['saturated_samples']:,} saturated samples."

@@ -3,6 +3,7 @@
 A key is `NotRequired` if an older release or another option leaves it out, or if no later stage needs it.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Any, NotRequired
 
 from pydantic import ConfigDict, Field, StringConstraints, with_config
@@ -243,3 +244,7 @@ class ReloadFigures(DesignFigures):
     shape_hash: str
     simulated: bool
     rtl_cancellation_db: NotRequired[float]
+
+
+def first_load(events: Sequence[CalibrationEvent]) -> CalibrationEvent | None:
+    return next((event for event in events if event["action"] == "loaded"), None)

@@ -62,13 +62,13 @@ KERNEL double two_to_the(int exponent)
     return exponent < 0 ? 1 / (double)((uint64_t)1 << -exponent) : (double)((uint64_t)1 << exponent);
 }
 
-/* To nearest, within a signed word of so many bits. */
+/* To nearest, within a signed word of up to 31 bits. Truncating rounds down once it is positive. */
 KERNEL int32_t code_of(double value, int bits)
 {
     const double half_range = two_to_the(bits - 1);
     const double raised = least(most(value, -half_range), half_range - 1) + half_range;
 
-    return (int32_t)((int64_t)(raised + 1.0 / 2) - (int64_t)half_range);
+    return (int32_t)(raised + 1.0 / 2) - (int32_t)half_range;
 }
 
 KERNEL complex_t codes_of(complex_t a, int bits)

@@ -62,6 +62,12 @@ def test_floats_of_any_scale_serve_a_first_radio(first_radio, tmp_path, scale):
     assert figures["cancellation_db"] > 49 and figures["clipped_samples"] == 0
 
 
+def test_a_run_with_no_radio_gets_no_advice_for_one(cancel, adaptive_run):
+    air = on_air(ofdm(3, 120_000), [(0, Setting(delay=3000))])
+    status, printed, errors = cancel(*air.codes(), directory=adaptive_run.path)
+    assert status == 0 and "Loaded a whole fit" in printed and "--max-delay" not in errors
+
+
 def test_it_heals_slips_on_either_side_and_lists_them(cancel, tmp_path):
     air = on_air(ofdm(3, 1_900_000), [(0, Setting(delay=200_000))])
     tx, rx = air.codes()

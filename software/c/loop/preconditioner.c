@@ -1,5 +1,7 @@
 #include "loop/preconditioner.h"
 
+#include "numbers.h"
+
 /* The table's rows are those of the two matrices in turn. */
 static int32_t table_word(const int32_t *words, int matrix, int row, int column)
 {
@@ -19,16 +21,6 @@ INTERNAL void preconditioner_load(preconditioner_t *preconditioner, const int32_
                 preconditioner->matrices[matrix][1][column * PADDED + row] = word - mirrored;
 #endif
             }
-}
-
-/* A sum of any size, rounded half up and saturated. Truncating rounds down once it is positive. */
-KERNEL int32_t direction_of(double sum)
-{
-    enum { HALF_RANGE = 1 << (DIRECTION_BITS - 1) };
-    const double raised = sum / (1 << (DIRECTION_SHIFT + HAS_COMPLEX_LOOP)) + (HALF_RANGE + 1.0 / 2);
-    const double capped = raised < 2 * HALF_RANGE - 1 ? raised : 2 * HALF_RANGE - 1;
-
-    return (int32_t)(capped > 0 ? capped : 0) - HALF_RANGE;
 }
 
 /* Nothing is rounded here, so one instruction gives the same as two. */
@@ -71,7 +63,8 @@ KERNEL void multiply(const double *real, const double *imaginary, const taps_t *
     for (int part = 0; part < 2; part++) {
         ROLLED
         for (int row = 0; row < PADDED; row++)
-            direction->part[part][row] = direction_of(sums[part][row]);
+            direction->part[part][row] =
+                code_of(sums[part][row] / (1 << (DIRECTION_SHIFT + HAS_COMPLEX_LOOP)), DIRECTION_BITS);
     }
 }
 
