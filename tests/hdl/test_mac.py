@@ -1,11 +1,13 @@
+from itertools import product
 from math import ceil
 
 import numpy as np
 import pytest
-from amaranth import signed, unsigned
+from amaranth import Const, signed, unsigned
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from fdsic.hdl.datapath.history import tapped
 from fdsic.hdl.datapath.mac import SignalFactors, multiply_accumulate, sums_of_products
 from fdsic.hdl.datapath.pipeline import Timed
 from tests.designs import words
@@ -50,3 +52,36 @@ def test_signed_terms_of_different_times_meet(datapath, cycles):
 
     samples = [[-8, 7], [3, -8], [0, 5]]
     assert datapath(cycles, [signed(4)] * 2, build, samples)[0] == [[a * a - b * b, a * b] for a, b in samples]
+
+
+@settings(max_examples=10)
+@given(st.lists(st.integers(0, 9), min_size=1, max_size=8, unique=True), st.integers(2, 9), st.integers(0, 20))
+def test_taps_are_exact_from_reset_however_long_they_wait(datapath, taps, cycles, wait):
+    def build(block, inputs):
+        features = {signal.name: block.step(signal, 0, f"{signal.name}_late") for signal in inputs}
+        line = tapped(block, features, taps)
+        weights = [Timed(Const(n + 1, 6), wait) for n in range(len(line))]
+        return multiply_accumulate(block, {"total": line}, SignalFactors([weights]))[0]
+
+    samples = words(np.random.default_rng(1), 6, (40, 2))
+    padded = np.vstack([np.zeros((9, 2), int), samples])
+    expected = [[int(padded[9 + n - np.array(taps)].ravel() @ np.arange(1, 2 * len(taps) + 1))] for n in range(40)]
+    assert datapath(cycles, [signed(6)] * 2, build, samples)[0] == expected
+
+
+@pytest.mark.parametrize(("a_bits", "b_bits"), [(3, 2), (2, 5)])
+def test_small_products_in_luts_are_exact_and_take_no_multiplier(datapath, a_bits, b_bits):
+    def build(block, inputs):
+        block.prefers_luts = True
+        return sums_of_products(block, {"product": [(1, *(Timed(signal, 0) for signal in inputs))]})
+
+    samples = list(product(*(range(-(2 ** (bits - 1)), 2 ** (bits - 1)) for bits in (a_bits, b_bits))))
+    totals, _, block = datapath(1, [signed(a_bits), signed(b_bits)], build, samples)
+    assert totals == [[a * b] for a, b in samples] and block.multipliers == 0
+
+
+@pytest.mark.parametrize(("cycles", "wait"), [(3, 11), (3, 48), (3, 50), (4, 17), (2, 30)])
+def test_a_value_waits_in_registers_or_in_a_memory(datapath, cycles, wait):
+    samples = words(np.random.default_rng(2), 16, (50, 1)).tolist()
+    waited = datapath(cycles, [signed(16)], lambda block, x: [Timed(block.at(Timed(x[0], 0), wait), wait)], samples)
+    assert waited[0] == samples

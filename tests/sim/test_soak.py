@@ -22,6 +22,14 @@ def test_an_adaptive_core_is_exact_through_every_kind_of_event(adaptive_run, cop
     assert figures["samples"] >= 200_000 and min(figures[event] for event in EVENTS) > 5
 
 
+@pytest.mark.parametrize(("taps", "cycles"), [(4, 2), (13, 3), (13, 5)])
+def test_so_is_one_with_a_complex_loop_whose_sums_lie_in_registers_or_in_memories(tmp_path, taps, cycles):
+    design = random_design("hammerstein", taps=taps, tables=6, adapt=True, is_complex=True)
+    write_package(tmp_path / "rtl", design, CoreOptions(cycles), codes(1, 9), codes(2, 9))
+    figures = run_soak(tmp_path / "rtl", codes(1, 900), codes(2, 900), 50_000, 0)
+    assert figures["samples"] >= 50_000 and not figures["failures"]
+
+
 def test_so_is_a_tracking_network_that_always_answers_okay(tmp_path):
     options = CoreOptions(3, prefix="a__b", always_okay=True)
     write_package(tmp_path / "rtl", random_design(track=True), options, codes(1, 9), codes(2, 9))
