@@ -21,12 +21,15 @@
 #define KERNEL static inline ALWAYS_INLINE MAY_BE_UNUSED
 
 /* Marks a short loop over one of the design's tables, for the same reason. Clang needs no telling.
+ * PARTLY_UNROLLED marks a long one that cannot be vectorised, and whose own counting costs as much as its work.
  * ROLLED marks a short loop that GCC would unroll, and then fail to vectorise. */
 #if defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__)
 #define UNROLLED _Pragma("GCC unroll 64")
+#define PARTLY_UNROLLED _Pragma("GCC unroll 8")
 #define ROLLED _Pragma("GCC unroll 1")
 #else
 #define UNROLLED
+#define PARTLY_UNROLLED
 #define ROLLED
 #endif
 

@@ -76,6 +76,7 @@ static void look_up(front_end_t *restrict front, int count)
 
     for (int lag = 0; lag < TABLE_LAG; lag++)
         rows[lag] = front->tables[front->addresses[TABLE_LAG - 1 - lag]];
+    PARTLY_UNROLLED
     for (int n = 0; n < count; n++) {
         UNROLLED
         for (int lag = TABLE_LAG; lag > 0; lag--)

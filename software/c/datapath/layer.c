@@ -126,6 +126,7 @@ INTERNAL void layer_take_complex(layer_t *restrict layer, const layer_shape_t *s
     int32_t any = 0, total = 0;
 
     layer->shift = shape->output.shift + added_shift;
+    ROLLED
     for (int pair = 0; pair < shape->pairs; pair++) {
         layer->low_weights[pair] = paired(real[pair], -imaginary[pair]);
         layer->low_weights[shape->pairs + pair] = paired(imaginary[pair], real[pair]);

@@ -6,30 +6,37 @@
 enum { TILE_VECTORS = 4 };
 REQUIRE(a_tile_fits_the_spare_room, LONGEST_TILE >= TILE_VECTORS * LANES);
 
-/* One tile, from sample n on. If it `slides`, each pair lies one place after the last. */
+/* One tile, from sample n on. If it `slides`, each pair lies one place after the last. A tile of fewer vectors lets its
+ * pairs take turns at several sums, since each product must wait for the sum before it. */
 KERNEL void sum_tile(operands_t operands, const uint32_t *weights, const int32_t starts[2], int shift, rows_t rows,
                      int n, int vectors, int slides)
 {
+    const int turns = TILE_VECTORS / vectors;
     vector sums[2][TILE_VECTORS];
 
     for (int row = 0; row < 2; row++)
-        for (int k = 0; k < vectors; k++)
-            sums[row][k] = in_every_lane(starts[row]);
-    for (int p = 0; p < operands.pairs; p++) {
-        const vector first = in_every_lane((int32_t)weights[p]);
-        const vector second = in_every_lane((int32_t)weights[operands.pairs + p]);
-        const uint32_t *tile = operands.inputs + (slides ? p : operands.offsets[p]) + n;
+        for (int k = 0; k < turns * vectors; k++)
+            sums[row][k] = in_every_lane(k < vectors ? starts[row] : 0);
+    for (int round = 0; round < operands.pairs; round += turns)
+        for (int turn = 0; turn < turns; turn++) {
+            const int p = round + turn;
+            const vector first = in_every_lane((int32_t)weights[p]);
+            const vector second = in_every_lane((int32_t)weights[operands.pairs + p]);
+            const uint32_t *tile = operands.inputs + (slides ? p : operands.offsets[p]) + n;
 
-        for (int k = 0; k < vectors; k++) {
-            const vector signals = load_pairs(tile + k * LANES);
+            for (int k = 0; k < vectors; k++) {
+                const vector signals = load_pairs(tile + k * LANES);
 
-            sums[0][k] = add_products(sums[0][k], signals, first);
-            sums[1][k] = add_products(sums[1][k], signals, second);
+                sums[0][turn * vectors + k] = add_products(sums[0][turn * vectors + k], signals, first);
+                sums[1][turn * vectors + k] = add_products(sums[1][turn * vectors + k], signals, second);
+            }
         }
-    }
     for (int row = 0; row < 2; row++)
-        for (int k = 0; k < vectors; k++)
+        for (int k = 0; k < vectors; k++) {
+            for (int turn = 1; turn < turns; turn++)
+                sums[row][k] += sums[row][turn * vectors + k];
             store_shifted(rows[row] + n + k * LANES, sums[row][k], shift);
+        }
 }
 
 INTERNAL void sum_products(operands_t operands, const uint32_t *weights, const int32_t starts[2], int shift,

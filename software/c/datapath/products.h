@@ -16,7 +16,8 @@ typedef struct {
 INTERNAL void sum_products(operands_t operands, const uint32_t *weights, const int32_t starts[2], int shift,
                            rows_t rows, int count);
 
-/* The same where pair p of sample n is inputs[p + n], for the few n of a FIR's lags. It reads a tile beyond them. */
+/* The same where pair p of sample n is inputs[p + n], for the few n of a FIR's lags. It reads a tile beyond them.
+ * `pairs` must be a multiple of four. */
 enum { SLIDES = LONGEST_LAG + 1 };
 INTERNAL void slide_products(const uint32_t *inputs, const uint32_t *weights, int pairs, rows_t rows);
 
