@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fdsic.quantize.adaptive.formats import block_bits
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.branches import BranchModel, FrontEndModel
@@ -41,3 +42,8 @@ def require_equal(got: Codes, expected: Codes) -> None:
             f"{len(differing)} of {len(got)} samples differ, first at sample {first}: the RTL gave "
             f"{tuple(got[first].tolist())} and the bit-true model {tuple(expected[first].tolist())}"
         )
+
+
+def settling_samples(design: Design) -> int:
+    """The meters and the loops have finished with a sample within so many sample periods of its output."""
+    return 2 ** block_bits(design.adaptation.adapted if design.adaptation else 0)

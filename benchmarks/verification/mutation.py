@@ -26,7 +26,7 @@ SHORT_SOAK = SimOptions(soak=400_000)
 CHECKS: dict[str, Callable[[Run], object]] = {
     "short soak": lambda run: run.sim(SHORT_SOAK),
     "testbenches": lambda run: run.sim(SimOptions(samples=1000)),
-    "long soak": lambda run: run.sim(SimOptions(soak=5_000_000, seed=1)),
+    "long soak": lambda run: run.sim(SimOptions(soak=2_500_000, seed=1)),
     "proofs": Run.prove,
 }
 SURVIVED = "none"

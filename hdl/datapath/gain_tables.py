@@ -39,21 +39,15 @@ def carrier_gains(
         registers = ", ".join(f"GAINS{each.number}" for each in group)
         summary = f"{registers}: {len(group[0].table.gains)} complex gains in each of three banks. Zero in MODE 1."
         part = block.child(name, summary)
-        gains = _look_up(part, name, group, front.gain_bits, bank, is_off)
-        for carrier, pair in _by_carrier(part, gains, [each.table.carrier for each in group], front.unity):
+        in_turn = _look_up(part, name, group, front.gain_bits, bank, is_off)
+        for carrier, pair in _by_carrier(part, in_turn, [each.table.carrier for each in group], front.unity):
             terms[carrier].append(pair)
-    return [
-        [
-            _total(
-                block,
-                parts,
-                front.unity * sum(table.carrier == carrier for table in front.tables),
-                f"gain{carrier}_{name}",
-            )
-            for name, *parts in zip("iq", *pairs, strict=True)
-        ]
-        for carrier, pairs in terms.items()
-    ]
+    gains = []
+    for carrier, pairs in terms.items():
+        bound = front.unity * sum(table.carrier == carrier for table in front.tables)
+        by_part = zip("iq", *pairs, strict=True)
+        gains.append([_total(block, parts, bound, f"gain{carrier}_{name}") for name, *parts in by_part])
+    return gains
 
 
 def _sharing(tables: list[_Table], most: int) -> Iterator[list[_Table]]:
@@ -71,9 +65,9 @@ def _look_up(block: Block, name: str, group: list[_Table], bits: int, bank: Time
     write_port, read_port = block.memory("banks", 2 * bits, BANKS * len(trained), trained)
     write = group[0].write
     strobes = [each.write.strobe for each in group]
-    written = Cat(
-        Cat(s for n, s in enumerate(strobes) if n >> bit & 1).any() for bit in range((count - 1).bit_length())
-    )
+    # The number of the table whose strobe is high.
+    places = range((count - 1).bit_length())
+    written = Cat(Cat(strobe for n, strobe in enumerate(strobes) if n >> bit & 1).any() for bit in places)
     slots = Slots(block, group[0].address.time)
     index = slots.in_turn([each.address for each in group])[-index_bits:]
     address: Value = Cat(index, banked(block.at(bank, slots.start), slots.counter(count), count, BANKS))
@@ -103,11 +97,9 @@ def _by_carrier(block: Block, gains: list[Timed], carriers: list[int], unity: in
     sums = [Signal(shape, name=f"sum_{part}", reset_less=True) for part in "iq"]
     for total, gain, part in zip(sums, gains, "iq", strict=True):
         block.m.d.sync += total.eq(block.sum_with_carry(gain.value, Mux(restarts, 0, total), Const(0), f"twice_{part}"))
-    for carrier, slot in {carrier: slot for slot, carrier in enumerate(carriers)}.items():
-        yield (
-            carrier,
-            [block.capture(s, time + 1 + slot, f"share{carrier}_{p}") for p, s in zip("iq", sums, strict=True)],
-        )
+    last_clocks = {carrier: time + 1 + slot for slot, carrier in enumerate(carriers)}
+    for carrier, clock in last_clocks.items():
+        yield carrier, [block.capture(s, clock, f"share{carrier}_{p}") for p, s in zip("iq", sums, strict=True)]
 
 
 def _total(block: Block, terms: list[Timed], bound: int, name: str) -> Timed:
@@ -116,6 +108,5 @@ def _total(block: Block, terms: list[Timed], bound: int, name: str) -> Timed:
     half = len(terms) // 2
     halves = [_total(block, part, bound, name + end) for part, end in ((terms[:half], "a"), (terms[half:], "b"))]
     (a, b), time = block.meet(halves)
-    return block.capture(
-        a + b, time, name, min((a + b).shape(), signed_shape(bound - 1), key=lambda shape: shape.width)
-    )
+    narrowest = min((a + b).shape(), signed_shape(bound - 1), key=lambda shape: shape.width)
+    return block.capture(a + b, time, name, narrowest)

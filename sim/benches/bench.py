@@ -19,13 +19,11 @@ from fdsic.interface.tables import WORD_BYTES
 from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.design import Design
 from fdsic.sim.job import JOB_VARIABLE, Job
-from fdsic.sim.reference import expected_codes, output_codes, require_equal
+from fdsic.sim.reference import expected_codes, output_codes, require_equal, settling_samples
 
 CLOCK_NS = 10
 # A wait this many times the unstalled one is a hang.
 PATIENCE = 50
-# The adaptive loop has finished with a sample within this many sample periods of its output.
-ADAPTIVE_LOOP_SAMPLES = 64
 
 
 class Bench:
@@ -139,7 +137,7 @@ class Bench:
 
     async def settle(self) -> None:
         """Wait until the meters and loops behind the output have seen the last sample."""
-        behind = ADAPTIVE_LOOP_SAMPLES if self.design.adaptation else 4
+        behind = settling_samples(self.design) if self.design.adaptation else 4
         clocks = self.manifest.latency_cycles + behind * self.cycles
         await Timer(clocks * CLOCK_NS - CLOCK_NS // 2, "ns")
         await RisingEdge(self.dut.aclk)

@@ -15,7 +15,7 @@ namespace {
 // From a write's later handshake to the first launch that meets it. RegisterFile's docstring has the diagram.
 constexpr int WRITE_CLOCKS = 4, COMMIT_CLOCKS = 5;
 // By then the loops behind the output have finished with the last sample.
-constexpr uint64_t REST_CLOCKS = LATENCY + 64 * CYCLES, PATIENCE = 100 * REST_CLOCKS;
+constexpr uint64_t REST_CLOCKS = LATENCY + SETTLING_SAMPLES * CYCLES, PATIENCE = 100 * REST_CLOCKS;
 constexpr uint64_t REPORT_CLOCKS = 1 << 19;
 constexpr size_t MODEL_BATCH = 256;
 constexpr uint32_t SLVERR = 2;

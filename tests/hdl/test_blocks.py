@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from amaranth import Const, signed
+from amaranth import Const, Fragment, signed
 
 from fdsic.common.dsp import as_complex, as_pairs, tapped
 from fdsic.hdl.adaptive.fir import AdaptiveFirBlock
 from fdsic.hdl.axi.lite import RegisterFile
+from fdsic.hdl.core import Core
 from fdsic.hdl.datapath.branch import Loadable
 from fdsic.hdl.datapath.front_end import FrontEndControls, build_front_end
 from fdsic.hdl.datapath.pipeline import Timed
@@ -20,6 +21,7 @@ from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, RESIDUAL
 from fdsic.quantize.branches import FrontEndModel
 from fdsic.quantize.tracking import BLOCK, BitTrueTracker
+from fdsic.sim.reference import settling_samples
 from tests.designs import codes, random_design, random_rules
 
 pytestmark = pytest.mark.slow
@@ -123,3 +125,11 @@ def test_the_loop_gives_the_residual_through_its_guard_its_fallback_and_frozen_s
     assert model.recoveries and any(states) and not states[-1]
     shapes = [signed(PORT_BITS)] * 4 + [1]
     assert datapath(cycles, shapes, loop_around(design), np.column_stack([u, rx, frozen]))[0] == expected
+
+
+@pytest.mark.parametrize(("taps", "cycles"), [(14, 1), (14, 3), (62, 3)])
+def test_the_longest_loops_end_within_the_time_that_the_testbenches_allow(taps, cycles):
+    design = random_design("linear", taps=taps, adapt=True, is_complex=True)
+    core = Core(RegisterMap(design, 4), cycles)
+    Fragment.get(core, None)
+    assert core.block.length <= core.latency + settling_samples(design) * cycles
