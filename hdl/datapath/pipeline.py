@@ -47,8 +47,8 @@ def magnitude(shape: Shape) -> int:
 class Block(Elaboratable):
     """One Verilog module of the datapath, which opens with `summary`.
 
-    All blocks of a core share the pulse line, the folding and the registers that carry values along. Only the
-    pulse line has a reset: clearing it drops the samples in flight.
+    All blocks of a core share the pulse line, the folding and the registers that carry values along. A reset
+    clears the pulse line, which drops the samples in flight, and the counts of samples. The values have none.
     """
 
     def __init__(self, launch: Value, cycles: int, summary: str, root: "Block | None" = None) -> None:
