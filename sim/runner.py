@@ -1,6 +1,7 @@
 """Builds a core's Verilog in a simulator, runs the testbenches on it, and judges them."""
 
 import logging
+import os
 import shutil
 import tempfile
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -135,7 +136,8 @@ def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs
             modules.append("refresh_checks")
 
     # A long capture takes as long as all the other testbenches, so it gets a simulator of its own beside theirs.
-    is_split = samples >= LONG_CAPTURE and not options.waves
+    # A filter in the environment would override these two.
+    is_split = samples >= LONG_CAPTURE and not options.waves and "COCOTB_TEST_FILTER" not in os.environ
     filters = [rf"^(?!.*\.{CAPTURE}$)", rf"\.{CAPTURE}$"] if is_split else [None]
     results = [job.folder / f"results{number}.xml" for number in range(len(filters))]
 

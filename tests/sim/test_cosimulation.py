@@ -44,6 +44,12 @@ def test_an_adaptive_core_with_longer_blocks_and_other_rules_is_exact(tmp_path):
     check(tmp_path, random_design("linear", taps=15, adapt=True, seed=1, rules=random_rules(2)), 3)
 
 
+def test_beside_a_long_capture_every_other_testbench_runs_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("fdsic.sim.runner.LONG_CAPTURE", len(RX))
+    check(tmp_path, random_design("linear", taps=1), 1)
+    assert (tmp_path / "logs/sim.log").read_text().count("TESTS=") == 2
+
+
 def test_an_adaptive_core_has_no_unknown_bits(tmp_path, icarus):
     check(tmp_path, random_design("linear", taps=1, adapt=True), 1, "icarus")
 
