@@ -18,7 +18,7 @@ from benchmarks.verification.harmless import why_harmless
 from fdsic import CheckFailed, Run, SimOptions
 
 CORES = {
-    "adaptive Hammerstein": (replace(ADAPTIVE, cycles=4), 72),
+    "adaptive Hammerstein": (replace(ADAPTIVE, cycles=2), 72),
     "tracking network": (Case(recipe="--preset compact", formats="tracked", cycles=4), 36),
 }
 SHORT_SOAK = SimOptions(soak=400_000)
@@ -26,7 +26,7 @@ SHORT_SOAK = SimOptions(soak=400_000)
 CHECKS: dict[str, Callable[[Run], object]] = {
     "short soak": lambda run: run.sim(SHORT_SOAK),
     "testbenches": lambda run: run.sim(SimOptions(samples=1000)),
-    "long soak": lambda run: run.sim(SimOptions(soak=2_500_000, seed=1)),
+    "long soak": lambda run: run.sim(SimOptions(soak=5_000_000, seed=1)),
     "proofs": Run.prove,
 }
 SURVIVED = "none"
