@@ -33,7 +33,7 @@ def verilated(folder: Path, top: str, arguments: Sequence[str], optimisation: st
 
 def _build(folder: Path, command: Sequence[str | Path], environment: Mapping[str, str]) -> None:
     with still_working("building"):
-        built = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
+        built = subprocess.run(command, cwd=folder, env=environment, capture_output=True, errors="replace", check=False)
     if built.returncode:
         raise build_failure(str(command[0]), built.stderr)
 
