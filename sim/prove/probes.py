@@ -55,6 +55,11 @@ class Probed:
         """A sample is in the datapath for so many clocks."""
         return self.ports["pulses"][1]
 
+    @property
+    def loaded_only(self) -> list[int]:
+        """The numbers of the memories that only the bus writes."""
+        return [number for number, starts in enumerate(self.bank_starts) if len(starts) == BANKS - 1]
+
 
 def probed_netlist(manifest: Manifest, verilog: Path) -> Probed:
     """Writes NETLIST beside `verilog`."""
