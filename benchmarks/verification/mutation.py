@@ -18,7 +18,7 @@ from benchmarks.verification.harmless import why_harmless
 from fdsic import CheckFailed, Run, SimOptions
 
 CORES = {
-    "adaptive Hammerstein": (replace(ADAPTIVE, cycles=2), 72),
+    "adaptive Hammerstein": (replace(ADAPTIVE, cycles=4), 72),
     "tracking network": (Case(recipe="--preset compact", formats="tracked", cycles=4), 36),
 }
 SHORT_SOAK = SimOptions(soak=400_000)

@@ -73,8 +73,11 @@ class HeldColumns(SignalFactors):
         self._columns = columns = _half_of_gradient(block, gradient, position, "column")
         super().__init__([_turned(block, columns, gradient, position) if is_complex else columns], "operand", None)
 
-    def own_gradient(self, block: Block, time: int) -> Timed:
-        """The sample's own tap is among the columns in one of the two halves, so it takes no wide mux."""
+    def own_gradient(self, block: Block, _: int) -> Timed:
+        """The sample's own tap is among the columns in one of the two halves, so it takes no wide mux.
+
+        It is taken as soon as the columns are ready, which is before any reader needs it.
+        """
         (half, tap, *values), time = block.align([self._position.half, self._position.tap, *self._columns])
         own = block.keep(select(tap[1:], values), time, "own_gradient", half == tap[0])
         return block.zeroed(block.step(~half, time, "is_first_half"), own)
@@ -96,8 +99,10 @@ def _turned(block: Block, operands: list[Timed], gradient: list[Timed], position
     pairs = list(zip(values[: len(operands)], values[len(operands) :], strict=True))
 
     def turned(name: str, adds: Value) -> list[Timed]:
-        # One adder does both: a difference is the sum with the inverted bits and a carry.
-        sums = (own + Mux(adds, other, ~other) + ~adds for own, other in pairs)
+        sums = (
+            block.sum_with_carry(own, Mux(adds, other, ~other), ~adds, f"{name}{n}_doubled")
+            for n, (own, other) in enumerate(pairs)
+        )
         return [block.step(each, time, f"{name}{n}", TURNED) for n, each in enumerate(sums)]
 
     return turned("turned_left", is_q) + turned("turned_right", ~is_q)

@@ -15,8 +15,7 @@ from amaranth import Cat, Const, Mux, Value
 from fdsic.common.words import counted
 from fdsic.hdl.adaptive import taps
 from fdsic.hdl.adaptive.fallback import Fallback
-from fdsic.hdl.adaptive.folded_gradient import regressor_features
-from fdsic.hdl.adaptive.gradient import gradient_of, scaled_error
+from fdsic.hdl.adaptive.gradient import gradient_of, regressor_features, scaled_error
 from fdsic.hdl.adaptive.guard import divergence_guard
 from fdsic.hdl.adaptive.preconditioner import preconditioned
 from fdsic.hdl.adaptive.schedule import block_before, position_of
@@ -118,8 +117,7 @@ class AdaptiveFirBlock:
         block = self._loop.child("regressors", f"The FIR's inputs again, in {regressor.bits} bits. Reset clears them.")
 
         def features(pair: list[Timed], resize: Resize, name: str) -> dict[str, Timed]:
-            i, q = resize_pair(block, pair, resize, "nearest", name)[0]
-            return regressor_features(block, name, [i, q]) if block.is_folded else {f"{name}_i": i, f"{name}_q": q}
+            return regressor_features(block, name, *resize_pair(block, pair, resize, "nearest", name)[0])
 
         of_u = Resize(shift=regressor.shift + design.linear.input.bits - self._layer.input_bits, bits=regressor.bits)
         line = tapped(block, features(self._fed, of_u, "narrow_u"), design.linear.taps, time)

@@ -62,12 +62,6 @@ class GradientWords:
         return read.data
 
 
-def regressor_features(block: Block, name: str, pair: list[Timed]) -> dict[str, Timed]:
-    """What the three products need of a regressor."""
-    i, q = pair
-    return {f"{name}_i_less_q": block.subtract(i, q, f"{name}_i_less_q"), f"{name}_q": q, f"{name}_i": i}
-
-
 def folded_gradient(
     block: Block, regressors: Sequence[Operand], taps: int, error: list[Timed], of_dc: list[Timed], position: Position
 ) -> GradientWords:

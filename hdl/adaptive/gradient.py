@@ -66,6 +66,13 @@ def _scaled(block: Block, pair: list[Timed], error: Resize, exponent: Timed) -> 
     return [block.capture(scaled.value, scaled.time + slot, f"scaled_{part}") for slot, part in enumerate("iq")]
 
 
+def regressor_features(block: Block, name: str, i: Timed, q: Timed) -> dict[str, Timed]:
+    """What a tap's products need of its regressor, in the order in which `gradient_of` takes them."""
+    if block.is_folded:
+        return {f"{name}_i_less_q": block.subtract(i, q, f"{name}_i_less_q"), f"{name}_q": q, f"{name}_i": i}
+    return {f"{name}_i": i, f"{name}_q": q}
+
+
 def gradient_of(
     parent: Block, regressors: Sequence[Operand], taps: int, error: list[Timed], position: Position
 ) -> list[Timed] | GradientWords:
