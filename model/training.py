@@ -1,6 +1,6 @@
 """From a dataset to the float cancellers.
 
-Each fit runs on one thread, because the order of a sum, and so the result, depends on the thread count.
+BLAS and torch get one thread, because the order of a sum, and so the result, depends on the thread count.
 """
 
 from collections.abc import Iterator, Sequence

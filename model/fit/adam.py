@@ -50,16 +50,15 @@ def descend(
     batches = list(blocks(slice(0, len(rows)), schedule.batch))
     no_correction = np.zeros((problem.taps, 2), np.float32)
     fits_by_restart: list[list[Fit]] = [[] for _ in range(schedule.restarts)]
-    with one_thread(), torch.enable_grad():
+    with one_thread(), torch.inference_mode():
         for epoch in progress("training", range(schedule.epochs), unit="epoch"):
             random.shuffle(rows)
             for step, batch in enumerate(batches):
                 inputs = torch.from_numpy(problem.inputs(rows[batch], shape.taps))
-                target = torch.from_numpy(problem.target[rows[batch]])
-                error = _forward(weights, biases, inputs) - target.T
+                target = torch.from_numpy(problem.target.take(rows[batch], axis=0))
                 share_done = (epoch + (step + 0.5) / len(batches)) / schedule.epochs
-                optimiser.step(error.square().sum() / target.numel(), schedule.rate_at(share_done))
-            layers = [torch.cat(pair, dim=2).detach().numpy() for pair in zip(weights, biases, strict=True)]
+                optimiser.step(_gradients(weights, biases, inputs, target), schedule.rate_at(share_done))
+            layers = [torch.cat(pair, dim=2).numpy() for pair in zip(weights, biases, strict=True)]
             for restart, fits in enumerate(fits_by_restart):
                 fits.append(Fit(shape.taps, tuple(layer[restart] for layer in layers), no_correction))
     return fits_by_restart
@@ -71,17 +70,29 @@ def _initial(
     weights, biases = [], []
     for inputs, outputs in shapes:
         drawn = random.uniform(-1, 1, (restarts, outputs, inputs)) * (6 / (inputs + outputs)) ** 0.5
-        weights.append(torch.tensor(drawn, dtype=torch.float32, requires_grad=True))
-        biases.append(torch.zeros(restarts, outputs, 1, dtype=torch.float32, requires_grad=True))
+        weights.append(torch.tensor(drawn, dtype=torch.float32))
+        biases.append(torch.zeros(restarts, outputs, 1, dtype=torch.float32))
     return weights, biases
 
 
-def _forward(weights: list[torch.Tensor], biases: list[torch.Tensor], inputs: torch.Tensor) -> torch.Tensor:
-    """(samples, inputs) to (restarts, 2, samples)."""
-    signal = torch.baddbmm(biases[0], weights[0], inputs.T.expand(len(weights[0]), -1, -1))
-    for weight, bias in zip(weights[1:], biases[1:], strict=True):
-        signal = torch.baddbmm(bias, weight, signal.relu())
-    return signal
+def _gradients(
+    weights: list[torch.Tensor], biases: list[torch.Tensor], inputs: torch.Tensor, target: torch.Tensor
+) -> list[torch.Tensor]:
+    """Of each restart's mean squared error, by its weights and then by its biases. Each sample is a row.
+
+    They are autograd's, whose bookkeeping takes longer than the arithmetic of so small a network.
+    """
+    fed = [inputs.T.expand(len(weights[0]), -1, -1)]
+    for weight, bias in zip(weights[:-1], biases[:-1], strict=True):
+        fed.append(torch.baddbmm(bias, weight, fed[-1]).relu_())
+    slope = torch.baddbmm(biases[-1], weights[-1], fed[-1]).sub_(target.T).mul_(2 / target.numel())
+    by_weights, by_biases = [], []
+    for layer in reversed(range(len(weights))):
+        by_weights.append(slope.bmm(fed[layer].mT))
+        by_biases.append(slope.sum(2, keepdim=True))
+        if layer:
+            slope = weights[layer].mT.bmm(slope).mul_(fed[layer].sign())
+    return by_weights[::-1] + by_biases[::-1]
 
 
 class _Adam:
@@ -94,25 +105,23 @@ class _Adam:
         self.squares = [torch.zeros_like(parameter) for parameter in parameters]
         self.steps = [torch.zeros((), dtype=torch.float32) for _ in parameters]
 
-    def step(self, loss: torch.Tensor, rate: float) -> None:
-        gradients = list(torch.autograd.grad(loss, self.parameters))
-        with torch.no_grad():
-            adam(
-                self.parameters,
-                gradients,
-                self.means,
-                self.squares,
-                [],
-                self.steps,
-                fused=True,
-                amsgrad=False,
-                beta1=0.9,
-                beta2=0.999,
-                lr=rate,
-                weight_decay=self.decay,
-                eps=KERAS_EPSILON,
-                maximize=False,
-            )
+    def step(self, gradients: list[torch.Tensor], rate: float) -> None:
+        adam(
+            self.parameters,
+            gradients,
+            self.means,
+            self.squares,
+            [],
+            self.steps,
+            fused=True,
+            amsgrad=False,
+            beta1=0.9,
+            beta2=0.999,
+            lr=rate,
+            weight_decay=self.decay,
+            eps=KERAS_EPSILON,
+            maximize=False,
+        )
 
 
 @contextmanager

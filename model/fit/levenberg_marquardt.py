@@ -4,6 +4,7 @@ import numpy as np
 
 from fdsic.common.dsp import Reals
 from fdsic.common.progress import progress
+from fdsic.common.threads import side_by_side
 from fdsic.model.fit.least_squares import blocks
 from fdsic.model.fit.problem import Fit, Problem, Singles
 
@@ -27,7 +28,7 @@ def mean_error(problem: Problem, fit: Fit, part: slice) -> float:
     return float(energy / (part.stop - part.start))
 
 
-def refine(problem: Problem, fit: Fit, part: slice, steps: int) -> list[Fit]:
+def refine(problem: Problem, fit: Fit, part: slice, steps: int, on_all_cores: bool = False) -> list[Fit]:
     """The fit after each step. It stops early when no step helps, and takes none on too large a network."""
     fits: list[Fit] = []
     if len(_flatten(fit)) > MAX_PARAMETERS:
@@ -35,7 +36,7 @@ def refine(problem: Problem, fit: Fit, part: slice, steps: int) -> list[Fit]:
     damping = FIRST_DAMPING
     error = mean_error(problem, fit, part)
     for _ in progress("refining", range(steps), unit="step"):
-        curvature, slope = _normal_equations(problem, fit, part)
+        curvature, slope = _normal_equations(problem, fit, part, on_all_cores)
         values = _flatten(fit)
         penalty = np.diag(error * _decays(fit, part.stop - part.start)) + _input_rounding(fit, curvature)
         cost = error + values @ penalty @ values
@@ -91,12 +92,18 @@ def _forward(problem: Problem, fit: Fit, block: slice) -> tuple[list[Singles], S
     return fed, problem.target[block].T - output - correction.view(np.float32).reshape(-1, 2).T
 
 
-def _normal_equations(problem: Problem, fit: Fit, part: slice) -> tuple[Reals, Reals]:
+def _normal_equations(problem: Problem, fit: Fit, part: slice, on_all_cores: bool) -> tuple[Reals, Reals]:
     size = len(_flatten(fit))
-    gram = np.zeros((size + 1, size + 1))
-    for block in blocks(part, BLOCK):
+
+    def products(block: slice) -> Singles:
         rows = _jacobian_and_residual(problem, fit, block, size)
-        gram += rows @ rows.T
+        return rows @ rows.T
+
+    gram = np.zeros((size + 1, size + 1))
+    pieces = list(blocks(part, BLOCK))
+    # They are added in their order either way, so the sum has the same bits.
+    for of_block in side_by_side(products, pieces) if on_all_cores else map(products, pieces):
+        gram += of_block
     gram /= part.stop - part.start
     return gram[:-1, :-1], gram[:-1, -1]
 

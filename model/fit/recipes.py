@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import chain
 from math import ceil
+from threading import Lock
 
 from fdsic.capture.dataset import Dataset
 from fdsic.common.progress import progress
@@ -70,9 +71,12 @@ def default_recipe(problem: Problem, dataset: Dataset, options: TrainOptions) ->
         return mean_error(problem, fits[-1], dataset.validation)
 
     trial = slice(max(fitting.start, fitting.stop - TRIAL_SAMPLES), fitting.stop)
+    # A descent is mostly Python, so two at once are slower than in turn. It is the refining that runs beside it.
+    descending = Lock()
 
     def candidates_of(shape: Shape) -> list[list[Fit]]:
-        restarts = sorted(descend(problem, fitting, shape, schedule, options.seed), key=validation_error)
+        with descending:
+            restarts = sorted(descend(problem, fitting, shape, schedule, options.seed), key=validation_error)
         return [
             fits + refine(problem, fits[-1], trial, steps(effort.trial_steps)) for fits in restarts[: effort.refined]
         ]
@@ -85,4 +89,4 @@ def default_recipe(problem: Problem, dataset: Dataset, options: TrainOptions) ->
     best = min(chain(*reversed(by_shape)), key=validation_error)
     if wanted:
         best[-1] = best[-1].fed(wanted.taps)
-    return best + refine(problem, best[-1], dataset.training, steps(effort.final_steps))
+    return best + refine(problem, best[-1], dataset.training, steps(effort.final_steps), on_all_cores=True)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from fdsic.common.dsp import power
 from fdsic.model.fit.levenberg_marquardt import mean_error, refine
@@ -38,6 +39,13 @@ def test_feeding_more_taps_changes_no_estimate(problem, short_dataset):
 def test_refining_alone_learns_the_amplifier(problem, short_dataset, hidden):
     fits = refine(problem, random_fit((3, 4), hidden), short_dataset.fitting, 25)
     assert mean_error(problem, fits[-1], short_dataset.fitting) < 0.4
+
+
+def test_refining_on_all_cores_gives_the_same_bits(problem, short_dataset):
+    arguments = problem, random_fit((3, 4), (6,)), short_dataset.training, 2
+    with threadpool_limits(1):
+        alone, shared = (refine(*arguments, on_all_cores)[-1] for on_all_cores in (False, True))
+    assert all(map(np.array_equal, (*alone.layers, alone.fir), (*shared.layers, shared.fir)))
 
 
 def test_too_large_a_network_is_not_refined(problem, short_dataset):
