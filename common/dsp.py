@@ -37,11 +37,9 @@ def lagged(signal: NDArray, lag: int) -> NDArray:
 def tapped(columns: NDArray, taps: Sequence[int]) -> NDArray:
     """Row n holds columns[n - tap] for each tap in turn, with zeros before the first sample."""
     columns = columns.reshape(len(columns), -1)
-    count, width = columns.shape
-    rows = np.zeros((count, len(taps), width), columns.dtype)
-    for index, tap in enumerate(taps):
-        rows[tap:, index] = columns[: max(count - tap, 0)]
-    return rows.reshape(count, len(taps) * width)
+    depth = max(taps)
+    padded = np.concatenate([np.zeros((depth, columns.shape[1]), columns.dtype), columns])
+    return padded.take(np.arange(depth, len(padded))[:, None] - np.array(taps), axis=0).reshape(len(columns), -1)
 
 
 def as_pairs(samples: Samples) -> Reals:

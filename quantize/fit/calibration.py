@@ -34,7 +34,7 @@ class Calibration:
         self.history = dataset.taps
         self.used_bits = min(used_bits(codes), PORT_BITS)
         self.peak_magnitude = float(np.abs(as_complex(codes)).max())
-        self.codes: Codes = codes[-(MAX_ROWS + self.history) :]
+        self.codes: Codes = codes[-(MAX_ROWS + self.history) :].copy()
         self.tx = as_complex(self.codes) / self.tx_scale
 
     def input_resize(self, bits: int, deployed: Branch | None) -> Resize:

@@ -1,6 +1,7 @@
 """From a float canceller and a width for each signal to a fixed-point design."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,6 +22,11 @@ from fdsic.quantize.options import Rounding
 from fdsic.quantize.stimulus import Stimulus
 from fdsic.quantize.tracking import tracking_for
 
+FIR_SIGNALS = ("tx", "fir")
+KEPT_PARTS = 32
+
+Part = Branch | FrontEnd | None
+
 
 class Conversion(Protocol):
     """What a kind's module in `quantize/fit` provides. `deployed` is its non-linear part in an existing core."""
@@ -30,7 +36,7 @@ class Conversion(Protocol):
 
     def nonlinear_part(
         self, model: Any, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: Any
-    ) -> Branch | FrontEnd | None:
+    ) -> Part:
         """A branch beside the FIR or a front end ahead of it, in the formats of `deployed` if that is given."""
 
     def padded(self, models: Sequence[Any], deployed: Any, dataset: Dataset) -> Canceller:
@@ -46,7 +52,7 @@ def conversion_of(canceller: str) -> Conversion:
 
 def signal_names(model: Canceller) -> list[str]:
     """The signals whose width can be chosen, in the order of the datapath."""
-    return ["tx", "fir", *conversion_of(model.canceller).signal_names(model)]
+    return [*FIR_SIGNALS, *conversion_of(model.canceller).signal_names(model)]
 
 
 class Converter:
@@ -61,6 +67,8 @@ class Converter:
         self.stimulus = stimulus
         self._data = Calibration(stimulus)
         self._estimate = self._data.targets(model.estimate(self._data.tx) + stimulus.dataset.dc)
+        # A search of the widths tries several FIRs beside each non-linear part.
+        self._nonlinear = lru_cache(KEPT_PARTS)(partial(_fit_nonlinear, model, self._data, self._estimate))
 
     def convert(
         self,
@@ -83,18 +91,11 @@ class Converter:
     def _convert(
         self, widths: Mapping[str, int], rounding: Rounding, fine_tune: bool, deployed: Design | None
     ) -> Design:
-        data = self._data
-        part = conversion_of(self.model.canceller).nonlinear_part(
-            self.model, data, widths, rounding, deployed.nonlinear_part if deployed else None
-        )
+        own_widths = tuple(item for item in widths.items() if item[0] not in FIR_SIGNALS)
+        part, left = self._nonlinear(own_widths, rounding, fine_tune, deployed.nonlinear_part if deployed else None)
         nonlinear, front_end = part if isinstance(part, Branch) else None, part if isinstance(part, FrontEnd) else None
-        if nonlinear and fine_tune:
-            from fdsic.quantize.fit.finetune import tune_branch
-
-            nonlinear = tune_branch(nonlinear, data, self._estimate, len(self.model.fir), rounding)
-        left = self._estimate - (self._output(nonlinear, data.codes, rounding) if nonlinear else 0)
         linear, fed = self._linear(left, front_end, widths, rounding, deployed.linear if deployed else None)
-        dc = to_integers((left - self._output(linear, fed, rounding)).mean(axis=0), ESTIMATE_BITS)
+        dc = to_integers((left - _output(linear, fed, self._data, rounding)).mean(axis=0), ESTIMATE_BITS)
         capture = self.stimulus.dataset.capture
         return Design(
             kind=self.model.canceller,
@@ -138,5 +139,26 @@ class Converter:
         layer = fit.output_layer(widths["fir"], False, rounding, deployed.layers[0] if deployed else None)
         return Branch(input=resize, taps=taps, layers=(layer,)), fed
 
-    def _output(self, branch: Branch, fed: Codes, rounding: Rounding) -> np.ndarray:
-        return BranchModel("", branch, rounding)(fed)[0][self._data.history :]
+
+def _fit_nonlinear(
+    model: Canceller,
+    data: Calibration,
+    estimate: np.ndarray,
+    widths: tuple[tuple[str, int], ...],
+    rounding: Rounding,
+    fine_tune: bool,
+    deployed: Part,
+) -> tuple[Part, np.ndarray]:
+    """The non-linear part, and what it leaves of `estimate` for the FIR."""
+    part = conversion_of(model.canceller).nonlinear_part(model, data, dict(widths), rounding, deployed)
+    if not isinstance(part, Branch):
+        return part, estimate
+    if fine_tune:
+        from fdsic.quantize.fit.finetune import tune_branch
+
+        part = tune_branch(part, data, estimate, len(model.fir), rounding)
+    return part, estimate - _output(part, data.codes, data, rounding)
+
+
+def _output(branch: Branch, fed: Codes, data: Calibration, rounding: Rounding) -> np.ndarray:
+    return BranchModel("", branch, rounding)(fed)[0][data.history :]

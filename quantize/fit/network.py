@@ -6,12 +6,13 @@ layer's weights undo it. The hardware then needs only one shift for a whole laye
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
-from fdsic.common.dsp import as_pairs, zero_padded
+from fdsic.common.dsp import Reals, as_pairs, zero_padded
 from fdsic.common.errors import FdsicError
 from fdsic.model.cancellers.network import Network
 from fdsic.quantize.arithmetic import Resize, limits, shift_to_fit
@@ -34,31 +35,41 @@ def nonlinear_part(
 ) -> Branch:
     resize = data.input_resize(widths["input"], deployed)
     codes = data.rows(resize.apply(data.codes, rounding)[0], model.input_taps)
-    # The float network's activations: first for the rows of `codes`, then for the turned copies.
-    exact = np.vstack([data.rows(as_pairs(tx), model.input_taps) for tx in data.turned()])
+    hidden, targets = _in_float(model, data)
     bits = resize.bits
     code_values = np.full(codes.shape[1], 2.0**resize.shift / data.tx_scale)
     layers = []
-    for index, (weights, bias) in enumerate(zip(model.weights[:-1], model.biases[:-1], strict=True)):
+    for index, (weights, (sums, peaks)) in enumerate(zip(model.weights[:-1], hidden, strict=True)):
         deployed_layer = deployed.layers[index] if deployed else None
-        sums = exact @ weights.T + bias
-        fit = LayerFit(codes, bits, sums[: len(codes)], weights * code_values)
-        exact = np.maximum(sums, 0)
+        fit = LayerFit(codes, bits, sums, weights * code_values)
         weight_bits, bits = widths[f"weights{index + 1}"], widths[f"activations{index + 1}"]
         influence = np.sum(model.weights[index + 1] ** 2, axis=0)
-        shift, gains = _neuron_gains(fit, exact.max(axis=0), influence, weight_bits, bits, rounding, deployed_layer)
+        shift, gains = _neuron_gains(fit, peaks, influence, weight_bits, bits, rounding, deployed_layer)
         output = Resize(shift=shift, bits=bits, relu=True)
         layers.append(fit.layer(gains, weight_bits, output, True, rounding, deployed_layer))
         codes = LayerModel(layers[-1])(codes, rounding)[0]
         # A neuron that never fires has no scale worth passing on.
-        code_values = np.where(exact.any(axis=0), 2.0**shift / gains, 0)
-    last = model.weights[-1] * data.estimate_scale
-    targets = exact[: len(codes)] @ last.T
-    # The mean goes to the DC offset instead, where the linear-only mode has it too.
-    fit = LayerFit(codes, bits, targets - targets.mean(axis=0), last * code_values)
+        code_values = np.where(peaks > 0, 2.0**shift / gains, 0)
+    fit = LayerFit(codes, bits, targets, model.weights[-1] * data.estimate_scale * code_values)
     weight_bits = widths[f"weights{len(model.weights)}"]
     layers.append(fit.output_layer(weight_bits, True, rounding, deployed.layers[-1] if deployed else None))
     return Branch(input=resize, taps=model.input_taps, layers=tuple(layers))
+
+
+@lru_cache(1)  # a search of the widths asks again for each design
+def _in_float(model: Network, data: Calibration) -> tuple[list[tuple[Reals, Reals]], Reals]:
+    """Each hidden layer's sums for the data's rows and its neurons' peaks, and then the output in estimate codes."""
+    # The turned copies follow the data's own rows, and count only for the peaks.
+    copies = [data.rows(as_pairs(tx), model.input_taps) for tx in data.turned()]
+    own, signal = slice(len(copies[0])), np.vstack(copies)
+    hidden = []
+    for weights, bias in zip(model.weights[:-1], model.biases[:-1], strict=True):
+        sums = signal @ weights.T + bias
+        signal = np.maximum(sums, 0)
+        hidden.append((sums[own], signal.max(axis=0)))
+    output = signal[own] @ (model.weights[-1] * data.estimate_scale).T
+    # The mean goes to the DC offset instead, where the linear-only mode has it too.
+    return hidden, output - output.mean(axis=0)
 
 
 def padded(models: Sequence[Network], deployed: Branch, dataset: Dataset) -> Network:

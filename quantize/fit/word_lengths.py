@@ -12,7 +12,7 @@ from fdsic.model.cancellers.hammerstein import CARRIER_MULTIPLICATIONS
 from fdsic.model.cancellers.network import Network
 from fdsic.quantize.arithmetic import PORT_BITS
 from fdsic.quantize.design import MAX_ADDRESS_BITS, MAX_GAIN_BITS, Design
-from fdsic.quantize.fit.convert import Converter, signal_names
+from fdsic.quantize.fit.convert import FIR_SIGNALS, Converter, signal_names
 from fdsic.quantize.options import MIN_BITS, Rounding
 
 # With the bit that a pre-adder or a negation adds, 17 bits still fit one 18 x 18 multiplier.
@@ -99,7 +99,7 @@ def search_widths(converter: Converter, max_loss: float, pins: Mapping[str, int]
         allowed = max_loss if loss(ceiling) <= FLOOR_SHARE * max_loss else loss(ceiling) + max_loss
         if isinstance(converter.model, Network):
             # Where bytes will do for the network, spend any further bits on the FIR, which has few products.
-            bytewide = {name: BYTE for name in free if name not in ("tx", "fir")}
+            bytewide = {name: BYTE for name in free if name not in FIR_SIGNALS}
             stored = {name: BYTE for name in bytewide if name != "input"}
             ceiling |= next((caps for caps in (bytewide, stored) if loss(ceiling | caps) <= allowed), {})
         widths = ceiling | {name: narrowest_alone(name) for name in free}

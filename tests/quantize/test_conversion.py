@@ -11,7 +11,7 @@ from fdsic.model.kinds import KINDS, kind_of
 from fdsic.model.metrics import measure
 from fdsic.quantize.branches import LayerModel
 from fdsic.quantize.design import Mode
-from fdsic.quantize.fit.convert import Converter
+from fdsic.quantize.fit.convert import Converter, signal_names
 from fdsic.quantize.fit.designer import make_design
 from fdsic.quantize.fit.finetune import TunableLayer
 from fdsic.quantize.fit.layer import LayerFit
@@ -39,6 +39,16 @@ def loss_on_test(converter, design):
 def test_wide_words_reproduce_the_float_model(small_run, kind, basis, bits):
     converter = converter_of(small_run, kind, basis)
     assert abs(loss_on_test(converter, make_design(converter, QuantizeOptions(kind, basis, bits)))) < 0.03
+
+
+@pytest.mark.parametrize(("kind", "basis"), CANCELLERS)
+def test_a_design_does_not_depend_on_those_converted_before_it(small_run, kind, basis):
+    used = converter_of(small_run, kind, basis)
+    widths = dict.fromkeys(signal_names(used.model), 8)
+    for name, rounding in [*((name, "nearest") for name in widths), ("fir", "truncate")]:
+        used.convert(widths)
+        changed = widths | {name: 7}
+        assert used.convert(changed, rounding) == converter_of(small_run, kind, basis).convert(changed, rounding)
 
 
 @pytest.mark.slow
