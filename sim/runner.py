@@ -135,7 +135,7 @@ def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs
         if "REFRESH" in manifest.register_map.registers:
             modules.append("refresh_checks")
 
-    # A long capture takes as long as all the other testbenches, so it gets a simulator of its own beside theirs.
+    # A long capture takes about as long as the other testbenches, so it gets a simulator of its own beside theirs.
     # A filter in the environment would override these two.
     is_split = samples >= LONG_CAPTURE and not options.waves and "COCOTB_TEST_FILTER" not in os.environ
     filters = [rf"^(?!.*\.{CAPTURE}$)", rf"\.{CAPTURE}$"] if is_split else [None]

@@ -65,17 +65,22 @@ def verilator_environment(make_variables: dict[str, str]) -> dict[str, str]:
 @contextmanager
 def simulator_environment(options: SimOptions, build: Path) -> Iterator[None]:
     """cocotb's runner takes its settings from this process's environment, so set them there for a while."""
-    # Python drives every clock, so the model's speed hardly matters, and its compile time does.
-    cache = RuntimeCache(f"cocotb, waves {options.waves}", "-O0") if options.simulator == "verilator" else None
+    # A clock's time goes to Python and the runtime's VPI. The core's speed hardly matters, and its compile time does.
+    variant = f"cocotb, waves {options.waves}"
+    cache = RuntimeCache(variant, "-O0", runtime_optimisation="-O1") if options.simulator == "verilator" else None
     before = dict(os.environ)
     os.environ.pop("PYTEST_CURRENT_TEST", None)
     os.environ.update(verilator_environment(cache.restore(build) if cache else {}), OMP_NUM_THREADS="1")
     # Left alone, cocotb compiles every module that the benches import anew, numpy's too.
     os.environ["COCOTB_REWRITE_ASSERTION_FILES"] = "*_checks.py"
+    # For that it starts pytest, which would import every plugin that is installed.
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     try:
         yield
         if cache:
             cache.keep(build, os.environ)
     finally:
-        os.environ.clear()
+        # Other threads may be reading the environment, so it is never emptied.
+        for name in os.environ.keys() - before:
+            del os.environ[name]
         os.environ.update(before)

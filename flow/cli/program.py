@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from fdsic.cli import commands, flags
 from fdsic.common.errors import FdsicError
+from fdsic.common.garbage import collect_rarely
 from fdsic.common.progress import STDERR, still_working
 
 _CAPTURE = flags.recording, flags.preparation
@@ -80,6 +81,7 @@ def build_parser() -> ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # file names need not be UTF-8
     log = logging.getLogger("fdsic")

@@ -3,8 +3,9 @@
 import logging
 import os
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,44 +23,57 @@ from fdsic.sim.job import JOB_VARIABLE, Job
 from fdsic.sim.reference import expected_codes, output_codes, require_equal, settling_samples
 
 CLOCK_NS = 10
+FRAME_SAMPLES = 1024
 # A wait this many times the unstalled one is a hang.
 PATIENCE = 50
 
+# Every testbench asks for the same job.
+_loaded = cache(Job.load)
+
 
 class Bench:
-    """A running clock and a core just out of reset. Make one with `await Bench.start(dut)`."""
+    """A running clock and a core just out of reset. Make one with `await Bench.start(dut)`.
 
-    def __init__(self, dut: Any) -> None:
+    Without stream drivers it has no `tx`, `rx` or `sink`, and the testbench drives `streams` itself.
+    """
+
+    def __init__(self, dut: Any, has_stream_drivers: bool) -> None:
         self.dut = dut
         self.job = Job(Path(os.environ[JOB_VARIABLE]))
-        self.manifest, self.block, self.capture_tx, self.capture_rx = self.job.load()
+        self.manifest, self.block, self.capture_tx, self.capture_rx = _loaded(self.job)
         self.design = self.manifest.design
         self.map = self.manifest.register_map
         self.cycles = self.manifest.options.cycles_per_sample
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         clocking = dut.aclk, dut.aresetn, False
-        self.tx = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis_tx"), *clocking, byte_lanes=1)
-        self.rx = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis_rx"), *clocking, byte_lanes=1)
-        self.sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), *clocking, byte_lanes=1)
+        self.streams = [AxiStreamBus.from_prefix(dut, name) for name in ("s_axis_tx", "s_axis_rx", "m_axis")]
+        tx, rx, output = self.streams
+        self._stream_drivers = []
+        if has_stream_drivers:
+            self.tx, self.rx = (AxiStreamSource(bus, *clocking, byte_lanes=1) for bus in (tx, rx))
+            self.sink = AxiStreamSink(output, *clocking, byte_lanes=1)
+            self._stream_drivers = [self.tx, self.rx, self.sink]
+        else:
+            tx.tvalid.value = rx.tvalid.value = output.tready.value = 0
         self.bus = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), *clocking)
         self._frames_due: list[int] = []
         self._accesses = 0
 
     @classmethod
-    async def start(cls, dut: Any) -> Self:
+    async def start(cls, dut: Any, has_stream_drivers: bool = True) -> Self:
         dut.aresetn.value = 0
         if hasattr(dut, "freeze"):
             dut.freeze.value = 0
         Clock(dut.aclk, CLOCK_NS, "ns", impl="gpi").start(start_high=False)
         await RisingEdge(dut.aclk)
-        bench = cls(dut)
+        bench = cls(dut, has_stream_drivers)
         await bench.reset()
         return bench
 
     async def reset(self) -> None:
         """The shortest reset that the datasheet allows: one clock."""
         self.dut.aresetn.value = 0
-        for driver in (self.tx, self.rx, self.sink):
+        for driver in self._stream_drivers:
             driver.clear()
         self._frames_due.clear()
         await RisingEdge(self.dut.aclk)
@@ -92,16 +106,15 @@ class Bench:
 
     async def _pause(self, pauses: dict[Any, Iterator[bool]], channels: Sequence[Any]) -> None:
         """Every change wakes a driver, which is most of a simulation's time. So those with no work are left alone."""
-        streams = [self.tx, self.rx, self.sink]
         edge = RisingEdge(self.dut.aclk)
         while True:
-            for driver in streams if self._frames_due else ():
+            for driver in self._stream_drivers if self._frames_due else ():
                 driver.pause = next(pauses[driver])
             for driver in channels if self._accesses else ():
                 driver.pause = next(pauses[driver])
             await edge
 
-    def send(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (1024,)) -> None:
+    def send(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_SAMPLES,)) -> None:
         """Queue samples, with rx cut into frames of these sizes in turn."""
         self.tx.send_nowait(pack(tx).tolist())
         words = pack(rx).tolist()
@@ -112,7 +125,7 @@ class Bench:
             self._frames_due.append(len(frame))
             start += len(frame)
 
-    async def receive(self, on_frame: Callable[[list[int]], None] = lambda _: None) -> Codes:
+    async def receive(self) -> Codes:
         """The output for all that was sent. Each tlast must come where rx had it."""
         words: list[int] = []
         while self._frames_due:
@@ -120,16 +133,15 @@ class Bench:
             clocks = due * self.cycles + self.manifest.latency_cycles
             frame = list((await self._within(clocks, self.sink.recv(), f"after sample {len(words)}, the output")).tdata)
             del self._frames_due[0]
-            on_frame(frame)
             assert len(frame) == due, f"tlast came at sample {len(words) + len(frame) - 1}, not {len(words) + due - 1}"
             words += frame
         return output_codes(words, self.block)
 
-    async def stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (1024,)) -> Codes:
+    async def stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_SAMPLES,)) -> Codes:
         self.send(tx, rx, frame_sizes)
         return await self.receive()
 
-    async def check_stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (1024,)) -> None:
+    async def check_stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_SAMPLES,)) -> None:
         """From reset: the exact outputs, and then nothing more."""
         require_equal(await self.stream(tx, rx, frame_sizes), expected_codes(self.design, self.block, tx, rx))
         await self.settle()

@@ -10,6 +10,7 @@ from cocotb.triggers import ClockCycles, RisingEdge
 from fdsic.quantize.arithmetic import pack
 from fdsic.quantize.corners import corner_codes
 from fdsic.sim.benches.bench import Bench
+from fdsic.sim.benches.capture_driver import stream_capture
 from fdsic.sim.reference import expected_codes, output_codes, require_equal
 
 ODD_FRAMES = (1, 2, 7, 1, 33, 5)
@@ -30,13 +31,13 @@ async def no_unknown_outputs(dut: Any) -> None:
 
 @cocotb.test()
 async def capture(dut: Any) -> None:
-    bench = await Bench.start(dut)
+    bench = await Bench.start(dut, has_stream_drivers=False)
     tx, rx = bench.capture_tx, bench.capture_rx
     if reloaded := bench.job.reloaded():
         for address, value in bench.load_sequence(reloaded):
             await bench.write(address, value)
-    bench.send(tx, rx)
-    output = await bench.receive(bench.job.append_output)
+    await stream_capture(bench, tx, rx)
+    output = output_codes(bench.job.output(), bench.block)
     require_equal(output, expected_codes(reloaded or bench.design, bench.block, tx, rx))
 
 

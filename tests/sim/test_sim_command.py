@@ -27,8 +27,17 @@ def test_a_core_that_never_answers_fails_and_does_not_hang(small_run, copy_of, c
     run = copy_of(small_run)
     edit_verilog(run, r"( launch <= )taking", r"\g<1>1'b0")
     status, _, errors = cli("sim", run.path, "--samples", 20)
-    assert status == 1 and "the output hung" in errors
+    assert status == 1 and "capture: after sample 0, the output hung" in errors
     assert (run.results["sim"]["mismatches"], run.results["sim"]["cancellation_db"]) == (20, None)
+
+
+@pytest.mark.usefixtures("capture_only")
+@pytest.mark.parametrize(("stuck", "sample"), [(0, 19), (1, 0)])
+def test_the_capture_notices_a_wrong_tlast(small_run, copy_of, cli, stuck, sample):
+    run = copy_of(small_run)
+    edit_verilog(run, r"(assign m_axis_tlast = ).*;", rf"\g<1>1'b{stuck};")
+    status, _, errors = cli("sim", run.path, "--samples", 20)
+    assert status == 1 and f"capture: tlast is wrong at sample {sample}" in errors
 
 
 def test_verilog_that_does_not_build_is_an_error(small_run, copy_of, cli):

@@ -1,0 +1,55 @@
+"""Streams a whole capture through a core.
+
+The drivers of cocotbext-axi wake in every clock, which would take most of a simulation's time. This one opens all
+three streams once in each sample period, and sleeps through the rest of it.
+"""
+
+from typing import Any
+
+from cocotb.triggers import RisingEdge, Timer
+
+from fdsic.quantize.arithmetic import Codes, pack
+from fdsic.sim.benches.bench import CLOCK_NS, FRAME_SAMPLES, PATIENCE, Bench
+
+
+async def stream_capture(bench: Bench, tx: Codes, rx: Codes) -> None:
+    """Append the output to the job's, frame by frame. Each tlast must come where rx had it."""
+    tx_bus, rx_bus, output = bench.streams
+    tx_words, rx_words = pack(tx).tolist(), pack(rx).tolist()
+    edge = RisingEdge(bench.dut.aclk)
+    # It ends half a clock before the next period's first edge.
+    rest = Timer(bench.cycles * CLOCK_NS - CLOCK_NS // 2, "ns")
+    patience = PATIENCE * (bench.manifest.latency_cycles + bench.cycles)
+    frame: list[int] = []
+    sent = received = idle = 0
+    offering: list[Any] = []
+
+    def is_last(sample: int) -> bool:
+        return (sample + 1) % FRAME_SAMPLES == 0 or sample + 1 == len(rx)
+
+    while received < len(rx):
+        if not offering and sent < len(rx):
+            offering = [tx_bus, rx_bus]
+            tx_bus.tdata.value, rx_bus.tdata.value = tx_words[sent], rx_words[sent]
+            tx_bus.tvalid.value = rx_bus.tvalid.value = 1
+            rx_bus.tlast.value = is_last(sent)
+            sent += 1
+        output.tready.value = 1
+        await edge
+        for bus in [bus for bus in offering if bus.tready.value]:
+            bus.tvalid.value = 0
+            offering.remove(bus)
+        idle += 1
+        assert idle < patience, f"after sample {received}, the output hung"
+        if output.tvalid.value:
+            frame.append(int(output.tdata.value))
+            assert output.tlast.value == is_last(received), f"tlast is wrong at sample {received}"
+            if is_last(received):
+                bench.job.append_output(frame)
+                frame.clear()
+            received += 1
+            idle = 0
+        # A beat that is offered stays so until it is taken, and that must not happen during the rest.
+        if not offering:
+            output.tready.value = 0
+            await rest
