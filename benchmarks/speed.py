@@ -19,8 +19,8 @@ from fdsic.capture.simulated import simulate
 from fdsic.quantize.arithmetic import to_codes
 
 RELEASE = "9b73c0b"
-# The quicker counts, since the first also fills that version's caches.
-TURNS = 2
+# A shared machine's speed changes by the second, and the first turn also fills a version's caches.
+TURNS = 7
 PAPER_SAMPLES = 20_480
 STREAMED_SAMPLES = 50_000_000
 INFERENCE_SAMPLES = 100 * PAPER_SAMPLES
@@ -57,10 +57,11 @@ def _against_release(work: Path, paper: object) -> str:
         for number, (name, environment) in enumerate(environments.items()):
             arguments = "run", paper, "-o", work / f"run{number}_{turn}"
             times[name].append(_measured(arguments, environment)[0])
-    before, now = map(min, times.values())
-    return table(
-        [f"`fdsic run` of {RELEASE}", "today's", "ratio"], [[f"{before:.1f} s", f"{now:.1f} s", f"{now / before:.2f}"]]
-    )
+    rows = []
+    for label, summary in (("quickest", np.min), ("median", np.median)):
+        before, now = map(summary, times.values())
+        rows.append([label, f"{before:.1f} s", f"{now:.1f} s", f"{now / before:.2f}"])
+    return table([f"of {TURNS} turns", f"`fdsic run` of {RELEASE}", "today's", "ratio"], rows)
 
 
 def _rate(function: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:

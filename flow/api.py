@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from threading import Thread
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from fdsic.capture.source import Source
@@ -22,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fdsic.quantize.bittrue import BitTrueCanceller
+    from fdsic.report.page import Pictures
     from fdsic.store import figures as typed
     from fdsic.store.directory import RunDirectory
     from fdsic.store.stored import Stored
@@ -182,6 +181,8 @@ class Run:
         >>> results["sim"]["cancellation_db"] == results["quantize"]["cancellation_db"]
         True
         """
+        from concurrent.futures import ThreadPoolExecutor
+
         from fdsic.capture.load import input_files
         from fdsic.sim.simulators import require_simulator
 
@@ -198,18 +199,20 @@ class Run:
         if sim.soak:
             raise FdsicError("`run` does not soak. Call `sim` with these options afterwards.")
         require_simulator(sim.simulator)
-        with self._directory.rebuilding(input_files(source)) as folder:
+        with self._directory.rebuilding(input_files(source)) as folder, ThreadPoolExecutor(1) as pool:
             new = Run(folder)
             new.train(source, train, delay)
             new.quantize(quantize)
             new.verilog(core)
-            # This process mostly waits for the simulator, so it loads the plotting libraries meanwhile.
-            Thread(target=import_module, args=["fdsic.report.page"]).start()
+            # This process mostly waits for the simulator, so it draws the plots meanwhile.
+            pictures = pool.submit(new._pictures)
             try:
                 new.sim(sim)
             except CheckFailed as error:
                 failure = CheckFailed(str(error).replace(str(folder), str(self.path)))
-        self.report()
+        from fdsic.report.page import report
+
+        report(self._directory, pictures.result())
         if failure:
             raise failure
         return self.results
@@ -335,6 +338,15 @@ class Run:
         from fdsic.report.page import plots_of
 
         return {plot.name: plot.finished() for plot in plots_of(self._stored("train"))}
+
+    def _pictures(self) -> Pictures:
+        from threadpoolctl import threadpool_limits
+
+        from fdsic.report.page import pictures_of
+
+        # Further threads of BLAS would only take cores from the simulators.
+        with threadpool_limits(1, user_api="blas"):
+            return pictures_of(self._stored("quantize"))
 
     @property
     def _directory(self) -> RunDirectory:

@@ -2,6 +2,7 @@
 
 import logging
 from base64 import b64encode
+from dataclasses import dataclass
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -21,16 +22,35 @@ from fdsic.store.stored import Stored
 
 log = logging.getLogger("fdsic")
 
+SWEEPS = ("sweep", "sizes")
+PLOTTED_STAGES = ("train", "quantize", *SWEEPS)
 
-def report(directory: RunDirectory) -> None:
+
+@dataclass(frozen=True, eq=False)
+class Pictures:
+    """A run's plots by name, each with its title and its PNG, and the results that they were drawn from."""
+
+    images: dict[str, tuple[str, bytes]]
+    basis: Results
+
+
+def pictures_of(stored: Stored) -> Pictures:
+    return Pictures({plot.name: (plot.title, plot.png()) for plot in plots_of(stored)}, stored.results)
+
+
+def report(directory: RunDirectory, pictures: Pictures | None = None) -> None:
+    """`pictures` may be drawn ahead, while a stage runs that has no plot."""
     with directory.redo("report", (REPORT,)) as draft:
         stored = Stored(directory, "train")
         log.info("Writing the report")
         results = stored.results
-        plots = plots_of(stored)
-        folder = draft.folder / PLOTS
-        folder.mkdir()
-        images = {plot.name: (plot.title, b64encode(plot.save(folder).read_bytes()).decode()) for plot in plots}
+        pictures = pictures or pictures_of(stored)
+        directory.require_unchanged(pictures.basis, PLOTTED_STAGES, "its plots were drawn")
+        (draft.folder / PLOTS).mkdir()
+        images = {}
+        for name, (title, png) in pictures.images.items():
+            (draft.folder / PLOTS / f"{name}.png").write_bytes(png)
+            images[name] = title, b64encode(png).decode()
         page = render(results, images, signal_formats(stored.design) if "quantize" in results else [])
         (draft.folder / REPORT).write_text(page, encoding="utf-8", errors="replace")
         draft.results["report"] = {"plots": [f"{PLOTS}/{name}.png" for name in images]}
@@ -46,7 +66,7 @@ def plots_of(stored: Stored) -> list[Plot]:
         plots += learned_plots(model, stored.dataset, capture)
     if "quantize" in results:
         plots.append(changes_plot(stored))
-    for stage in ("sweep", "sizes"):
+    for stage in SWEEPS:
         if stage in results:
             plots += curves.sweep_plots(stage, results[stage]["points"], capture)
     return plots

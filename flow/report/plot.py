@@ -51,7 +51,11 @@ class Plot:
         self._figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
         return self._figure
 
+    def png(self) -> bytes:
+        self.finished().savefig(image := BytesIO(), format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
+        return image.getvalue()
+
     def save(self, folder: Path) -> Path:
         path = folder / f"{self.name}.png"
-        self.finished().savefig(path, dpi=DOTS_PER_INCH, metadata={"Software": None})
+        path.write_bytes(self.png())
         return path

@@ -1,9 +1,9 @@
 """The spectra of rx, of each canceller's residual and of the noise."""
 
 import numpy as np
-from scipy.signal import welch
+from matplotlib.mlab import psd
 
-from fdsic.common.dsp import decibels, power
+from fdsic.common.dsp import Reals, Samples, decibels, power
 from fdsic.model.kinds import CANCELLERS, kind_of
 from fdsic.report.plot import COLOURS, Plot
 from fdsic.store.stored import Stored
@@ -36,16 +36,10 @@ def spectrum_plot(stored: Stored) -> Plot:
     plot = Plot("spectrum", "Spectra on the test part", facts, f"frequency ({x_label})", y_label)
     segment = min(max(1 << (len(rx) // LEAST_SEGMENTS).bit_length() - 1, 16), LONGEST_SEGMENT)
     for name, (label, samples) in signals.items():
-        frequencies, density = welch(
-            samples,
-            capture.sample_rate or 1,
-            nperseg=min(segment, len(samples)),
-            detrend=False,
-            return_onesided=False,
-        )
+        frequencies, density = welch_spectrum(samples, min(segment, len(samples)), capture.sample_rate or 1)
         plot.axes.plot(
-            np.fft.fftshift(frequencies) * x_scale,
-            [decibels(value) + offset for value in np.fft.fftshift(density)],
+            frequencies * x_scale,
+            [decibels(value) + offset for value in density],
             color=COLOURS.get(name, "black"),
             linestyle={"noise": ":", "core": "--"}.get(name, "-"),
             linewidth=1.2,
@@ -53,3 +47,10 @@ def spectrum_plot(stored: Stored) -> Plot:
         )
     plot.axes.margins(x=0)
     return plot
+
+
+def welch_spectrum(samples: Samples, segment: int, sample_rate: float) -> tuple[Reals, Reals]:
+    """Rising frequencies and their power densities. scipy.signal gives the same, and takes a second to import."""
+    hann = np.hanning(segment + 1)[:-1]
+    density, frequencies = psd(samples, segment, sample_rate, window=hann, noverlap=segment // 2, sides="twosided")
+    return frequencies, density

@@ -6,9 +6,14 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy.signal import welch
 
 from fdsic import FdsicError, QuantizeOptions, Run, SweepOptions, TrainOptions
 from fdsic.capture.simulated import simulate
+from fdsic.report.page import pictures_of, report
+from fdsic.report.spectrum import welch_spectrum
+from fdsic.store.directory import RunDirectory
+from fdsic.store.stored import Stored
 from fdsic.sweep import points as sweeps
 
 pytestmark = pytest.mark.slow
@@ -84,6 +89,23 @@ def test_the_size_sweep_has_every_non_linear_canceller(small_run, copy_of):
     assert {row["canceller"] for row in points} == {"network", "full polynomial", "reduced polynomial", "hammerstein"}
     assert all(row["cancellation_db"] > row["float_db"] - 0.2 for row in points)
     assert (run.path / "sizes" / "sizes.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("segment", [15, 64])
+def test_the_spectrum_is_welchs(segment):
+    samples = simulate(samples=1000).rx
+    expected = welch(samples, 2e6, nperseg=segment, detrend=False, return_onesided=False)
+    np.testing.assert_allclose(welch_spectrum(samples, segment, 2e6), np.fft.fftshift(expected, axes=1))
+
+
+def test_plots_drawn_ahead_are_refused_if_the_design_has_changed_since(small_run, copy_of):
+    run = copy_of(small_run)
+    directory = RunDirectory(run.path)
+    pictures = pictures_of(Stored(directory, "quantize"))
+    report(directory, pictures)
+    run.quantize(QuantizeOptions("linear"))
+    with pytest.raises(FdsicError, match="changed while its plots were drawn"):
+        report(directory, pictures)
 
 
 def test_the_report_shows_the_stages_that_exist_and_keeps_names_as_text(tmp_path):
