@@ -41,9 +41,9 @@ def first_radio() -> RegisterMap:
 
 
 def windows_db(air: Air, output: np.ndarray, start: int) -> np.ndarray:
-    return np.array(
-        [air.excess_db(output, slice(at, at + WINDOW)) for at in range(start, len(output) - WINDOW, WINDOW)]
-    )
+    """Whole windows from `start` to the end, so the last may overlap the one before."""
+    starts = np.minimum(np.arange(start, len(output), WINDOW), len(output) - WINDOW)
+    return np.array([air.excess_db(output, slice(at, at + WINDOW)) for at in starts])
 
 
 def trained_design(air: Air, start: int) -> Design:

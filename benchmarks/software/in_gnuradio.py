@@ -23,7 +23,7 @@ from fdsic_model import Model
 from gnuradio import blocks, filter, gr
 
 SAMPLES = 40_000_000
-ROUNDS = 5
+ROUNDS = 11
 FIR_TAPS = 13
 SETTLING_SAMPLES, SETTLED_DB = 60_000_000, 48
 

@@ -13,14 +13,12 @@ from fdsic.capture.io.sample_stream import SampleStream
 from fdsic.capture.io.streams import Streams
 from fdsic.common.dsp import as_pairs
 from fdsic.common.progress import progress
-from fdsic.interface.manifest import Manifest, load_manifest
 from fdsic.interface.options import FIRST_RADIO_MAX_DELAY
 from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.software.calibrating import CalibratingCanceller
 from fdsic.software.fdsic_calibrating import LOAD_LAG
 from fdsic.software.fdsic_calibrator import PAIRS
-from fdsic.store.directory import RTL
 from fdsic.store.figures import CalibrationEvent, first_load
 from fdsic.store.stored import Stored
 
@@ -43,7 +41,7 @@ class _RecordedTx:
 def calibrating(stored: Stored, streams: Streams) -> Streamed:
     """A run with a radio gets that radio's delays. Any other has at least those of a first radio."""
     design = stored.design
-    manifest = _radio_manifest(stored)
+    manifest = stored.radio_manifest
     radio = manifest.radio if manifest else None
     register_map = RegisterMap(design, max(design.tx_delay, FIRST_RADIO_MAX_DELAY).bit_length())
     if manifest:
@@ -57,11 +55,6 @@ def calibrating(stored: Stored, streams: Streams) -> Streamed:
         scales = float(tx_scale), float(rx_scale)
     canceller = CalibratingCanceller(register_map, rx_delay, _RecordedTx(streams.tx, scales[0]))
     return Streamed(streams, canceller, Alignment(-rx_delay), scales)
-
-
-def _radio_manifest(stored: Stored) -> Manifest | None:
-    manifest = load_manifest(stored.directory.path / RTL) if "verilog" in stored.results else None
-    return manifest if manifest and manifest.radio else None
 
 
 def _peak(stream: SampleStream) -> float:
@@ -85,7 +78,7 @@ def calibration_warnings(stored: Stored, events: Sequence[CalibrationEvent]) -> 
         cause = max(causes, key=causes.__getitem__, default=events[0]["message"])
         yield f"Nothing was loaded, and the output is rx. {cause}"
     else:
-        if first["lag"] and _radio_manifest(stored):
+        if first["lag"] and stored.radio_manifest:
             yield _beyond_the_core(first)
         if events[-1]["limit"] not in ("noise", "no_tx", "step"):
             yield f"At the end: {events[-1]['message']}"

@@ -53,4 +53,4 @@ def welch_spectrum(samples: Samples, segment: int, sample_rate: float) -> tuple[
     """Rising frequencies and their power densities. scipy.signal gives the same, and takes a second to import."""
     hann = np.hanning(segment + 1)[:-1]
     density, frequencies = psd(samples, segment, sample_rate, window=hann, noverlap=segment // 2, sides="twosided")
-    return frequencies, density
+    return np.asarray(frequencies), np.asarray(density)

@@ -8,12 +8,13 @@ from typing import TypeVar
 from fdsic.capture.dataset import Dataset, split
 from fdsic.capture.storage import read_saved_capture
 from fdsic.common.errors import FdsicError
+from fdsic.interface.manifest import Manifest, load_manifest
 from fdsic.model.options import TrainOptions
 from fdsic.model.storage import load_trained
 from fdsic.model.trained import Trained
 from fdsic.quantize.design import Design, load_design
 from fdsic.quantize.stimulus import Stimulus, make_stimulus
-from fdsic.store.directory import CAPTURE, DESIGN, MODEL, RESULTS, RunDirectory
+from fdsic.store.directory import CAPTURE, DESIGN, MODEL, RESULTS, RTL, RunDirectory
 
 Content = TypeVar("Content")
 
@@ -48,6 +49,12 @@ class Stored:
     def stimulus(self) -> Stimulus:
         """The capture at the design's port scales."""
         return make_stimulus(self.dataset, self.design.tx_scale, self.design.rx_scale)
+
+    @cached_property
+    def radio_manifest(self) -> Manifest | None:
+        """That of the run's core, if it was emitted as a radio."""
+        manifest = load_manifest(self.directory.path / RTL) if "verilog" in self.results else None
+        return manifest if manifest and manifest.radio else None
 
     def _read(self, stage: str, name: str, load: Callable[[Path], Content]) -> Content:
         """The file that belongs to `results`, even if another command is at work in the directory."""
