@@ -35,7 +35,7 @@ class Pictures:
 
 
 def pictures_of(stored: Stored) -> Pictures:
-    return Pictures({plot.name: (plot.title, plot.png()) for plot in plots_of(stored)}, stored.results)
+    return Pictures({plot.name: (plot.title, plot.finished().png()) for plot in plots_of(stored)}, stored.results)
 
 
 def report(directory: RunDirectory, pictures: Pictures | None = None) -> None:

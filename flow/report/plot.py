@@ -19,9 +19,11 @@ COLOURS |= {kind.title: kind.colour for kind in KINDS} | {name: kind_of(name).co
 class NotebookFigure(Figure):
     """Shows itself in a notebook, which an ordinary figure does only if pyplot made it."""
 
-    def _repr_png_(self) -> bytes:
-        self.savefig(image := BytesIO(), format="png", dpi=DOTS_PER_INCH)
+    def png(self) -> bytes:
+        self.savefig(image := BytesIO(), format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
         return image.getvalue()
+
+    _repr_png_ = png
 
 
 class Plot:
@@ -47,15 +49,11 @@ class Plot:
         if (limit := self._capture["noise_limit_db"]) is not None:
             self.axes.axhline(limit, color="black", linestyle=":", label=f"noise limit, {limit:.1f} dB")
 
-    def finished(self) -> Figure:
+    def finished(self) -> NotebookFigure:
         self._figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
         return self._figure
 
-    def png(self) -> bytes:
-        self.finished().savefig(image := BytesIO(), format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
-        return image.getvalue()
-
     def save(self, folder: Path) -> Path:
         path = folder / f"{self.name}.png"
-        path.write_bytes(self.png())
+        path.write_bytes(self.finished().png())
         return path

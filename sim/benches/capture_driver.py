@@ -21,7 +21,7 @@ async def stream_capture(bench: Bench, tx: Codes, rx: Codes) -> None:
     rest = Timer(bench.cycles * CLOCK_NS - CLOCK_NS // 2, "ns")
     patience = PATIENCE * (bench.manifest.latency_cycles + bench.cycles)
     frame: list[int] = []
-    sent = received = idle = 0
+    sent = received = idle_clocks = 0
     offering: list[Any] = []
 
     def is_last(sample: int) -> bool:
@@ -39,8 +39,8 @@ async def stream_capture(bench: Bench, tx: Codes, rx: Codes) -> None:
         for bus in [bus for bus in offering if bus.tready.value]:
             bus.tvalid.value = 0
             offering.remove(bus)
-        idle += 1
-        assert idle < patience, f"after sample {received}, the output hung"
+        idle_clocks += 1
+        assert idle_clocks < patience, f"after sample {received}, the output hung"
         if output.tvalid.value:
             frame.append(int(output.tdata.value))
             assert output.tlast.value == is_last(received), f"tlast is wrong at sample {received}"
@@ -48,8 +48,9 @@ async def stream_capture(bench: Bench, tx: Codes, rx: Codes) -> None:
                 bench.job.append_output(frame)
                 frame.clear()
             received += 1
-            idle = 0
+            idle_clocks = 0
         # A beat that is offered stays so until it is taken, and that must not happen during the rest.
         if not offering:
             output.tready.value = 0
             await rest
+            idle_clocks += bench.cycles - 1
