@@ -3,27 +3,31 @@
 from benchmarks.verification.faults import Fault
 
 READ_AT_ONCE = "it is read only in the next clock"
-BEFORE_A_COMMIT = "it differs only in the last sample before a commit, which restarts the loop"
-STEADY_INPUT = "its input changes only in the clock before it is taken"
+RESTARTED = "each sample restarts it before it is read"
 
 REASONS = {
-    "bit stuck at 0": {
-        "datapath_front_end_envelope_chain0.power": "only its top bits address the tables",
+    "bit inverted": {
+        "datapath_loop_gradient_lane7.slot_of_4_t122": "it only addresses the sums, which then trade places",
     },
     "no reset": {
-        "datapath_front_end_addresses.tap4_address": "it is the last tap, and the first sample shifts a zero into it",
-        "datapath_loop_gradient_chain4.ring1": "each block starts its sum afresh, and the loop settles after a reset",
-        "registers.loop_shadow_bank": "either spare bank serves",
-        "registers.started": "it is zero a clock after reset, before any write",
+        "datapath_fir_layer1.slot_of_4_t57": RESTARTED,
+        "datapath_fir_taps.lane3_operand_is_written": "it writes only the first sample's place, until that sample does",
+        "datapath_loop_gradient_lane1.slot_of_4_t98": RESTARTED,
+        "datapath_loop_gradient_lane5.slot_of_4_t113": RESTARTED,
+        "datapath_loop_gradient_lane6.is_summing": "the first sample starts each sum afresh",
+        "datapath_loop_gradient_lane8.slot_of_4_t125": RESTARTED,
+        "datapath_loop_gradient_lane8.slot_of_4_t126": RESTARTED,
+        "datapath_loop_gradient_read_out.step": "the read-out ends before a sample comes, and the loop then settles",
+        "datapath_loop_regressors.slot_of_2_t58": RESTARTED,
+        "datapath_network_layer2.slot_of_4_t21": RESTARTED,
     },
     "no enable": {
-        "datapath_tracker.track_dc_i_t42": READ_AT_ONCE,
-        "datapath_tracker_dc_i.clear_t59": READ_AT_ONCE,
-        "datapath_fir.loop_bank_t33": BEFORE_A_COMMIT,
-        "datapath_fir.loop_bank_t35": BEFORE_A_COMMIT,
-        "datapath_loop_preconditioner.gradient2_i_t86": STEADY_INPUT,
-        "datapath_loop_preconditioner.gradient7_i_t86": STEADY_INPUT,
-        "datapath_loop_update.tap_set_t103": "it differs only in a block's last sample, which works on no tap",
+        "datapath_fir_writes.waiting_bank": "its input changes only at a commit, and no word waits that long",
+        "datapath_loop.gradient_exponent": READ_AT_ONCE,
+        "datapath_loop.next_direction_exponent": "its input changes only in the clock before it is taken",
+        "datapath_loop_update.is_holding_t126": "it differs only before a commit, and where a block works on no tap",
+        "datapath_loop_update.sample_fir_shift_t90": "it differs only just before a commit, which restarts the loop",
+        "datapath_network_layer1_chain2.layer1_neuron11_saturated": READ_AT_ONCE,
     },
 }
 
