@@ -27,7 +27,6 @@ from fdsic.sim.reference import differing_samples, expected_codes, output_codes
 from fdsic.sim.simulators import build_arguments, require_simulator, simulator_environment
 
 POLL_SECONDS = 0.2
-CAPTURE = "capture"  # the testbench that streams it
 # Below so many samples, starting a second simulator costs more than it saves.
 LONG_CAPTURE = 5000
 
@@ -43,7 +42,7 @@ class Outcome:
 
     @property
     def main_failure(self) -> str:
-        return next((line for line in self.failures if line.startswith(f"{CAPTURE}:")), self.failures[0])
+        return next((line for line in self.failures if line.startswith("capture:")), self.failures[0])
 
 
 def simulate(
@@ -135,21 +134,20 @@ def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs
         if "REFRESH" in manifest.register_map.registers:
             modules.append("refresh_checks")
 
-    # A long capture takes about as long as the other testbenches, so it gets a simulator of its own beside theirs.
-    # A filter in the environment would override these two.
+    # With a long capture the stream testbenches take as long as all the others, so they get a simulator of their own.
+    # A filter in the environment might leave one of the two with no test.
     is_split = samples >= LONG_CAPTURE and not options.waves and "COCOTB_TEST_FILTER" not in os.environ
-    filters = [rf"^(?!.*\.{CAPTURE}$)", rf"\.{CAPTURE}$"] if is_split else [None]
-    results = [job.folder / f"results{number}.xml" for number in range(len(filters))]
+    groups = [modules[:1], modules[1:]] if is_split and modules[1:] else [modules]
+    results = [job.folder / f"results{number}.xml" for number in range(len(groups))]
 
-    def test(test_filter: str | None, result: Path) -> None:
+    def test(group: list[str], result: Path) -> None:
         own = copy(runner)
         own.env = dict(runner.env)
         # A simulator that dies leaves no results, and is judged by that.
         with suppress(RuntimeError, SystemExit):
             own.test(
-                test_module=[f"fdsic.sim.benches.{module}" for module in modules],
+                test_module=[f"fdsic.sim.benches.{module}" for module in group],
                 hdl_toplevel=manifest.options.module,
-                test_filter=test_filter,
                 extra_env={JOB_VARIABLE: str(job.folder)},
                 results_xml=str(result),
                 seed=0,
@@ -157,8 +155,8 @@ def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs
                 log_file=result.with_suffix(".log"),
             )
 
-    with ThreadPoolExecutor(len(filters)) as pool, progress(options.simulator, total=samples, unit=" samples") as bar:
-        running = [pool.submit(test, *each) for each in zip(filters, results, strict=True)]
+    with ThreadPoolExecutor(len(groups)) as pool, progress(options.simulator, total=samples, unit=" samples") as bar:
+        running = [pool.submit(test, *each) for each in zip(groups, results, strict=True)]
         while wait(running, POLL_SECONDS).not_done:
             bar.update(job.output_count() - bar.n)
         for each in running:
