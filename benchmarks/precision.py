@@ -64,15 +64,20 @@ def reloading() -> Blocks:
     return {"reloading": table(["reloaded core (dB)", "a core of its own (dB)", "difference (dB)"], [row])}
 
 
+def _fresh_copy(case: Case, name: str) -> Run:
+    """Over an earlier copy it would leave files that its results do not list."""
+    shutil.rmtree(WORK / name, ignore_errors=True)
+    return Run(shutil.copytree(case.quantized().path, WORK / name))
+
+
 def pictures() -> Blocks:
-    run = Run(shutil.copytree(Case().quantized().path, WORK / "pictures", dirs_exist_ok=True))
+    run = _fresh_copy(Case(), "pictures")
     run.sweep()
-    if "sizes" not in run.results:
-        run.sweep(SweepOptions(sizes=True, seeds=1))
+    run.sweep(SweepOptions(sizes=True, seeds=1))
     run.report()
     (ROOT / "docs" / "images").mkdir(exist_ok=True)
     for name in ("spectrum", "precision", "sizes"):
         shutil.copy(run.path / "plots" / f"{name}.png", ROOT / "docs" / "images")
-    adaptive = Run(shutil.copytree(ADAPTIVE.quantized().path, WORK / "adaptive_pictures", dirs_exist_ok=True))
+    adaptive = _fresh_copy(ADAPTIVE, "adaptive_pictures")
     shutil.copy(adaptive.report().with_name("plots") / "changes.png", ROOT / "docs" / "images")
     return {}
