@@ -136,8 +136,9 @@ def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs
 
     # With a long capture the stream testbenches take as long as all the others, so they get a simulator of their own.
     # A filter in the environment might leave one of the two with no test.
-    is_split = samples >= LONG_CAPTURE and not options.waves and "COCOTB_TEST_FILTER" not in os.environ
-    groups = [modules[:1], modules[1:]] if is_split and modules[1:] else [modules]
+    is_filtered = "COCOTB_TEST_FILTER" in os.environ
+    is_split = len(modules) > 1 and samples >= LONG_CAPTURE and not options.waves and not is_filtered
+    groups = [modules[:1], modules[1:]] if is_split else [modules]
     results = [job.folder / f"results{number}.xml" for number in range(len(groups))]
 
     def test(group: list[str], result: Path) -> None:

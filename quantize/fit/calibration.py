@@ -34,6 +34,7 @@ class Calibration:
         self.history = dataset.taps
         self.used_bits = min(used_bits(codes), PORT_BITS)
         self.peak_magnitude = float(np.abs(as_complex(codes)).max())
+        # A view would keep the whole capture in memory for as long as a cache holds this.
         self.codes: Codes = codes[-(MAX_ROWS + self.history) :].copy()
         self.tx = as_complex(self.codes) / self.tx_scale
 
