@@ -5,7 +5,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 FDSIC := $(BIN)/fdsic
 PIP := $(BIN)/python -m pip install --quiet
-# An index to take PyTorch from before the other packages. See docs/getting-started.md.
+# An index to take PyTorch from before the other packages. See docs/guides/getting-started.md.
 TORCH_INDEX ?=
 export TORCH_INDEX
 
@@ -38,7 +38,7 @@ endif
 flags = $(if $(call is_given,$1),$($1),$(shell sed "1d; s/'/'\\\\''/g; s/.*/'&'/" $(STAMPS)/$1 2>/dev/null))
 
 sources = $(sort $(shell find $1 -name '*.py' -o -name '*.jinja' -o -name '*.cpp' -o -name '*.[ch]' -o -name py.typed))
-PACKAGE_FILES := $(call sources,common capture model quantize interface software hdl sim flow)
+PACKAGE_FILES := $(call sources,common capture model quantize interface c host software hdl sim flow)
 
 # Touch the target only if the standard input differs from it, so that unchanged settings redo nothing.
 remember = { mkdir -p $(@D) && cat >$@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }; }
@@ -76,8 +76,8 @@ demo: setup ## a simulated radio's life: it calibrates itself, through a step of
 link: setup ## two simulated nodes send to each other at once, with and without cancellers; needs GNU Radio
 	$(BIN)/python -m benchmarks.live.link $(if $(filter file,$(origin RUN)),runs/link,$(RUN))
 
-test: setup ## all tests; set FDSIC_DATA to include those on measured captures
-	$(BIN)/pytest -n auto --dist worksteal $(PYTEST)
+test: setup ## the tests; set FDSIC_DATA to include those on measured captures
+	$(BIN)/pytest -n auto --dist worksteal -m 'not thorough' $(PYTEST)
 
 check: lint ## lint and the quick tests, for use between commits
 	$(BIN)/pytest -n auto --dist worksteal -m 'not slow' $(PYTEST)
@@ -89,10 +89,11 @@ lint: setup build/c/passed ## ruff on all code, mypy on the source, the layering
 	$(BIN)/mypy benchmarks examples
 	$(BIN)/lint-imports
 
-build/c/passed: $(call sources,interface software) .clang-format .clang-tidy tests/software/lint_c.py | setup
+build/c/passed: $(call sources,interface c software) .clang-format .clang-tidy tests/software/lint_c.py | setup
 	$(BIN)/python -m tests.software.lint_c $(@D)
 
 bench: $(VENV)/.bench ## measure the docs' tables again; takes BENCH='section ...'
+	$(if $(BENCH),,$(MAKE) test PYTEST='-m thorough')
 	$(BIN)/python -m benchmarks $(BENCH)
 
 setup: build/.linked ## create .venv
@@ -140,16 +141,23 @@ $(STAMPS)/capture: FORCE
 $(addprefix $(STAMPS)/,TRAIN QUANTIZE VERILOG SOFTWARE SIM SWEEP SYNTH): FORCE
 	@$(if $(call is_given,$(@F)),printf '%s\n' - $($(@F)) | $(remember),$(call unchanged,'%s\n' -))
 
-$(RUN)/model.json: $(STAMPS)/capture $(STAMPS)/TRAIN $(call sources,common capture model) | setup
+# A network that was saved again under the same name is another one. ONNX may keep its weights in a second file.
+$(STAMPS)/network: $(STAMPS)/TRAIN FORCE
+	@$(call unchanged,'')
+	@sed -n '/^--network$$/{n;p;}; s/^--network=//p' $< | while IFS= read -r file; do \
+		cat -- "$$file" "$$file.data" 2>/dev/null | cksum; \
+	done | $(remember)
+
+$(RUN)/model.json: $(STAMPS)/capture $(STAMPS)/TRAIN $(STAMPS)/network $(call sources,common capture model) | setup
 	$(FDSIC) train -o $(RUN) $${RX:+--rx="$$RX"} $(call quiet_before,train) $(call flags,TRAIN) $${CAPTURE:+-- "$$CAPTURE"}
 
 $(RUN)/design.json: $(RUN)/model.json $(STAMPS)/QUANTIZE $(call sources,quantize) | setup
 	$(FDSIC) quantize $(RUN) $(call quiet_before,quantize) $(call flags,QUANTIZE)
 
-$(RUN)/rtl/core.json: $(RUN)/design.json $(STAMPS)/VERILOG $(call sources,interface software hdl) | setup
+$(RUN)/rtl/core.json: $(RUN)/design.json $(STAMPS)/VERILOG $(call sources,interface c software hdl) | setup
 	$(FDSIC) verilog $(RUN) $(call quiet_before,verilog) $(call flags,VERILOG)
 
-$(RUN)/software/core.json: $(RUN)/design.json $(STAMPS)/SOFTWARE $(call sources,interface software) | setup
+$(RUN)/software/core.json: $(RUN)/design.json $(STAMPS)/SOFTWARE $(call sources,interface c host software) | setup
 	$(FDSIC) software $(RUN) $(call flags,SOFTWARE)
 
 $(STAMPS)/simulated: $(RUN)/rtl/core.json $(wildcard $(RUN)/rtl/*.v $(RUN)/sim/sim.log) $(STAMPS)/SIM $(call sources,sim) | setup

@@ -1,1 +1,1 @@
-"""Measurements too slow for the tests. `python -m benchmarks` regenerates docs/results.md."""
+"""Measurements too slow for the tests. `python -m benchmarks` writes their tables into the docs."""

@@ -5,8 +5,9 @@ import sys
 from argparse import ArgumentParser
 
 from benchmarks import adaptation, cancellation, diagnosis, hardware, loop_rules, off_centre, precision, speed, tracking
-from benchmarks.calibration import changes, first_radio, rules
+from benchmarks.calibration import changes, first_radio, ordinary, radar, repeating, rules
 from benchmarks.live import healing, link
+from benchmarks.own_networks import recognition
 from benchmarks.pages import publish
 from benchmarks.runs import WORK
 from benchmarks.software import rates
@@ -25,6 +26,7 @@ SECTIONS = {
         cancellation.presets,
         cancellation.captures,
         cancellation.every_canceller,
+        recognition.own_networks,
         diagnosis.false_warnings,
         precision.word_lengths,
         precision.reloading,
@@ -36,10 +38,15 @@ SECTIONS = {
         adaptation.endurance,
         loop_rules.loop_rules,
         off_centre.off_centre,
+        radar.radar,
         first_radio.calibration,
+        ordinary.ordinary,
+        ordinary.ordinary_rules,
         rules.calibrator_rules,
+        repeating.repeating,
         hardware.adaptive,
         hardware.radios,
+        hardware.sdr_radio,
         hardware.foldings,
         hardware.hammerstein,
         hardware.comparison,

@@ -71,7 +71,7 @@ def paper() -> Blocks:
 def presets() -> Blocks:
     """Bit-true figures of five seeds; the first seed's core is simulated on the whole capture."""
     results = each("presets", _quantized, [seeded for case in reversed(PRESETS) for seeded in over_seeds(case)])
-    simulated = each("presets in RTL", Case.simulated, PRESETS)
+    each("presets in RTL", Case.simulated, PRESETS)
     rows = []
     for case in PRESETS:
         runs = [results[seeded] for seeded in over_seeds(case)]
@@ -86,10 +86,9 @@ def presets() -> Blocks:
                 spread(run["quantize"]["cancellation_db"] for run in runs)
                 + (", with tracking" if case == TRACKED else ""),
                 " to ".join(map(str, dict.fromkeys((counts[0], counts[-1])))),
-                f"{simulated[case]['cancellation_db']:.2f}",
             ]
         )
-    header = ["capture", "setting", "network", "bit-true (dB)", "multiplications", "seed 0 in RTL (dB)"]
+    header = ["capture", "setting", "network", "bit-true (dB)", "multiplications"]
     return {"presets": table(header, rows)}
 
 
@@ -108,15 +107,22 @@ def captures() -> Blocks:
 
 
 def every_canceller() -> Blocks:
-    """Bit-true, on every capture. Each Hammerstein core is simulated on the whole capture."""
+    """Bit-true, on every capture. Each Hammerstein core is simulated on the whole capture.
+
+    Two captures have tables of their own, in `hardware.comparison`. They get a sentence for what those lack.
+    """
     kinds = [Case(formats="reduced polynomial"), Case(formats="full polynomial"), Case(), HAMMERSTEIN, MANY_TABLES]
     cases = {name: [replace(case, capture=name) for case in kinds] for name in (PAPER, *FILES, SIMULATED)}
     results = each("every canceller", _quantized, [case for row in zip(*cases.values(), strict=True) for case in row])
     simulated = each("Hammerstein in RTL", Case.simulated, [case for row in cases.values() for case in row[-2:]])
-    rows = []
+    rows, sentences = [], []
     for name, row in cases.items():
         figures = [results[case]["quantize"] | simulated.get(case, {}) for case in row]
         cells = [f"{fixed['cancellation_db']:.2f} ({fixed['multiplications']})" for fixed in figures]
-        rows.append([name, *cells, results[row[0]]["train"]["best"]["name"]])
+        best = results[row[0]]["train"]["best"]["name"]
+        if name in (PAPER, WIDE_BAND):
+            sentences.append(f"- Capture *{name}*: `--tables 16` gives {cells[-1]}, and `best` picks {best}.")
+        else:
+            rows.append([name, *cells, best])
     header = ["capture", "reduced polynomial", "full polynomial", "network 26-17-2", "Hammerstein", "`--tables 16`"]
-    return {"every-canceller": table([*header, "`best` picks"], rows)}
+    return {"every-canceller": "\n".join([table([*header, "`best` picks"], rows), "", *sentences])}

@@ -7,9 +7,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from benchmarks.calibration.first_radio import first_radio_case
 from benchmarks.cancellation import ADAPTIVE, HAMMERSTEIN, MANY_TABLES, over_seeds, shape
 from benchmarks.pages import Blocks, spread, table
-from benchmarks.runs import FIRST_RADIO, FORMATS, PAPER, WIDE_BAND, WORK, Case, call, each
+from benchmarks.runs import FIRST_RADIO, FORMATS, PAPER, SDR_RADIO, WIDE_BAND, WORK, Case, call, each
 from fdsic import TrainOptions
 from fdsic.hdl.options import DEFAULT_PART
 from fdsic.interface.options import DEFAULT_CYCLES
@@ -24,6 +25,7 @@ COMPACT = Case(recipe="--preset compact")
 RESOURCES = ("dsps", "luts", "ffs", "brams")
 SMALL_PART = "LFE5U-25F-8"
 RADIO_PART = "LFE5U-45F-8"
+SDR_PART = "LFE5U-85F-8"
 ON_SMALL_PART = (COMPACT, HAMMERSTEIN, ADAPTIVE)
 COMPARED = [
     Case(capture, recipe, formats=formats)
@@ -97,23 +99,17 @@ def foldings() -> Blocks:
 
 
 def hammerstein() -> Blocks:
-    """Its cores by folding, and beside the network's at one sample a clock. Each of its cores is simulated."""
+    """Its cores by folding. Each is also simulated on its whole capture."""
     cases = [
         *(replace(HAMMERSTEIN, capture=capture, cycles=cycles) for cycles in (1, 8) for capture in (PAPER, WIDE_BAND)),
         replace(MANY_TABLES, cycles=8),
     ]
-    _measure("Hammerstein", cases, True, _peer, partial(Case(cycles=1).synthesised, "xc7"))
+    _measure("Hammerstein", cases, True)
     rows = []
     for case in cases:
         name = "Hammerstein" + (", `--tables 16`" if case.recipe == MANY_TABLES.recipe else "")
-        decibels = f"{case.simulated()['cancellation_db']:.2f}"
-        rows.append([name, case.capture, case.cycles, decibels, *_size(case), _rate(case)[1]])
-    network = Case(cycles=1)
-    peer = _peer()
-    shared = [PAPER, 1, f"{network.quantized().results['quantize']['cancellation_db']:.2f}"]
-    rows.append(["network 26-17-2", *shared, *_size(network), _rate(network)[0]])
-    rows.append(["that network by alkaid", *shared, peer["latency_cycles"], *(f"{peer[k]:,}" for k in RESOURCES), ""])
-    header = ["canceller", "capture", "cycles per sample", "bit-true (dB)", "latency (cycles)"]
+        rows.append([name, case.capture, case.cycles, *_size(case), _rate(case)[1]])
+    header = ["canceller", "capture", "cycles per sample", "latency (cycles)"]
     return {"hammerstein": table([*header, "xc7 DSPs", "LUTs", "FFs", "BRAMs", "routed MS/s"], rows)}
 
 
@@ -150,6 +146,24 @@ def radios() -> Blocks:
         rows.append([name, case.cycles, *_size(case)[1:], *clocks])
     header = ["radio", "cycles per sample", "xc7 DSPs", "LUTs", "FFs", "BRAMs"]
     return {"radios": table([*header, f"`aclk` on an {RADIO_PART} (MHz)", "`sample_clk` (MHz)"], rows)}
+
+
+def sdr_radio() -> Blocks:
+    """`fdsic radio --adapt --profile sdr`."""
+    case = first_radio_case(SDR_RADIO)
+    route, _ = each(
+        "the radio", call, [partial(case.synthesised, *each) for each in (("ecp5", SDR_PART), ("xc7",))]
+    ).values()
+    header = [
+        "cycles per sample",
+        "latency (clocks)",
+        "xc7 DSPs",
+        "LUTs",
+        "FFs",
+        "BRAMs",
+        f"`aclk` on an {SDR_PART} (MHz)",
+    ]
+    return {"sdr-radio": table(header, [[case.cycles, *_size(case), f"{route['fmax_mhz']:.1f}"]])}
 
 
 def _size(case: Case) -> list[object]:
@@ -201,10 +215,8 @@ def comparison() -> Blocks:
 def both_simulators() -> Blocks:
     case = Case(formats="full polynomial")
     runs = [case.simulated(simulator) for simulator in ("icarus", "verilator")]
-    rows = [
-        [run["simulator"], f"{run['samples']:,}", run["mismatches"], f"{run['cancellation_db']:.2f}"] for run in runs
-    ]
-    return {"both-simulators": table(["simulator", "samples", "mismatches", "cancellation (dB)"], rows)}
+    rows = [[run["simulator"], f"{run['samples']:,}", run["mismatches"]] for run in runs]
+    return {"both-simulators": table(["simulator", "samples", "mismatches"], rows)}
 
 
 def headline() -> Blocks:

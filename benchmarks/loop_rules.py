@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.adaptation import ON_SIMULATED, PACKET_SAMPLES, TURNING_ECHO
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import each
+from fdsic.apply.compiled import compiled_model
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import NOISE_LIMIT_DB, RX_POWER, simulate, wanted_signal
 from fdsic.common.dsp import Samples, as_complex, power, ratio_db
@@ -17,7 +18,6 @@ from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.adaptive.rules import MOST_BLOCKS, NEVER, LoopRules
 from fdsic.quantize.arithmetic import Codes, to_codes
 from fdsic.quantize.design import Adaptation
-from fdsic.software.compiled import compiled_model
 
 SEEDS = range(1, 6)
 # Each scene follows so many samples of normal tx, in which the loop settles.

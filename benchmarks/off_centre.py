@@ -7,13 +7,13 @@ from benchmarks.loop_rules import LATE, LENGTH, NOISE_POWER, TURNED
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import each
 from fdsic import QuantizeOptions, Run, Source, TrainOptions
+from fdsic.apply.compiled import FastCanceller
 from fdsic.capture.simulated import narrow_band, simulate
 from fdsic.common.dsp import as_complex, power, ratio_db
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.refit import refit
 from fdsic.quantize.options import DEFAULT_RELOAD_LOSS_DB
-from fdsic.software.compiled import FastCanceller
 from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored
 

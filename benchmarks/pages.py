@@ -1,7 +1,9 @@
 """Puts measured tables into the docs, between a pair of `<!-- bench:NAME -->` comments."""
 
+import platform
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from statistics import median
 
 from benchmarks.runs import ROOT
@@ -21,8 +23,13 @@ def spread(values: Iterable[float]) -> str:
     return f"{median(values):z.2f} ({min(values):z.2f} to {max(values):z.2f})"
 
 
+def processor() -> str:
+    names = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return names[0] if names else platform.machine()
+
+
 def publish(blocks: Blocks) -> None:
-    pages = {path: path.read_text() for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+    pages = {path: path.read_text() for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}
     for name, text in blocks.items():
         print(f"\n{name}\n{text}", flush=True)
         marker = f"<!-- bench:{name} -->"

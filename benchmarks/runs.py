@@ -52,8 +52,18 @@ RECIPES = {
     "--max-multiplications 515": TrainOptions(max_multiplications=515),
     "--only hammerstein": TrainOptions(only="hammerstein"),
     "--only hammerstein --tables 16": TrainOptions(only="hammerstein", tables=16),
+    "--profile sdr": TrainOptions(profile="sdr"),
 }
-FIRST_RADIO = "fdsic radio"  # as a recipe: no training
+# As recipes, these are no training.
+FIRST_RADIO, SDR_RADIO = "fdsic radio", "fdsic radio --profile sdr"
+FIRST_RADIOS = {
+    FIRST_RADIO: TrainOptions(),
+    SDR_RADIO: TrainOptions(profile="sdr"),
+    f"{SDR_RADIO} --echo-groups 0": TrainOptions(profile="sdr", echo_groups=0),
+    f"{SDR_RADIO} --no-half-sample": TrainOptions(profile="sdr", half_sample=False),
+    f"{SDR_RADIO} --no-rx-image": TrainOptions(profile="sdr", rx_image=False),
+    f"{SDR_RADIO} --no-phase-tracker": TrainOptions(profile="sdr", phase_tracker=False),
+}
 FORMATS = {
     "network": QuantizeOptions(),
     "tracked": QuantizeOptions(track=True),
@@ -74,7 +84,7 @@ def source(capture: str) -> Source:
         return Source(str(fetch_paper_capture()) if capture == PAPER else None)
     tx, *rx = paths = [Path(os.environ.get("FDSIC_DATA", ".")) / name for name in FILES[capture]]
     if not all(path.exists() for path in paths):
-        raise FdsicError(f"this section needs {FILES[capture][0]} in FDSIC_DATA; docs/captures.md has its source.")
+        raise FdsicError(f"this section needs {FILES[capture][0]} in FDSIC_DATA: see docs/reference/datasets.md.")
     return Source(str(tx), str(rx[0]) if rx else None, frequency_offset="auto" if capture == "ZTE" else None)
 
 
@@ -127,9 +137,9 @@ class Case:
 
     def emitted(self) -> Run:
         def emit(run: Run) -> None:
-            if self.recipe == FIRST_RADIO:
+            if self.recipe in FIRST_RADIOS:
                 core = CoreOptions(self.cycles, radio=True, tx_bits=CONVERTER_BITS, rx_bits=CONVERTER_BITS)
-                run.radio(quantize=FORMATS[self.formats], core=core)
+                run.radio(FIRST_RADIOS[self.recipe], FORMATS[self.formats], core)
                 return
             shutil.copytree(self.quantized().path, run.path, dirs_exist_ok=True)
             run.verilog(CoreOptions(self.cycles, radio=self.radio))

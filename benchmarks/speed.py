@@ -6,21 +6,18 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.oracle import fxp_residual
 from benchmarks.pages import Blocks, table
-from benchmarks.runs import PAPER, ROOT, source
+from benchmarks.runs import PAPER, source
 from fdsic import Run
 from fdsic.capture.simulated import simulate
 from fdsic.quantize.arithmetic import to_codes
 
-RELEASE = "9b73c0b"
-# A shared machine's speed changes by the second, and the first turn also fills a version's caches.
-TURNS = 7
 PAPER_SAMPLES = 20_480
 STREAMED_SAMPLES = 50_000_000
 INFERENCE_SAMPLES = 100 * PAPER_SAMPLES
@@ -31,37 +28,12 @@ MEASURE = (
 )
 
 
-def _measured(arguments: Sequence[object], environment: dict[str, str] | None = None) -> tuple[float, int]:
-    """Wall-clock seconds, and the peak memory of the largest process in kilobytes."""
+def _command(*arguments: object) -> list[str]:
+    """Wall-clock time, and the peak memory of the largest process."""
     command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "fdsic", *map(str, arguments)]
     started = time.perf_counter()
-    kilobytes = int(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=environment).stdout)
-    return time.perf_counter() - started, kilobytes
-
-
-def _command(*arguments: object) -> list[str]:
-    seconds, kilobytes = _measured(arguments)
-    return [f"{seconds:.1f} s", f"{kilobytes * 1024 / 1e6:.0f} MB"]
-
-
-def _against_release(work: Path, paper: object) -> str:
-    """`fdsic run` of a past release and of today's code, in turn. The release comes from the repository's history."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], check=True, capture_output=True).stdout
-    (sources := work / RELEASE).mkdir()
-    subprocess.run(["tar", "-x", "-C", sources], input=archive, check=True)
-    install = "install", "--quiet", "--no-deps", "--no-build-isolation", "--target"
-    subprocess.run([sys.executable, "-m", "pip", *install, str(work / "release"), str(sources)], check=True)
-    environments = {RELEASE: os.environ | {"PYTHONPATH": str(work / "release")}, "today's": dict(os.environ)}
-    times: dict[str, list[float]] = {name: [] for name in environments}
-    for turn in range(TURNS):
-        for number, (name, environment) in enumerate(environments.items()):
-            arguments = "run", paper, "-o", work / f"run{number}_{turn}"
-            times[name].append(_measured(arguments, environment)[0])
-    rows = []
-    for label, summary in (("quickest", np.min), ("median", np.median)):
-        before, now = map(summary, times.values())
-        rows.append([label, f"{before:.1f} s", f"{now:.1f} s", f"{now / before:.2f}"])
-    return table([f"of {TURNS} turns", f"`fdsic run` of {RELEASE}", "today's", "ratio"], rows)
+    kilobytes = int(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    return [f"{time.perf_counter() - started:.1f} s", f"{kilobytes * 1024 / 1e6:.0f} MB"]
 
 
 def _rate(function: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
@@ -84,7 +56,6 @@ def speed() -> Blocks:
             ["`fdsic run`, the paper's capture", *_command("run", paper, "-o", run.path)],
             ["`fdsic sweep`, the paper's capture", *_command("sweep", run.path)],
         ]
-        against_release = _against_release(work, paper)
         for samples in (PAPER_SAMPLES, 10 * PAPER_SAMPLES):
             radio = simulate(samples=samples)
             np.savez(work / "radio.npz", tx=radio.tx, rx=radio.rx)
@@ -112,6 +83,5 @@ def speed() -> Blocks:
     machine = f"Measured on {os.cpu_count()} {platform.machine()} cores with Python {platform.python_version()}."
     return {
         "speed": f"{machine}\n\n" + table(["command", "time", "peak memory"], rows),
-        "against-release": against_release,
         "inference": table(["bit-true model", "the same design in fxpmath", "ratio"], inference),
     }

@@ -34,6 +34,8 @@ class Dataset:
     capture: Capture  # what the pairs were cut from
     silences: Spans  # in samples of tx
     kept: NDArray[np.int64] | None  # where each pair stands among all pairs; None if none was left out
+    history: int = 0  # if it is more than `taps`, the training part starts there
+    carrier_offset: float = 0.0  # that a canceller is to follow, in cycles per sample
 
     @property
     def positions(self) -> NDArray[np.int64]:
@@ -41,7 +43,7 @@ class Dataset:
         return np.arange(len(self.rx)) if self.kept is None else self.kept
 
     def beats(self, part: slice) -> NDArray[np.int64]:
-        """The beats at which the core puts out this part's residual."""
+        """The beats at which a core that is not late puts out this part's residual."""
         return self.alignment.first_beat + self.positions[part]
 
     @property
@@ -50,7 +52,7 @@ class Dataset:
 
     @property
     def training(self) -> slice:
-        return slice(self.taps, int(TRAINING_SHARE * len(self.rx)))
+        return slice(max(self.taps, self.history), int(TRAINING_SHARE * len(self.rx)))
 
     @property
     def validation(self) -> slice:
@@ -61,7 +63,7 @@ class Dataset:
     @property
     def fitting(self) -> slice:
         """The training part less the validation slice."""
-        return slice(self.taps, self.validation.start)
+        return slice(self.training.start, self.validation.start)
 
     @property
     def test(self) -> slice:

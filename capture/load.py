@@ -5,6 +5,8 @@ from pathlib import Path
 
 from fdsic.capture.analysis.frequency_offset import remove_requested_offset
 from fdsic.capture.capture import Capture, digest
+from fdsic.capture.diagnosis.layout import find_layout
+from fdsic.capture.io.contents import OneSignal
 from fdsic.capture.io.open import open_contents, split_name
 from fdsic.capture.io.readers.sigmf import COLLECTION, META
 from fdsic.capture.io.streams import ARRAYS_NAME, Opener, Streams, open_streams
@@ -22,7 +24,7 @@ def load_capture(source: Source, opener: Opener = open_contents) -> Capture:
     check_range("--window", source.window, 1, MAX_SAMPLES)
     if (saved := _saved_capture(source)) and source == Source(source.path):
         return saved
-    streams = open_streams(source, opener)
+    streams = streams_of(source, opener)
     check_range("--start", source.start, 0, min(len(streams.tx), len(streams.rx)) - 1)
     tx, rx = (stream[source.start : source.start + source.window] for stream in (streams.tx, streams.rx))
     noise = None if streams.noise is None else streams.noise[: source.window]
@@ -58,6 +60,16 @@ def load_capture(source: Source, opener: Opener = open_contents) -> Capture:
         return capture
     shifted = remove_requested_offset(capture, source.frequency_offset)
     return replace(shifted, sha256=digest(shifted.tx, shifted.rx))
+
+
+def streams_of(source: Source, opener: Opener = open_contents) -> Streams:
+    """As `open_streams`. If a lone file seems to hold one signal, the error names any layout that gives two."""
+    try:
+        return open_streams(source, opener)
+    except OneSignal as error:
+        if layout := find_layout(source):
+            raise FdsicError(f"{name_of(source)} was read as one signal, but {layout}") from error
+        raise
 
 
 def is_simulated(source: Source) -> bool:

@@ -1,18 +1,20 @@
 """A simulated radio with its parts in their physical order, so that a change acts where it would in a real one.
 
-    DAC -> mixer (image, leakage) -> amplifier -> paths -> LNA -> oscillator -> mixer (image) -> filter -> ADC
+    DAC -> filter -> mixer (image, leakage) -> amplifier -> paths -> LNA -> mixer (image) -> filter -> ADC
+                       ^ synthesizer                                          ^ synthesizer
 
-All between the converters runs at four times the sample rate. It has no phase noise, no clock offset and no drift.
+All between the converters runs at four times the sample rate. It has no offset of the sample clocks, and no drift.
+The default setting is a kind radio. `ordinary.py` has one with the filters, waveforms and surroundings of an SDR.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from fdsic.common.dsp import Reals, Samples, as_complex, as_pairs, power
+from fdsic.common.dsp import Reals, Samples, as_complex, as_pairs, decibels, power, zero_padded
 
 FULL_SCALE = 2**15  # of the 16-bit port, at whose top the converters' codes lie
 CONVERTER_BITS = 12
@@ -22,10 +24,13 @@ NOISE_DB = -50.0
 RX_DC = 300 - 120j
 
 OVERSAMPLING = 4
-# The streams are filtered in pieces. No response here lasts as long as a margin.
+# The streams are filtered in pieces. No response but a far echo lasts as long as a margin.
 PIECE, MARGIN = 2**14, 256
+ANALOG_TIME = np.arange(OVERSAMPLING * PIECE) / OVERSAMPLING
 # Where the DAC's filter begins to fall, and where it ends, in shares of the sample rate.
 TX_FILTER = 0.42, 0.58
+# A PlutoSDR's channel filters: equiripple, with these edges and this weight on the stop band.
+CHANNEL_FILTER_TAPS, CHANNEL_FILTER, STOP_BAND_WEIGHT = 127, (0.44, 0.555), 3
 LEAKAGE = 0.005
 # The amplifier is Rapp's, with its saturation so far above the RMS of tx. Its phase turns as its gain falls.
 SATURATION, SMOOTHNESS, RADIANS_PER_LOSS = 9.0, 1.0, 0.6
@@ -34,6 +39,10 @@ BIAS_LAG, BIAS_SHARE = 1, 0.0007
 # Each path's lag and gain.
 PATHS = ((-0.7, 0.1j), (0.3, 1.0), (1.6, 0.2 - 0.12j), (3.2, -0.04 + 0.03j))
 LNA_COMPRESSION = 1e-4  # the loss of gain at the RMS
+# A synthesizer's phase noise is flat up to this share of the sample rate, and then falls as 1 / f².
+LOOP_BANDWIDTH = 0.005
+
+Paths = tuple[tuple[float, complex], ...]
 
 
 @dataclass(frozen=True)
@@ -47,12 +56,24 @@ class Setting:
     rx_image: complex = 0.01
     rx_gain_db: float = 0.0
     rx_filter: tuple[float, float] = (0.3, 0.5)  # as TX_FILTER. What passes beyond 0.5 is aliased
+    has_channel_filters: bool = False  # they take the place of TX_FILTER and `rx_filter`
     echo_db: float | None = None  # one more path
     echo_lag: float = 2.4
+    room: Paths = ()  # further paths, as PATHS
+    tx_phase_noise: float = 0.0  # in degrees RMS, of each mixer's own synthesizer
+    rx_phase_noise: float = 0.0
+    carrier_offset: float = 0.0  # by which rx sits above tx, as a share of the sample rate
+    dac_limit: float = 1.0  # the share of full scale at which I and Q clip, after tx was recorded
 
     def changed_by(self, change: Mapping[str, Any]) -> "Setting":
         """With these amounts added to the fields that they name."""
         return replace(self, **{name: (getattr(self, name) or 0) + amount for name, amount in change.items()})
+
+    @property
+    def history(self) -> int:
+        """How many earlier samples a piece needs."""
+        latest = max((lag for lag, _ in self.room), default=0)
+        return MARGIN * (1 + round(latest / MARGIN))
 
 
 # From which sample of rx on each setting holds. The first begins at 0.
@@ -76,22 +97,57 @@ class Air:
     def codes(self) -> tuple[np.ndarray, np.ndarray]:
         return as_pairs(self.tx).astype(np.int16), as_pairs(self.rx).astype(np.int16)
 
+    def score_db(self, output: np.ndarray, part: slice) -> float:
+        """1 + |output - ideal output|² / noise. Unlike a power, it also counts what is taken from noise or `wanted`."""
+        ideal = self.ideal[part]
+        return decibels(1 + power(as_complex(output[part]) - ideal) / power(ideal - self.wanted[part]))
+
     def excess_db(self, output: np.ndarray, part: slice) -> float:
         """An output's power over an ideal canceller's, with the wanted signal taken off both."""
         wanted = self.wanted[part]
         return float(10 * np.log10(power(as_complex(output[part]) - wanted) / power(self.ideal[part] - wanted)))
 
 
+@dataclass(frozen=True)
+class _Synthesizer:
+    """Its phase noise is one process for the whole recording, so that neither pieces nor settings leave a seam."""
+
+    seed: tuple[int, int]
+    samples: int
+
+    def phase(self, places: np.ndarray, degrees: float) -> Reals | float:
+        """In radians, at the analog rate, over the piece with these samples."""
+        if not degrees:
+            return 0.0
+        return np.radians(degrees) * np.interp(ANALOG_TIME, np.arange(PIECE), self._wander.take(places, mode="wrap"))
+
+    @cached_property
+    def _wander(self) -> Reals:
+        count = (self.samples // PIECE + 2) * PIECE
+        shape = 1 / (1 + 1j * np.fft.rfftfreq(count) / LOOP_BANDWIDTH)
+        white = np.random.default_rng(self.seed).standard_normal(count)
+        return np.fft.irfft(np.fft.rfft(white) * shape) / np.sqrt(power(shape))
+
+
 def on_air(signal: Samples, schedule: Schedule, seed: int = 0, wanted: Samples | None = None) -> Air:
     """Send `signal`, whose normal power is 1. `wanted` arrives at the ADC, in units of the noise's RMS."""
     tx = _converted(TX_LEVEL * signal)
     heard = np.zeros(len(tx), complex)
+    of_tx, of_rx = _Synthesizer((seed, 4), len(tx)), _Synthesizer((seed, 5), len(tx))
+    turns = 0.0  # by which the carriers have parted when a setting begins
     for (start, setting), (stop, _) in zip(schedule, [*schedule[1:], (len(tx), None)], strict=True):
-        for first in range(start, stop, PIECE - 2 * MARGIN):
-            part = heard[first : min(first + PIECE - 2 * MARGIN, stop)]
-            places = first - setting.delay - MARGIN + np.arange(PIECE)
+        history = setting.history
+        for first in range(start, stop, PIECE - history - MARGIN):
+            part = heard[first : min(first + PIECE - history - MARGIN, stop)]
+            places = first - setting.delay - history + np.arange(PIECE)
             sent = np.take(tx, places, mode="clip") * ((places >= 0) & (places < len(tx)))
-            part[:] = RX_LEVEL * _through(sent / TX_LEVEL, setting)[MARGIN:][: len(part)]
+            limit = setting.dac_limit * FULL_SCALE
+            clipped = sent.view(float).clip(-limit, limit).view(complex)
+            parted = 2 * np.pi * (turns + setting.carrier_offset * (first - history - start + ANALOG_TIME))
+            tx_phase = of_tx.phase(places, setting.tx_phase_noise)
+            rx_phase = of_rx.phase(places + setting.delay, setting.rx_phase_noise) + parted
+            part[:] = RX_LEVEL * _through(clipped / TX_LEVEL, setting, tx_phase, rx_phase)[history:][: len(part)]
+        turns += setting.carrier_offset * (stop - start)
     return at_the_adc(tx, heard, seed, wanted)
 
 
@@ -110,24 +166,42 @@ def _converted(samples: Samples) -> Samples:
     )
 
 
-def _through(sent: Samples, setting: Setting) -> Samples:
+def _through(sent: Samples, setting: Setting, tx_phase: Reals | float, rx_phase: Reals | float) -> Samples:
     tx_filter, channel, rx_filter = _responses(setting)
     analog = OVERSAMPLING * np.fft.ifft(np.tile(np.fft.fft(sent), OVERSAMPLING) * tx_filter)
-    mixed = analog + setting.tx_image * analog.conj() + LEAKAGE
+    mixed = _turned(analog + setting.tx_image * analog.conj() + LEAKAGE, tx_phase)
     amplified = _amplified(10 ** (setting.drive_db / 20) * mixed)
     arrived = np.fft.ifft(np.fft.fft(amplified) * channel)
-    turned = arrived * (1 - LNA_COMPRESSION * np.abs(arrived) ** 2) * np.exp(1j * np.radians(setting.degrees))
+    compressed = arrived * (1 - LNA_COMPRESSION * np.abs(arrived) ** 2)
+    turned = _turned(compressed * np.exp(1j * np.radians(setting.degrees)), rx_phase)
     baseband = 10 ** (setting.rx_gain_db / 20) * (turned + setting.rx_image * turned.conj())
     return np.fft.ifft(np.fft.fft(baseband) * rx_filter)[::OVERSAMPLING]
+
+
+def _turned(signal: Samples, phase: Reals | float) -> Samples:
+    return signal * np.exp(1j * phase) if np.any(phase) else signal
 
 
 @lru_cache(maxsize=1)
 def _responses(setting: Setting) -> tuple[Reals, Samples, Reals]:
     """Of the DAC's filter, the paths and the receiver's filter, over the spectrum of a piece."""
     frequencies = np.fft.fftfreq(OVERSAMPLING * PIECE, 1 / OVERSAMPLING).astype(float)
-    paths = [*PATHS, *([] if setting.echo_db is None else [(setting.echo_lag, 10 ** (setting.echo_db / 20))])]
+    echo = [] if setting.echo_db is None else [(setting.echo_lag, 10 ** (setting.echo_db / 20))]
+    paths = [*PATHS, *echo, *setting.room]
     channel = np.sum([gain * np.exp(-2j * np.pi * lag * frequencies) for lag, gain in paths], axis=0)
+    if setting.has_channel_filters:
+        return _channel_filter(), channel, _channel_filter()
     return _low_pass(frequencies, *TX_FILTER), channel, _low_pass(frequencies, *setting.rx_filter)
+
+
+@cache
+def _channel_filter() -> Reals:
+    """Without its delay, which is part of the setting's."""
+    from scipy.signal import remez
+
+    bands = [0, *CHANNEL_FILTER, OVERSAMPLING / 2]
+    taps = remez(CHANNEL_FILTER_TAPS, bands, [1, 0], weight=[1, STOP_BAND_WEIGHT], fs=OVERSAMPLING)
+    return np.fft.fft(np.roll(zero_padded(taps, OVERSAMPLING * PIECE), -(len(taps) // 2))).real
 
 
 def _amplified(driven: Samples) -> Samples:

@@ -4,7 +4,7 @@ import re
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, Self
 
-from fdsic.capture.limits import MAX_CHANNELS
+from fdsic.capture.limits import MAX_CHANNELS, MAX_HEADER_BYTES
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 from fdsic.common.flags import flag
@@ -17,6 +17,7 @@ ARRAY_OPTIONS = (
 )
 WORD_FORMS = "signedN|offsetN"
 RECORDING, PREPARATION = "recording", "preparing the capture"
+WHOLE = "whole"  # as a block length: each channel is one block
 WORD = re.compile(r"(signed|offset)([4-9]|[12]\d|3[012])")
 
 
@@ -61,6 +62,12 @@ class Source:
     loop_tx: bool = flag(False, RECORDING, "tx is one period of a signal that was sent over and over")
     tx_format: str | None = flag(None, RECORDING, "as --format, for tx alone", "FORMAT", choices=FORMATS)
     rx_format: str | None = flag(None, RECORDING, "as --format, for rx and the noise alone", "FORMAT", choices=FORMATS)
+    block_length: int | Literal["whole"] | None = flag(
+        None, RECORDING, "the channels take turns in blocks of N samples, or each is whole", "N|whole"
+    )
+    header: int | None = flag(None, RECORDING, "the bytes ahead of raw samples (default: any text there)", "BYTES")
+    tx_header: int | None = flag(None, RECORDING, "as --header, for tx alone", "BYTES")
+    rx_header: int | None = flag(None, RECORDING, "as --header, for rx and the noise alone", "BYTES")
     arrays: Arrays | None = None  # set by `from_arrays`
 
     def __post_init__(self) -> None:
@@ -71,8 +78,19 @@ class Source:
                 raise FdsicError(
                     f"{name} takes signedN or offsetN, with N from 4 to 32, such as signed12. Not {word!r}."
                 )
+        self._check_layout()
         if isinstance(self.frequency_offset, str) and self.frequency_offset != "auto":
             raise FdsicError(f"--frequency-offset takes a number or auto, not {self.frequency_offset!r}.")
+
+    def _check_layout(self) -> None:
+        for name in ("header", "tx_header", "rx_header"):
+            check_range(f"--{name.replace('_', '-')}", getattr(self, name) or 0, 0, MAX_HEADER_BYTES)
+        if (length := self.block_length) is None:
+            return
+        if length != WHOLE and (isinstance(length, str) or length < 1):
+            raise FdsicError(f"--block-length takes a number of samples from 1, or {WHOLE}. Not {length!r}.")
+        if self.channels == 1:
+            raise FdsicError("--block-length is for a file of several channels. Add --channels N.")
 
     @classmethod
     def from_arrays(cls, tx: object, rx: object, noise: object = None, **options: Any) -> Self:

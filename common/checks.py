@@ -42,7 +42,7 @@ def _convert(value: Any, kind: Any) -> Any:
     if getattr(value, "shape", None) == ():
         value = value.item()
     if origin in (Union, UnionType):
-        for part in parts:
+        for part in [NoneType] if value is None and NoneType in parts else parts:
             with suppress(TypeError):
                 return _convert(value, part)
     elif origin is Literal and isinstance(value, str):

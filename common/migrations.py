@@ -105,7 +105,7 @@ LOOP_RULES_OF_VERSION_2 = {
 
 
 def _design_with_loop_rules(design: Content) -> Content:
-    """Version 3 stores the loop's rules, and names its other values as docs/loop.md does."""
+    """Version 3 stores the loop's rules, and names its other values as docs/how-it-works/loop.md does."""
     if design.get("adaptation") is None:
         return design
     names = {"calm_bits": "error_floor_bits", "matrix": "preconditioner", "cautious_matrix": "fallback_preconditioner"}
@@ -118,9 +118,21 @@ def _core_with_generator(core: Content) -> Content:
     return core | {"fdsic_version": "0.1.0"}
 
 
+def _with_room_for_the_sdr_profile(content: Content) -> Content:
+    """The next version may hold groups of taps, a half-sample table, the receiver's image and two synthesizers."""
+    return content
+
+
 RESULTS_FORMAT = StoredFormat("train", (_results_with_files_and_silences,))  # results.json
 CAPTURE_FORMAT = StoredFormat("train")  # the description in capture.npz
-MODEL_FORMAT = StoredFormat("train", (_with_room_for_hammerstein,))  # model.json
-DESIGN_FORMAT = StoredFormat("quantize", (_with_room_for_hammerstein, _design_with_loop_rules))  # design.json
+MODEL_FORMAT = StoredFormat("train", (_with_room_for_hammerstein, _with_room_for_the_sdr_profile))  # model.json
+# design.json
+DESIGN_FORMAT = StoredFormat(
+    "quantize", (_with_room_for_hammerstein, _design_with_loop_rules, _with_room_for_the_sdr_profile)
+)
 # core.json
-CORE_FORMAT = StoredFormat("verilog", (_core_with_bus_revision, _core_with_generator), nested={"design": DESIGN_FORMAT})
+CORE_FORMAT = StoredFormat(
+    "verilog",
+    (_core_with_bus_revision, _core_with_generator, _with_room_for_the_sdr_profile),
+    nested={"design": DESIGN_FORMAT},
+)

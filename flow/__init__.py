@@ -5,6 +5,7 @@ from fdsic.capture.source import Source
 from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.hdl.options import SynthOptions
 from fdsic.interface.options import CoreOptions
+from fdsic.model.exchange.options import UserNetwork
 from fdsic.model.options import TrainOptions
 from fdsic.quantize.options import QuantizeOptions, SweepOptions
 from fdsic.sim.options import SimOptions
@@ -20,4 +21,5 @@ __all__ = [
     "SweepOptions",
     "SynthOptions",
     "TrainOptions",
+    "UserNetwork",
 ]

@@ -11,6 +11,7 @@ from fdsic.common.checks import converted
 from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.hdl.options import SynthOptions
 from fdsic.interface.options import CoreOptions
+from fdsic.model.exchange.options import RESIDUAL, UserNetwork
 from fdsic.model.options import TrainOptions
 from fdsic.quantize.options import BEST, DEFAULT_RELOAD_LOSS_DB, QuantizeOptions, SweepOptions
 from fdsic.sim.options import SimOptions
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     import numpy as np
     from matplotlib.figure import Figure
 
+    from fdsic.hdl.component import Canceller
+    from fdsic.model.exchange.training_data import TrainingData
     from fdsic.quantize.bittrue import BitTrueCanceller
     from fdsic.report.page import Pictures
     from fdsic.store import figures as typed
@@ -58,8 +61,12 @@ class Run:
         capture: Source | Location | None = None,
         options: TrainOptions | None = None,
         delay: int | None = None,
+        *,
+        network: UserNetwork | object = None,
     ) -> typed.TrainFigures:
         """Train the float cancellers; with no capture, on the simulated radio. `delay` is found unless it is given.
+
+        `network` is one of your own, to use and not train: a `UserNetwork`, or anything that one takes.
 
         >>> figures = Run("trained").train(Source.from_arrays(tx, rx), TrainOptions(only="hammerstein"))
         >>> figures["hammerstein_db"] > figures["linear_db"] + 5
@@ -67,7 +74,8 @@ class Run:
         """
         from fdsic.stages.train import train
 
-        train(self._directory, _source(capture), _options("options", options, TrainOptions), _delay(delay))
+        options = _options("options", options, TrainOptions)
+        train(self._directory, _source(capture), options, _delay(delay), network=_network(network))
         return self.results["train"]
 
     def quantize(self, options: QuantizeOptions | None = None) -> typed.QuantizeFigures:
@@ -78,8 +86,7 @@ class Run:
         """
         from fdsic.stages.quantize import quantize
 
-        options = converted("options", options, QuantizeOptions | None)
-        quantize(self._directory, options or QuantizeOptions(self._stored("train").train_options.canceller))
+        quantize(self._directory, _options("options", options, QuantizeOptions))
         return self.results["quantize"]
 
     def verilog(self, options: CoreOptions | None = None) -> typed.VerilogFigures:
@@ -174,6 +181,8 @@ class Run:
         core: CoreOptions | None = None,
         sim: SimOptions | None = None,
         delay: int | None = None,
+        *,
+        network: UserNetwork | object = None,
     ) -> typed.RunResults:
         """Train, quantize, verilog, sim and report. An earlier run here is kept until the new core is simulated.
 
@@ -183,14 +192,15 @@ class Run:
         """
         from concurrent.futures import ThreadPoolExecutor
 
-        from fdsic.capture.load import input_files
+        from fdsic.hdl.verilog.internals import require_internals
         from fdsic.sim.simulators import require_simulator
+        from fdsic.stages.train import inputs_of
 
         source = _source(capture)
         sim = _options("sim", sim, SimOptions)
         failure = None
         train = _options("train", train, TrainOptions)
-        quantize = converted("quantize", quantize, QuantizeOptions | None) or QuantizeOptions(train.canceller)
+        quantize = _options("quantize", quantize, QuantizeOptions).defaulting_to(train.canceller)
         if quantize.canceller != BEST and quantize.kind not in train.kinds:
             raise FdsicError(
                 f"--only {train.only} does not train the {quantize.canceller} canceller. Drop one of them."
@@ -199,9 +209,10 @@ class Run:
         if sim.soak:
             raise FdsicError("`run` does not soak. Call `sim` with these options afterwards.")
         require_simulator(sim.simulator)
-        with self._directory.rebuilding(input_files(source)) as folder, ThreadPoolExecutor(1) as pool:
+        require_internals()
+        with self._directory.rebuilding(inputs_of(source, _network(network))) as folder, ThreadPoolExecutor(1) as pool:
             new = Run(folder)
-            new.train(source, train, delay)
+            new.train(source, train, delay, network=network)
             new.quantize(quantize)
             new.verilog(core)
             # This process mostly waits for the simulator, so it draws the plots meanwhile.
@@ -225,7 +236,10 @@ class Run:
         *,
         tx_peak: float = 1.0,
     ) -> typed.VerilogFigures:
-        """Emit a first radio here, in the shape that the options give. A Hammerstein one, unless they name another.
+        """Emit a first radio here, in the shape that the options give.
+
+        With `quantize`, its canceller is built, which is the network unless it names another. Without, that of `only`
+        is, or else the Hammerstein canceller.
 
         >>> Run("first").radio(TrainOptions(only="linear"), core=CoreOptions(5))["max_delay"]
         1023
@@ -295,6 +309,46 @@ class Run:
         from fdsic.quantize.bittrue import BitTrueCanceller
 
         return BitTrueCanceller(self._stored("quantize").design)
+
+    def component(self, options: CoreOptions | None = None) -> Canceller:
+        """The core as an Amaranth component in the `sync` domain, with the streams `tx`, `rx` and `residual`.
+
+        Each call gives a new one. The options are those of the run's Verilog, unless others are given.
+
+        >>> core = run.component()
+        >>> core.residual.payload.i.shape(), core.latency == run.results["verilog"]["latency_cycles"]
+        (signed(16), True)
+        """
+        from fdsic.stages.exchange import component
+
+        return component(self._stored("quantize"), converted("options", options, CoreOptions | None))
+
+    def dataset(self, *, target: str = RESIDUAL) -> TrainingData:
+        """The aligned `inputs`, the `targets` and the split, for a training loop of your own.
+
+        The targets are what an FIR leaves of rx, or with `target="rx"` all of it.
+
+        >>> data = run.dataset()
+        >>> data.inputs.shape[1], data.cancellation_db(0 * data.targets[data.test], data.test) > 30
+        (26, True)
+        """
+        from fdsic.model.exchange.training_data import training_data
+
+        return training_data(self._stored("train").dataset, converted("target", target, str))
+
+    def export(self, output: Location, *, force: bool = False) -> Path:
+        """Write the float network as .onnx or .safetensors. With `force`, it may replace any file but the run's.
+
+        >>> small = Run("small")
+        >>> _ = small.train(Source.from_arrays(tx, rx), TrainOptions(only="network", hidden=(2,), epochs=1))
+        >>> small.export("network.safetensors").name
+        'network.safetensors'
+        """
+        from fdsic.stages.exchange import export
+
+        path = converted("output", output, Path)
+        export(self._stored("train"), path, converted("force", force, bool))
+        return path
 
     def residual(self, tx: object, rx: object, *, bit_true: bool = False, canceller: str | None = None) -> np.ndarray:
         """What is left of each sample of `rx`, in its units: in float, or as the core would leave it.
@@ -367,6 +421,11 @@ def _source(capture: Source | Location | None) -> Source:
 
 def _options(name: str, given: Options | None, kind: type[Options]) -> Options:
     return converted(name, given, kind | None) or kind()
+
+
+def _network(network: object) -> UserNetwork | None:
+    given = network if isinstance(network, UserNetwork) else UserNetwork(network)
+    return None if given.network is None else given
 
 
 def _delay(delay: int | None) -> int | None:

@@ -1,22 +1,25 @@
 """The whole canceller."""
 
-from amaranth import Mux, Value
+from amaranth import Const, Mux, Value
 
 from fdsic.common.words import counted
 from fdsic.hdl.adaptive.fir import AdaptiveFirBlock
-from fdsic.hdl.datapath.branch import Loadable, Resized, build_branch, resized_input
-from fdsic.hdl.datapath.delay import delay_line
+from fdsic.hdl.datapath.branch import Loadable, Resized, build_branch, grouped_fir, matrix_product, resized_input
+from fdsic.hdl.datapath.delay import delay_line, group_inputs
 from fdsic.hdl.datapath.front_end import FrontEndControls, build_front_end
+from fdsic.hdl.datapath.mac import powers
 from fdsic.hdl.datapath.monitors import power_meters, saturation_counter
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize_pair
 from fdsic.hdl.datapath.tracker import Tracker
 from fdsic.hdl.datapath.weights import StoredWeights
+from fdsic.hdl.synthesizers.oscillator import turned
+from fdsic.hdl.synthesizers.phase_tracker import phase_tracked
 from fdsic.hdl.top import TopLevel
 from fdsic.interface.registers import RegisterMap
 from fdsic.interface.tables import named_layers
 from fdsic.quantize.arithmetic import ESTIMATE, GUARD_BITS, RESIDUAL
-from fdsic.quantize.design import FrontEnd, Mode
+from fdsic.quantize.design import MIRRORED, FrontEnd, Mode
 
 
 class Estimator(TopLevel):
@@ -28,6 +31,8 @@ class Estimator(TopLevel):
     def __init__(self, register_map: RegisterMap, cycles: int, output_bits: int, summary: str) -> None:
         super().__init__(register_map, cycles, output_bits, summary)
         self.design = register_map.design
+        # So many taps are near what a small FPGA holds.
+        self.block.spares_luts = bool(self.design.groups) and self.block.is_folded
         self._bank = self.block.capture(self.bus.value["COMMIT"], 0, "bank")
         self._delayed = delay_line(self.block, self.tx, self._setting("DELAY"))
 
@@ -42,12 +47,25 @@ class Estimator(TopLevel):
         inputs = self._front_end(design.front_end) if design.front_end else None
         block = self.block.child(name, f"{role}, from {counted(len(branch.taps), 'tap')} of {source}.")
         inputs = inputs or resized_input(block, branch, design.rounding, self._delayed)
+        if name == "fir" and (design.groups or design.offset is not None):
+            fed, flags = self._group_inputs(inputs)
+            estimate, fir_flags = grouped_fir(block, design, fed, loadables[0])
+            return estimate, block.any_of(flags + fir_flags, "fir_saturated")
         return build_branch(block, name, branch, design.rounding, inputs, loadables)
+
+    def _group_inputs(self, inputs: Resized) -> tuple[dict[str, list[Timed]], list[Timed]]:
+        """From u to what each group of the FIR takes, with the saturation flags so far."""
+        fed, flags = inputs
+        if self.design.offset is not None:
+            fed, more = turned(self.block, self.bus, fed, self.design.rounding)
+            flags = [self.block.any_of([*flags, *more], "saturated_up_to_oscillator")]
+        delays = [self._setting(f"GROUP{index + 1}_DELAY") for index in range(len(self.design.groups))]
+        return group_inputs(self.block, fed, delays), flags
 
     def _front_end(self, front: FrontEnd) -> Resized:
         # It also runs in bypass, so that the FIR's taps are ready when cancelling starts.
         is_off = self.block.capture(self.bus.value["MODE"] == int(Mode.LINEAR), 0, "front_end_is_off")
-        writes = [self.bus.stored(f"GAINS{number + 1}").write for number in range(len(front.tables))]
+        writes = [self.bus.stored(f"GAINS{number + 1}").write for number in range(len(front.all_tables))]
         controls = FrontEndControls(self._loadable("IMAGE"), writes, self._bank, is_off)
         block = self.block.child("front_end", "Distorts tx as the transmitter's mixer and amplifier do, into u.")
         return build_front_end(block, front, self.design.linear.input, self.design.rounding, self._delayed, controls)
@@ -65,9 +83,9 @@ class Estimator(TopLevel):
 class Core(Estimator):
     """m_axis = s_axis_rx less DC and the estimate made from s_axis_tx: `BitTrueCanceller`, bit for bit.
 
-        tx -> delay -+-> [front end] -> FIR --+
-                     +-> [non-linear branch] -+-> estimate
-        rx -> less DC -------------------------------(-)-> [tracker] -> resize -> output
+        tx -> delay -+-> [front end] -> [oscillator] -> [groups' delays] -> FIR -+
+                     +-> [non-linear branch] ------------------------------------+-> [rx image] -> estimate
+        rx -> less DC and the estimate -> [tracker] -> resize -> [phase tracker] -> output
 
     In an adaptive core the non-linear branch feeds the FIR, and the residual steers the FIR's taps.
 
@@ -94,9 +112,14 @@ class Core(Estimator):
 
         adaptive = self._adaptive_fir(bypass) if design.adaptation else None
         estimate, flags = self._adapted(adaptive, offs) if adaptive else self._estimate(block, offs)
+        if design.rx_image:
+            estimate, image_flags = self._with_rx_image(estimate)
+            flags.append(block.zeroed(offs[0], block.any_of(image_flags, "rx_image_saturated")))
+        if adaptive and design.phase_tracking:
+            estimate = [block.zeroed(offs[0], part) for part in estimate]
         time = max(part.time for part in estimate)
         rx = [Timed(block.at(part, time), time) for part in rx]
-        if adaptive:
+        if adaptive and not design.phase_tracking:
             # Its one estimate is masked in the subtractor's own LUTs.
             masked = (Mux(block.at(offs[0], time, 1), 0, block.at(part, time, 1)) for part in estimate)
             error = [block.capture(a.value - b, time, f"error_{p}") for p, a, b in zip("iq", rx, masked, strict=True)]
@@ -107,16 +130,32 @@ class Core(Estimator):
             residual, output_flags = tracker.correct(error, estimate)
         else:
             residual, output_flags = resize_pair(block, error, RESIDUAL, design.rounding, "residual")
-        self.deliver(residual)
+        output = residual
+        if design.phase_tracking:
+            output = phase_tracked(block, design.phase_tracking, self._setting("PHASE_NOISE"), residual, estimate)
+        self.deliver(output)
 
         metered = [
             Timed(block.wire(part.value.shift_right(GUARD_BITS), f"metered_rx_{name}"), time)
             for name, part in zip("iq", rx, strict=True)
         ]
-        powers = power_meters(block, self.bus, {"RX": metered, "RESIDUAL": residual})
+        measured = power_meters(block, self.bus, {"RX": metered, "RESIDUAL": output})
+        if adaptive and design.phase_tracking:
+            part = block.child("guard_powers", "The powers that the loop's guard compares. The meters' come too late.")
+            measured = powers(part, {"heard_power": metered, "left_power": residual})
         if adaptive:
-            adaptive.adapt(residual, powers)
+            adaptive.adapt(residual, measured)
         saturation_counter(block, self.bus, block.any_of(flags + output_flags, "saturated"))
+
+    def _with_rx_image(self, estimate: list[Timed]) -> Resized:
+        """e + c conj(e) is a real matrix times I and Q."""
+        block = self.block.child("rx_image", "Adds the receiver's image to the estimate: a share of its conjugate.")
+        real, imaginary = (self._setting(f"RX_IMAGE_{part}") for part in "IQ")
+        time, one = estimate[0].time - 1, Const(1 << MIRRORED.shift)
+        waited = block.at(real, time, 1)
+        of_i, of_q = block.capture(one + waited, time, "gain_of_i"), block.capture(one - waited, time, "gain_of_q")
+        matrix = [[of_i, imaginary], [imaginary, of_q]]
+        return matrix_product(block, "mirrored", estimate, matrix, MIRRORED, self.design.rounding)
 
     def _adaptive_fir(self, bypass: Value) -> AdaptiveFirBlock:
         bank = self.block.capture(self.bus.loop_bank, 0, "loop_bank")
@@ -128,9 +167,10 @@ class Core(Estimator):
         design = self.design
         fir_is_off, branch_is_off = offs
         if design.front_end:
-            fed, flags = self._front_end(design.front_end)
+            inputs = self._front_end(design.front_end)
         else:
-            fed, flags = resize_pair(block, self._delayed, design.linear.input, design.rounding, "u")
+            inputs = resize_pair(block, self._delayed, design.linear.input, design.rounding, "u")
+        fed, flags = self._group_inputs(inputs)
         branch: list[Timed] = []
         if design.adaptation and (branch_input := design.adaptation.branch_input):
             pair, saturated = self.branch(design.kind)

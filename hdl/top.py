@@ -51,7 +51,8 @@ class TopLevel(wiring.Component):
         super().__init__(core_ports(register_map, output_bits))
         self.m = m = Module()
         self.summary = summary
-        m.domains.sync = domain = ClockDomain()
+        self._domain = domain = ClockDomain("sync")
+        self.has_own_clock = True  # if not, it runs in the `sync` domain of the design around it, and ignores aclk
         m.submodules.registers = self.bus = RegisterFile(register_map)
         for name, member in self.bus.signature.members.items():
             outer, inner = getattr(self, f"s_axil_{name}"), getattr(self.bus, name)
@@ -104,6 +105,8 @@ class TopLevel(wiring.Component):
         return self.block.multipliers
 
     def elaborate(self, platform: object) -> Module:
+        if self.has_own_clock:
+            self.m.domains.sync = self._domain
         # An adaptive loop still reads a sample's bank after its output has left.
         self.bus.drain_cycles = self.block.length
         return self.m

@@ -11,16 +11,20 @@ from fdsic.interface.loads import STATUS_BITS, LoadStatus, Writes, check_value
 from fdsic.interface.radio import RadioSpec
 from fdsic.interface.shape import shape_hash
 from fdsic.interface.tables import WORD_BYTES, Table, named_layers, placed_tables
+from fdsic.model.options import GROUP_DELAY_BITS
 from fdsic.quantize.adaptive.formats import block_bits
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS
 from fdsic.quantize.design import (
     BUS_BITS,
     MAX_ERROR_FLOOR_BITS,
+    RX_IMAGE_BITS,
+    RX_IMAGE_SHIFT,
     SHIFT_CHOICES,
     Design,
     Mode,
 )
 from fdsic.quantize.options import MAX_STEP
+from fdsic.quantize.synthesizers.formats import LOG_BITS, PHASE_BITS, PHASE_NOISE_BITS
 from fdsic.quantize.tracking import GAIN_BITS
 
 # Revision 1 of the bus has no checked loads, no ERRORS and no FLUSH. Revision 3 adds REFRESH.
@@ -32,6 +36,8 @@ METER_BITS = 49
 STEP_USED_BITS = 6
 RECOVERY_BITS = 16
 SHIFT_BASE = 0x80
+# A core with groups has at most two shifts.
+GROUP_BASE = 0xA0
 MIN_ADDRESS_BITS = 16
 # What the adaptive loop runs on, and REFRESH therefore leaves as it is.
 OF_THE_LOOP = ("FIR_WEIGHTS", "FIR_SHIFT", "ADAPT_MATRIX", "ADAPT_CALM")
@@ -84,8 +90,8 @@ class RegisterMap:
 
     @cached_property
     def registers(self) -> dict[str, Register]:
-        groups = self._common(), self._tracking(), self._checks(), self._shifts(), self._adaptation(), self._radio()
-        return {register.name: register for group in groups for register in group}
+        parts = self._common, self._tracking, self._checks, self._shifts, self._adaptation, self._stages, self._radio
+        return {register.name: register for part in parts for register in part()}
 
     @cached_property
     def tables(self) -> dict[str, Table]:
@@ -170,6 +176,33 @@ class RegisterMap:
             Register("DC_I", 0x2C, SHADOW, ESTIMATE_BITS, f"DC offset of I, {dc_unit}.", dc_i, signed=True),
             Register("DC_Q", 0x30, SHADOW, ESTIMATE_BITS, f"DC offset of Q, {dc_unit}.", dc_q, signed=True),
         ]
+
+    def _stages(self) -> list[Register]:
+        design = self.design
+        registers = [
+            Register(
+                f"GROUP{index + 1}_DELAY",
+                GROUP_BASE + WORD_BYTES * index,
+                SHADOW,
+                GROUP_DELAY_BITS,
+                f"What the first of these {group.taps} taps adds to DELAY.",
+                group.delay,
+            )
+            for index, group in enumerate(design.groups)
+        ]
+        for part, address, word in zip("IQ", (0x34, 0x38), design.rx_image or (), strict=False):
+            text = f"{part} of the receiver's image, times 2^{RX_IMAGE_SHIFT}."
+            registers.append(Register(f"RX_IMAGE_{part}", address, SHADOW, RX_IMAGE_BITS, text, word, signed=True))
+        if design.offset is not None:
+            text = f"By how much the interference turns in each sample, in 2^-{PHASE_BITS} of a turn."
+            registers += [
+                Register("OFFSET", 0x78, SHADOW, PHASE_BITS, text, design.offset, signed=True),
+                Register("OFFSET_PHASE", 0x7C, STATUS, PHASE_BITS, "The sum of those turns. Zero while OFFSET is."),
+            ]
+        if tracking := design.phase_tracking:
+            text = f"N, for phase noise of 2^(-N / {2**LOG_BITS}) radians RMS. The largest N stops the tracker."
+            registers.append(Register("PHASE_NOISE", 0x3C, SHADOW, PHASE_NOISE_BITS, text, tracking.phase_noise))
+        return registers
 
     def _checks(self) -> list[Register]:
         if not self.checks_loads:

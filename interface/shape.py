@@ -26,6 +26,11 @@ def shape_hash(design: Design, delay_bits: int) -> int:
         fixed["front_end"] = _front_end(design.front_end)
     if design.adaptation:
         fixed["adaptation"] = _adaptation(design.adaptation)
+    if design.groups:
+        fixed["groups"] = [group.taps for group in design.groups]
+    fixed |= {stage: True for stage in ("offset", "rx_image") if getattr(design, stage) is not None}
+    if tracking := design.phase_tracking:
+        fixed["phase_tracking"] = tracking.windows, tracking.shrinks
     return zlib.crc32(json.dumps(fixed, sort_keys=True).encode())
 
 
@@ -42,7 +47,9 @@ def _adaptation(adaptation: Adaptation) -> dict[str, object]:
 
 
 def _front_end(front_end: FrontEnd) -> dict[str, object]:
+    half = front_end.half
     return {
+        **({"half": (half.filter, len(half.gains))} if half else {}),
         "image": _branch(front_end.image),
         "centre": front_end.centre,
         "address": _resize(front_end.address),

@@ -17,5 +17,6 @@ def cancellation_db(rx: NDArray[np.number], residual: NDArray[np.number]) -> flo
 def measure(model: Canceller, dataset: Dataset, part: slice) -> float:
     """The cancellation, in dB, that a canceller achieves on one part of a dataset."""
     start, stop, _ = part.indices(len(dataset.rx))
-    residuals = [dataset.rx[block] - model.estimate_part(dataset.tx, block) for block in blocks(slice(start, stop))]
+    times = dataset.kept
+    residuals = [dataset.rx[each] - model.estimate_part(dataset.tx, each, times) for each in blocks(slice(start, stop))]
     return cancellation_db(dataset.rx[part], np.concatenate(residuals))

@@ -9,7 +9,8 @@ from fdsic.capture.source import PREPARATION
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 from fdsic.common.flags import flag
-from fdsic.model.kinds import CANCELLERS, KINDS, LINEAR, NETWORK, Kind
+from fdsic.model.kinds import CANCELLERS, HAMMERSTEIN, KINDS, LINEAR, NETWORK, POLYNOMIAL, Kind
+from fdsic.model.profiles import BASIC, PROFILE_HELP, PROFILES, Stages
 
 PRESETS = {
     "default": "the paper's 17 hidden neurons on every tap, trained for the end of the radio's drift",
@@ -18,7 +19,7 @@ PRESETS = {
     "deep": "two hidden layers on those three taps, for hard-driven amplifiers",
 }
 PRESET_HELP = "; ".join(f"{name}: {text}" for name, text in PRESETS.items())
-TRAINING = "training"
+TRAINING, SHAPE = "training", "shape"
 PAPER_HIDDEN = (17,)
 DEEP_HIDDEN = (20, 16)
 FEW_TAPS = 3  # the strongest, and enough beside it to interpolate a fractional delay
@@ -32,6 +33,9 @@ MAX_EPOCHS = 2000
 MAX_MULTIPLICATIONS = 1_000_000
 MAX_POLYNOMIAL_COEFFICIENTS = 2560
 MAX_TABLES = 16
+MAX_GROUPS, MAX_ECHO_TAPS = 8, 32
+GROUP_DELAY_BITS = 10
+MAX_GROUP_DELAY = 2**GROUP_DELAY_BITS - 1
 
 MULTIPLICATIONS_PER_COMPLEX_PRODUCT = 3
 
@@ -44,6 +48,16 @@ def polynomial_terms(order: int, reduced: bool = False) -> tuple[tuple[int, int]
         for q in range(p + 1)
         if (p, q) != (1, 1) and (not reduced or p == 1 or 2 * q == p + 1)
     )
+
+
+def polynomial_coefficients(taps: int, order: int) -> int:
+    return taps * (1 + len(polynomial_terms(order)))
+
+
+def highest_order(taps: int) -> int:
+    """That of the largest polynomial that may be trained on so many taps."""
+    orders = range(1, MAX_ORDER + 1, 2)
+    return max(order for order in orders if polynomial_coefficients(taps, order) <= MAX_POLYNOMIAL_COEFFICIENTS)
 
 
 def layer_shapes(input_taps: int, hidden: tuple[int, ...]) -> list[tuple[int, int]]:
@@ -70,11 +84,15 @@ def canceller_parameters(taps: int, input_taps: int, hidden: tuple[int, ...]) ->
     return 2 * taps + weight_count(input_taps, hidden) + sum(hidden) + 2
 
 
+class _OfTheProfile(int):
+    """The default taps. They read as the basic profile's, and can still be told from a choice that the user made."""
+
+
 @dataclass(frozen=True)
 class TrainOptions:
     """The flags of `fdsic train`.
 
-    None leaves a choice to the preset, or to the search that `max_multiplications` starts.
+    None leaves a choice to the profile or the preset, or to the search that `max_multiplications` starts.
 
     >>> TrainOptions(only="hammerstein", tables=3).canceller
     'hammerstein'
@@ -82,7 +100,9 @@ class TrainOptions:
 
     preset: str = flag("default", TRAINING, PRESET_HELP, choices=PRESETS)
     seed: int = flag(0, TRAINING, "the same seed gives the same model (default: {})")
-    taps: int = flag(13, PREPARATION, "the length of the FIR (default: {})")
+    taps: int = flag(
+        _OfTheProfile(PROFILES[BASIC].taps), PREPARATION, "the length of the FIR (default: {}, or the profile's)"
+    )
     hidden: tuple[int, ...] | None = flag(None, TRAINING, "neurons in each of the network's hidden layers")
     network_taps: tuple[int, ...] | None = flag(None, TRAINING, "the taps that feed the network, from 0")
     order: int = flag(7, TRAINING, "the polynomial's odd order (default: {})")
@@ -93,9 +113,19 @@ class TrainOptions:
         None, TRAINING, "train just this canceller and the linear one; it also becomes the core", choices=CANCELLERS
     )
     tables: int = flag(6, TRAINING, "the most gain tables in the Hammerstein canceller (default: {})")
+    profile: str = flag(
+        BASIC, SHAPE, f"a named shape, whose parts other flags override. {PROFILE_HELP}", choices=PROFILES
+    )
+    echo_groups: int | None = flag(None, SHAPE, "further groups of taps, each with its own delay, for far echoes")
+    echo_taps: int | None = flag(None, SHAPE, "the taps in each of those")
+    half_sample: bool | None = flag(None, SHAPE, "model the amplifier between two samples too, for a wide tx")
+    rx_image: bool | None = flag(None, SHAPE, "model the receiver's image")
+    phase_tracker: bool | None = flag(None, SHAPE, "follow phase noise and an offset between the carriers")
 
     def __post_init__(self) -> None:
+        has_taps = not isinstance(self.taps, _OfTheProfile)
         convert_fields(self)
+        self._apply_profile(has_taps)
         if self.preset not in PRESETS:
             raise FdsicError(f"--preset {self.preset} is unknown. Choose one of {', '.join(PRESETS)}.")
         check_range("--seed", self.seed, 0, MAX_SEED)
@@ -113,6 +143,11 @@ class TrainOptions:
     def canceller(self) -> str:
         """The one that becomes the core unless another is named."""
         return self.only or NETWORK.canceller
+
+    @property
+    def stages(self) -> Stages:
+        echo_taps = (self.echo_taps or 0,) * (self.echo_groups or 0)
+        return Stages(echo_taps, bool(self.half_sample), bool(self.rx_image), bool(self.phase_tracker))
 
     @property
     def kinds(self) -> list[Kind]:
@@ -141,15 +176,41 @@ class TrainOptions:
         """The fewest taps and neurons that a search under a budget may use."""
         return len(self.network_taps or (0,)), self.hidden or (1,)
 
+    def _apply_profile(self, has_taps: bool) -> None:
+        if self.profile not in PROFILES:
+            raise FdsicError(f"--profile {self.profile} is unknown. Choose one of {', '.join(PROFILES)}.")
+        profile = PROFILES[self.profile]
+        of_the_front_end = ("half_sample", "rx_image", "phase_tracker")
+        for name in ("echo_groups", "echo_taps", *of_the_front_end):
+            if getattr(self, name) is None:
+                lacks_it = self.only == LINEAR.canceller and name in of_the_front_end
+                object.__setattr__(self, name, False if lacks_it else getattr(profile, name))
+        object.__setattr__(self, "taps", self.taps if has_taps else profile.taps)
+        check_range("--echo-groups", self.echo_groups or 0, 0, MAX_GROUPS - 1)
+        check_range("--echo-taps", self.echo_taps or 0, 1, MAX_ECHO_TAPS)
+        if not self.stages:
+            return
+        object.__setattr__(self, "only", self.only or HAMMERSTEIN.canceller)
+        is_linear = self.only == LINEAR.canceller and self.stages == Stages(self.stages.echo_taps)
+        if not (self.only == HAMMERSTEIN.canceller or is_linear):
+            raise FdsicError(
+                f"the {self.only} canceller cannot have the parts of --profile sdr. The Hammerstein one has them all, "
+                "and the linear one has --echo-groups."
+            )
+        if self.follows_paper:
+            raise FdsicError("--preset paper has none of the parts of --profile sdr. Drop one of them.")
+
     def _check_polynomial(self) -> None:
         check_range("--order", self.order, 1, MAX_ORDER)
         if self.order % 2 == 0:
             raise FdsicError(f"--order {self.order} is even. Use an odd order, such as {self.order + 1}.")
-        coefficients = self.taps * (1 + len(polynomial_terms(self.order)))
-        if coefficients > MAX_POLYNOMIAL_COEFFICIENTS:
+        if POLYNOMIAL in self.kinds and self.order > (highest := highest_order(self.taps)):
+            other = "network" if self.max_multiplications else "hammerstein"
+            without = "" if self.only else f", or --only {other}, which trains no polynomial"
             raise FdsicError(
-                f"--taps {self.taps} with --order {self.order} makes a polynomial of {coefficients} "
-                f"coefficients, and the limit is {MAX_POLYNOMIAL_COEFFICIENTS}. Lower --order or --taps."
+                f"--taps {self.taps} with --order {self.order} makes a polynomial of "
+                f"{polynomial_coefficients(self.taps, self.order)} coefficients, and the limit is "
+                f"{MAX_POLYNOMIAL_COEFFICIENTS}. Give --order {highest}{without}."
             )
 
     def _check_network(self) -> None:
@@ -164,7 +225,7 @@ class TrainOptions:
             if not 0 < len(set(self.network_taps)) == len(self.network_taps):
                 raise FdsicError("--network-taps is empty or repeats a tap. Name each tap once.")
         weights = weight_count(self.network_tap_count, self.layers)
-        if weights > MAX_WEIGHTS:
+        if NETWORK in self.kinds and weights > MAX_WEIGHTS:
             raise FdsicError(
                 f"--hidden makes a network of {weights:,} weights on {self.network_tap_count} taps, and the "
                 f"limit is {MAX_WEIGHTS:,}. Narrow the layers, or name fewer --network-taps."

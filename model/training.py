@@ -19,6 +19,7 @@ from fdsic.model.drift import without_drift
 from fdsic.model.fit.shapes import plotted_shapes
 from fdsic.model.kinds import Kind
 from fdsic.model.options import TrainOptions, canceller_parameters
+from fdsic.model.synthesizers import carrier_offset
 from fdsic.model.trained import History, Trained
 
 
@@ -77,7 +78,12 @@ def _prepared(dataset: Dataset, options: TrainOptions) -> Iterator[Dataset]:
         if (samples == samples[0]).all():
             raise FdsicError(f"{name} is constant all through the training part. Record while transmitting.")
     with threadpool_limits(1, user_api="blas"):
-        yield dataset if options.follows_paper else without_drift(dataset)
+        offset = carrier_offset(dataset) if options.phase_tracker else 0
+        if offset:
+            # An offset would pass for a drift.
+            yield replace(dataset, carrier_offset=offset)
+        else:
+            yield dataset if options.follows_paper else without_drift(dataset)
 
 
 def _fitted_samples(dataset: Dataset) -> int:

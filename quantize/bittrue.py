@@ -11,7 +11,9 @@ from fdsic.quantize.adaptive.inputs import fir_inputs
 from fdsic.quantize.adaptive.loop import AdaptiveFir
 from fdsic.quantize.arithmetic import ESTIMATE, GUARD_BITS, PORT_BITS, RESIDUAL, Codes, Flags, limits
 from fdsic.quantize.branches import BranchModel, FrontEndModel
-from fdsic.quantize.design import Design, Mode
+from fdsic.quantize.design import MIRRORED, Design, Mode
+from fdsic.quantize.fir import FirModel, with_rx_image
+from fdsic.quantize.synthesizers.phase_tracker import PhaseTracker
 from fdsic.quantize.tracking import BitTrueTracker
 
 # Small enough for the intermediate arrays to stay in cache.
@@ -32,7 +34,10 @@ class BitTrueCanceller:
         self.adapter = AdaptiveFir(design) if design.adaptation else None
         self.saturations: Counter[str] = Counter()
         self.saturated_samples = 0
-        self._branches = [BranchModel(*named, design.rounding) for named in design.branches.items()]
+        self.fir = FirModel(design)
+        others = [BranchModel(design.kind, design.nonlinear, design.rounding)] if design.nonlinear else []
+        self._branches = [self.fir, *others]
+        self._phase_tracker = PhaseTracker(design.phase_tracking) if design.phase_tracking else None
         self._front_end = FrontEndModel(design.front_end, design.rounding) if design.front_end else None
         self._waiting = np.zeros((design.tx_delay, 2), np.int64)
 
@@ -47,8 +52,13 @@ class BitTrueCanceller:
     def refresh(self, design: Design) -> None:
         """As an adaptive core's REFRESH: a commit of all but the FIR, whose loop runs on."""
         self.design = design
-        for model, branch in zip(self._branches, design.branches.values(), strict=True):
-            model.load(branch)
+        self.fir.load_design(design)
+        if design.nonlinear:
+            self._branches[1].load(design.nonlinear)
+        if self.adapter:
+            self.adapter.rx_image = design.rx_image
+        if self._phase_tracker and design.phase_tracking:
+            self._phase_tracker.tracking = design.phase_tracking
         if self._front_end and design.front_end:
             self._front_end.load(design.front_end)
 
@@ -69,7 +79,8 @@ class BitTrueCanceller:
         for start in range(0, len(rx), BLOCK_SAMPLES):
             block = slice(start, min(start + BLOCK_SAMPLES, len(rx)))
             pairs = np.asfortranarray(line[block]), np.asfortranarray(rx[block])
-            residual[block] = self._adapt_block(*pairs, freezes[block]) if self.adapter else self._process_block(*pairs)
+            left, estimate = self._adapt_block(*pairs, freezes[block]) if self.adapter else self._process_block(*pairs)
+            residual[block] = self._phase_tracker.process(left, estimate) if self._phase_tracker else left
         return residual
 
     def adaptive_inputs(self, tx: Codes) -> tuple[Samples, dict[str, Flags]]:
@@ -86,28 +97,32 @@ class BitTrueCanceller:
             flags |= branch_flags if self.mode == Mode.FULL else {}
         return fir_inputs(design, taps[:, ::2] + 1j * taps[:, 1::2], branch), flags | fir_flags
 
-    def _adapt_block(self, tx: Codes, rx: Codes, freeze: Flags) -> Codes:
+    def _adapt_block(self, tx: Codes, rx: Codes, freeze: Flags) -> tuple[Codes, Codes]:
         assert self.adapter is not None
         inputs, flags = self.adaptive_inputs(tx)
         bypass = self.mode == Mode.BYPASS
         rx_less_dc = as_complex((rx << GUARD_BITS) - ((0, 0) if bypass else self.design.dc))
-        residual, output_flags = self.adapter.process(inputs, rx_less_dc, freeze, bypass)
+        residual, estimate, output_flags = self.adapter.process(inputs, rx_less_dc, freeze, bypass)
         if not bypass:
             self._count(flags | output_flags)
-        return as_pairs(residual).astype(np.int64)
+        return as_pairs(residual).astype(np.int64), as_pairs(estimate).astype(np.int64)
 
-    def _process_block(self, tx: Codes, rx: Codes) -> Codes:
+    def _process_block(self, tx: Codes, rx: Codes) -> tuple[Codes, Codes]:
+        """The residual and the estimate."""
         # Every branch runs in every mode, so that its tap history is ready when the mode changes.
         tx, flags = self._front_end(tx, self.mode != Mode.LINEAR) if self._front_end else (tx, {})
         results = [branch(tx) for branch in self._branches]
         if self.mode == Mode.BYPASS:
             if self.tracker:
                 self.tracker.clear()
-            return rx
+            return rx, np.zeros_like(rx)
         used = results[:1] if self.mode == Mode.LINEAR else results
         flags |= {name: saturated for _, named in used for name, saturated in named.items()}
         total = reduce(np.add, (part for part, _ in used))
         estimate, flags["estimate"] = ESTIMATE.apply(total, self.design.rounding)
+        if self.design.rx_image:
+            exact = as_pairs(with_rx_image(as_complex(estimate), self.design.rx_image)).astype(np.int64)
+            estimate, flags["rx image"] = MIRRORED.apply(exact, self.design.rounding)
         error = (rx << GUARD_BITS) - self.design.dc - estimate
         if self.tracker:
             residual, tracker_flags = self.tracker.process(error, estimate)
@@ -115,7 +130,7 @@ class BitTrueCanceller:
         else:
             residual, flags["residual"] = RESIDUAL.apply(error, self.design.rounding)
         self._count(flags)
-        return residual
+        return residual, estimate
 
     def _count(self, flags: dict[str, Flags]) -> None:
         by_sample = {name: saturated.any(axis=1) for name, saturated in flags.items() if saturated.any()}

@@ -5,8 +5,8 @@ Arrays have a row for each sample, but are stored column by column, so that ever
 
 import numpy as np
 
-from fdsic.quantize.arithmetic import Codes, Flags
-from fdsic.quantize.design import Branch, FrontEnd, Layer, Product
+from fdsic.quantize.arithmetic import Codes, Flags, Resize
+from fdsic.quantize.design import BETWEEN, MOVED_BACK, Branch, FrontEnd, HalfSample, Layer, Product
 from fdsic.quantize.options import Rounding
 
 FLOAT_EXACT_BITS = 53
@@ -80,12 +80,15 @@ class BranchModel:
     def tapped(self, tx: Codes) -> tuple[np.ndarray, dict[str, Flags]]:
         """The first layer's inputs."""
         branch, name = self._branch, self._name
-        flags = {}
+        flags: dict[str, Flags] = {}
         signal, flags[f"{name} input"] = branch.input.apply(tx, self._rounding)
         if branch.basis:
             signal, flags[f"{name} basis"] = expand_basis(branch.basis, signal, self._rounding)
-        self._line.push(signal.T[list(branch.features)].T)
-        return np.concatenate([self._line[tap].T for tap in branch.taps]).T, flags
+        return self._tap_rows(signal, flags), flags
+
+    def _tap_rows(self, signal: Codes, flags: dict[str, Flags]) -> np.ndarray:
+        self._line.push(signal.T[list(self._branch.features)].T)
+        return np.concatenate([self._line[tap].T for tap in self._branch.taps]).T
 
 
 class FrontEndModel:
@@ -95,12 +98,14 @@ class FrontEndModel:
         self._image = BranchModel("image", front_end.image, rounding)
         self._tx = TapLine(front_end.centre, 2)
         self._mixed = TapLine(front_end.longest_lag, 2)
+        self._distortion = TapLine(front_end.longest_lag, 2)
+        self._rounding: Rounding = rounding
         self.load(front_end)
 
     def load(self, front_end: FrontEnd) -> None:
         self._front_end = front_end
         self._image.load(front_end.image)
-        self._gains = [np.array(table.gains, np.int64) for table in front_end.tables]
+        self._gains = [np.array(table.gains, np.int64) for table in front_end.all_tables]
 
     def __call__(self, tx: Codes, is_enabled: bool = True) -> tuple[Codes, dict[str, Flags]]:
         front = self._front_end
@@ -108,14 +113,32 @@ class FrontEndModel:
         self._tx.push(tx)
         self._mixed.push(self._tx[front.centre] + image * is_enabled)
         amplified = self._mixed[front.tables[0].carrier] * front.unity
+        if front.half:
+            amplified += self._half_sample(front.half, is_enabled, flags) * front.unity
         if not is_enabled:
             return amplified, {}
-        for table, gains in zip(front.tables, self._gains, strict=True):
-            address = self._address(table.envelope)[0][:, 0] >> front.address.bits - table.address_bits
-            i, q = self._mixed[table.carrier].T
-            real, imaginary = gains[address].T
-            amplified += np.array([i * real - q * imaginary, i * imaginary + q * real]).T
-        return amplified, flags | {"table address": self._address(0)[1]}
+        for table, gains in zip(front.tables, self._gains, strict=False):
+            amplified += self._product(self._mixed[table.carrier], self._mixed[table.envelope], gains)
+        return amplified, flags | {"table address": self._address(self._mixed[0])[1]}
 
-    def _address(self, lag: int) -> tuple[Codes, Flags]:
-        return self._front_end.address.apply(np.sum(self._mixed[lag] ** 2, axis=1, keepdims=True), "truncate")
+    def _half_sample(self, half: HalfSample, is_enabled: bool, flags: dict[str, Flags]) -> Codes:
+        def filtered(line: TapLine, resize: Resize) -> tuple[Codes, Flags]:
+            return resize.apply(
+                np.sum([tap * line[lag] for lag, tap in enumerate(half.filter)], axis=0), self._rounding
+            )
+
+        between, flags["half sample"] = filtered(self._mixed, BETWEEN)
+        flags["half sample's address"] = self._address(between)[1]
+        exact = self._product(between, between, self._gains[-1]) * is_enabled
+        distortion, flags["half sample's product"] = self._front_end.product.apply(exact, self._rounding)
+        self._distortion.push(distortion)
+        return filtered(self._distortion, MOVED_BACK)[0]
+
+    def _product(self, carrier: Codes, envelope: Codes, gains: Codes) -> Codes:
+        dropped_bits = self._front_end.address.bits + 1 - len(gains).bit_length()
+        i, q = carrier.T
+        real, imaginary = gains[self._address(envelope)[0][:, 0] >> dropped_bits].T
+        return np.array([i * real - q * imaginary, i * imaginary + q * real]).T
+
+    def _address(self, signal: Codes) -> tuple[Codes, Flags]:
+        return self._front_end.address.apply(np.sum(signal**2, axis=1, keepdims=True), "truncate")

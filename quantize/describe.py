@@ -1,10 +1,19 @@
 """A design's number formats and equations, in words, for the datasheet and the report."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Resize
-from fdsic.quantize.design import Branch, Design, FrontEnd, Layer
+from fdsic.quantize.design import BETWEEN, MOVED_BACK, RX_IMAGE_BITS, RX_IMAGE_SHIFT, Branch, Design, FrontEnd, Layer
+from fdsic.quantize.synthesizers.formats import (
+    ANGLE_BITS,
+    ANGLE_FRACTION_BITS,
+    OUTPUT,
+    PHASE_BITS,
+    PHASOR_BITS,
+    QUARTER_BITS,
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,14 @@ def signal_formats(design: Design) -> list[SignalFormat]:
     if design.adaptation and design.adaptation.branch_input:
         rows.append(_resized("its input to the fir", f"{design.kind} output", design.adaptation.branch_input))
     rows.append(SignalFormat("estimate and DC", ESTIMATE_BITS, True, f"rx codes x {2**GUARD_BITS}"))
+    if design.offset is not None:
+        rows.append(
+            SignalFormat("phasor", PHASOR_BITS + 2, True, f"x {2**PHASOR_BITS}; {4 << QUARTER_BITS} steps a turn")
+        )
+    if design.rx_image:
+        rows.append(SignalFormat("receiver's image", RX_IMAGE_BITS, True, f"gain x {2**RX_IMAGE_SHIFT}"))
+    if design.phase_tracking:
+        rows.append(SignalFormat("tracked angle", ANGLE_BITS, True, f"radians x {2**ANGLE_FRACTION_BITS}"))
     return rows
 
 
@@ -49,11 +66,18 @@ def equations(design: Design) -> list[tuple[str, str]]:
     rows = [("x[n]", _earlier("tx", design.tx_delay))]
     for name, branch in design.branches.items():
         rows += _fir_input_equations(branch, design.front_end) if name == "fir" else _branch_equations(name, branch)
-    rows += _estimate_equations(design)
+    rows += _group_equations(design) + _estimate_equations(design)
+    if design.rx_image:
+        image = f"(y[n] + RX_IMAGE conj(y[n]) / 2^{RX_IMAGE_SHIFT})"
+        rows[-1:] = ("y[n]", rows[-1][1]), ("estimate[n]", f"resize{ESTIMATE_BITS}{image}")
     error = f"{2**GUARD_BITS} rx[n] - DC - estimate[n]"
     if design.tracking:
         error += f" - resize{ESTIMATE_BITS}(g estimate[n]) - d"
-    return [*rows, ("output[n]", f"resize{PORT_BITS}(({error}) / {2**GUARD_BITS})")]
+    residual = f"resize{PORT_BITS}(({error}) / {2**GUARD_BITS})"
+    if not design.phase_tracking:
+        return [*rows, ("output[n]", residual)]
+    tracked = f"resize{PORT_BITS}(r[n] - j angle[n] estimate[n]{_scaling(OUTPUT)})"
+    return [*rows, ("r[n]", residual), (f"output[n + {design.output_delay}]", tracked)]
 
 
 def feature_names(branch: Branch) -> str:
@@ -66,7 +90,9 @@ def feature_names(branch: Branch) -> str:
 
 def adapted_names(design: Design) -> str:
     """What an adaptive FIR's taps multiply, in their order."""
-    return tap_names(design.linear) + (f", DC and the {design.kind}" if design.nonlinear else " and DC")
+    sizes = [str(group.taps) for group in design.groups]
+    of_taps = f"groups of {', '.join(sizes)} taps" if sizes else tap_names(design.linear)
+    return of_taps + (f", DC and the {design.kind}" if design.nonlinear else " and DC")
 
 
 def tap_names(branch: Branch) -> str:
@@ -77,7 +103,7 @@ def tap_names(branch: Branch) -> str:
 
 def _front_end_formats(front: FrontEnd) -> list[SignalFormat]:
     (layer,) = front.image.layers
-    entries = ", ".join(str(len(table.gains)) for table in front.tables)
+    entries = ", ".join(str(len(table.gains)) for table in front.all_tables)
     return [
         _resized("image input", "tx port", front.image.input),
         SignalFormat("image weights", layer.weight_bits, True, f"{len(front.image.taps)} complex integers"),
@@ -92,10 +118,29 @@ def _fir_input_equations(fir: Branch, front: FrontEnd | None) -> list[tuple[str,
     return [*rows, ("u[n]", _applied(fir.input, "w[n]" if front else "x[n]"))]
 
 
+def _fed_name(design: Design) -> str:
+    return "u" if design.offset is None else "t"
+
+
+def _group_equations(design: Design) -> list[tuple[str, str]]:
+    rows = []
+    if design.offset is not None:
+        turned = f"resize{design.linear.input.bits}(u[n] exp(j 2 pi OFFSET_PHASE[n] / 2^{PHASE_BITS}))"
+        rows += [("OFFSET_PHASE[n]", "OFFSET_PHASE[n - 1] + OFFSET"), ("t[n]", turned)]
+    return rows + [(f"u{n}[n]", _earlier(_fed_name(design), group.delay)) for n, group in enumerate(design.groups, 1)]
+
+
 def _estimate_equations(design: Design) -> list[tuple[str, str]]:
     layer = design.fir_layer
     taps = len(design.linear.taps)
-    total = f"(sum of h[k] u[n - k] over {tap_names(design.linear)})"
+    total = f"(sum of h[k] {_fed_name(design)}[n - k] over {tap_names(design.linear)})"
+    if design.groups:
+        firsts = accumulate((group.taps for group in design.groups), initial=0)
+        sums = (
+            f"sum of h[{f'{first} + ' if first else ''}k] u{number}[n - k] over k < {group.taps}"
+            for number, (group, first) in enumerate(zip(design.groups, firsts, strict=False), 1)
+        )
+        total = f"({' + '.join(sums)})"
     if design.adaptation is None:
         parts = " + ".join(f"{name}[n]" for name in design.branches)
         estimate = f"resize{ESTIMATE_BITS}({parts})" if design.nonlinear else parts
@@ -121,7 +166,17 @@ def _front_end_equations(front: FrontEnd) -> list[tuple[str, str]]:
         address = f"floor({address} / {2**dropped})" if dropped else address
         terms.setdefault(table.carrier, []).append(f"GAINS{number}[{address}]")
     rows += [(f"gain{carrier}[n]", " + ".join(parts)) for carrier, parts in terms.items()]
-    return [*rows, ("w[n]", " + ".join(f"gain{carrier}[n] {_earlier('v', carrier)}" for carrier in terms))]
+    total = " + ".join(f"gain{carrier}[n] {_earlier('v', carrier)}" for carrier in terms)
+    if front.half is None:
+        return [*rows, ("w[n]", total)]
+    address = f"|b[n]|^2 / 2^{front.address.shift + front.address.bits - front.half.table.address_bits}"
+    return [
+        *rows,
+        ("f", ", ".join(map(str, front.half.filter))),
+        ("b[n]", _applied(BETWEEN, "(sum of f[k] v[n - k])")),
+        ("d[n]", _applied(front.product, f"(b[n] GAINS{len(front.all_tables)}[floor({address})])")),
+        ("w[n]", f"{total} + {front.unity} {_applied(MOVED_BACK, '(sum of f[k] d[n - k])')}"),
+    ]
 
 
 def _earlier(signal: str, lag: int) -> str:

@@ -4,6 +4,8 @@
 
 In a Hammerstein design there is no `nonlinear`, and `linear` takes front_end(tx).
 In an adaptive design `nonlinear` is one more input of the FIR, whose output is the whole estimate.
+The FIR may have groups of taps, an oscillator ahead of it and the receiver's image behind it: see `fir.py`.
+A phase tracker comes last, and makes the output `output_delay` samples late.
 Sums are exact. Bits are lost only at a `Resize`, so no result depends on the order of the additions.
 """
 
@@ -19,12 +21,20 @@ from pydantic import Field, model_validator
 from fdsic.capture.alignment import Alignment
 from fdsic.common.migrations import DESIGN_FORMAT
 from fdsic.common.records import read_record, write_record
-from fdsic.model.cancellers.hammerstein import CARRIER_MULTIPLICATIONS, ENVELOPE_MULTIPLICATIONS, MAX_LAG
+from fdsic.model.cancellers.hammerstein import (
+    CARRIER_MULTIPLICATIONS,
+    ENVELOPE_MULTIPLICATIONS,
+    HALF_FILTER_SHIFT,
+    MAX_LAG,
+)
 from fdsic.model.kinds import CANCELLERS, kind_of
+from fdsic.model.options import MAX_GROUP_DELAY, MAX_GROUPS
+from fdsic.model.profiles import Stages
 from fdsic.quantize.adaptive.formats import DC_REGRESSOR_BITS, MAX_ADAPTED, PRECONDITIONER_BITS, REGRESSOR_BITS
 from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Resize, limits
 from fdsic.quantize.options import MAX_BITS, MAX_STEP, MIN_BITS, Rounding
+from fdsic.quantize.synthesizers.formats import LATENCY, PHASE_BITS, PhaseTracking
 
 SHIFT_CHOICES = 8
 BUS_BITS = 32
@@ -35,10 +45,16 @@ MAX_ADDRESS_BITS = 10
 # An adaptive FIR's sums then stay exact in a float64.
 MAX_TAP_BITS = 29
 MAX_ERROR_FLOOR_BITS = 63
+MAX_HALF_TAPS = 16
+# The receiver's image is scaled by 2^RX_IMAGE_SHIFT, and so may be up to 12 dB down.
+RX_IMAGE_SHIFT, RX_IMAGE_BITS = 14, 13
+MIRRORED = Resize(shift=RX_IMAGE_SHIFT, bits=ESTIMATE_BITS)
+BETWEEN = Resize(shift=HALF_FILTER_SHIFT, bits=PORT_BITS)
+MOVED_BACK = Resize(shift=HALF_FILTER_SHIFT, bits=PORT_BITS + 1)
 
 Bits = Annotated[int, Field(ge=MIN_BITS, le=MAX_BITS)]
 Index = Annotated[int, Field(ge=0)]
-Lag = Annotated[int, Field(ge=0, le=2 * MAX_LAG)]
+Lag = Annotated[int, Field(ge=0, le=2 * MAX_LAG + MAX_HALF_TAPS)]
 Step = Annotated[int, Field(ge=0, le=MAX_STEP)]
 Scale = Annotated[float, Field(gt=0)]
 
@@ -169,6 +185,28 @@ class GainTable(Frozen):
         return len(self.gains).bit_length() - 1
 
 
+class HalfSample(Frozen):
+    """The amplifier between two samples. With it the model runs at twice the rate, and its distortion does not alias.
+
+        b[n] = BETWEEN(filter(v)[n])                 v, half a sample off
+        d[n] = b[n] * gains[address(|b[n]|^2)]       in the codes of tx
+        u[n] gains MOVED_BACK(filter(d)[n]) * unity
+
+    The two filters delay it by one sample less than their length. The first table's carrier is as late.
+    """
+
+    filter: Annotated[tuple[int, ...], Field(min_length=2, max_length=MAX_HALF_TAPS)]
+    gains: tuple[tuple[int, int], ...]
+
+    @property
+    def table(self) -> GainTable:
+        return GainTable(carrier=0, envelope=0, gains=self.gains)
+
+    @property
+    def multiplications(self) -> int:
+        return 4 * len(self.filter) + ENVELOPE_MULTIPLICATIONS + CARRIER_MULTIPLICATIONS
+
+
 class FrontEnd(Frozen):
     """The transmitter's distortion, ahead of the FIR. It gives u exactly, `look_ahead` samples late.
 
@@ -184,6 +222,17 @@ class FrontEnd(Frozen):
     address: Resize
     gain_bits: Annotated[int, Field(ge=MIN_BITS, le=MAX_GAIN_BITS)]
     tables: Annotated[tuple[GainTable, ...], Field(min_length=1)]
+    half: HalfSample | None = None
+
+    @property
+    def product(self) -> Resize:
+        """From a signal times a gain to the codes of tx."""
+        return Resize(shift=self.gain_bits - 1, bits=PORT_BITS)
+
+    @property
+    def all_tables(self) -> tuple[GainTable, ...]:
+        """In the order of their registers: that of the half sample comes last."""
+        return (*self.tables, self.half.table) if self.half else self.tables
 
     @property
     def unity(self) -> int:
@@ -201,15 +250,18 @@ class FrontEnd(Frozen):
 
     @property
     def longest_lag(self) -> int:
-        return max(max(table.carrier, table.envelope) for table in self.tables)
+        of_half = len(self.half.filter) - 1 if self.half else 0
+        return max(of_half, *(max(table.carrier, table.envelope) for table in self.tables))
 
     @property
     def history(self) -> int:
-        return max(self.centre, *self.image.taps) + self.longest_lag
+        of_half = 2 * (len(self.half.filter) - 1) if self.half else 0
+        return max(self.centre, *self.image.taps) + max(self.longest_lag, of_half)
 
     @property
     def multiplications(self) -> int:
-        return self.image.multiplications + ENVELOPE_MULTIPLICATIONS + CARRIER_MULTIPLICATIONS * len(self.carriers)
+        of_tables = ENVELOPE_MULTIPLICATIONS + CARRIER_MULTIPLICATIONS * len(self.carriers)
+        return self.image.multiplications + of_tables + (self.half.multiplications if self.half else 0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -218,10 +270,21 @@ class FrontEnd(Frozen):
         _require(len(layers) == 1 and layers[0].is_complex and not self.image.basis, "the image is not one filter")
         _require(self.image.input.bits <= PORT_BITS >= layers[0].output.bits, "the image is wider than the port")
         _require(address.relu and address.shift >= 0 and address.bits <= MAX_ADDRESS_BITS, "a bad table address")
-        for table in self.tables:
+        if half := self.half:
+            # With a gain below two at any frequency, one more bit holds its output.
+            is_sound = half.filter == half.filter[::-1] and sum(map(abs, half.filter)) < 2 << HALF_FILTER_SHIFT
+            _require(is_sound and len(half.filter) % 2 == 0, "a bad half-sample filter")
+        for table in self.all_tables:
             _require(len(table.gains) in (2 << n for n in range(address.bits)), "a table does not match its address")
             _require(_fit(chain(*table.gains), self.gain_bits), "a gain exceeds its width")
         return self
+
+
+class Group(Frozen):
+    """A run of the FIR's taps, whose first lies `delay` samples behind the FIR's input. The delay can be reloaded."""
+
+    taps: Annotated[int, Field(ge=1)]
+    delay: Annotated[int, Field(ge=0, le=MAX_GROUP_DELAY)]
 
 
 class Tracking(Frozen):
@@ -280,6 +343,9 @@ class Design(Frozen):
     """A whole canceller. Port code = round(sample * scale); `dc` is in rx codes times 2^GUARD_BITS.
 
     `delay` is the delay line's. The FIR's first tap lies the front end's look-ahead beyond it.
+
+    With `groups`, the FIR's taps are those of each group in turn. `offset` is the oscillator's, and `rx_image` the
+    share of the estimate's conjugate that is added to it. A core has these two stages where they are not None.
     """
 
     format_version: int = DESIGN_FORMAT.version
@@ -297,11 +363,15 @@ class Design(Frozen):
     nonlinear: Branch | None = None
     tracking: Tracking | None = None
     adaptation: Adaptation | None = None
+    groups: Annotated[tuple[Group, ...], Field(max_length=MAX_GROUPS)] = ()
+    offset: int | None = None
+    rx_image: tuple[int, int] | None = None
+    phase_tracking: PhaseTracking | None = None
 
     @property
     def static(self) -> Self:
         """The same canceller without its loops."""
-        return self.model_copy(update={"tracking": None, "adaptation": None})
+        return self.model_copy(update={"tracking": None, "adaptation": None, "phase_tracking": None})
 
     @property
     def title(self) -> str:
@@ -311,7 +381,33 @@ class Design(Frozen):
     @property
     def loops(self) -> str | None:
         """The word with which its figures are labelled, if it has loops."""
-        return "adaptation" if self.adaptation else "tracking" if self.tracking else None
+        return "adaptation" if self.adaptation else "tracking" if self.tracking or self.phase_tracking else None
+
+    @property
+    def tap_groups(self) -> tuple[Group, ...]:
+        return self.groups or (Group(taps=len(self.linear.taps), delay=0),)
+
+    @property
+    def stages(self) -> Stages:
+        has_half = bool(self.front_end and self.front_end.half)
+        echo_taps = tuple(group.taps for group in self.groups[1:])
+        return Stages(echo_taps, has_half, self.rx_image is not None, self.offset is not None)
+
+    @property
+    def taps_by_group(self) -> list[tuple[int, ...]]:
+        return [tuple(range(group.taps)) for group in self.groups] or [self.linear.taps]
+
+    @property
+    def lags(self) -> list[int]:
+        """Of each tap, behind the FIR's input."""
+        return [
+            group.delay + tap for group, taps in zip(self.tap_groups, self.taps_by_group, strict=True) for tap in taps
+        ]
+
+    @property
+    def output_delay(self) -> int:
+        """The core's output n is the residual of the rx that it took so many samples before."""
+        return LATENCY if self.phase_tracking else 0
 
     @property
     def fir_layer(self) -> Layer:
@@ -363,7 +459,8 @@ class Design(Frozen):
     @property
     def multiplications(self) -> int:
         """Real products for each sample, as the core makes them; those of its loops are not included."""
-        return sum(part.multiplications for part in (self.fir_layer, self.nonlinear_part) if part)
+        of_stages = CARRIER_MULTIPLICATIONS * sum(stage is not None for stage in (self.offset, self.rx_image))
+        return of_stages + sum(part.multiplications for part in (self.fir_layer, self.nonlinear_part) if part)
 
     @property
     def nonlinear_part(self) -> Branch | FrontEnd | None:
@@ -377,7 +474,7 @@ class Design(Frozen):
     @property
     def history(self) -> int:
         """How many earlier tx samples an output depends on, the delay aside."""
-        taps = max(max(branch.taps) for branch in self.branches.values())
+        taps = max(*self.lags, *(max(branch.taps) for branch in self.branches.values()))
         return taps + (self.front_end.history if self.front_end else 0)
 
     @property
@@ -415,6 +512,14 @@ class Design(Frozen):
         _require(all(b.input.bits <= PORT_BITS for b in self.branches.values()), "input wider than the port")
         layers = self.linear.layers
         _require(len(layers) == 1 and layers[0].is_complex and not self.linear.basis, "the FIR is not one filter")
+        if self.groups:
+            is_plain = self.linear.features == (0, 1)
+            _require(
+                is_plain and self.linear.taps == tuple(chain(*self.taps_by_group)), "the groups do not match the FIR"
+            )
+        _require(not (has_branch and (self.groups or self.offset is not None)), "groups or an offset beside a branch")
+        _require(_fit([self.offset or 0], PHASE_BITS), "the offset exceeds its width")
+        _require(_fit(self.rx_image or (), RX_IMAGE_BITS), "the receiver's image exceeds its width")
         if adaptation := self.adaptation:
             _require(self.tracking is None, "both tracking and adaptation")
             _require(bool(adaptation.branch_input) == has_branch, "the adaptation does not match the branches")

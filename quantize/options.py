@@ -3,8 +3,8 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Literal, get_args
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal, Self, get_args
 
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
@@ -32,18 +32,23 @@ PRECONDITIONERS = ("auto", "real", "complex")
 SIGNAL_NAME = re.compile(r"tx|fir|input|basis|image|gains|(weights|activations|address)\d*")
 
 
+class _Unnamed(str):
+    """The default canceller. It reads as its name, and can still be told from a choice that the user made."""
+
+
 @dataclass(frozen=True)
 class QuantizeOptions:
     """The flags of `fdsic quantize`.
 
     `bits` sets every width, `max_loss` searches for them, and `widths` pins single ones over either.
+    With no `canceller`, a run that was trained with `only` takes that one. A first radio takes the network.
 
     >>> run.quantize(QuantizeOptions("linear", widths={"fir": 10}, adapt=True))["adaptation"]
     True
     """
 
     canceller: str = flag(
-        "network",
+        _Unnamed("network"),
         FIXED_POINT,
         "which model becomes the core; best picks on validation (default: {}, or that of --only)",
         choices=(*CANCELLERS, BEST),
@@ -80,7 +85,10 @@ class QuantizeOptions:
     )
 
     def __post_init__(self) -> None:
+        given = self.canceller
         convert_fields(self)
+        if isinstance(given, _Unnamed):
+            object.__setattr__(self, "canceller", given)
         for name, choices in (("canceller", (*CANCELLERS, BEST)), ("basis", BASES), ("rounding", get_args(Rounding))):
             if getattr(self, name) not in choices:
                 raise FdsicError(f"--{name} takes one of {', '.join(choices)}.")
@@ -101,8 +109,16 @@ class QuantizeOptions:
             raise FdsicError("--adapt follows all that --track does, and more. Give one of the two.")
         if self.fine_tune and self.canceller != "network":
             raise FdsicError(f"--fine-tune retrains a network, and the {self.canceller} canceller has none.")
-        if self.basis != "full" and self.canceller != "polynomial":
+        if self.basis != "full" and self.canceller != "polynomial" and not isinstance(given, _Unnamed):
             raise FdsicError("--basis chooses a polynomial's terms. Add --canceller polynomial.")
+
+    def defaulting_to(self, canceller: str) -> Self:
+        """These options for `canceller`, unless they name one themselves.
+
+        >>> QuantizeOptions(adapt=True).defaulting_to("linear").canceller
+        'linear'
+        """
+        return replace(self, canceller=canceller) if isinstance(self.canceller, _Unnamed) else self
 
     @property
     def kind(self) -> Kind:

@@ -1,6 +1,6 @@
 """A capture as the core's ports see it, and the cancellation of what comes out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,13 +21,32 @@ MAX_CLIPPED_SHARE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    """The tx and rx port codes for a whole capture, with rx delayed where the delay is negative."""
+    """The tx and rx port codes for a whole capture, with rx delayed where the delay is negative.
+
+    A design may need rx later still, and may give its output late. `suiting` gives the stimulus for that one.
+    """
 
     tx: Codes
     rx: Codes
     tx_scale: float
     rx_scale: float
     dataset: Dataset
+    held: int = 0  # by how much more rx is delayed than the dataset's delay needs
+    output_delay: int = 0
+
+    def suiting(self, design: Design) -> "Stimulus":
+        held = design.rx_delay - self.dataset.alignment.rx_delay
+        if (held, design.output_delay) == (self.held, self.output_delay):
+            return self
+        capture = self.dataset.capture
+        beats = slice(0, design.rx_delay + len(capture.rx) + design.output_delay)
+        tx, rx = design.alignment.at_ports(capture.tx, capture.rx, beats)
+        tx_codes, rx_codes = to_codes(tx, self.tx_scale)[0], to_codes(rx, self.rx_scale)[0]
+        return replace(self, tx=tx_codes, rx=rx_codes, held=held, output_delay=design.output_delay)
+
+    def beats(self, part: slice) -> Codes:
+        """Those at which the core puts out this part's residual."""
+        return self.dataset.beats(part) + self.held + self.output_delay
 
     def residual(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> Samples:
         """The bit-true residual on one part, in the capture's units."""
@@ -36,17 +55,18 @@ class Stimulus:
     def run(self, canceller: BitTrueCanceller, part: slice) -> Codes:
         """The output codes for one part, from a canceller that is just out of reset."""
         design = canceller.design
-        beats = self.dataset.beats(part)
-        # Loops remember everything; a static design only needs its tap history.
-        start = 0 if design.tracking or design.adaptation else max(beats[0] - design.tx_delay - design.history, 0)
-        return canceller.process(self.tx[start : beats[-1] + 1], self.rx[start : beats[-1] + 1])[beats - start]
+        suited = self.suiting(design)
+        beats = suited.beats(part)
+        # Loops and the oscillator remember everything; a static design only needs its tap history.
+        start = 0 if design.loops or design.offset else max(beats[0] - design.tx_delay - design.history, 0)
+        return canceller.process(suited.tx[start : beats[-1] + 1], suited.rx[start : beats[-1] + 1])[beats - start]
 
     def cancellation_db(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> float:
         return self._cancellation_db(self.run(BitTrueCanceller(design, mode), part), part)
 
     def output_cancellation_db(self, output: Codes) -> float:
         """The cancellation on the test part, from a core's output for the whole stimulus."""
-        return self._cancellation_db(output[self.dataset.beats(self.dataset.test)], self.dataset.test)
+        return self._cancellation_db(output[self.beats(self.dataset.test)], self.dataset.test)
 
     def _cancellation_db(self, output: Codes, part: slice) -> float:
         # An output of all zeros shows only that the residual is lost in the rounding to whole codes.

@@ -20,7 +20,8 @@ def altered(design: Design, number: int) -> Design:
 
     def front_end(old: FrontEnd | None) -> FrontEnd | None:
         tables = [t.model_copy(update={"gains": tuple(map(scramble, t.gains))}) for t in old.tables] if old else []
-        return old and old.model_copy(update={"image": branch(old.image), "tables": tuple(tables)})
+        half = old and old.half and old.half.model_copy(update={"gains": tuple(map(scramble, old.half.gains))})
+        return old and old.model_copy(update={"image": branch(old.image), "tables": tuple(tables), "half": half})
 
     parts: dict[str, object] = {"linear": branch(design.linear), "nonlinear": branch(design.nonlinear)}
     if loop := design.adaptation:
@@ -28,5 +29,13 @@ def altered(design: Design, number: int) -> Design:
         if number % 2 == 0:
             changes |= {"preconditioner": loop.fallback_preconditioner, "fallback_preconditioner": loop.preconditioner}
         parts["adaptation"] = loop.model_copy(update=changes)
+    parts["groups"] = tuple(group.model_copy(update={"delay": group.delay ^ 5 * number}) for group in design.groups)
+    if design.offset is not None:
+        # An offset of zero also clears the oscillator's phase.
+        parts["offset"] = ~design.offset ^ number << 20 if number % 3 else 0
+    if design.rx_image:
+        parts["rx_image"] = scramble(design.rx_image)
+    if tracking := design.phase_tracking:
+        parts["phase_tracking"] = tracking.model_copy(update={"phase_noise": tracking.phase_noise ^ 24 * number % 256})
     dc = tuple(part ^ 64 * number for part in design.dc)
     return design.model_copy(update={"dc": dc, "front_end": front_end(design.front_end), **parts})

@@ -14,7 +14,9 @@ def branch_verilog(manifest: Manifest, block: str) -> tuple[Manifest, str]:
     blocks = blocks_of(manifest.design)
     if block not in blocks:
         raise FdsicError(f"this core has no {block}. Use --block {' or '.join(blocks)}.")
-    manifest = manifest.model_copy(update={"design": manifest.design.static, "bus_revision": REVISION})
+    manifest = manifest.model_copy(
+        update={"design": manifest.design.static.model_copy(update={"rx_image": None}), "bus_revision": REVISION}
+    )
     summary = f"The {block} branch alone, for its testbench: m_axis carries its estimate."
     top = Estimator(manifest.register_map, manifest.options.cycles_per_sample, 2 * ESTIMATE_BITS, summary)
     top.deliver(top.branch(blocks[block])[0])

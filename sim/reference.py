@@ -7,6 +7,7 @@ from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.branches import BranchModel, FrontEndModel
 from fdsic.quantize.design import Design
+from fdsic.quantize.fir import FirModel
 
 
 def blocks_of(design: Design) -> dict[str, str]:
@@ -20,7 +21,9 @@ def expected_codes(design: Design, block: str, tx: Codes, rx: Codes) -> Codes:
     delayed = np.pad(tx, ((design.tx_delay, 0), (0, 0)))[: len(tx)]
     if design.front_end:
         delayed = FrontEndModel(design.front_end, design.rounding)(delayed)[0]
-    return BranchModel(block, design.branches[blocks_of(design)[block]], design.rounding)(delayed)[0]
+    if blocks_of(design)[block] == "fir":
+        return FirModel(design)(delayed)[0]
+    return BranchModel(block, design.branches[block], design.rounding)(delayed)[0]
 
 
 def output_codes(words: np.ndarray | list[int], block: str) -> Codes:

@@ -1,1 +1,1 @@
-"""The canceller as portable C, bit for bit, and the GNU Radio block that runs it."""
+"""Emits the software of a design: its one generated header, the joined C, and the files around the GNU Radio block."""

@@ -12,12 +12,28 @@ from fdsic.interface import loads
 from fdsic.interface.options import CoreOptions
 from fdsic.interface.registers import OF_THE_LOOP, WORD_MASK, BusError, RegisterMap
 from fdsic.interface.tables import named_layers
+from fdsic.model.cancellers.hammerstein import HALF_FILTER_SHIFT
+from fdsic.model.options import GROUP_DELAY_BITS
 from fdsic.quantize import tracking
-from fdsic.quantize.adaptive import formats
+from fdsic.quantize.adaptive import formats, settings
 from fdsic.quantize.adaptive.loop import update_shift
-from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Resize
-from fdsic.quantize.design import SHIFT_CHOICES, Adaptation, Branch, FrontEnd, Layer, Product, Tracking
-from fdsic.quantize.fit.adaptation import FALLBACK_LOADING, FLOOR_MARGIN, HEADROOM_BITS, LOADING
+from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Resize, pack
+from fdsic.quantize.design import (
+    MIRRORED,
+    RX_IMAGE_BITS,
+    RX_IMAGE_SHIFT,
+    SHIFT_CHOICES,
+    Adaptation,
+    Branch,
+    Design,
+    FrontEnd,
+    Layer,
+    Product,
+    Tracking,
+)
+from fdsic.quantize.fit.adaptation import HEADROOM_BITS
+from fdsic.quantize.synthesizers import formats as synthesizers
+from fdsic.quantize.synthesizers.oscillator import QUARTER_TURN, turned_format
 
 DESIGN_HEADER = "fdsic_design.h"
 LINE_WIDTH = 112
@@ -39,6 +55,10 @@ def model_header(register_map: RegisterMap) -> str:
         sections["The front end"] = _front_end(design.front_end, register_map)
     if design.tracking:
         sections["The tracker"] = _tracker(design.tracking)
+    if design.offset is not None:
+        sections["The oscillator"] = _oscillator(design)
+    if design.phase_tracking:
+        sections["The phase tracker"] = _phase_tracker(design.phase_tracking)
     if design.adaptation:
         sections["The loop's rules"] = {name.upper(): value for name, value in design.adaptation.rules}
         sections["The loop's formats"] = _loop(design.adaptation, register_map)
@@ -81,10 +101,17 @@ def _shared_sections(register_map: RegisterMap) -> dict[str, Macros]:
         "HAS_TRACKER": design.tracking is not None,
         "HAS_LOOP": design.adaptation is not None,
         "HAS_COMPLEX_LOOP": design.adaptation is not None and design.adaptation.is_complex,
+        "HAS_GROUPS": bool(design.groups),
+        "HAS_OSCILLATOR": design.offset is not None,
+        "HAS_RX_IMAGE": design.rx_image is not None,
+        "HAS_PHASE_TRACKER": design.phase_tracking is not None,
         "HAS_REFRESH": "REFRESH" in register_map.registers,
         "ROUNDS": design.rounding == "nearest",
         "GUARD_BITS": GUARD_BITS,
         "FIR_TAPS": len(design.linear.taps),
+        "GROUPS": len(design.tap_groups),
+        "GROUP_DELAY_BITS": GROUP_DELAY_BITS,
+        "MIRRORED_RESIZE": MIRRORED,
         "ADAPTED": design.adaptation.adapted if design.adaptation else 0,
     }
     return {"The canceller": canceller, "The bus": _bus(register_map)}
@@ -147,14 +174,17 @@ class _LayerShape:
         largest_input = 1 << (layer.input_bits if relu else layer.input_bits - 1)
         is_wide = largest_input > 1 << PORT_BITS - 1
         self.lags = lags
+        groups = [group.taps for group in design.tap_groups] if stem == "FIR" else [len(lags)]
         self.pairs = len(lags) * ceil(signals / 2) + has_branch
-        self.lines = (ceil(signals / 2) + has_branch) * (2 if is_wide else 1)
+        self.lines = (len(groups) * ceil(signals / 2) + has_branch) * (2 if is_wide else 1)
         self.even_rows = 2 * ceil(len(layer.weights) / 2)
         self.fields: Macros = {
             "rows": len(layer.weights),
             "signals": signals,
             "taps": len(lags),
             "lags": lags,
+            "groups": len(groups),
+            "group_ends": list(accumulate(groups)),
             "has_branch": has_branch,
             "pairs": self.pairs,
             "is_wide": is_wide,
@@ -200,7 +230,11 @@ def _front_end(front: FrontEnd, register_map: RegisterMap) -> Macros:
         "ADDRESS_SHIFT": front.address.shift,
         "ADDRESS_BITS": front.address.bits,
         "GAIN_BITS": front.gain_bits,
-        "GAIN_TABLES": len(front.tables),
+        "LEAST_ENVELOPE_LAG": min(table.envelope for table in front.tables),
+        "HALF_TAPS": len(front.half.filter) if front.half else 0,
+        **({"HALF_FILTER_TAPS": Items(front.half.filter)} if front.half else {}),
+        "HALF_FILTER_SHIFT": HALF_FILTER_SHIFT,
+        "GAIN_TABLES": len(front.all_tables),
         "GAIN_SHAPES": Items(
             {
                 "carrier": table.carrier,
@@ -208,7 +242,7 @@ def _front_end(front: FrontEnd, register_map: RegisterMap) -> Macros:
                 "dropped_bits": front.address.bits - table.address_bits,
                 "table": _table_number(register_map, f"GAINS{number}"),
             }
-            for number, table in enumerate(front.tables, 1)
+            for number, table in enumerate(front.all_tables, 1)
         ),
         "CARRIERS": len(front.carriers),
         "CARRIER_LAGS": Items(front.carriers),
@@ -224,6 +258,11 @@ def _calibrator_sections(register_map: RegisterMap, rx_delay: int) -> dict[str, 
     macros: Macros = {
         "LOOK_AHEAD": design.look_ahead,
         "RX_DELAY": rx_delay,
+        "GROUP_ENDS": Items(accumulate(group.taps for group in design.tap_groups)),
+        "FIRST_GROUP_TAPS": design.tap_groups[0].taps,
+        "LONGEST_GROUP": max(group.taps for group in design.tap_groups),
+        "RX_IMAGE_SHIFT": RX_IMAGE_SHIFT,
+        "RX_IMAGE_BITS": RX_IMAGE_BITS,
         "SHIFT_CHOICES": SHIFT_CHOICES,
         "IMAGE_TAPS": len(front.image.taps),
         "IMAGE_BITS": image.weight_bits,
@@ -238,16 +277,16 @@ def _calibrator_sections(register_map: RegisterMap, rx_delay: int) -> dict[str, 
         "HEADROOM_BITS": HEADROOM_BITS if loop else 0,
         "REGRESSOR_SHIFT": loop.regressor.shift if loop else 0,
         "LOOP_BLOCK_BITS": formats.block_bits(loop.adapted) if loop else 0,
-        "LOADING": LOADING,
-        "FALLBACK_LOADING": FALLBACK_LOADING,
-        "FLOOR_MARGIN": FLOOR_MARGIN,
+        **{name: value for name, value in vars(settings).items() if name.isupper()},
+        "MAX_ADAPTED": formats.MAX_ADAPTED,
         "PRECONDITIONER_BITS": formats.PRECONDITIONER_BITS,
         "PRECONDITIONER_SCALE_BITS": formats.PRECONDITIONER_SCALE_BITS,
         "DC_REGRESSOR_BITS": formats.DC_REGRESSOR_BITS,
     }
     if loop:
         macros["PRECONDITIONER_TABLE"] = _table_number(register_map, "ADAPT_MATRIX")
-    return {"The front end": _front_end(front, register_map), "The calibrator": macros}
+    of_tracker = {"The phase tracker": _phase_tracker(design.phase_tracking)} if design.phase_tracking else {}
+    return {"The front end": _front_end(front, register_map), **of_tracker, "The calibrator": macros}
 
 
 def _tracker(loops: Tracking) -> Macros:
@@ -257,6 +296,27 @@ def _tracker(loops: Tracking) -> Macros:
         "TRACKING_CORRECTION": tracking.CORRECTION,
         "TRACKING_GAIN_SHIFT": tracking.gain_update(loops, 0).shift,
         "TRACKING_OFFSET_SHIFT": tracking.dc_update(0).shift,
+    }
+
+
+def _oscillator(design: Design) -> Macros:
+    return {
+        "QUARTER_BITS": synthesizers.QUARTER_BITS,
+        "QUARTER_TURN": Items(map(_word, pack(QUARTER_TURN).tolist())),
+        "TURNED_RESIZE": turned_format(design.linear.input.bits),
+    }
+
+
+def _phase_tracker(speeds: synthesizers.PhaseTracking) -> Macros:
+    names = (
+        *("SCALE_PERIOD_BITS", "SPEED_PERIOD_BITS", "FORGETTING_BITS", "NARROW_BITS", "REFERENCE_BITS"),
+        *("PRODUCT_SHIFT", "ACROSS_SUM_BITS", "WEIGHT_SUM_BITS", "LOG_BITS", "SPEED_BITS", "SPEEDS", "SPEED_ORIGIN"),
+        *("RECIPROCAL_START", "NARROW_ESTIMATE", "NARROW_RESIDUAL", "ANGLE", "OUTPUT", "LEAST_PHASE_NOISE"),
+    )
+    return {name: getattr(synthesizers, name) for name in names} | {
+        "TRACKER_LATENCY": synthesizers.LATENCY,
+        "SPEED_WINDOWS": Items(speeds.windows),
+        "SPEED_SHRINKS": Items(speeds.shrinks),
     }
 
 

@@ -1,9 +1,11 @@
 """The emitted software: the C model and what runs it in Python and GNU Radio, a core's header, a radio's program."""
 
+import json
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from fdsic import host
 from fdsic.common.records import write_record
 from fdsic.common.templates import templates_beside
 from fdsic.interface.loads import LoadStatus
@@ -15,11 +17,11 @@ from fdsic.software.design_header import DESIGN_HEADER, calibrator_header, contr
 
 MODEL_FILES = ("fdsic_model.c", "fdsic_model.h")
 CALIBRATOR_FILES = ("fdsic_calibrator.c", "fdsic_calibrator.h")
-GNU_RADIO_FILES = ("fdsic_block.py", "fdsic_canceller.block.yml", "example.grc", "README.md")
+GNU_RADIO_FILES = ("fdsic_canceller.block.yml", "example.grc", "README.md")
 RADIO_EXAMPLES = ("usrp.grc", "pluto.grc")
-# These are emitted as they are, but that they import each other from their own folder.
-MODEL_RUNTIME = ("fdsic_model.py",)
-CALIBRATOR_RUNTIME = tuple(f"fdsic_{name}.py" for name in ("calibrator", "history", "pairing", "calibrating", "pacing"))
+# Of a basic design, whose few taps and short look-ahead need no more room ahead of it.
+EARLIEST_PATH = 8
+HOST_FILES = sorted(Path(host.__file__).parent.glob("fdsic_*.py"))
 
 
 def write_model(folder: Path, register_map: RegisterMap) -> None:
@@ -30,8 +32,9 @@ def write_model(folder: Path, register_map: RegisterMap) -> None:
 
 
 def write_calibrator(folder: Path, register_map: RegisterMap, rx_delay: int) -> None:
-    generated = {DESIGN_HEADER: calibrator_header(register_map, rx_delay)}
-    texts = sources.joined(sources.CALIBRATOR, generated), sources.joined(["calibrator/api.h"], {})
+    design = register_map.design
+    generated = sources.absent_headers(design) | {DESIGN_HEADER: calibrator_header(register_map, rx_delay)}
+    texts = sources.joined(sources.calibrator_sources(design), generated), sources.joined(["calibrator/api.h"], {})
     _write_joined(folder, register_map, CALIBRATOR_FILES, texts)
 
 
@@ -47,9 +50,16 @@ def write_software(folder: Path, register_map: RegisterMap, calibrates: bool = F
         write_calibrator(folder, register_map, design.rx_delay)
     for name in GNU_RADIO_FILES + (RADIO_EXAMPLES if calibrates else ()):
         _write(folder / name, _rendered(name, register_map, calibrates=calibrates))
-    for name in MODEL_RUNTIME + (CALIBRATOR_RUNTIME if design.front_end else ()):
-        text = Path(__file__).with_name(name).read_text(encoding="utf-8").replace("from fdsic.software.", "from ")
-        _write(folder / name, f"# From fdsic {version('fdsic')}.\n{text}")
+    for path in HOST_FILES:
+        # Emitted, they import each other from their own folder.
+        text = path.read_text(encoding="utf-8").replace("from fdsic.host.", "from ")
+        _write(folder / path.name, f"# From fdsic {version('fdsic')}.\n{text}")
+    facts = {
+        "generated_by": f"fdsic {version('fdsic')}",
+        "has_calibrator": bool(design.front_end),
+        "calibrates": calibrates,
+    }
+    _write(folder / "fdsic_block.json", json.dumps(facts, indent=1) + "\n")
     manifest = Manifest(
         options=CoreOptions(),
         latency_cycles=0,
@@ -69,7 +79,9 @@ def core_header(manifest: Manifest) -> str:
 
 def control_program(manifest: Manifest) -> str:
     header = control_header(manifest.radio_map, manifest.options)
-    text = sources.joined(sources.control_sources(manifest.design), {DESIGN_HEADER: header})
+    text = sources.joined(
+        sources.control_sources(manifest.design), sources.absent_headers(manifest.design) | {DESIGN_HEADER: header}
+    )
     return _rendered("ctl.c", manifest.radio_map, options=manifest.options, sources=text)
 
 
@@ -82,6 +94,7 @@ def _rendered(name: str, register_map: RegisterMap, **facts: object) -> str:
     template = templates_beside(__file__).get_template(f"{name}.jinja")
     enums = {"Access": Access, "BusError": BusError, "LoadStatus": LoadStatus}
     design = register_map.design
+    facts["earliest_path"] = design.look_ahead + len(design.linear.taps) // 2 if design.stages else EARLIEST_PATH
     return template.render(
         facts | enums, design=design, canceller=design.title, map=register_map, version=version("fdsic")
     )

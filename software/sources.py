@@ -4,19 +4,52 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from fdsic import c
 from fdsic.quantize.design import Design
 
-C_FOLDER = Path(__file__).with_name("c")
+C_FOLDER = Path(c.__file__).parent
 LOCAL_INCLUDE = re.compile(r'^#include "(.+)"\n', re.MULTILINE)
 
 RELOAD_LIST = "bus/reload_list.c"
 DATAPATH = ("datapath/products.c", "datapath/layer.c", "datapath/branch.c")
 LOOP = tuple(f"loop/{name}.c" for name in ("gradient", "preconditioner", "step_size", "fallback", "guard", "loop"))
+OSCILLATOR, PHASE_TRACKER = "synthesizers/oscillator.c", "synthesizers/phase_tracker.c"
 MODEL = ("model/stream.c", "model/commit.c", "model/register_file.c", RELOAD_LIST, "model/reload.c")
-FIT = tuple(f"fit/{name}.c" for name in ("signal", "least_squares", "spectrum", "distortion", "channel", "knowledge"))
-CALIBRATOR = FIT + tuple(
-    f"calibrator/{name}.c"
-    for name in ("screening", "loop_settings", "decision", "limit", "calibrator", "core", "saved", "describe")
+FIT = tuple(
+    f"fit/{name}.c"
+    for name in (
+        "signal",
+        "least_squares",
+        "spectrum",
+        "distortion",
+        "channel",
+        "groups",
+        "synthesizers",
+        "faint",
+        "information",
+        "estimator",
+        "reservoir",
+    )
+)
+DIAGNOSIS = tuple(f"diagnosis/{name}.c" for name in ("echoes", "offset", "residual"))
+CALIBRATOR = (
+    FIT
+    + DIAGNOSIS
+    + tuple(
+        f"calibrator/{name}.c"
+        for name in (
+            "screening",
+            "tracking",
+            "loop_settings",
+            "comparison",
+            "decision",
+            "limit",
+            "calibrator",
+            "core",
+            "saved",
+            "describe",
+        )
+    )
 )
 CONTROL = (
     "ctl/linux.c",
@@ -35,9 +68,17 @@ def model_sources(design: Design) -> list[str]:
     return [*DATAPATH, *(source for sources, is_present in parts.items() if is_present for source in sources), *MODEL]
 
 
+def calibrator_sources(design: Design) -> list[str]:
+    """It runs the core's own phase tracker on its recordings."""
+    return [*([PHASE_TRACKER] if design.phase_tracking else []), *CALIBRATOR]
+
+
 def control_sources(design: Design) -> list[str]:
     """The platform's comes first, because the system's headers must see its settings."""
-    return [*CONTROL, *((*CALIBRATOR, "ctl/saved_fit.c", "ctl/calibrate.c") if design.front_end else ())]
+    return [
+        *CONTROL,
+        *((*calibrator_sources(design), "ctl/saved_fit.c", "ctl/calibrate.c") if design.front_end else ()),
+    ]
 
 
 def absent_headers(design: Design) -> dict[str, str]:
@@ -68,4 +109,6 @@ def _optional_parts(design: Design) -> dict[tuple[str, ...], bool]:
         ("datapath/front_end.c",): design.front_end is not None,
         ("datapath/tracker.c",): design.tracking is not None,
         LOOP: design.adaptation is not None,
+        (OSCILLATOR,): design.offset is not None,
+        (PHASE_TRACKER,): design.phase_tracking is not None,
     }

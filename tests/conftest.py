@@ -23,7 +23,7 @@ settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"measured", "icarus", "each_simulator"} & set(item.fixturenames):
+        if {"measured", "icarus", "each_simulator"} & set(item.fixturenames) or item.get_closest_marker("thorough"):
             item.add_marker("slow")
 
 
@@ -153,7 +153,7 @@ def outputs_noted_apart(shared_folder):
     folder.mkdir(exist_ok=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("fdsic.common.outputs.user_cache_path", lambda _: folder)
-        patch.setattr("fdsic.software.compiled.user_cache_path", lambda _: folder)
+        patch.setattr("fdsic.apply.compiled.user_cache_path", lambda _: folder)
         yield
 
 

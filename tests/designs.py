@@ -12,11 +12,14 @@ from fdsic.quantize.design import (
     Design,
     FrontEnd,
     GainTable,
+    Group,
+    HalfSample,
     Layer,
     Tracking,
     bias_format,
 )
 from fdsic.quantize.fit.polynomial import BasisPlan, function_of
+from fdsic.quantize.synthesizers.formats import PhaseTracking
 
 
 def words(rng, bits, shape):
@@ -84,6 +87,30 @@ def front_end(rng, bits, tables):
     )
 
 
+SDR_STAGES = ("groups", "half", "offset", "rx_image", "phase_tracking")
+
+
+def half_sample(rng, front):
+    taps = rng.integers(-170, 171, rng.integers(1, 4)).tolist()
+    gains = words(rng, front.gain_bits, (2 ** rng.integers(1, front.address.bits + 1), 2))
+    return HalfSample(filter=taps + taps[::-1], gains=gains.tolist())
+
+
+def sdr_stages(seed, stages, group_taps):
+    """The tracker's speeds are in no order, so that random signals meet all kinds of window and shrink."""
+    rng = np.random.default_rng([seed, 1])
+    shrinks = [*rng.integers(0, 80, 15).tolist(), 192]
+    drawn = {
+        "groups": [Group(taps=taps, delay=int(rng.integers(12))) for taps in group_taps],
+        "offset": int(words(rng, 32, ())) >> int(rng.integers(16)) or 1,
+        "rx_image": words(rng, 13, 2).tolist(),
+        "phase_tracking": PhaseTracking(
+            phase_noise=int(rng.integers(90)), windows=rng.choice([1, 2, 7, 30, 31], 16).tolist(), shrinks=shrinks
+        ),
+    }
+    return {name: value for name, value in drawn.items() if name in stages}
+
+
 def random_rules(seed):
     """Each differs from the default, but not so far that its rule never acts."""
     rng = np.random.default_rng(seed)
@@ -122,10 +149,16 @@ def random_design(
     adapt=False,
     rules=None,
     is_complex=False,
+    stages=(),
+    echo_taps=(2, 3),
     **fields,
 ):
     rng = np.random.default_rng(seed)
     resize, every_tap = tx_resize(rng, bits + 4), tuple(range(taps))
+    fields = sdr_stages(seed, stages, (taps, *echo_taps)) | fields
+    if "groups" in stages:
+        every_tap = tuple(tap for group in fields["groups"] for tap in range(group.taps))
+        taps = len(every_tap)
     fir = layer(rng, 2 * taps, resize.bits, 2, min(bits + 3, 24), ESTIMATE_BITS, is_complex=True)
     nonlinear = None
     if kind == "network":
@@ -134,6 +167,8 @@ def random_design(
         nonlinear = polynomial(rng, every_tap, order, bits, reduced)
     elif kind == "hammerstein":
         fields["front_end"] = front = front_end(rng, bits, tables)
+        if "half" in stages:
+            fields["front_end"] = FrontEnd(**dict(front) | {"half": half_sample(rng, front)})
         resize = Resize(shift=resize.shift + front.gain_bits, bits=resize.bits)
     design = Design(
         kind=kind,

@@ -8,8 +8,10 @@ import pytest
 
 from fdsic.cli.program import build_parser
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+ROOT = Path(__file__).resolve().parents[1]
+README = ROOT / "README.md"
+INDEX = ROOT / "docs/README.md"
+PAGES = [README, ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LINK = re.compile(r"\]\((?!https:)([^)#]*)#?([^)]*)\)")
 
 
@@ -18,15 +20,20 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_link_leads_somewhere(page):
     for name, anchor in LINK.findall(page.read_text()):
         target = page.parent / (name or page.name)
         assert target.is_file() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
 
 
-def test_the_readme_leads_to_every_page():
-    assert {ROOT / name for name, _ in LINK.findall(PAGES[0].read_text())} >= set(PAGES[1:])
+def linked_from(page):
+    return {(page.parent / name).resolve() for name, _ in LINK.findall(page.read_text())}
+
+
+def test_the_readme_leads_to_the_index_and_the_index_to_every_page():
+    assert INDEX in linked_from(README)
+    assert set(PAGES) - linked_from(INDEX) <= {README, INDEX}
 
 
 def test_every_example_command_parses():
@@ -49,7 +56,7 @@ def test_no_table_of_the_benchmarks_is_empty():
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, cli, capsys):
     """Floats differ a little from one processor to the next, and a word length may with them."""
     monkeypatch.chdir(tmp_path)
-    steps = re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ |```).*\n)*)", (ROOT / "docs/tutorial.md").read_text())
+    steps = re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ |```).*\n)*)", (ROOT / "docs/guides/tutorial.md").read_text())
     assert len(steps) == 8
     for command, shown in steps:
         program, *arguments = shlex.split(command)

@@ -7,8 +7,8 @@ from benchmarks.calibration.first_radio import first_radio, trained_design
 from benchmarks.calibration.scenes import CHANGED, Scene
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import each
-from fdsic.software.calibrating import CalibratingCanceller
-from fdsic.software.compiled import FastCanceller
+from fdsic.apply.calibrating import CalibratingCanceller
+from fdsic.apply.compiled import FastCanceller
 
 TURNED = Scene(CHANGED, {"degrees": 90})
 

@@ -4,40 +4,64 @@ import tempfile
 import time
 from dataclasses import replace
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 
 from benchmarks.calibration.looped import calibrated_db
+from benchmarks.calibration.ordinary_scenes import LOOKED_AHEAD, TWO_SYNTHESIZERS
+from benchmarks.calibration.played import played
 from benchmarks.calibration.scenes import BEFORE, COLD, SCENES, Scene
 from benchmarks.cancellation import ADAPTIVE
-from benchmarks.pages import Blocks, table
-from benchmarks.runs import FIRST_RADIO, PAPER, SEEDS, WIDE_BAND, each
+from benchmarks.pages import Blocks, processor, table
+from benchmarks.runs import FIRST_RADIO, PAPER, SDR_RADIO, SEEDS, WIDE_BAND, Case, each
 from fdsic import QuantizeOptions, Run, Source, TrainOptions
+from fdsic.apply.calibrating import CalibratingCanceller
+from fdsic.apply.compiled import FastCanceller
+from fdsic.capture.ordinary import ORDINARY, outdoors
 from fdsic.capture.physical import Air, Setting, on_air
 from fdsic.capture.simulated import ofdm
-from fdsic.interface.manifest import load_manifest
+from fdsic.host import fdsic_model
+from fdsic.host.fdsic_calibrating import PERIOD
+from fdsic.host.fdsic_calibrator import PAIRS
+from fdsic.interface.manifest import Manifest, load_manifest
 from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.design import Design
-from fdsic.software import fdsic_model
-from fdsic.software.calibrating import CalibratingCanceller
-from fdsic.software.compiled import FastCanceller
-from fdsic.software.fdsic_calibrating import PERIOD
-from fdsic.software.fdsic_calibrator import PAIRS
 
 WINDOW = 4096
 NEAR_DB = 3.0
 TRAINING_SAMPLES = 20_480
 STEADY_SAMPLES = 10**7
 TIMED_RECORDINGS = 30
+# At this rate, an x86 processor keeps the timetable.
+RATE = 1e6
+SDR_CYCLES = 10
+PROFILES = {"`basic`": FIRST_RADIO, "`sdr`": SDR_RADIO}
+
+
+def first_radio_case(recipe: str = FIRST_RADIO) -> Case:
+    """With `--adapt`. Its converters' bits change nothing between its ports."""
+    return replace(ADAPTIVE, recipe=recipe, cycles=5 if recipe == FIRST_RADIO else SDR_CYCLES, radio=True)
+
+
+def first_radio_run() -> Run:
+    return first_radio_case().emitted()
 
 
 @cache
+def first_manifest(recipe: str = FIRST_RADIO) -> Manifest:
+    return load_manifest(first_radio_case(recipe).emitted().path / "rtl")
+
+
 def first_radio() -> RegisterMap:
-    """`fdsic radio --adapt`. Its converters' bits change nothing between its ports."""
-    case = replace(ADAPTIVE, recipe=FIRST_RADIO, cycles=5, radio=True)
-    return load_manifest(case.emitted().path / "rtl").register_map
+    return first_manifest().register_map
+
+
+def before_the_end(part: slice) -> slice:
+    """A late radio's last outputs have seen the stream end."""
+    return slice(part.start, part.stop - LOOKED_AHEAD)
 
 
 def windows_db(air: Air, output: np.ndarray, start: int) -> np.ndarray:
@@ -58,14 +82,17 @@ def trained_design(air: Air, start: int) -> Design:
 
 def _scene_row(name: str) -> list[str]:
     scene = SCENES[name]
-    figures, times = [], []
+    figures, of_profile, times = [], [], []
     for seed in SEEDS:
         air = scene.air(seed)
         output = CalibratingCanceller(first_radio()).process(*air.codes())
         figures.append(air.excess_db(output, scene.measured(seed)))
+        output_of_profile = played(first_manifest(SDR_RADIO), *air.codes()).output
+        of_profile.append(air.excess_db(output_of_profile, before_the_end(scene.measured(seed))))
         above = np.flatnonzero(windows_db(air, output, scene.start(seed)) > figures[-1] + NEAR_DB)
         times.append(WINDOW * (int(above[-1]) + 1 if len(above) else 0))
-    return [name, f"{scene.within:,}", f"**{max(figures):.2f}**", f"{max(times):,}", *_by_hand(scene)]
+    settled = f"{max(times):,} ({max(times) / RATE:.2f})"
+    return [name, f"{scene.within:,}", f"**{max(figures):.2f}**", settled, f"{max(of_profile):z.2f}", *_by_hand(scene)]
 
 
 def _by_hand(scene: Scene) -> list[str]:
@@ -76,40 +103,58 @@ def _by_hand(scene: Scene) -> list[str]:
     return [f"{air.excess_db(output, scene.measured(0)):.1f}" for output in outputs]
 
 
-def _steady_row(seed: int) -> list[object]:
-    air = Scene(COLD + STEADY_SAMPLES).air(seed)
-    canceller = CalibratingCanceller(first_radio())
-    output = canceller.process(*air.codes())
-    loads = sum(event.outcome["action"] != "kept" for event in canceller.events if event.sample > COLD)
-    # Every run of that length, and not only those that start at a multiple of it.
-    left, ideal = (np.cumsum(np.abs(each[COLD:]) ** 2) for each in (output @ [1, 1j], air.ideal))
-    worst = np.max((left[WINDOW:] - left[:-WINDOW]) / (ideal[WINDOW:] - ideal[:-WINDOW]))
-    return [seed, f"{air.excess_db(output, slice(COLD, None)):.2f}", f"**{10 * np.log10(worst):.2f}**", loads]
+def _steady_rows(seed: int) -> list[list[object]]:
+    air, rows = Scene(COLD + STEADY_SAMPLES).air(seed), []
+    part = before_the_end(slice(COLD, len(air.rx)))
+    for profile, recipe in PROFILES.items():
+        done = played(first_manifest(recipe), *air.codes())
+        loads = sum(event.outcome["action"] != "kept" for event in done.events if event.sample > COLD)
+        # Every run of that length, and not only those that start at a multiple of it.
+        left, ideal = (np.cumsum(np.abs(each[part]) ** 2) for each in (done.output @ [1, 1j], air.ideal))
+        worst = np.max((left[WINDOW:] - left[:-WINDOW]) / (ideal[WINDOW:] - ideal[:-WINDOW]))
+        rows.append(
+            [seed, profile, f"{air.excess_db(done.output, part):.2f}", f"**{10 * np.log10(worst):.2f}**", loads]
+        )
+    return rows
 
 
-def _capture_row(capture: str) -> list[str]:
-    case = replace(ADAPTIVE, capture=capture)
-    trained_db = case.quantized().results["quantize"]["cancellation_db"]
-    return [capture, f"**{calibrated_db(first_radio(), case.stored().dataset):.2f}**", f"{trained_db:.2f}"]
+def _capture_rows(capture: str) -> list[list[str]]:
+    rows = []
+    for (profile, recipe), trained in zip(PROFILES.items(), (ADAPTIVE.recipe, "--profile sdr"), strict=True):
+        case = replace(ADAPTIVE, capture=capture, recipe=trained)
+        trained_db = case.quantized().results["quantize"]["cancellation_db"]
+        calibrated = calibrated_db(first_manifest(recipe), case.stored().dataset)
+        rows.append([capture, profile, f"**{calibrated:.2f}**", f"{trained_db:.2f}"])
+    return rows
 
 
 def calibration() -> Blocks:
-    first_radio()
-    scenes = ["scene", "from sample", "calibrated (dB)", "settled by sample", "trained before (dB)", "retrained (dB)"]
-    steady = ["seed", "whole (dB)", f"worst {WINDOW:,} samples (dB)", "loads"]
-    captures = ["capture", "calibrated (dB)", "trained, with adaptation (dB)"]
+    each("radios", first_manifest, PROFILES.values())
+    settled = f"settled by sample (s at {RATE / 1e6:g} MS/s)"
+    scenes = [
+        "scene",
+        "from sample",
+        "calibrated (dB)",
+        settled,
+        "`--profile sdr` (dB)",
+        "trained before (dB)",
+        "retrained (dB)",
+    ]
+    steady = ["seed", "profile", "whole (dB)", f"worst {WINDOW:,} samples (dB)", "loads"]
+    captures = ["capture", "profile", "calibrated (dB)", "trained, with adaptation (dB)"]
     return {
         "calibration": table(scenes, each("scenes", _scene_row, SCENES).values()),
-        "calibration-steady": table(steady, each("steady", _steady_row, range(3)).values()),
-        "calibration-captures": table(captures, each("captures", _capture_row, [PAPER, WIDE_BAND]).values()),
+        "calibration-steady": table(steady, chain(*each("steady", _steady_rows, range(3)).values())),
+        "calibration-captures": table(captures, chain(*each("captures", _capture_rows, [PAPER, WIDE_BAND]).values())),
     }
 
 
-def _cost_row(name: str, flags: tuple[str, ...], tuning: tuple[str, ...]) -> list[str]:
+def _cost_row(profile: str, name: str, flags: tuple[str, ...], tuning: tuple[str, ...]) -> list[str]:
     with mock.patch.multiple(fdsic_model, FLAGS=(*flags, "-fPIC", "-shared"), TUNINGS=(tuning,)):
-        calibrator = CalibratingCanceller(first_radio()).calibration.calibrator
-    # Every other recording meets another phase, and so starts afresh.
-    schedule = [(index * PERIOD, Setting(degrees=90 * (index // 2))) for index in range(TIMED_RECORDINGS)]
+        calibrator = CalibratingCanceller(first_manifest(PROFILES[profile]).register_map).calibration.calibrator
+    # Every other recording meets another drive, and so starts afresh.
+    radio = replace(ORDINARY, room=outdoors(0), **TWO_SYNTHESIZERS) if PROFILES[profile] == SDR_RADIO else Setting()
+    schedule = [(index * PERIOD, replace(radio, drive_db=-4 * (index // 2 % 2))) for index in range(TIMED_RECORDINGS)]
     tx, rx = on_air(ofdm(0, TIMED_RECORDINGS * PERIOD), schedule).codes()
     times = []
     for start, _ in schedule:
@@ -117,10 +162,16 @@ def _cost_row(name: str, flags: tuple[str, ...], tuning: tuple[str, ...]) -> lis
         calibrator.fit(tx[start : start + PAIRS], rx[start : start + PAIRS])
         calibrator.apply()
         times.append(1e3 * (time.process_time() - began))
-    return [name, *(f"{np.median(times[first::2]):.1f}" for first in (1, 0)), f"{calibrator.memory_bytes / 1e6:.2f}"]
+    return [
+        profile,
+        name,
+        *(f"{np.median(times[first::2]):.1f}" for first in (1, 0)),
+        f"{calibrator.memory_bytes / 1e6:.2f}",
+    ]
 
 
 def calibration_cost() -> Blocks:
-    rows = [_cost_row("`-O2`", ("-O2",), ()), _cost_row("`-O3 -march=native`", ("-O3",), ("-march=native",))]
-    header = ["built with", "a fit (ms)", "one that starts afresh (ms)", "state (MB)"]
-    return {"calibration-cost": table(header, rows)}
+    builds = ("`-O2`", ("-O2",), ()), ("`-O3 -march=native`", ("-O3",), ("-march=native",))
+    rows = [_cost_row(profile, *build) for profile in PROFILES for build in builds]
+    header = ["profile", "built with", "a fit (ms)", "one that starts afresh (ms)", "state (MB)"]
+    return {"calibration-cost": f"Measured on {processor()}.\n\n{table(header, rows)}"}

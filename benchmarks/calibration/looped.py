@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from benchmarks.calibration.played import played
 from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import Samples, as_complex, power, ratio_db
-from fdsic.interface.registers import RegisterMap
+from fdsic.interface.manifest import Manifest
 from fdsic.quantize.arithmetic import to_codes
-from fdsic.software.calibrating import CalibratingCanceller
 
 FADE = 64
 LOOPED_SAMPLES = 500_000
@@ -14,7 +14,7 @@ LOOPED_SAMPLES = 500_000
 TX_PEAK, RX_PEAK = 26_000, 16_000
 
 
-def calibrated_db(first_radio: RegisterMap, dataset: Dataset) -> float:
+def calibrated_db(first_radio: Manifest, dataset: Dataset) -> float:
     """The cancellation on the test part, which follows the training part's last round without a seam."""
     capture = dataset.capture
     test_start = dataset.alignment.tx_delay + int(dataset.positions[dataset.test.start])
@@ -23,10 +23,9 @@ def calibrated_db(first_radio: RegisterMap, dataset: Dataset) -> float:
         to_codes(_looped(signal, test_start, rounds), peak / np.abs(signal[:test_start]).max(), np.int16)[0]
         for signal, peak in ((capture.tx, TX_PEAK), (capture.rx, RX_PEAK))
     )
-    canceller, tested = CalibratingCanceller(first_radio), (rounds + 1) * test_start
-    canceller.process(tx[:tested], rx[:tested])
-    # A load that this part brought about would come long after its end.
-    output = canceller.process(tx[tested:], rx[tested:])
+    tested = (rounds + 1) * test_start
+    # A load that the test part brought about would come long after its end.
+    output = played(first_radio, tx, rx).output[tested:]
     return ratio_db(power(as_complex(rx[tested:]) - as_complex(rx[:tested]).mean()), power(as_complex(output)))
 
 

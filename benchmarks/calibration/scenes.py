@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.causes.scenes import sweep
 from fdsic.capture.physical import Air, Setting, on_air
 from fdsic.capture.simulated import narrow_band, ofdm
 from fdsic.common.dsp import Samples
@@ -112,5 +113,6 @@ HARD_SCENES = {
     "rx gain 24 dB higher": Scene(CHANGED, {"rx_gain_db": 24}, setting={"rx_gain_db": -24}),
     "tx narrow, then wide": Scene(CHANGED, {}, _widened),
     "rx gain 20 dB lower, under a wanted signal of 10 dB": Scene(CHANGED, {"rx_gain_db": -20}, wanted=far_end(10)),
+    "a sweep every 25,600 samples": Scene(2 * CHANGED, tx=lambda seed, samples, _: sweep(25_600)(seed, samples)),
     "a tx that repeats every 300 samples": Scene(COLD, tx=_repeated),
 }

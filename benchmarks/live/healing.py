@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.pages import Blocks, table
+from benchmarks.pages import Blocks, processor, table
 from benchmarks.runs import WORK
 from benchmarks.software.interpreter import in_gnuradio
 from fdsic import TrainOptions
@@ -98,10 +98,17 @@ def healing() -> Blocks:
         played = play(folder, trial)
         slowest = max(played.healed_after()[bool(trial.slips) :])
         at_last = np.median(played.excess_db[-LAST_SAMPLES // GRAIN :])
-        rows.append([name, f"{slowest:,}", f"{at_last:.2f}", f"{played.louder_db.max():z.1f}"])
+        rows.append([name, f"{slowest:,}", f"{slowest / RATE:.3f}", f"{at_last:.2f}", f"{played.louder_db.max():z.1f}"])
     long = play(folder, Trial(10**9, rate=1e12, is_metered=False)).seen
-    header = ["event", f"within {HEALED_DB} dB after (samples)", "at the end, over the noise (dB)", "most over rx (dB)"]
+    header = [
+        "event",
+        f"within {HEALED_DB} dB after (samples)",
+        "(s)",
+        "at the end, over the noise (dB)",
+        "most over rx (dB)",
+    ]
     memory = (
+        f"Measured on {processor()}. "
         f"Over 10⁹ samples the flowgraph's process held {long['megabytes'][0]:.0f} MB after the first tenth and "
         f"{long['megabytes'][-1]:.0f} MB at the end. {long['threads_left']} threads were left when it had stopped."
     )

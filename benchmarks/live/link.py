@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.live.nodes import CALIBRATING, HALF_DUPLEX, RATE, UNCANCELLED, WAYS, Heard, Link, Story
+from benchmarks.live.nodes import HALF_DUPLEX, RATE, SDR, UNCANCELLED, WAYS, Heard, Link, Story
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import ROOT, WORK
 from fdsic import FdsicError
@@ -41,13 +41,13 @@ def _against_strength(folder: Path) -> str:
         rates = [counted(ways[way].delivered) * RATE / len(COUNTED) for ways in heard.values()]
         plot.axes.plot(LEVELS_DB, rates, "o-", label=_label(way))
     plot.save(folder)
-    header = ["wanted signal over the noise (dB)", *WAYS, "times half duplex", "own packets, with no canceller"]
+    header = ["wanted signal over the noise (dB)", *WAYS, "sdr, times half duplex", "own packets, with no canceller"]
     return table(header, [[level, *_cells(ways)] for level, ways in heard.items()])
 
 
 def _cells(ways: dict[str, Heard]) -> list[str]:
     counts = {way: counted(heard.delivered) for way, heard in ways.items()}
-    ratio = f"{counts[CALIBRATING] / counts[HALF_DUPLEX]:.2f}" if counts[HALF_DUPLEX] else ""
+    ratio = f"{counts[SDR] / counts[HALF_DUPLEX]:.2f}" if counts[HALF_DUPLEX] else ""
     return [*(f"{count:,}" for count in counts.values()), ratio, f"{counted(ways[UNCANCELLED].own):,}"]
 
 

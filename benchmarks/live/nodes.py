@@ -1,6 +1,6 @@
-"""Two simulated nodes on one frequency, each with GNU Radio's OFDM modem and the radio in its physical order."""
+"""Two simulated nodes on one frequency, each with GNU Radio's OFDM modem and an ordinary radio in a room."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.signal import resample_poly
 
+from benchmarks.calibration.ordinary_scenes import TWO_SYNTHESIZERS
 from benchmarks.software.interpreter import in_gnuradio
 from fdsic import QuantizeOptions, Run, Source, TrainOptions
+from fdsic.capture.ordinary import ORDINARY, outdoors, room
 from fdsic.capture.physical import FULL_SCALE, Air, Schedule, Setting, at_the_adc, on_air
 from fdsic.common.dsp import Samples, power
 from fdsic.stages.gnuradio import write_block
@@ -24,11 +26,14 @@ PACKET_SAMPLES = 1920
 # From one packet's start to the next. They differ, so the two nodes' preambles meet in every alignment.
 PERIODS = 2120, 2186
 CARRIER_OFFSET = 500 / RATE
-RADIOS = Setting(delay=5000, degrees=20), Setting(delay=5000, degrees=200)
+SDR_RADIO, KIND_RADIO = replace(ORDINARY, **TWO_SYNTHESIZERS), Setting()
+DELAY, DEGREES = 5000, (20, 200)
 FAR_DELAY = 700
 TRAINING = slice(10_000, 40_000)
-HALF_DUPLEX, UNCANCELLED, LINEAR, CALIBRATING = "half duplex", "no canceller", "linear canceller", "this block"
-WAYS = HALF_DUPLEX, UNCANCELLED, LINEAR, CALIBRATING
+HALF_DUPLEX, UNCANCELLED, LINEAR = "half duplex", "no canceller", "linear canceller"
+BASIC, SDR = "profile basic", "profile sdr"
+CALIBRATING = {BASIC: TrainOptions(), SDR: TrainOptions(profile="sdr")}
+WAYS = HALF_DUPLEX, UNCANCELLED, LINEAR, *CALIBRATING
 
 
 @dataclass(frozen=True)
@@ -55,13 +60,19 @@ class Heard:
 
 
 class Link:
-    def __init__(self, folder: Path, story: Story) -> None:
-        self._folder, self._story = folder, story
-        if not (folder / "block").exists():
-            write_block(folder / "block", TrainOptions(), 1.0, True)
+    def __init__(self, folder: Path, story: Story, radio: Setting = SDR_RADIO) -> None:
+        """Only a radio with an SDR's filters stands in a room."""
+        self._folder, self._story, self._radio = folder, story, radio
+        for way, shape in CALIBRATING.items():
+            if not (folder / way).exists():
+                write_block(folder / way, shape, 1.0, True)
         self._packets = self._modulated(story.samples // min(PERIODS) + 1)
         self._far = cache(self._far_signal)
-        self._alone = [on_air(self._sent(node, False), story.schedule(radio)) for node, radio in enumerate(RADIOS)]
+        self._alone = [on_air(self._sent(node, False), story.schedule(self._own(node))) for node in range(len(NODES))]
+
+    def _own(self, node: int) -> Setting:
+        echoes = room(node) + outdoors(node) if self._radio.has_channel_filters else ()
+        return replace(self._radio, delay=DELAY, degrees=DEGREES[node], room=echoes)
 
     def _linear_block(self) -> Path:
         """Given its delay and a recording with the far end silent, and adaptive: the best that a linear one does."""
@@ -86,8 +97,8 @@ class Link:
             rx = air.rx - air.rx.mean() * (way in (HALF_DUPLEX, UNCANCELLED))
             for port, samples in (("tx", air.tx), ("rx", np.delete(rx, slice(at, at + lost)))):
                 (samples / FULL_SCALE).astype(np.complex64).tofile(self._folder / f"{node}.{port}")
-        block = self._linear_block() if way == LINEAR else self._folder / "block"
-        canceller = {LINEAR: "trained", CALIBRATING: "calibrating"}.get(way, "none")
+        block = self._linear_block() if way == LINEAR else self._folder / (way if way in CALIBRATING else BASIC)
+        canceller = "calibrating" if way in CALIBRATING else "trained" if way == LINEAR else "none"
         in_gnuradio(block, self._folder, GRAPH, "receive", canceller, RATE)
         starts: dict[bool, list[int]] = {True: [], False: []}
         for index, node in enumerate(NODES):
@@ -100,7 +111,7 @@ class Link:
             packets = np.frombuffer(np.random.default_rng(index).bytes(count * PACKET.itemsize), PACKET).copy()
             packets["node"], packets["number"] = index, np.arange(count)
             packets.tofile(self._folder / f"{node}.sent")
-        in_gnuradio(self._folder / "block", self._folder, GRAPH, "send", PACKET.itemsize)
+        in_gnuradio(self._folder / BASIC, self._folder, GRAPH, "send", PACKET.itemsize)
         signals = (np.fromfile(self._folder / f"{node}.modem", np.complex64).astype(complex) for node in NODES)
         return [signal.reshape(count, PACKET_SAMPLES // 2) / np.sqrt(power(signal)) for signal in signals]
 
@@ -119,7 +130,7 @@ class Link:
     def _far_signal(self, node: int, takes_turns: bool) -> Samples:
         """What reaches this node of the other, through that one's mixer and amplifier, at a power of 1."""
         sent = self._sent(1 - node, takes_turns)
-        arrived = on_air(sent, self._story.schedule(Setting(delay=FAR_DELAY))).heard
+        arrived = on_air(sent, self._story.schedule(replace(self._radio, delay=FAR_DELAY))).heard
         gain = power(arrived[FAR_DELAY:][TRAINING]) / power(sent[TRAINING])
         return arrived / np.sqrt(gain) * np.exp(2j * np.pi * CARRIER_OFFSET * (-1) ** node * np.arange(len(sent)))
 

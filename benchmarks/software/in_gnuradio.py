@@ -25,6 +25,7 @@ from gnuradio import blocks, filter, gr
 SAMPLES = 40_000_000
 ROUNDS = 11
 FIR_TAPS = 13
+BUFFER = 2**17
 SETTLING_SAMPLES, SETTLED_DB = 60_000_000, 48
 
 
@@ -56,15 +57,15 @@ def model_seconds(model: Model, tx: np.ndarray, rx: np.ndarray) -> float:
 
 def block_seconds(folder: Path, tx: np.ndarray, rx: np.ndarray) -> float:
     with patch("fdsic_block.Model", partial(Model, folder)):
-        return graph_seconds(Canceller(calibrate=False), tx, rx)
+        return graph_seconds(Canceller(calibrate=False, buffer_items=BUFFER), tx, rx)
 
 
-def settled_seconds(calibrates: bool) -> float:
+def settled_seconds(calibrates: bool, buffer: int = 0) -> float:
     """Processor time of a whole flowgraph, with the calibrating block, or a FIR and a subtraction in its place."""
     graph, sink = gr.top_block(), blocks.null_sink(gr.sizeof_gr_complex)
     tx, rx = (blocks.vector_source_c(np.fromfile(f"{port}.cf32", np.complex64), True) for port in ("tx", "rx"))
     if calibrates:
-        graph.connect(tx, last := Canceller(calibrate=True))
+        graph.connect(tx, last := Canceller(calibrate=True, buffer_items=buffer))
         graph.connect(rx, (last, 1))
         graph.msg_connect(last, "cancellation", shown := blocks.message_debug(), "store")
     else:
@@ -100,7 +101,8 @@ def main(capture: str, lms: str, *folders: str) -> None:
         "fir": partial(fir_seconds, tx),
         "lms": partial(lms_seconds, lms, tx, rx),
         "plain flowgraph": partial(settled_seconds, False),
-        "calibrating flowgraph": partial(settled_seconds, True),
+        "calibrating flowgraph": partial(settled_seconds, True, BUFFER),
+        "small-buffered flowgraph": partial(settled_seconds, True),
     }
     for number, folder in enumerate(map(Path, folders)):
         model = Model(folder)

@@ -1,20 +1,20 @@
 """The C model beside GNU Radio's own FIR, and beside the processor's limit."""
 
 import json
-import platform
-import re
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.cancellation import ADAPTIVE, HAMMERSTEIN
 from benchmarks.live.healing import prepare
-from benchmarks.pages import Blocks, table
+from benchmarks.pages import Blocks, processor, table
 from benchmarks.runs import Case
 from benchmarks.software.interpreter import gnuradio_python, in_gnuradio
 from fdsic import FdsicError
 
 MODELS = {"Hammerstein": HAMMERSTEIN, "Hammerstein, adaptive": ADAPTIVE, "network 26-17-2": Case()}
+MODELS["`--profile sdr`, adaptive"] = replace(ADAPTIVE, recipe="--profile sdr")
 PEERS = {"fir": "GNU Radio's `fir_filter_ccc`, 13 taps", "lms": "liquid-dsp's `eqlms_cccf`, 13 taps"}
 HERE = Path(__file__).parent
 
@@ -59,13 +59,15 @@ def software() -> Blocks:
         products = fixed["multiplications"] + fixed.get("adaptation_multiplications", 0)
         cells = [f"{rate / 1e6:.0f} ({rate / rates['fir']:.2f})" for rate in (of_codes, rates[f"floats {number}"])]
         rows.append([name, *cells, f"{rates[f'flowgraph {number}'] / 1e6:.0f}", f"{of_codes * products / limit:.0%}"])
-    names = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
-    machine = f"Measured on one core ({names[0]}), whose limit is {limit / 1e9:.0f} billion 16-bit products a second."
+    machine = (
+        f"Measured on one core ({processor()}), whose limit is {limit / 1e9:.0f} billion 16-bit products a second."
+    )
     header = ["", "sc16, MS/s (times the FIR)", "complex floats", "in a flowgraph, MS/s", "of the multiply limit"]
-    plain, calibrating = (rates[f"{kind} flowgraph"] / 1e6 for kind in ("plain", "calibrating"))
+    plain, calibrating, small = (rates[f"{k} flowgraph"] / 1e6 for k in ("plain", "calibrating", "small-buffered"))
     settled = (
-        "A whole flowgraph with [the calibrating block](link.md), settled on the simulated radio, does "
+        "A whole flowgraph with [the calibrating block](../guides/gnuradio.md), settled on the simulated radio, does "
         f"{calibrating:.0f} million samples in a processor second. That is {calibrating / plain:.2f} times the "
-        f"{plain:.0f} million of one with that FIR and a subtraction in its place."
+        f"{plain:.0f} million of one with that FIR and a subtraction in its place. With the default buffer, the "
+        f"block's flowgraph does {small:.0f} million."
     )
     return {"software": f"{machine}\n\n{table(header, rows)}\n\n{settled}"}

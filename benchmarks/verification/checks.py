@@ -44,11 +44,7 @@ def _netlist(case: Case) -> list[object]:
     figures: Results = run.results.get("synth", {}).get("xc7", {})
     if "check" not in figures or figures["check"]["failures"]:
         figures = run.synth(SynthOptions(check=True))
-    return [
-        NAMES[case.formats],
-        *(f"{figures[key]:,}" for key in ("luts", "dsps", "brams")),
-        figures["check"]["samples"],
-    ]
+    return [NAMES[case.formats], figures["check"]["samples"]]
 
 
 def soaks() -> Blocks:
@@ -57,5 +53,5 @@ def soaks() -> Blocks:
     header = ["core", "cycles per sample", "samples", "bus accesses", "loads", "resets", "channel changes"]
     return {
         "soaks": table([*header, "samples a second"], rows[: len(SOAKED)]),
-        "netlists": table(["core", "LUTs", "DSPs", "BRAMs", "golden vectors, all exact"], rows[len(SOAKED) :]),
+        "netlists": table(["core", "golden vectors, all exact"], rows[len(SOAKED) :]),
     }

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
 from benchmarks.cancellation import ADAPTIVE
@@ -74,28 +73,23 @@ def _signature(task: Task) -> str:
         return run.results["soak"]["signature"]
 
 
-def _measure(name: str, case: Case, count: int) -> tuple[list[object], list[list[str]]]:
-    """The core's row of counts, and a row for each survivor."""
+def _measure(name: str, case: Case, count: int) -> list[object]:
+    """The core's row of counts. Each missed fault is printed, so that it can be looked into."""
     faults = choose_faults(_verilog(case), count, seed=0)
     checks = each(f"faults in the {name}", _caught_by, [(case, fault) for fault in (None, *faults)])
     if checks[case, None] != SURVIVED:
         raise CheckFailed(f"the {name} core fails the {checks[case, None]} with no fault planted.")
     survivors = [fault for fault in faults if checks[case, fault] == SURVIVED]
     signatures = each("survivors", _signature, [(case, fault) for fault in (None, *survivors)])
-    reasons = [
-        why_harmless(fault) if signatures[case, fault] == signatures[case, None] else None for fault in survivors
+    missed = [
+        fault for fault in survivors if signatures[case, fault] != signatures[case, None] or not why_harmless(fault)
     ]
+    for fault in missed:
+        print(f"missed in the {name}: {fault.kind} in {fault.signal}", flush=True)
     caught = Counter(checks[case, fault] for fault in faults)
-    missed = reasons.count(None)
-    return [name, count, *(caught[check] for check in CHECKS), len(survivors) - missed, missed], [
-        [name, f"`{fault.signal}`", fault.kind, reason or "**missed**"]
-        for fault, reason in zip(survivors, reasons, strict=True)
-    ]
+    return [name, count, *(caught[check] for check in CHECKS), len(survivors) - len(missed), len(missed)]
 
 
 def mutation() -> Blocks:
-    counts, survivors = zip(*(_measure(name, *core) for name, core in CORES.items()), strict=True)
-    return {
-        "mutation": table(["core", "planted", *CHECKS, "harmless", "missed"], counts),
-        "survivors": table(["core", "signal", "fault", "why it changes nothing"], chain(*survivors)),
-    }
+    counts = [_measure(name, *core) for name, core in CORES.items()]
+    return {"mutation": table(["core", "planted", *CHECKS, "harmless", "missed"], counts)}

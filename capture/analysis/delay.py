@@ -19,6 +19,7 @@ PEAKS = 4
 SAME_WINDOW_DB = 0.02
 SAME_PERIOD_DB = 0.5
 NONLINEAR_GAIN_DB = 0.1
+DISTORTION_SHARE = 0.1
 PERFECT_DB = 70.0  # above this, fits differ only by effects at their edges
 
 
@@ -66,6 +67,18 @@ def suit_nonlinear(dataset: Dataset, path_delay: float) -> int:
         return dataset.delay
     trials = [_Trial(delay, figure, 0) for delay, figure in enumerate(figures, earliest)]
     return _choose_window(trials, NONLINEAR_GAIN_DB / 2)
+
+
+def distortion_path(capture: Capture) -> int | None:
+    """The delay at which rx holds much of tx's third-order distortion. An analog canceller may leave nothing else."""
+    tx, rx = search_excerpt(capture)
+    cubed = tx * np.abs(tx) ** 2
+    match = correlate(cubed - tx * np.vdot(tx, cubed) / len(tx), rx)
+    at = match.evidence.argmax()
+    # A few samples at an end match by chance.
+    if match.coherence[at] < DISTORTION_SHARE or 4 * match.overlaps[at] < min(len(tx), len(rx)):
+        return None
+    return _first_causal_peak(match, 2) or int(match.delays[at])
 
 
 def search_excerpt(capture: Capture) -> tuple[Samples, Samples]:

@@ -49,7 +49,7 @@ def remove_requested_offset(capture: Capture, request: float | Literal["auto"]) 
         )
     note = (
         f"A frequency offset of {describe_offset(offset, rate)} was removed from rx. The core will not "
-        "remove it: shift rx ahead of the core, or run tx and rx from one oscillator."
+        "remove it: shift rx ahead of the core, or tune tx and rx alike, from one reference."
     )
     return replace(remove_offset(capture, offset), notes=(*capture.notes, note))
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fdsic.capture.dataset import Dataset
-from fdsic.common.dsp import Samples, filtered, power, ratio_db
+from fdsic.common.dsp import Samples, filtered, lagged, power, ratio_db
 
 PROBE_ROWS = 2**15
 RIDGE = 1e-10
@@ -14,6 +14,7 @@ RIDGE = 1e-10
 WINDOW_RIDGE = 1e-7
 CEILING_DB = 90.0  # normal equations resolve no more
 NONLINEAR_TAPS = 13
+RICH_TAPS = 7
 
 
 def centred(signal: Samples) -> Samples:
@@ -83,17 +84,46 @@ def taps_around(strongest_tap: int, span: int, taps: int) -> range:
     return range(first, min(first + span, taps))
 
 
-def nonlinear_residual(dataset: Dataset, strongest_tap: int, rows: slice) -> Samples:
+def nonlinear_residual(dataset: Dataset, strongest_tap: int, rows: slice, with_image: bool = True) -> Samples:
     """What is left of rx by a fit on `rows`: an FIR and, around its strongest tap, an image and odd powers up to 7."""
     near = taps_around(strongest_tap, _nonlinear_span(dataset.taps, rows), dataset.taps)
-    linear, *others = _bases(dataset.tx)
-    terms = [(linear, range(dataset.taps)), *((basis, near) for basis in others)]
+    linear, image, *powers = _bases(dataset.tx)
+    terms = [(linear, range(dataset.taps)), *((basis, near) for basis in [*[image] * with_image, *powers])]
     gram, cross, means = _normal_equations(terms, dataset.rx, rows)
     weights = _solve(gram, cross, RIDGE)
     residual = dataset.rx - (dataset.rx[rows].mean() - weights @ means)
     for (basis, taps), fir in zip(terms, np.split(weights, np.cumsum([len(taps) for _, taps in terms])), strict=False):
         residual -= filtered(basis, np.pad(fir, (taps.start, 0)))
     return residual
+
+
+def distortion_share(dataset: Dataset, residual: Samples, strongest_tap: int, rows: slice) -> float:
+    """What a far richer model of the transmitter leaves of `residual` on `rows`.
+
+    It adds the distortion half a sample later, which undoes its aliasing; a gain that follows the envelope late or
+    early; two more powers, for saturation; and what an amplifier makes of a mixer's image and leakage.
+    """
+    unit = dataset.tx / (np.abs(dataset.tx).max() or 1.0)
+    halfway = np.fft.ifft(np.fft.fft(unit) * np.exp(-1j * np.pi * np.fft.fftfreq(len(unit))))
+    span = _nonlinear_span(dataset.taps, rows)
+    near, nearest = (taps_around(strongest_tap, each, dataset.taps) for each in (span, min(span, RICH_TAPS)))
+    linear, *others = _bases(unit)
+    envelope = np.abs(unit)
+    added = [
+        *_bases(halfway)[2:],
+        *(unit * lagged(envelope, lag) ** 2 for lag in (1, -1)),
+        *(unit * envelope**order for order in (1, 8)),
+        *(envelope**2 + 0j, unit**2, unit**3, unit.conj() * envelope**2),
+    ]
+    terms = [
+        (linear, range(dataset.taps)),
+        *((basis, near) for basis in others),
+        *((centred(basis), nearest) for basis in added),
+    ]
+    gram, cross, _ = _normal_equations(terms, residual, rows)
+    count = len(residual[rows])
+    explained = np.vdot(_solve(gram, cross, RIDGE), cross).real / (count * power(residual[rows]) or 1.0)
+    return float((1 - explained) * count / max(count - len(gram), 1))
 
 
 def nonlinear_db_by_window(wide: Dataset, taps: int, strongest_tap: int, rows: slice) -> list[float]:

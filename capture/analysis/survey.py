@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fdsic.capture.analysis.delay import find_delay, suit_nonlinear
+from fdsic.capture.analysis.delay import distortion_path, find_delay, suit_nonlinear
 from fdsic.capture.analysis.quick_fit import FirFit, nonlinear_residual, spread_rows, training_fit
 from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset, split
 from fdsic.common.dsp import Samples, power, ratio_db
+from fdsic.common.errors import FdsicError
 
 UNRELATED_DB = 0.5
 USEFUL_DB = 3.0  # less cancellation is next to nothing
@@ -49,6 +50,14 @@ class Survey:
     def reach_db(self) -> float:
         """About what the best canceller will give."""
         return max(self.linear_db, self.nonlinear_db)
+
+    @cached_property
+    def is_useful(self) -> bool:
+        """Whether tx or its distortion explains rx. Its image does not count: that is a swap of I and Q."""
+        if self.linear_db >= USEFUL_DB or self.nonlinear_db < USEFUL_DB:
+            return self.linear_db >= USEFUL_DB
+        left = nonlinear_residual(self.dataset, self.strongest_tap, spread_rows(self.dataset), with_image=False)
+        return self.cancellation_db(left, self.dataset.test) >= USEFUL_DB
 
     @cached_property
     def residual(self) -> Samples:
@@ -102,10 +111,20 @@ def survey(capture: Capture, taps: int, delay: int | None = None) -> Survey:
 def survey_for_training(capture: Capture, taps: int) -> Survey:
     """At the delay that training takes when it is given none."""
     found = survey(capture, taps)
-    if found.training_db < USEFUL_DB:
+    if (
+        found.training_db >= USEFUL_DB
+        and (delay := suit_nonlinear(found.dataset, found.path_delay)) != found.dataset.delay
+    ):
+        found = survey(capture, taps, delay)
+    if found.training_db >= SUSPICIOUS_DB or (path := distortion_path(capture)) is None:
         return found
-    delay = suit_nonlinear(found.dataset, found.path_delay)
-    return found if delay == found.dataset.delay else survey(capture, taps, delay)
+    first = path - taps // 2
+    try:
+        around = survey(capture, taps, first if path < 0 else max(first, 0))
+    except FdsicError:  # too few pairs are left there
+        return found
+    of_found, of_around = (each.cancellation_db(each.residual, each.dataset.training) for each in (found, around))
+    return around if of_around > of_found + WORTHWHILE_DB else found
 
 
 def helps(seen: Survey, cured: Survey) -> bool:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
-from fdsic.capture.analysis.survey import USEFUL_DB, WORTHWHILE_DB, Survey, survey, survey_for_training
+from fdsic.capture.analysis.leftover import Leftover
+from fdsic.capture.analysis.survey import WORTHWHILE_DB, Survey, survey, survey_for_training
 from fdsic.capture.capture import Capture
 from fdsic.capture.io.open import open_contents
 from fdsic.capture.load import load_capture
@@ -76,6 +77,10 @@ class Case:
         return self.seen if is_found else survey(self.capture, self.taps, self.delay)
 
     @cached_property
+    def leftover(self) -> Leftover:
+        return Leftover(self.seen)
+
+    @cached_property
     def reach_db(self) -> float:
         """The quick fits' figure, which a trial must beat. A wrong delay is a fault of its own, and does not count."""
         try:
@@ -108,7 +113,7 @@ class Case:
         trial = Trial(options, cured)
         if self.delay is not None and delay is None:
             trial = self._with_users_delay(trial)
-        helps = trial.cured.reach_db >= self.reach_db + least_gain_db and trial.cured.linear_db >= USEFUL_DB
+        helps = trial.cured.reach_db >= self.reach_db + least_gain_db and trial.cured.is_useful
         return trial if helps else None
 
     def confirmed(self, trial: Trial | None, least_gain_db: float) -> Remedy | None:

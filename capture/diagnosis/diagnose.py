@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fdsic.capture.analysis.survey import SUSPICIOUS_DB, UNRELATED_DB, USEFUL_DB, WORTHWHILE_DB, Survey
+from fdsic.capture.analysis.survey import SUSPICIOUS_DB, UNRELATED_DB, WORTHWHILE_DB, Survey
 from fdsic.capture.capture import Capture
-from fdsic.capture.diagnosis import excitation, faults, glitches, misreading, residual, slips
+from fdsic.capture.diagnosis import clipped_tx, echoes, excitation, faults, floor, glitches, misreading, residual, slips
 from fdsic.capture.diagnosis.case import Case, Finding, Trainer
 from fdsic.capture.limits import MAX_DELAY, MAX_TAPS
 from fdsic.capture.source import Source
@@ -22,6 +23,7 @@ Check = Callable[[Case], Finding | None]
 # Samples that were read wrongly give no canceller that would work in the radio, whatever figure they reach.
 MISREADINGS = (
     misreading.wrong_word,
+    misreading.channels_in_blocks,
     misreading.wrong_format,
     misreading.wrapping_word,
     misreading.flat_samples,
@@ -39,28 +41,36 @@ CAUSES: tuple[tuple[Check, ...], ...] = (
     (faults.frequency_offset, residual.step, residual.narrow_band),
     (faults.iq_skew,),
     (faults.exchanged,),
+    (echoes.too_few_taps,),
+    (echoes.far_echoes,),
+    (clipped_tx.after_the_recording,),
     (glitches.bad_samples,),
-    (faults.too_few_taps,),
+    (floor.phase_noise,),
     (residual.unsteady,),
 )
-ANY_CAPTURE = (misreading.offset_binary, faults.clipping)
+ANY_CAPTURE = (misreading.offset_binary, misreading.header_in_rx, faults.clipping)
 USEFUL_CAPTURE = (
     slips.slip_before_the_start,
     excitation.short_tx,
+    clipped_tx.at_full_scale,
     excitation.tones,
+    excitation.unseen_band,
     excitation.hotter_in_test,
     excitation.silence,
 )
+# Where nothing else explains a loss, the first of these that finds one speaks.
+LAST_RESORTS = (floor.distortion, residual.unlike_validation, floor.no_known_cause)
 # With these, the delay is not the radio's.
 OF_THE_DELAY = {"exchanged", "dropped_samples", "slipped"}
 # These say nothing of why a figure is low.
-HARMLESS = {"offset_binary", "slipped", "short_tx", "tones", "silence", "negative_delay"}
+HARMLESS = {"offset_binary", "slipped", "short_tx", "tx_at_full_scale", "tones", "silence", "negative_delay"}
 
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
     survey: Survey
     findings: tuple[Finding, ...]  # the fatal ones first
+    phase_noise: floor.PhaseNoise | None = None
 
     @property
     def delay(self) -> int:
@@ -99,16 +109,19 @@ def _diagnose(case: Case) -> Diagnosis:
         raise
     if unusable := _unusable(case) or next(_found(case, MISREADINGS), None):
         return Diagnosis(used, (replace(unusable, fatal=True),))
-    is_useless = used.linear_db < USEFUL_DB
+    is_useless = not used.is_useful
     causes = [cause for cause in (_cause(case), faults.wrong_delay(case)) if cause] or _unexplained(case, is_useless)
     findings = [replace(cause, fatal=is_useless) for cause in causes]
-    findings += _found(case, ANY_CAPTURE if is_useless else (*ANY_CAPTURE, *USEFUL_CAPTURE))
+    others = _found(case, ANY_CAPTURE if is_useless else (*ANY_CAPTURE, *USEFUL_CAPTURE))
+    findings += [other for other in others if other not in findings]
     so_far = Diagnosis(used, tuple(findings))
     if not so_far.explains_a_loss:
-        findings += _found(case, [residual.unlike_validation])
+        findings += islice(_found(case, LAST_RESORTS), 1)
     if used.dataset.delay < 0 and not is_useless and so_far.has_the_radios_delay:
         findings.append(_negative_delay(-used.dataset.delay))
-    return Diagnosis(used, tuple(findings))
+    # Any other fault turns the phase too.
+    is_measurable = all(finding.kind in {*HARMLESS, "phase_noise"} for finding in findings)
+    return Diagnosis(used, tuple(findings), floor.measured_phase_noise(case) if is_measurable else None)
 
 
 def _found(case: Case, checks: Iterable[Check]) -> Iterator[Finding]:
@@ -152,7 +165,7 @@ def _unexplained(case: Case, is_useless: bool) -> list[Finding]:
         return [Finding("unrelated", message)]
     if not is_useless and used.reach_db >= SUSPICIOUS_DB:
         return []
-    if at_the_end := list(_found(case, [residual.unlike_validation])):
+    if at_the_end := list(islice(_found(case, [excitation.unseen_band, residual.unlike_validation]), 1)):
         return at_the_end
     if is_useless:
         message = (

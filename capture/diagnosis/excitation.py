@@ -3,6 +3,7 @@
 import numpy as np
 
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, centred
+from fdsic.capture.analysis.spectrum import leaves_trained_band
 from fdsic.capture.diagnosis.case import NO_WORSE_DB, Case, Finding
 from fdsic.common.dsp import power, ratio_db
 from fdsic.common.words import counted
@@ -46,6 +47,16 @@ def tones(case: Case) -> Finding | None:
                 "figures hold for this signal alone: record one like your traffic.",
             )
     return None
+
+
+def unseen_band(case: Case) -> Finding | None:
+    if not leaves_trained_band(case.used.dataset):
+        return None
+    return Finding(
+        "unseen_band",
+        "tx reaches frequencies in the test part that training has not seen, as one slow sweep does, and the canceller "
+        "can only guess the channel there. Record until tx has been through its whole band twice.",
+    )
 
 
 def hotter_in_test(case: Case) -> Finding | None:

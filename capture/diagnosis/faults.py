@@ -8,22 +8,26 @@ import numpy as np
 
 from fdsic.capture.alignment import excerpt
 from fdsic.capture.analysis.clipping import clipped_share
+from fdsic.capture.analysis.dropouts import period_of
 from fdsic.capture.analysis.frequency_offset import describe_offset, estimate_offset
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, centred
+from fdsic.capture.analysis.spectrum import sweeps
 from fdsic.capture.analysis.survey import USEFUL_DB, WORTHWHILE_DB, Survey, gain_in_words, helps, survey
 from fdsic.capture.diagnosis.case import Case, Finding, Trial
-from fdsic.capture.limits import MAX_TAPS
 from fdsic.common.dsp import Samples
 
 POOR_DB = 15.0  # above this, neither swapped I and Q nor a large offset is possible
 DIRTIER_DB = 6.0
-ROWS_PER_TAP = 24
 SPECTRUM_BINS = 128
+# In cycles per sample. The sdr profile follows so much, and tx's carrier leakage with it.
+SMALL_OFFSET = 2e-5
 
 
 def frequency_offset(case: Case) -> Finding | None:
     seen, capture = case.seen, case.capture
-    if seen.training_db > POOR_DB and not _is_harmful(cmath.phase(seen.drift), seen):
+    # Under a sweep that repeats, another delay can make up for much of an offset, and then no drift shows.
+    may_hide = period_of(capture.tx) and sweeps(capture.tx) and case.leftover.is_more_than_noise
+    if seen.training_db > POOR_DB and not (may_hide or _is_harmful(cmath.phase(seen.drift), seen)):
         return None
     offset = estimate_offset(capture)
     if not _is_harmful(2 * np.pi * offset * seen.dataset.positions[-1], seen):
@@ -35,7 +39,8 @@ def frequency_offset(case: Case) -> Finding | None:
     return Finding(
         "frequency_offset",
         f"rx has a frequency offset of {describe_offset(offset, capture.sample_rate)} from tx. {remedy}{as_a_value} "
-        "The core will not remove it: run tx and rx from one oscillator, or shift rx ahead of the core.",
+        "The core will not remove it: tune tx and rx alike, from one reference, or shift rx ahead of the core."
+        + (" Or train with --profile sdr, whose core does." if abs(offset) < SMALL_OFFSET else ""),
         remedy.cured.reach_db,
     )
 
@@ -99,37 +104,14 @@ def iq_skew(case: Case) -> Finding | None:
         signal = getattr(capture, name)
         straightened = (signal.real + 1j * excerpt(signal, lag, len(signal) + lag).imag)[:-1]
         cured = survey(replace(capture, **{name: straightened}), dataset.taps, dataset.delay)
-        if helps(seen, cured):
+        # On a narrow tx, a skew can also stand in for a mixer's slight image, which the non-linear fit has removed.
+        if helps(seen, cured) and (seen.training_db < POOR_DB or cured.reach_db > seen.reach_db + WORTHWHILE_DB):
             return Finding(
                 "iq_skew",
                 f"I and Q are skewed: Q of {name} is one sample {'behind' if lag > 0 else 'ahead of'} its I. "
                 f"{gain_in_words(seen, cured)} Check that the interface pairs each I with its own Q, and record again.",
             )
     return None
-
-
-def too_few_taps(case: Case) -> Finding | None:
-    seen, capture, dataset = case.seen, case.capture, case.seen.dataset
-    most = min(MAX_TAPS, len(dataset.rx) // ROWS_PER_TAP)
-    if most <= dataset.taps:
-        return None
-    # Echoes mostly follow the strongest path, but a window may also have missed an earlier one.
-    widest = max(
-        (survey(capture, most, dataset.delay - (most - dataset.taps) // share) for share in (8, 2)),
-        key=lambda wide: wide.training_db,
-    )
-    if not helps(seen, widest) or widest.linear_db < seen.linear_db + WORTHWHILE_DB:
-        return None
-    taps = dataset.taps
-    enough = seen
-    while taps < most and enough.training_db < widest.training_db - WORTHWHILE_DB / 2:
-        taps = min(taps + max(taps // 2, 2), most)
-        enough = survey(capture, taps)
-    if not helps(seen, enough):
-        enough = widest
-    if not (remedy := case.remedy({"taps": enough.dataset.taps, "delay": enough.dataset.delay})):
-        return None
-    return Finding("too_few_taps", f"too few taps: the channel is longer than {dataset.taps}. {remedy}")
 
 
 def wrong_delay(case: Case) -> Finding | None:

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from fdsic.capture.analysis.clipping import clipped_share
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, fit_fir, nonlinear_residual
-from fdsic.capture.analysis.survey import USEFUL_DB, gain_in_words, helps, survey
+from fdsic.capture.analysis.spectrum import leaves_trained_band
+from fdsic.capture.analysis.survey import USEFUL_DB, Survey, gain_in_words, helps, survey
 from fdsic.capture.capture import Capture
 from fdsic.capture.diagnosis.case import Case, Finding
 from fdsic.capture.diagnosis.stretches import Break, sound_stretch, stretch_in_words
-from fdsic.common.dsp import Samples, as_pairs, runs
+from fdsic.common.dsp import Reals, Samples, as_pairs, lagged, runs
 
 # Gaussian samples stay within 2.5 times the level that 99% of them keep to, in any capture that fits in memory.
 SPIKE_FACTOR = 4
@@ -27,6 +28,8 @@ HARMFUL_SHARE = 0.3
 # Beside the worst stretch, one with this share of its energy is not worth avoiding.
 NEGLIGIBLE_SHARE = 1e-3
 QUIET_SHARE = 0.1
+# A peak of tx lies above this quantile and so many times the median, and is heard for so many samples.
+PEAK_QUANTILE, PEAK_FACTOR, PEAK_SAMPLES = 0.995, 1.5, 5
 WRAP_TOLERANCE_BITS = 0.2
 
 
@@ -53,6 +56,7 @@ def wrapped_values(case: Case) -> Finding | None:
     """A value that wraps is off by the whole range of its word, in I or in Q."""
     seen, dataset = case.seen, case.seen.dataset
     misses = np.abs(as_pairs(dataset.rx - seen.estimate)).max(axis=1)
+    misses[: dataset.taps] = 0
     wrapped = np.flatnonzero(misses > np.ptp(as_pairs(dataset.rx)) * 3 / 4)
     if len(wrapped) <= 2 or seen.training_db < USEFUL_DB:
         return None
@@ -78,13 +82,18 @@ def bad_samples(case: Case) -> Finding | None:
     linear = dataset.rx - fit.estimate(dataset.tx)
     nonlinear = nonlinear_residual(dataset, seen.strongest_tap, middle)
     # The linear fit misses every high peak of a driven amplifier, and the polynomial misses those beyond its own.
-    is_bad = _stands_out(linear) & _stands_out(nonlinear)
-    is_bad[: dataset.taps] = False
-    # No fit knows the amplifier beyond the peaks of the training part.
-    is_beyond = np.abs(dataset.tx) > np.abs(dataset.tx[dataset.training]).max()
-    is_bad &= np.convolve(is_beyond, np.ones(dataset.taps))[:count] == 0
     # A fit to the whole training part can explain what the middle did not show, but it cannot explain a glitch.
-    energies = np.abs([linear, nonlinear, dataset.rx - seen.estimate]).min(axis=0) ** 2
+    least = np.abs([linear, nonlinear, dataset.rx - seen.estimate]).min(axis=0)
+    energies = least**2
+    is_bad = _stands_out(linear) & _stands_out(nonlinear) & _stands_out(least)
+    is_bad[: dataset.taps] = False
+    # No fit knows the amplifier beyond the peaks of the training part, or the channel beyond its frequencies.
+    is_beyond = np.abs(dataset.tx) > np.abs(dataset.tx[dataset.training]).max()
+    is_beyond[dataset.training.stop :] |= leaves_trained_band(dataset)
+    is_bad &= np.convolve(is_beyond, np.ones(dataset.taps))[:count] == 0
+    # What goes wrong mostly on tx's highest peaks is the transmitter's doing.
+    if (energies * is_bad) @ _on_peaks(seen) > (energies @ is_bad) / 2:
+        return None
     parts = dataset.training, dataset.test
     if not any(energies[part] @ is_bad[part] > HARMFUL_SHARE * energies[part].sum() for part in parts):
         return None
@@ -125,7 +134,14 @@ def _spikes_in_words(capture: Capture, name: str, samples: NDArray[np.int64]) ->
     return f"{name} has a spike at sample {listed}." if len(samples) == 1 else f"{name} has spikes at samples {listed}."
 
 
-def _stands_out(residual: Samples) -> NDArray[np.bool_]:
+def _on_peaks(seen: Survey) -> NDArray[np.bool_]:
+    """The pairs in which the strongest path brings one of tx's highest peaks."""
+    envelope = np.abs(seen.dataset.tx)
+    is_peak = envelope > max(np.quantile(envelope, PEAK_QUANTILE), PEAK_FACTOR * np.median(envelope))
+    return lagged(np.convolve(is_peak, np.ones(PEAK_SAMPLES), "same") > 0, seen.strongest_tap)
+
+
+def _stands_out(residual: Samples | Reals) -> NDArray[np.bool_]:
     powers = np.abs(residual) ** 2
     usual = np.median(powers[: len(powers) // USUAL_BLOCK * USUAL_BLOCK].reshape(-1, USUAL_BLOCK).mean(axis=1))
     return powers > OUTLIER_POWER * usual

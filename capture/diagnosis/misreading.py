@@ -1,5 +1,6 @@
 """Signs that a file holds something else than it was read as."""
 
+import math
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -9,7 +10,9 @@ import numpy as np
 from fdsic.capture.analysis.correlation import correlate
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, centred
 from fdsic.capture.analysis.survey import SUSPICIOUS_DB, USEFUL_DB, WORTHWHILE_DB, helps, survey
+from fdsic.capture.diagnosis.block_lengths import LEAST_COHERENCE
 from fdsic.capture.diagnosis.case import NO_WORSE_DB, Case, Finding, Options, Remedy
+from fdsic.capture.diagnosis.layout import binary_header, find_layout
 from fdsic.capture.io.columns import decode_words
 from fdsic.capture.io.open import split_name
 from fdsic.capture.io.readers.raw import PART_TYPES
@@ -22,7 +25,6 @@ CONTAINER_BITS = (8, 16)
 CODINGS = {"signed": "two's complement", "offset": "offset binary"}
 # Read rightly, the numbers have at most this share of the power that they have now.
 SMALLER = 1 / 2
-LEAST_COHERENCE = 0.2
 FEWEST_CHANGES = 64
 # Samples lie on a line if they spread across it by less than this share of their power.
 FLAT = 1e-6
@@ -69,6 +71,24 @@ def wrong_format(case: Case) -> Finding | None:
             continue
         if _follows(read.tx, read.rx) and (remedy := case.remedy(options)):
             return Finding("wrong_format", f"a file holds another type of samples than it was read as. {remedy}")
+    return None
+
+
+def channels_in_blocks(case: Case) -> Finding | None:
+    """Misread, an oversampled file can give a higher figure than its radio. So the remedy need not gain."""
+    layout = find_layout(case.source)
+    remedy = layout and case.remedy(layout.options, -math.inf)
+    return Finding("blocks", f"{layout.cause} {remedy}") if layout and remedy else None
+
+
+def header_in_rx(case: Case) -> Finding | None:
+    """It costs no cancellation, but adds to the delay. A receiver's noise never gives so many zeros, as a tx may."""
+    source = case.source
+    if source.rx is None or (source.header, source.rx_header) != (None, None):
+        return None
+    if (size := binary_header(source, source.rx)) and (remedy := case.remedy({"rx_header": size}, NO_WORSE_DB)):
+        what = f"the first {size:,} bytes of rx's file look like a header, which would add to the delay."
+        return Finding("header", f"{what} {remedy}")
     return None
 
 

@@ -7,20 +7,18 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from fdsic.capture.analysis.changes import changes, quiet_blocks_db
 from fdsic.capture.analysis.frequency_offset import describe_offset
 from fdsic.capture.analysis.quick_fit import training_fit
+from fdsic.capture.analysis.spectrum import BINS, FEWEST_FRAMES, density, is_one_sweep, sweeps
 from fdsic.capture.analysis.survey import UNRELATED_DB, WORTHWHILE_DB, Survey
 from fdsic.capture.dataset import Dataset
 from fdsic.capture.diagnosis.case import Case, Finding
 from fdsic.capture.diagnosis.stretches import Break, sound_stretch, stretch_in_words
 from fdsic.common.dsp import Reals, Samples, power, ratio_db, runs
 
-BINS = 256
-FEWEST_FRAMES = 8
 # A bin stands out if it has so many times the power that the rest of the residual would give it.
 STANDS_OUT = 2
 LEAST_SHARE = 0.5  # of the residual, which costs 3 dB
@@ -31,17 +29,21 @@ OFF_DC_BINS = 8
 # One peak of tx in the short test part can cost a little on any radio.
 UNLIKE_DB = 4.0
 UNSTEADY_DB = 6.0
+# A stretch that is shorter may be sound only because tx has just begun, and its far echoes have yet to arrive.
+ECHO_SAMPLES = 1024
 LOUDER_DB = 0.5
 DEVIATIONS = 4
 
 
 def step(case: Case) -> Finding | None:
     dataset = case.seen.dataset
-    if not (found := changes(case.seen)):
+    if is_one_sweep(dataset) or not (found := changes(case.seen)):
         return None
     samples = [dataset.alignment.tx_delay + int(dataset.positions[change.pair]) for change in found]
     # The radio is now as it was in the last stretch.
     if not (remedy := sound_stretch(case, [Break(sample, sample) for sample in samples], last_weight=2)):
+        return None
+    if remedy.options["window"] < ECHO_SAMPLES:
         return None
     what = "its channel or its DC offset changes"
     if (gain := found[0].gain) is not None:
@@ -59,6 +61,8 @@ def step(case: Case) -> Finding | None:
 
 def unsteady(case: Case) -> Finding | None:
     """Changes that are too many, or too gradual, to leave a sound stretch between them."""
+    if sweeps(case.seen.dataset.tx):
+        return None
     static, followed = quiet_blocks_db(case.seen)
     if followed < static + UNSTEADY_DB or followed < case.trained_db + WORTHWHILE_DB:
         return None
@@ -66,7 +70,7 @@ def unsteady(case: Case) -> Finding | None:
         "unsteady",
         f"the radio does not hold still: a fit that follows it cancels about {followed:.0f} dB, and one fit to the "
         f"whole capture {case.trained_db:z.0f} dB. An AGC that hunts, phase noise between two oscillators and movement "
-        "near the antennas do that. Fix the gains and share one oscillator; an adaptive core follows what is slow.",
+        "near the antennas do that. Fix the gains, and keep still. An adaptive core follows what is slow.",
     )
 
 
@@ -74,10 +78,15 @@ def narrow_band(case: Case) -> Finding | None:
     """A line or a rise, which tx does not account for."""
     seen = case.seen
     dataset = seen.dataset
-    if len(dataset.rx) - dataset.taps < FEWEST_FRAMES * BINS or seen.training_db < UNRELATED_DB:
+    if (
+        len(dataset.rx) - dataset.taps < FEWEST_FRAMES * BINS
+        or seen.training_db < UNRELATED_DB
+        or is_one_sweep(dataset)
+    ):
         return None
     residual, bins, share = _narrow_part(dataset, seen.residual)
-    if share < LEAST_SHARE:
+    # Phase noise and distortion lie around tx, and so are narrow if that is.
+    if share < LEAST_SHARE or case.leftover.phase_noise_degrees or case.leftover.is_distortion:
         return None
     # It has spoiled the fit too, and that error hides how far it reaches.
     for _ in range(REFITS):
@@ -120,12 +129,15 @@ def unlike_validation(case: Case) -> Finding | None:
     return Finding("unlike_validation", f"{what} {stretch_in_words(remedy)}")
 
 
-def drop_from_validation(dataset: Dataset, test_db: float, validation_db: float) -> str | None:
+def drop_from_validation(dataset: Dataset, test_db: float, validation_db: float, best_db: float = 0.0) -> str | None:
+    """`best_db` is the most that any fit gives on the test part. If one holds up, the radio has not changed."""
     if test_db > validation_db - UNLIKE_DB:
         return None
     cause = "The radio or its signal changed near the end, or the far end began to send: record while both hold still."
     if np.abs(dataset.tx[dataset.test]).max() > np.abs(dataset.tx[dataset.training]).max():
         cause = "Tx has its highest peak there, and training never met the amplifier at that level: record for longer."
+    elif best_db > validation_db - UNLIKE_DB:
+        return None
     return (
         f"the test part is cancelled by {test_db:z.1f} dB, and the validation part just before it by "
         f"{validation_db:z.1f} dB. {cause}"
@@ -151,29 +163,24 @@ def loud_noise(dataset: Dataset, test_db: float) -> str | None:
 def _narrow_part(dataset: Dataset, whole_residual: Samples) -> tuple[Samples, NDArray[np.bool_], float]:
     """The residual from its first full tap history on, the bins that stand out, and their excess as a share of it."""
     residual = whole_residual[dataset.taps :]
-    density = _density(residual)
-    excess = _strongest_excess(density, _density(dataset.rx[dataset.taps :] - residual))
-    return residual, excess > 0, float(excess.sum() / (density.sum() or 1.0))
+    of_residual = density(residual)
+    excess = _strongest_excess(of_residual, density(dataset.rx[dataset.taps :] - residual))
+    return residual, excess > 0, float(excess.sum() / (of_residual.sum() or 1.0))
 
 
-def _density(signal: Samples) -> Reals:
-    frames = sliding_window_view(signal, BINS)[:: BINS // 2]
-    return np.mean(np.abs(np.fft.fft(frames * np.blackman(BINS))) ** 2, axis=0)
-
-
-def _strongest_excess(density: Reals, of_estimate: Reals) -> Reals:
+def _strongest_excess(of_residual: Reals, of_estimate: Reals) -> Reals:
     """What the residual has over a floor, in the one run of bins that stands out the most.
 
     The floor is white noise, and an error in proportion to the estimate, such as a drifting gain leaves.
     """
     is_in_band = of_estimate >= of_estimate.mean()
-    floor = np.median(density) + of_estimate * np.median(density[is_in_band] / of_estimate[is_in_band])
-    peak = int((density - floor).argmax())
+    floor = np.median(of_residual) + of_estimate * np.median(of_residual[is_in_band] / of_estimate[is_in_band])
+    peak = int((of_residual - floor).argmax())
     # Turned so that the run is in one piece.
     turn = BINS // 2 - peak
-    for first, stop in runs(np.roll(density > STANDS_OUT * floor, turn)):
+    for first, stop in runs(np.roll(of_residual > STANDS_OUT * floor, turn)):
         if first <= BINS // 2 < stop:
-            return (density - floor) * np.roll((first <= np.arange(BINS)) & (np.arange(BINS) < stop), -turn)
+            return (of_residual - floor) * np.roll((first <= np.arange(BINS)) & (np.arange(BINS) < stop), -turn)
     return np.zeros(BINS)
 
 

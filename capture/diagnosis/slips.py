@@ -5,8 +5,10 @@ from itertools import accumulate
 from fdsic.capture.analysis.correlation import correlate
 from fdsic.capture.analysis.dropouts import delay_steps, period_of, zero_filled_gap
 from fdsic.capture.analysis.quick_fit import PROBE_ROWS, centred
+from fdsic.capture.analysis.spectrum import is_one_sweep, sweeps
 from fdsic.capture.analysis.survey import SUSPICIOUS_DB, USEFUL_DB, WORTHWHILE_DB, survey
 from fdsic.capture.diagnosis.case import NO_WORSE_DB, Case, Finding
+from fdsic.capture.diagnosis.faults import frequency_offset
 from fdsic.capture.diagnosis.stretches import Break, realigned, slip_undone, sound_stretch, stretch_in_words
 from fdsic.capture.limits import MAX_DELAY
 from fdsic.common.errors import FdsicError
@@ -19,6 +21,9 @@ def dropped_samples(case: Case) -> Finding | None:
     seen, start = case.seen, case.capture.start
     least_gain_db = WORTHWHILE_DB
     if steps := delay_steps(seen.dataset):
+        # To a sweep, a shift in frequency is one in time.
+        if is_one_sweep(seen.dataset) or (sweeps(seen.dataset.tx) and frequency_offset(case)):
+            return None
         first = steps[0]
         loser = "rx lost" if first.change < 0 else "tx lost, or rx gained,"
         what = f"{loser} about {abs(first.change):,} near sample {start + first.sample:,}"

@@ -36,6 +36,8 @@ class Provenance:
     first_index: int | None = None  # the first sample's place in a longer recording
     segments: tuple[dict[str, Any], ...] = ()  # SigMF's captures, with sample_start counted from the first sample
     breaks: tuple[tuple[int, str], ...] = ()  # the samples at which the recording is not continuous, and why
+    notes: tuple[str, ...] = ()  # what was passed over in the file
+    header_for: Callable[[int], int | None] | None = None  # the size, if any, that would leave so many samples
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,10 @@ LISTED = 12
 SHORTEST_SIGNAL = 256
 
 
+class OneSignal(FdsicError):
+    """A file that must hold tx and rx gives only one signal."""
+
+
 @dataclass(frozen=True, eq=False)
 class Contents:
     path: Path
@@ -68,16 +72,17 @@ class Contents:
         """Tx and rx by name; of two signals, the other one; of two in a matrix, in that order."""
         tx, rx = self.by_role("tx"), self.by_role("rx")
         rest = [signal for signal in self.signals if signal not in tx + rx + self.by_role("noise")]
+        is_pair = len(rest) == 2 and rest[0].table is not None and rest[0].table == rest[1].table
         if len(tx) == 1 and not rx:
             rx = rest
         elif len(rx) == 1 and not tx:
             tx = rest
-        elif not tx + rx and len(rest) == 2 and rest[0].table is not None and rest[0].table == rest[1].table:
-            tx, rx = rest[:1], rest[1:]
+        elif not tx + rx and (is_pair or self.is_interleaved):
+            tx, rx = rest[:1], rest[1:2]
         if len(tx) == len(rx) == 1:
             return tx[0], rx[0]
         if len(self.signals) == 1:
-            raise FdsicError(
+            raise OneSignal(
                 f"{self.path} gives one signal, and a capture needs tx and rx. "
                 "Give the transmitted signal first, and the received one with --rx FILE. If a raw file holds "
                 "tx I, tx Q, rx I and rx Q in turn, add --channels 2."
@@ -94,11 +99,15 @@ class Contents:
     def _unclear(self, question: str) -> FdsicError:
         if self.signals:
             return FdsicError(f"cannot tell which signal in {self.path} is {question}. {self._how_to_pick()}")
-        if not any(column.length > 1 for column in self.columns):
+        if not (vectors := sum(column.length > 1 for column in self.columns)):
             return FdsicError(f"{self.path} holds no vector of samples. Save tx and rx as numeric vectors.")
-        return FdsicError(
-            f"{self.path} holds real samples, and complex baseband (I and Q) is needed. {self._how_to_pick()}"
+        message = (
+            f"{self.path} holds real samples, and complex baseband (I and Q) is needed. If they are at an intermediate "
+            "frequency, mix them down, tx and rx alike: scipy.signal.hilbert(x) * numpy.exp(-2j * numpy.pi * f * "
+            "numpy.arange(len(x))), where f is that frequency over the sample rate. If I and Q take turns, save "
+            "x[0::2] + 1j * x[1::2]."
         )
+        return FdsicError(message if vectors == 1 else f"{message} {self._how_to_pick()}")
 
     def _how_to_pick(self) -> str:
         wholes = list(dict.fromkeys(signal.whole for signal in self.signals if signal.whole))

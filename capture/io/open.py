@@ -6,10 +6,11 @@ from fdsic.capture.io.columns import reading
 from fdsic.capture.io.contents import Contents
 from fdsic.capture.io.readers.gnuradio import read_gnuradio
 from fdsic.capture.io.readers.iq_tar import read_iq_tar
+from fdsic.capture.io.readers.kraken import read_kraken
 from fdsic.capture.io.readers.mat4 import read_mat4
 from fdsic.capture.io.readers.mat5 import read_mat5
 from fdsic.capture.io.readers.npy import read_npy, read_npz
-from fdsic.capture.io.readers.raw import PART_TYPES, read_raw
+from fdsic.capture.io.readers.raw import PART_TYPES, RawLayout, read_raw
 from fdsic.capture.io.readers.sdriq import read_sdriq
 from fdsic.capture.io.readers.sigmf import COLLECTION, DATA, META, read_sigmf
 from fdsic.capture.io.readers.text.hex import read_hex
@@ -42,6 +43,7 @@ _READERS = {
     "iq.tar": read_iq_tar,
     "gnuradio": read_gnuradio,
     "sdriq": read_sdriq,
+    "kraken": read_kraken,
     "ila": read_ila,
     "signaltap": read_signaltap,
     "hex": read_hex,
@@ -63,22 +65,28 @@ def split_name(argument: str) -> tuple[Path, str]:
     raise FdsicError(f"there is no file {argument!r}. Check the name.")
 
 
-def open_contents(path: Path, format_name: str | None, channels: int = 1) -> Contents:
-    """`channels` is for raw samples. Every other format says for itself how many it holds."""
+def open_contents(path: Path, format_name: str | None, layout: RawLayout) -> Contents:
+    """`layout` is for raw samples. Every other format says for itself how it holds them."""
     with reading(path):
         if path.stat().st_size == 0:
             raise FdsicError(f"{path} is empty. Record or copy it again.")
-        reader = _reader_for(path, format_name)
+        reader = _reader_for(path, format_name, bool(layout.header))
         if reader in PART_TYPES:
-            return Contents(path, read_raw(path, reader, channels), is_interleaved=channels > 1)
+            return Contents(path, read_raw(path, reader, layout), is_interleaved=layout.channels > 1)
         if reader == "hdf5":
             from fdsic.capture.io.readers.hdf5 import read_hdf5
 
             return Contents(path, read_hdf5(path))
-        return Contents(path, _READERS[reader](path))
+        return Contents(path, _READERS[reader](path), is_interleaved=reader == "kraken")
 
 
-def _reader_for(path: Path, given: str | None) -> str:
+def is_raw(path: Path, format_name: str | None) -> bool:
+    """Whether only the options say how its samples are laid out."""
+    with reading(path):
+        return _reader_for(path, format_name, has_header=True) in PART_TYPES
+
+
+def _reader_for(path: Path, given: str | None, has_header: bool) -> str:
     """By the first bytes; failing that, by --format; failing that, by the ending."""
     if given is not None and given not in FORMATS:
         raise FdsicError(f"unknown format {given!r}. Give --format one of {', '.join(FORMATS)}.")
@@ -95,7 +103,10 @@ def _reader_for(path: Path, given: str | None) -> str:
         # --format sc16 is meant for rx.dat, and must not turn the tx.csv beside it into noise.
         if by_ending in ("csv", "tsv", "hex"):
             return by_ending
-        raise FdsicError(f"{path} is text, not raw samples. Give --format csv for a table, or hex for a dump of words.")
+        if not has_header:
+            raise FdsicError(
+                f"{path} is text, not raw samples. Give --format csv for a table, or hex for a dump of words."
+            )
     if chosen:
         return chosen
     raise FdsicError(

@@ -5,9 +5,11 @@ import tarfile
 import zipfile
 from pathlib import Path
 
+from fdsic.capture.io.headers import mapped, read_bytes
+from fdsic.capture.io.readers.kraken import SYNC_WORD
 from fdsic.capture.io.readers.mat4 import is_mat4
-from fdsic.capture.io.readers.raw import read_bytes
 from fdsic.capture.io.readers.sdriq import is_sdriq
+from fdsic.capture.io.text_header import CHARACTER, has_text_header
 from fdsic.common.errors import FdsicError
 
 HEAD_BYTES = 1024
@@ -17,6 +19,7 @@ READABLE = {
     "npy": rb"\x93NUMPY",
     "wav": rb"(RIFF|RIFX|RF64)....WAVE",
     "gnuradio": rb"[\x07\x09]\x07\x02\x00.(strt|bytes|cplx|type|size|rx_time|rx_rate|version)",
+    "kraken": re.escape(SYNC_WORD) + rb".\x00{3}",
     "ila": rb"(\xef\xbb\xbf)?Sample in Buffer",
     "signaltap": rb"(\xef\xbb\xbf)?Groups:\s*\n.*\[\d+\.\.\d+\]",
 }
@@ -55,8 +58,13 @@ def container_of(path: Path) -> str | None:
 
 
 def is_text(path: Path) -> bool:
+    """Whether it starts with lines of text that are not the header of raw samples."""
     head = read_bytes(path, 0, 0, HEAD_BYTES).removeprefix(b"\xef\xbb\xbf")
-    return head.count(b"\n") > 2 and re.fullmatch(rb"[\t\r\n -~]+", head) is not None
+    # The head may end inside a character.
+    if len(head.splitlines()) <= 3 or not re.fullmatch(CHARACTER + rb"++[\x80-\xff]{0,2}", head):
+        return False
+    with mapped(path) as content:
+        return not has_text_header(content)
 
 
 def _zipped(path: Path) -> str:

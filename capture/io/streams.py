@@ -12,7 +12,8 @@ import numpy as np
 from fdsic.capture.io import names
 from fdsic.capture.io.columns import Column, as_numbers, reading, unsigned_offset, vector_column
 from fdsic.capture.io.contents import Contents
-from fdsic.capture.io.open import open_contents, split_name
+from fdsic.capture.io.open import is_raw, open_contents, split_name
+from fdsic.capture.io.readers.raw import RawLayout
 from fdsic.capture.io.sample_stream import SampleStream
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.capture.paper import PAPER_SAMPLE_RATE, is_paper_capture
@@ -24,7 +25,7 @@ from fdsic.common.errors import FdsicError
 
 ARRAYS_NAME = "arrays in memory"
 
-Opener = Callable[[Path, str | None, int], Contents]
+Opener = Callable[[Path, str | None, RawLayout], Contents]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Streams:
 
     def notes(self, start: int, stop: int) -> list[str]:
         """What the user must be told about this part of the two signals."""
-        notes = []
+        notes = list(dict.fromkeys(self.tx.column.provenance.notes + self.rx.column.provenance.notes))
         for name, stream in (("tx", self.tx), ("rx", self.rx)):
             if stream.skip:
                 notes.append(
@@ -63,10 +64,12 @@ def open_streams(source: Source, opener: Opener = open_contents) -> Streams:
     files = _Files(source, opener)
     if source.path is not None:
         found = _recorded_streams(files, source.path, source)
+        if headers := _headers_of_equal_lengths(found):
+            found = _recorded_streams(_Files(source, opener, headers), source.path, source)
     else:
         found = _array_streams(source.arrays) if source.arrays else _simulated_streams()
     if source.noise is not None:
-        file, picked = files.open(source.noise, source.rx_format)
+        file, picked = files.open(source.noise, "rx")
         with reading(file.path):
             noise = SampleStream(file.path, picked.choose("noise"))
             found = replace(found, noise=noise, noise_dbm=file.setting(names.is_noise_dbm))
@@ -89,6 +92,23 @@ def open_streams(source: Source, opener: Opener = open_contents) -> Streams:
     )
 
 
+def open_signal(source: Source, argument: str, opener: Opener) -> SampleStream | None:
+    """The first signal of a file that is read as rx's is, if that is a raw one."""
+    if not is_raw(split_name(argument)[0], source.rx_format or source.format):
+        return None
+    file, _ = _Files(source, opener).open(argument, "rx")
+    return SampleStream(file.path, file.columns[0], swap_iq=source.swap_iq, word=source.rx_word)
+
+
+def _headers_of_equal_lengths(found: Streams) -> dict[Path, int]:
+    """Padding and silence look alike. If a header can end so that tx and rx are equally long, it does."""
+    for own, other in ((found.tx, found.rx), (found.rx, found.tx)):
+        header_for = own.column.provenance.header_for
+        if own.path != other.path and header_for and (size := header_for(len(other))):
+            return {own.path: size}
+    return {}
+
+
 def _leads(tx: SampleStream, rx: SampleStream) -> tuple[int, int]:
     """How many samples of each come before the other's first, where both files number their samples and overlap."""
     tx_first, rx_first = (stream.column.provenance.first_index for stream in (tx, rx))
@@ -100,17 +120,23 @@ def _leads(tx: SampleStream, rx: SampleStream) -> tuple[int, int]:
 class _Files:
     """Opens each file once, however many signals are picked from it."""
 
-    def __init__(self, source: Source, opener: Opener) -> None:
+    def __init__(self, source: Source, opener: Opener, text_sizes: dict[Path, int] | None = None) -> None:
         self._source = source
+        self._text_sizes = text_sizes or {}
         self._opened = cache(opener)
 
-    def open(self, argument: str, own_format: str | None, is_tx_alone: bool = False) -> tuple[Contents, Contents]:
+    def open(self, argument: str, port: str, is_tx_alone: bool = False) -> tuple[Contents, Contents]:
         """For FILE or FILE:NAME, all that the file holds and the part that NAME picks."""
         path, name = split_name(argument)
         # A receiver with several channels is mostly paired with the one signal that was sent.
-        channels = 1 if is_tx_alone and not name else self._source.channels
+        source = self._source
+        layout = RawLayout() if is_tx_alone and not name else RawLayout(source.channels, source.block_length)
+        header = getattr(source, f"{port}_header")
+        layout = replace(
+            layout, header=source.header if header is None else header, text_size=self._text_sizes.get(path)
+        )
         with reading(path):
-            contents = self._opened(path, own_format or self._source.format, channels)
+            contents = self._opened(path, getattr(source, f"{port}_format") or source.format, layout)
             return contents, contents.narrowed(name)
 
 
@@ -118,8 +144,10 @@ def _recorded_streams(files: _Files, argument: str, source: Source) -> Streams:
     is_tx_alone = source.rx is not None and split_name(source.rx)[0] != split_name(argument)[0]
     if source.rx is None and (source.tx_format or source.rx_format):
         raise FdsicError("--tx-format and --rx-format are for two files. Give rx's with --rx, or use --format.")
-    tx_file, picked = files.open(argument, source.tx_format, is_tx_alone)
-    rx_file, rx_picked = files.open(source.rx, source.rx_format) if source.rx is not None else (tx_file, picked)
+    if source.rx is None and (source.tx_header, source.rx_header) != (None, None):
+        raise FdsicError("--tx-header and --rx-header are for two files. Give rx's with --rx, or use --header.")
+    tx_file, picked = files.open(argument, "tx", is_tx_alone)
+    rx_file, rx_picked = files.open(source.rx, "rx") if source.rx is not None else (tx_file, picked)
     with reading(tx_file.path):
         if source.rx is not None:
             tx = picked.choose("tx")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from fdsic.capture.io.readers.raw import read_bytes
+from fdsic.capture.io.headers import read_bytes
 from fdsic.capture.io.readers.sigmf import DATA, META
 from fdsic.capture.io.sample_stream import SampleStream
 from fdsic.capture.limits import MAX_HEADER_BYTES

@@ -3,24 +3,32 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import cast
 
 import numpy as np
 
+from fdsic.apply.calibrating import CalibratingCanceller
 from fdsic.apply.streaming import BLOCK_SAMPLES, Streamed
 from fdsic.capture.alignment import Alignment, excerpt
 from fdsic.capture.io.sample_stream import SampleStream
 from fdsic.capture.io.streams import Streams
 from fdsic.common.dsp import as_pairs
 from fdsic.common.progress import progress
+from fdsic.common.words import counted
+from fdsic.host.fdsic_calibrating import LOAD_LAG
+from fdsic.host.fdsic_calibrator import PAIRS
 from fdsic.interface.options import FIRST_RADIO_MAX_DELAY
 from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.arithmetic import to_codes
-from fdsic.software.calibrating import CalibratingCanceller
-from fdsic.software.fdsic_calibrating import LOAD_LAG
-from fdsic.software.fdsic_calibrator import PAIRS
-from fdsic.store.figures import CalibrationEvent, first_load
+from fdsic.store.figures import CalibrationEvent, CancelFigures, first_load
 from fdsic.store.stored import Stored
+
+# Fewer than so many values, at so many times the size of all others, are glitches.
+GLITCHES, GLITCH_SIZE = 32, 4
+# A figure from fewer samples would be chance.
+FEWEST_COUNTED = 256
+SHORTFALL_DB = 5.0
 
 
 @dataclass(frozen=True)
@@ -58,8 +66,12 @@ def calibrating(stored: Stored, streams: Streams) -> Streamed:
 
 
 def _peak(stream: SampleStream) -> float:
-    starts = progress("finding the peak", range(0, len(stream), BLOCK_SAMPLES), unit="block")
-    return max(float(np.abs(as_pairs(stream[start : start + BLOCK_SAMPLES])).max()) for start in starts) or 1.0
+    """But for glitches. One huge float would otherwise set the scale, and leave the rest a few codes."""
+    largest = np.zeros(GLITCHES)
+    for start in progress("finding the peak", range(0, len(stream), BLOCK_SAMPLES), unit="block"):
+        sizes = np.abs(as_pairs(stream[start : start + BLOCK_SAMPLES])).ravel()
+        largest = np.sort(np.r_[largest, sizes[sizes > largest[0]]])[-GLITCHES:]
+    return float(largest[largest <= GLITCH_SIZE * largest[0]].max() or largest[-1]) or 1.0
 
 
 def calibration_events(streamed: Streamed, known: int = 0) -> list[CalibrationEvent]:
@@ -69,24 +81,72 @@ def calibration_events(streamed: Streamed, known: int = 0) -> list[CalibrationEv
     return [cast(CalibrationEvent, {"sample": event.sample - streamed.lead, **event.outcome}) for event in events]
 
 
-def calibration_warnings(stored: Stored, events: Sequence[CalibrationEvent]) -> Iterator[str]:
-    if not events:
-        yield f"Nothing was loaded: the first load comes after {PAIRS + LOAD_LAG:,} samples. Give a longer recording."
-    elif (first := first_load(events)) is None:
-        # A radio that sends in packets has many recordings with no tx, and they are not the cause.
-        causes = Counter(event["message"] for event in events if event["limit"] != "no_tx")
-        cause = max(causes, key=causes.__getitem__, default=events[0]["message"])
-        yield f"Nothing was loaded, and the output is rx. {cause}"
+def first_counted(events: Sequence[CalibrationEvent], history: int, samples: int) -> int | None:
+    """The sample from which on the first load has its full effect, if enough of the recording follows that."""
+    load = first_load(events)
+    start = load and load["sample"] + (load["delay"] or 0) - load["lag"] + history
+    return start if start and start + FEWEST_COUNTED <= samples else None
+
+
+def calibration_warnings(stored: Stored, figures: CancelFigures) -> Iterator[str]:
+    events = figures["calibration"]
+    if figures["counted_from"]:
+        if stored.radio_manifest:
+            yield from _beyond_the_core(events, 2**stored.radio_manifest.delay_bits - 1 + stored.design.look_ahead)
+        yield from _shortfall([event for event in events if event["sample"] >= _loaded_at(events)], figures)
+    elif not events or first_load(events):
+        loaded_at = _loaded_at(events)
+        yield f"Nothing was cancelled: the first load comes after {loaded_at:,} samples. Give a longer recording."
     else:
-        if first["lag"] and stored.radio_manifest:
-            yield _beyond_the_core(first)
-        if events[-1]["limit"] not in ("noise", "no_tx", "step"):
-            yield f"At the end: {events[-1]['message']}"
+        # A radio that sends in packets has many recordings with no tx, and they are not the cause.
+        cause = _commonest([event for event in events if event["limit"] != "no_tx"] or events)
+        yield f"Nothing was loaded, and the output is rx. {cause}"
 
 
-def _beyond_the_core(load: CalibrationEvent) -> str:
-    advice = f"--max-delay {load['delay']}" if load["lag"] > 0 else f"--rx-delay {-load['lag']} more"
-    return (
-        f"The delay of {load['delay']:,} lies outside the core's range, so tx was paired anew ahead of it. "
-        f"A radio with that delay needs {advice}."
-    )
+def _loaded_at(events: Sequence[CalibrationEvent]) -> int:
+    load = first_load(events)
+    return load["sample"] if load else PAIRS + LOAD_LAG
+
+
+def _commonest(events: Sequence[CalibrationEvent]) -> str:
+    """The latest message of the commonest limit."""
+    ((limit, _),) = Counter(event["limit"] for event in events).most_common(1)
+    return next(event["message"] for event in reversed(events) if event["limit"] == limit)
+
+
+def _shortfall(events: Sequence[CalibrationEvent], figures: CancelFigures) -> Iterator[str]:
+    """The recordings see an eighth of the stream. So the whole output is set against what the fits leave, too."""
+    warned = [event for event in events if event["warning"]]
+    # The loudest, since a wanted signal may come and go.
+    fits_dbfs = [event["residual_dbfs"] for event in events if event["residual_dbfs"] is not None]
+    sound_dbfs = [event["residual_dbfs"] for event in events if event["residual_dbfs"] and not event["warning"]]
+    over_db = figures["output_dbfs"] - max(sound_dbfs or fits_dbfs)
+    if over_db > SHORTFALL_DB:
+        yield f"The output is {over_db:.0f} dB above what the fits leave. {_cause(events, warned)}"
+    elif events[-1]["warning"]:
+        yield f"At the end: {events[-1]['message']}"
+    elif 2 * len(warned) > len(events):
+        yield f"For most of the time: {_commonest(warned)}"
+
+
+def _cause(events: Sequence[CalibrationEvent], warned: Sequence[CalibrationEvent]) -> str:
+    if slips := sum(bool(event["slip"]) for event in events):
+        return f"Samples were lost or gained {counted(slips, 'time')}, and each slip took a while to heal."
+    if named := warned or [event for event in events if event["limit"] == "partial_band"]:
+        return _commonest(named)
+    if changes := [event for event in events[1:] if event["recordings"] == 1 or event["action"] == "loaded"]:
+        return f"The radio changed, and had a new fit only from sample {changes[0]['sample']:,} on."
+    return "No cause was found in the recordings. A wanted signal, or a change between two of them, would do that."
+
+
+def _beyond_the_core(events: Sequence[CalibrationEvent], longest: int) -> Iterator[str]:
+    """By the last fit before any slip. The first may have taken another round of a tx that repeats."""
+    fitted = [event for event in takewhile(lambda event: not event["slip"], events) if event["delay"] is not None]
+    delay, lag = fitted[-1]["delay"] or 0, fitted[-1]["lag"]
+    # Tones fit at any delay.
+    if lag and not 0 <= delay <= longest and fitted[-1]["limit"] != "narrow_tx":
+        advice = f"--max-delay {delay}" if lag > 0 else f"--rx-delay {-lag} more"
+        yield (
+            f"The delay of {delay:,} lies outside the core's range, so tx was paired anew ahead of it. "
+            f"A radio with that delay needs {advice}."
+        )

@@ -10,23 +10,25 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fdsic.apply.calibration import calibrating, calibration_events, calibration_warnings
+from fdsic.apply.calibrating import CalibratingCanceller
+from fdsic.apply.calibration import calibrating, calibration_events, calibration_warnings, first_counted
 from fdsic.apply.streaming import Streamed
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.diagnosis.excitation import HOTTER_DB
-from fdsic.capture.io.streams import Streams, open_streams
+from fdsic.capture.diagnosis.layout import find_layout
+from fdsic.capture.io.streams import Streams
 from fdsic.capture.io.write import residual_writer
-from fdsic.capture.load import is_simulated, name_of
+from fdsic.capture.load import is_simulated, name_of, streams_of
 from fdsic.capture.source import Source
 from fdsic.common.dsp import ratio_db
 from fdsic.common.errors import FdsicError
 from fdsic.common.outputs import new_outputs
 from fdsic.common.progress import progress
 from fdsic.common.words import counted
+from fdsic.host.fdsic_samples import FULL_SCALE
 from fdsic.quantize.arithmetic import ROUNDING_POWER, Codes, to_codes
 from fdsic.report.timeline import Timeline, Windows
-from fdsic.software.calibrating import CalibratingCanceller
-from fdsic.store.figures import CalibrationEvent, CancelFigures, first_load
+from fdsic.store.figures import CalibrationEvent, CancelFigures
 from fdsic.store.stored import Stored
 
 log = logging.getLogger("fdsic")
@@ -71,12 +73,18 @@ class _Sums:
         energies = self._rx_energy - abs(self._rx_sum) ** 2 / self._count, self._residual_energy
         return ratio_db(*(max(energy, ROUNDING_POWER * self._count) for energy in energies))
 
+    @property
+    def output_dbfs(self) -> float:
+        return ratio_db(max(self._residual_energy / self._count, ROUNDING_POWER), FULL_SCALE**2)
+
 
 def cancel(
     stored: Stored, source: Source, output: Path, plot: Path | None, force: bool, calibrate: bool
 ) -> CancelFigures:
     design = stored.design
-    streams = open_streams(source)
+    streams = streams_of(source)
+    if layout := find_layout(source):
+        log.warning(f"{name_of(source)} may be misread: {layout}")
     samples = len(streams.rx)
     origin = {"simulated": is_simulated(source), "name": name_of(source)}
     streamed = calibrating(stored, streams) if calibrate else Streamed.of_design(design, streams)
@@ -84,7 +92,7 @@ def cancel(
     trained_level = _trained_level(stored)
     canceller = streamed.canceller
     clipped = streamed.clipped
-    done, is_loaded = 0, False
+    done, counted_from = 0, None
     events: list[CalibrationEvent] = []
     # The first outputs lack the tx history, and would outweigh a short recording's residual.
     unsettled = min(design.tx_delay + design.history, samples - 1)
@@ -101,9 +109,9 @@ def cancel(
             level.add(tx)
             show(tx, rx, residual)
             events += (news := calibration_events(streamed, len(events)))
-            if not is_loaded and (load := first_load(news)):
+            if news and not counted_from and (counted_from := first_counted(events, design.history, samples)):
                 # The start in bypass would outweigh all that follows.
-                is_loaded, sums, unsettled = True, _Sums(), min(load["sample"] + design.history, samples - 1)
+                sums, unsettled = _Sums(), counted_from
             sums.add(*(codes[max(unsettled - done, 0) :] for codes in (rx, residual)))
             done += len(rx)
             bar.update(len(rx))
@@ -119,7 +127,7 @@ def cancel(
         "simulated": bool(origin["simulated"]),
     }
     if calibrate:
-        figures["calibration"] = events
+        figures |= {"calibration": events, "counted_from": counted_from or 0, "output_dbfs": sums.output_dbfs}
     for warning in (*streams.notes(0, samples), *_warnings(stored, figures, clipped)):
         log.warning(warning)
     if design.simulated and not (figures["simulated"] or calibrate):
@@ -168,7 +176,7 @@ def _warnings(stored: Stored, figures: CancelFigures, clipped: Counter[str]) -> 
         yield f"{counted(count, 'sample')} of {port} exceeded the core's 16-bit port and were clipped."
     if "calibration" in figures:
         # The others speak of the training, which a calibrated core has left behind.
-        yield from calibration_warnings(stored, figures["calibration"])
+        yield from calibration_warnings(stored, figures)
         return
     if figures["tx_level_db"] > HOTTER_DB:
         yield (

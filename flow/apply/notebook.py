@@ -27,13 +27,16 @@ def float_residual(stored: Stored, source: Source, canceller: str | None) -> Sam
     history, future = model.reach
     count = len(streams.rx)
     tx = excerpt(streams.tx, -dataset.delay - history, count - dataset.delay + future)
-    return streams.rx[:] - dataset.dc - model.estimate(tx)[history : history + count]
+    times = np.arange(-history, count + future) - dataset.alignment.tx_delay
+    return streams.rx[:] - dataset.dc - model.estimate(tx, times)[history : history + count]
 
 
 def coefficients(stored: Stored, canceller: str | None) -> dict[str, object]:
     model = _model(stored, canceller)
     dataset = stored.dataset
-    own = {field.name: getattr(model, field.name) for field in fields(model) if field.name != "offset"}
+    # A field that is still at its default is a stage that the model lacks.
+    own = {field.name: value for field in fields(model) if (value := getattr(model, field.name)) is not field.default}
+    del own["offset"]
     return {"delay": dataset.delay, "dc": dataset.dc + model.offset} | own
 
 

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fdsic.apply.compiled import FastCanceller
 from fdsic.capture.alignment import Alignment
 from fdsic.capture.io.streams import Streams
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.quantize.design import Design
-from fdsic.software.compiled import FastCanceller
 
 # Small enough for a block's arrays to stay in cache. With larger ones, mapping their memory doubles the time.
 BLOCK_SAMPLES = 2**13
 
 
 class Streamed:
-    """Output sample n is for rx sample n, also where a negative delay makes rx wait ahead of the core."""
+    """Output sample n is for rx sample n, also where rx waits ahead of the core or in its phase tracker."""
 
     def __init__(
         self, streams: Streams, canceller: FastCanceller, alignment: Alignment, scales: tuple[float, float]
@@ -27,8 +27,11 @@ class Streamed:
         self.scales = dict(zip(("tx", "rx"), scales, strict=True))
         self.clipped: Counter[str] = Counter()
         self.canceller = canceller
-        self.ahead = self._port_codes(slice(0, self.lead))
-        self.canceller.process(*self.ahead)
+        first = self._port_codes(slice(0, self.lead + canceller.output_delay))
+        self.canceller.process(*first)
+        self.ahead = [codes[: self.lead] for codes in first]
+        # What the core has taken, and not yet given the output of.
+        self._waiting = [codes[self.lead :] for codes in first]
 
     @classmethod
     def of_design(cls, design: Design, streams: Streams) -> "Streamed":
@@ -37,10 +40,16 @@ class Streamed:
 
     def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """The port codes of tx, of rx and of the output."""
-        end = self.lead + len(self._streams.rx)
-        for start in range(self.lead, end, BLOCK_SAMPLES):
-            sent, heard = self._port_codes(slice(start, min(start + BLOCK_SAMPLES, end)))
-            yield sent, heard, self.canceller.process(sent, heard)
+        first = self.lead + self.canceller.output_delay
+        end = first + len(self._streams.rx)
+        for start in range(first, end, BLOCK_SAMPLES):
+            sent, heard = ports = self._port_codes(slice(start, min(start + BLOCK_SAMPLES, end)))
+            output = self.canceller.process(sent, heard)
+            if self.canceller.output_delay:
+                lines = [np.concatenate(pieces) for pieces in zip(self._waiting, ports, strict=True)]
+                sent, heard = (line[: len(output)] for line in lines)
+                self._waiting = [line[len(output) :] for line in lines]
+            yield sent, heard, output
 
     def _port_codes(self, beats: slice) -> list[np.ndarray]:
         signals = self._alignment.at_ports(self._streams.tx, self._streams.rx, beats)

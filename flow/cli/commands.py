@@ -15,23 +15,25 @@ from fdsic.common.errors import CheckFailed
 from fdsic.common.words import counted
 from fdsic.hdl.options import SynthOptions
 from fdsic.interface.options import CoreOptions
+from fdsic.model.exchange.options import UserNetwork
 from fdsic.model.kinds import HAMMERSTEIN
 from fdsic.model.options import TrainOptions
+from fdsic.model.profiles import PROFILES, SDR
 from fdsic.quantize.options import QuantizeOptions, SweepOptions
 from fdsic.sim.options import SimOptions
 
 
 def run(given: Namespace) -> None:
     """train, quantize, verilog, sim and report"""
-    training = options_from(TrainOptions, given)
     Run(given.directory).run(
         options_from(Source, given),
-        training,
-        options_from(QuantizeOptions, given, canceller=training.canceller),
+        options_from(TrainOptions, given),
+        options_from(QuantizeOptions, given),
         options_from(CoreOptions, given),
         # Here --seed is the training's.
         options_from(SimOptions, Namespace(**vars(given) | {"seed": None})),
         getattr(given, "delay", None),
+        network=options_from(UserNetwork, given),
     )
     _summarise(given, "rtl", "report.html")
 
@@ -39,7 +41,10 @@ def run(given: Namespace) -> None:
 def train(given: Namespace) -> None:
     """train the linear, polynomial, network and Hammerstein cancellers in float"""
     Run(given.directory).train(
-        options_from(Source, given), options_from(TrainOptions, given), getattr(given, "delay", None)
+        options_from(Source, given),
+        options_from(TrainOptions, given),
+        getattr(given, "delay", None),
+        network=options_from(UserNetwork, given),
     )
     from fdsic.report import tables
 
@@ -50,9 +55,7 @@ def train(given: Namespace) -> None:
 
 def quantize(given: Namespace) -> None:
     """convert one canceller to fixed point"""
-    target = Run(given.directory)
-    only = target.results["train"]["options"].get("only") if (target.path / "results.json").exists() else None
-    target.quantize(options_from(QuantizeOptions, given, canceller=only))
+    Run(given.directory).quantize(options_from(QuantizeOptions, given))
     _summarise(given)
 
 
@@ -131,9 +134,7 @@ def cancel(given: Namespace) -> None:
     for event in events:
         if event["action"] != "kept" or event["slip"] or event is events[-1]:
             print(f"Sample {event['sample']:,}: {event['text']}")
-    from fdsic.store.figures import first_load
-
-    span = "from the first load on" if first_load(events) else "over the whole recording"
+    span = "from the first load on" if figures.get("counted_from") else "over the whole recording"
     print(
         f"Wrote {figures['samples']:,} samples to {given.output}. Cancellation {span}: "
         f"{_labelled(figures, 'cancellation_db')}; {figures['saturated_samples']:,} saturated samples."
@@ -155,6 +156,11 @@ def reload(given: Namespace) -> None:
             print(f"Cancellation on the test part, {name}: {_labelled(figures, key)}")
 
 
+def export(given: Namespace) -> None:
+    """write the float network as ONNX or safetensors"""
+    print(f"Wrote {Run(given.directory).export(given.output, force=given.force)}")
+
+
 def radio(given: Namespace) -> None:
     """emit a first radio, with no capture: it starts in bypass, and calibrates itself or takes a reload"""
     target = Run(given.directory)
@@ -170,6 +176,7 @@ def radio(given: Namespace) -> None:
         f"Wrote {target.path / 'rtl'}: a radio in bypass, with {core['multipliers']} multipliers at "
         f"{counted(core['cycles_per_sample'], 'cycle')} per sample. Its datasheet says how to start it."
     )
+    _point_to_the_profile(given, shape)
 
 
 def gnuradio(given: Namespace) -> None:
@@ -177,7 +184,8 @@ def gnuradio(given: Namespace) -> None:
     from fdsic.stages.gnuradio import write_block
 
     folder = Path(given.directory)
-    write_block(folder, options_from(TrainOptions, given), getattr(given, "tx_peak", 1.0), given.force)
+    shape = options_from(TrainOptions, given, only=HAMMERSTEIN.canceller)
+    write_block(folder, shape, getattr(given, "tx_peak", 1.0), given.force)
     print(
         f"Wrote the block to {folder}. It needs GNU Radio 3.10 and a C compiler. To install it, add these lines to "
         "your shell's profile:\n"
@@ -185,6 +193,12 @@ def gnuradio(given: Namespace) -> None:
     for name in ("GRC_BLOCKS_PATH", "PYTHONPATH"):
         print(f"export {name}={shlex.quote(str(folder.resolve()))}${{{name}:+:${name}}}")
     print("\nThen open usrp.grc or pluto.grc there with gnuradio-companion. Neither has run on a device.")
+    _point_to_the_profile(given, shape)
+
+
+def _point_to_the_profile(given: Namespace, shape: TrainOptions) -> None:
+    if not (hasattr(given, "profile") or shape.stages):
+        print(f"This is the basic shape. Add --profile {SDR}: it is {PROFILES[SDR].purpose}.")
 
 
 def demo(given: Namespace) -> None:

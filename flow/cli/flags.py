@@ -6,8 +6,9 @@ from fdsic.capture.source import PREPARATION, RECORDING, Source
 from fdsic.cli.from_fields import add_fields, add_group, whole_number
 from fdsic.hdl.options import SYNTHESIS, SynthOptions
 from fdsic.interface.options import CORE, RADIO, CoreOptions
+from fdsic.model.exchange.options import OWN_NETWORK, UserNetwork
 from fdsic.model.kinds import CANCELLERS
-from fdsic.model.options import TRAINING, TrainOptions
+from fdsic.model.options import SHAPE, TRAINING, TrainOptions
 from fdsic.quantize.options import DEFAULT_RELOAD_LOSS_DB, FIXED_POINT, SWEEP, QuantizeOptions, SweepOptions
 from fdsic.sim.options import SIMULATION, SIMULATORS, SOAK, SimOptions
 
@@ -43,6 +44,8 @@ def preparation(parser: ArgumentParser) -> None:
 
 def training(parser: ArgumentParser) -> None:
     add_group(parser, TRAINING, TrainOptions)
+    add_group(parser, SHAPE, TrainOptions)
+    add_group(parser, OWN_NETWORK, UserNetwork)
 
 
 def fixed_point(parser: ArgumentParser) -> None:
@@ -60,6 +63,7 @@ def first_radio(parser: ArgumentParser) -> None:
     add_fields(group, QuantizeOptions, ("basis", "track", "adapt", "preconditioner"))
     add_fields(group, TrainOptions, ("taps", "hidden", "network_taps", "order", "tables"))
     _tx_peak(group)
+    add_group(parser, SHAPE, TrainOptions)
     add_group(parser, CORE, CoreOptions)
     add_group(parser, RADIO, CoreOptions, without=["radio"])
 
@@ -69,6 +73,7 @@ def block(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("the canceller")
     add_fields(group, TrainOptions, ("taps", "tables"))
     _tx_peak(group)
+    add_group(parser, SHAPE, TrainOptions)
 
 
 def _tx_peak(group: _ArgumentGroup) -> None:
@@ -106,6 +111,10 @@ def cancelling(parser: ArgumentParser) -> None:
     help_text = "start in bypass, and let a Hammerstein core find its own delay, amplifier and channel"
     parser.add_argument("--calibrate", action="store_true", default=False, help=help_text)
     parser.add_argument("--json", action="store_true", default=False, help="print the figures as one JSON object")
+
+
+def exporting(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", required=True, help=".onnx or .safetensors")
 
 
 def reloading(parser: ArgumentParser) -> None:

@@ -1,6 +1,6 @@
 """Turns the fields of the options into flags, and the parsed flags back into options."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Collection, Mapping
 from dataclasses import Field, fields
 from typing import Any, Literal, TypeVar, get_type_hints
@@ -26,6 +26,13 @@ def whole_numbers(text: str) -> tuple[int, ...]:
         raise ArgumentTypeError(f"{text!r} is not whole numbers with commas between, such as 20,16") from None
 
 
+def numbers(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for part in text.split(","))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not numbers with commas between, such as 0.5 or 0.5,0.52") from None
+
+
 def named_number(text: str) -> tuple[str, int]:
     name, _, bits = text.partition("=")
     if not bits.isdecimal():
@@ -37,6 +44,10 @@ def number_or_auto(text: str) -> float | str:
     return text if text == "auto" else float(text)
 
 
+def number_or_whole(text: str) -> int | str:
+    return text if text == "whole" else whole_number(text)
+
+
 NAMED_NUMBERS = Mapping[str, int]
 # How a field of each type is read. Any other is text.
 READERS: dict[object, dict[str, Any]] = {
@@ -44,6 +55,8 @@ READERS: dict[object, dict[str, Any]] = {
     int | None: {"type": whole_number, "metavar": "N"},
     float | None: {"type": float},
     float | Literal["auto"] | None: {"type": number_or_auto},
+    float | tuple[float, ...] | None: {"type": numbers},
+    int | Literal["whole"] | None: {"type": number_or_whole},
     tuple[int, ...] | None: {"type": whole_numbers, "metavar": "N[,N..]"},
     tuple[tuple[int, ...], ...]: {"type": whole_numbers, "metavar": "N[,N..]", "action": "append"},
     NAMED_NUMBERS: {"type": named_number, "action": "append"},
@@ -72,6 +85,8 @@ def _settings(field: Field[Any], kind: object) -> dict[str, Any]:
     settings = {"help": flag.help.format(field.default)}
     if kind is bool:
         return settings | {"action": "store_false" if field.default else "store_true"}
+    if kind == bool | None:
+        return settings | {"action": BooleanOptionalAction}
     settings |= READERS.get(kind, {}) | {"choices": flag.choices}
     return settings | {"metavar": flag.metavar} if flag.metavar else settings
 

@@ -11,6 +11,8 @@ def describe(diagnosis: Diagnosis, trainer: Trainer) -> str:
     seen = diagnosis.survey
     expected = trainer(seen)
     rows = summary(seen, *expected)
+    if diagnosis.phase_noise:
+        rows.append(("phase noise", str(diagnosis.phase_noise)))
     if diagnosis.delay < 0 and diagnosis.has_the_radios_delay:
         rows.append(("ahead of the core", f"delay rx by {-diagnosis.delay:,} samples"))
     width = max(len(label) for label, _ in rows)

@@ -37,6 +37,7 @@ COMMANDS: dict[Callable[[Any], None], tuple[Callable[[ArgumentParser], None], ..
     commands.report: (flags.directory, flags.quiet),
     commands.cancel: (flags.directory, flags.recording, flags.cancelling, flags.force),
     commands.reload: (flags.directory, flags.reloading, flags.force),
+    commands.export: (flags.directory, flags.exporting, flags.force),
     commands.radio: (flags.new_directory, flags.first_radio),
     commands.gnuradio: (flags.block, flags.force),
     commands.demo: (flags.new_directory,),

@@ -53,7 +53,7 @@ def changes_plot(stored: Stored) -> Plot:
     stimulus = stored.stimulus
     design = stored.design
     rate = stored.dataset.capture.sample_rate
-    beats = stored.dataset.beats(slice(None))[-STRETCH_SAMPLES:]
+    beats = stimulus.beats(slice(None))[-STRETCH_SAMPLES:] - design.output_delay
     # Tx leads rx by the delay, so that the pairs stay together where one stretch meets the next.
     tx = np.tile(stimulus.tx[beats - design.tx_delay], (len(STRETCHES), 1))
     heard = np.concatenate([change.applied(as_complex(stimulus.rx[beats])) for change in STRETCHES.values()])

@@ -6,6 +6,7 @@ from matplotlib.mlab import psd
 from fdsic.common.dsp import Reals, Samples, decibels, power
 from fdsic.model.kinds import CANCELLERS, kind_of
 from fdsic.report.plot import COLOURS, Plot
+from fdsic.report.tables import owned
 from fdsic.store.stored import Stored
 
 LONGEST_SEGMENT = 1024
@@ -22,7 +23,7 @@ def spectrum_plot(stored: Stored) -> Plot:
     signals = {"rx": ("rx", rx)}
     for name in CANCELLERS:
         if model := stored.trained.models.get(kind_of(name)):
-            signals[name] = f"after {name}", rx - model.estimate(dataset.tx)[test]
+            signals[name] = f"after {owned(stored.results, name)}", rx - model.estimate(dataset.tx, dataset.kept)[test]
     if "quantize" in stored.results:
         label = f"bit-true {stored.design.kind}" + (f", {stored.design.loops}" if stored.design.loops else "")
         signals["core"] = label, stored.stimulus.residual(stored.design, test)

@@ -7,7 +7,7 @@ from statistics import median
 
 from fdsic.common.dsp import CEILING_DB
 from fdsic.common.words import counted
-from fdsic.model.kinds import KINDS, LINEAR, Kind
+from fdsic.model.kinds import KINDS, LINEAR, NETWORK, Kind
 from fdsic.model.options import network_name
 from fdsic.store.results import Results
 
@@ -39,13 +39,21 @@ def loops_of(figures: Results) -> list[str]:
     return [name for name in ("tracking", "adaptation") if figures.get(name)]
 
 
+def owned(results: Results, label: str) -> str:
+    """A label of the run's own network says so if the user gave it."""
+    return f"your {label}" if "user_network" in results["train"] and label.startswith(NETWORK.canceller) else label
+
+
 def trained_kinds(results: Results) -> list[Kind]:
     return [kind for kind in KINDS if kind.name in results["train"]["counts"]]
 
 
 def cancellation_table(results: Results) -> Table:
     capture, train = results["capture"], results["train"]
-    sizes = {"taps": capture["taps"], "order": train["options"]["order"]}
+    sizes = {
+        "taps": sum(taps for _, taps in train.get("groups", ())) or capture["taps"],
+        "order": train["options"]["order"],
+    }
     sizes["layers"] = network_name(len(train.get("network_taps", ())), train.get("hidden", ()))
     sizes["tables"] = counted(len(train.get("table_lags", ())), "table")
     stages: list[tuple[str, float | None, int | str]] = [("rx", 0.0, "")]
@@ -62,7 +70,7 @@ def cancellation_table(results: Results) -> Table:
     stages.append(("noise limit", capture["noise_limit_db"], ""))
     rx_dbm = capture["rx_dbm"]
     rows = [
-        [name, _decibels(db), *([] if rx_dbm is None else [f"{rx_dbm - db:.1f}"]), str(count)]
+        [owned(results, name), _decibels(db), *([] if rx_dbm is None else [f"{rx_dbm - db:.1f}"]), str(count)]
         for name, db, count in stages
         if db is not None
     ]
@@ -73,7 +81,11 @@ def cancellation_table(results: Results) -> Table:
 def complexity_table(results: Results) -> Table:
     keys = ["parameters", "additions", "multiplications"]
     counts = results["train"]["counts"]
-    rows = [[name.replace("_", " "), *(str(c[k]) for k in keys)] for name, c in counts.items() if name != LINEAR.name]
+    rows = [
+        [owned(results, name.replace("_", " ")), *(str(c[k]) for k in keys)]
+        for name, c in counts.items()
+        if name != LINEAR.name
+    ]
     return Table("Real operations as the paper counts them: no FIR, no basis functions", ["canceller", *keys], rows)
 
 
@@ -105,7 +117,7 @@ def word_length_tables(results: Results) -> list[Table]:
     uniform, single = {}, {}
     for (canceller, signal, rounding), points in word_length_curves(results["sweep"]["points"]).items():
         if signal == "all":
-            uniform[canceller + (", truncating" if rounding != "nearest" else "")] = points
+            uniform[owned(results, canceller) + (", truncating" if rounding != "nearest" else "")] = points
         else:
             single[signal], detailed = points, canceller
     tables = []
@@ -143,7 +155,8 @@ def size_table(results: Results) -> Table:
         for (canceller, shape, count), values in size_groups(results["sizes"]["points"]).items()
     ]
     header = ["canceller", "multiplications", "median", "lowest", "highest", "trainings"]
-    return Table(f"Bit-true cancellation (dB) of {origin(results)} by size", header, rows)
+    whose = ", of cancellers that fdsic trained: none is your network" if "user_network" in results["train"] else ""
+    return Table(f"Bit-true cancellation (dB) of {origin(results)} by size{whose}", header, rows)
 
 
 def choice_lines(results: Results) -> list[str]:

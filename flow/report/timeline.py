@@ -23,9 +23,11 @@ def variants(design: Design, stimulus: Stimulus) -> dict[str, Design]:
     static = design.static
     level = power(dataset.rx[dataset.training]) * (design.rx_scale * 2**GUARD_BITS) ** 2
     tracking = design.tracking or tracking_for(level, DEFAULT_GAIN_STEP, DEFAULT_DC_STEP)
-    designs = {"static": static, "tracking": static.model_copy(update={"tracking": tracking})}
+    loops = {"tracking": tracking, "phase_tracking": design.phase_tracking}
+    designs = {"static": static, "tracking": static.model_copy(update=loops)}
     if len(design.linear.taps) <= adaptable_taps(design):
-        designs["adaptive"] = design if design.adaptation else adaptive(static, stimulus)
+        adapted = design if design.adaptation else adaptive(static, stimulus)
+        designs["adaptive"] = adapted.model_copy(update={"phase_tracking": design.phase_tracking})
     return designs
 
 

@@ -11,19 +11,20 @@ from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design, Mode
 from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.word_lengths import validation_loss_db
+from fdsic.quantize.synthesizers.floating import track_phase
 from fdsic.store.figures import DesignFigures
 
 
 def design_figures(design: Design, converter: Converter) -> DesignFigures:
     """With tracking or adaptation, `cancellation_db` and `float_db` are with it and `static_db` is without."""
-    stimulus, model = converter.stimulus, converter.model
+    stimulus, model = converter.stimulus.suiting(design), converter.model
     dataset = stimulus.dataset
     static = design.static
     canceller = BitTrueCanceller(design)
     output = canceller.process(stimulus.tx, stimulus.rx)
     return {
         "canceller": design.kind,
-        "tracking": design.tracking is not None,
+        "tracking": design.loops == "tracking",
         "adaptation": design.adaptation is not None,
         "cancellation_db": stimulus.output_cancellation_db(output),
         "float_db": cancellation_db(dataset.rx[dataset.test], _float_residual(model, design, dataset)[dataset.test]),
@@ -45,14 +46,20 @@ def design_figures(design: Design, converter: Converter) -> DesignFigures:
 
 
 def _float_residual(model: Canceller, design: Design, dataset: Dataset) -> Samples:
-    if design.adaptation:
-        capture = dataset.capture
-        beats = dataset.beats(slice(None))
-        at_ports = dataset.alignment.at_ports(capture.tx, capture.rx, slice(0, beats[-1] + 1 + design.look_ahead))
-        return adapt_float(model, design, *at_ports)[beats]
-    if not design.tracking:
-        return dataset.rx - model.estimate(dataset.tx)
+    if not design.loops:
+        return dataset.rx - model.estimate(dataset.tx, dataset.kept)
     # The loops also run through the silences.
-    tx, rx = dataset.alignment.pairs(dataset.capture.tx, dataset.capture.rx)
-    heard, estimate = rx - dataset.dc - model.offset, model.estimate(tx) - model.offset
-    return tracking.track_float(heard, estimate, design.tracking, design.rx_scale)[dataset.positions]
+    capture = dataset.capture
+    tx, rx = dataset.alignment.pairs(capture.tx, capture.rx)
+    heard = rx - dataset.dc - model.offset
+    if design.adaptation:
+        first = dataset.alignment.tx_delay + design.rx_delay
+        at_ports = design.alignment.at_ports(capture.tx, capture.rx, slice(0, first + len(rx) + design.look_ahead))
+        residual = adapt_float(model, design, *at_ports)[first:][: len(rx)]
+    elif design.tracking:
+        residual = tracking.track_float(heard, model.estimate(tx) - model.offset, design.tracking, design.rx_scale)
+    else:
+        residual = heard - (model.estimate(tx) - model.offset)
+    if design.phase_tracking:
+        residual = track_phase(residual, heard - residual, design.phase_tracking)
+    return residual[dataset.positions]

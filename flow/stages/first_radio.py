@@ -4,6 +4,10 @@ It is an ordinary run on the simulated radio, with a shape that no data chose an
 would pick. That model only holds the place, so the radio starts in bypass.
 """
 
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,11 +18,13 @@ from fdsic.capture.dataset import Dataset
 from fdsic.capture.source import Source
 from fdsic.common.dsp import as_pairs
 from fdsic.common.errors import FdsicError
+from fdsic.common.words import counted
+from fdsic.hdl.verilog.internals import require_internals
 from fdsic.interface.options import FIRST_RADIO_MAX_DELAY, CoreOptions
 from fdsic.model import training
 from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.fit.hammerstein import fit_hammerstein
-from fdsic.model.kinds import HAMMERSTEIN
+from fdsic.model.kinds import HAMMERSTEIN, NETWORK
 from fdsic.model.options import TrainOptions
 from fdsic.model.trained import Trained
 from fdsic.quantize.fit.first_radio import LAGS, first_widths
@@ -27,19 +33,27 @@ from fdsic.quantize.stimulus import FULL_SCALE
 from fdsic.stages.emit import verilog
 from fdsic.stages.quantize import quantize
 from fdsic.stages.train import train
+from fdsic.stages.verdict import NOTABLE_LOSS_DB
 from fdsic.store.directory import RESULTS, RunDirectory
 from fdsic.store.stored import Stored
+
+log = logging.getLogger("fdsic")
 
 LEAST_TX_PEAK = 1 / 256
 # The simulated radio's strongest path, which the placeholder's taps are laid around.
 STRONGEST_PATH, LEAST_DELAY = 11, 3
+# The half sample and the taps ahead of the strongest path look so far ahead, so that any delay will do.
+SDR_RX_DELAY = 32
 
 
 def first_radio(
     directory: RunDirectory, shape: TrainOptions, loops: QuantizeOptions | None, core: CoreOptions, tx_peak: float
 ) -> None:
     core = replace(core, radio=True, max_delay=FIRST_RADIO_MAX_DELAY if core.max_delay is None else core.max_delay)
+    if shape.stages and core.rx_delay is None:
+        core = replace(core, rx_delay=SDR_RX_DELAY)
     _require_no_trained_run(directory)
+    require_internals()
     with directory.rebuilding([]) as folder:
         verilog(first_design(folder, shape, loops, tx_peak), core, is_first_radio=True)
 
@@ -48,7 +62,9 @@ def first_design(folder: Path, shape: TrainOptions, loops: QuantizeOptions | Non
     """`tx_peak` is the largest I or Q that tx will have, as a share of full scale. The formats span just that."""
     if not LEAST_TX_PEAK <= tx_peak <= 1:
         raise FdsicError(f"--tx-peak is a share of full scale, from {LEAST_TX_PEAK:.3f} to 1, not {tx_peak}.")
-    loops = loops or QuantizeOptions(shape.only or HAMMERSTEIN.canceller)
+    # Options that name no canceller mean the network here, whatever `only` says: released SHAPEs depend on that.
+    default = shape.canceller if shape.stages else NETWORK.canceller
+    loops = loops.defaulting_to(default) if loops else QuantizeOptions(shape.only or HAMMERSTEIN.canceller)
     if loops.canceller == BEST:
         raise FdsicError("with no capture there is no best canceller. Name one.")
     if loops.adapt and loops.preconditioner == "auto":
@@ -56,12 +72,36 @@ def first_design(folder: Path, shape: TrainOptions, loops: QuantizeOptions | Non
         loops = replace(loops, preconditioner="complex")
     shape = replace(shape, only=loops.canceller, epochs=1)
     new = RunDirectory(folder)
-    train(new, Source(), shape, max(STRONGEST_PATH - shape.taps // 2, LEAST_DELAY), _placeholder)
-    stored = Stored(new, "train")
-    widths = first_widths(stored.trained[loops.kind])
-    tx_scale = int(tx_peak * FULL_SCALE / np.abs(as_pairs(stored.dataset.capture.tx)).max())
-    quantize(new, replace(loops, widths=widths | dict(loops.widths), tx_scale=float(tx_scale)))
+    log.info(
+        "Laying out a %s canceller of %s. Its coefficients are placeholders until it is calibrated or reloaded",
+        loops.canceller,
+        counted(shape.taps + sum(shape.stages.echo_taps), "tap"),
+    )
+    with _unlogged():
+        train(new, Source(), shape, max(STRONGEST_PATH - shape.taps // 2, LEAST_DELAY), _placeholder)
+        stored = Stored(new, "train")
+        widths = first_widths(stored.trained[loops.kind])
+        tx_scale = int(tx_peak * FULL_SCALE / np.abs(as_pairs(stored.dataset.capture.tx)).max())
+        quantize(new, replace(loops, widths=widths | dict(loops.widths), tx_scale=float(tx_scale)))
+    if (loss := new.results()["quantize"]["validation_loss_db"]) > NOTABLE_LOSS_DB:
+        remedy = " Shift tx left ahead of the canceller, and give a larger --tx-peak." if tx_peak <= 1 / 2 else ""
+        log.warning("In a simulation, fixed point costs this canceller %.1f dB.%s", loss, remedy)
     return new
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """What the stages say is about the simulated radio, and the user would take it to be about their own."""
+    thread = threading.get_ident()
+
+    def is_from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(is_from_elsewhere)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_from_elsewhere)
 
 
 def _require_no_trained_run(directory: RunDirectory) -> None:
@@ -77,5 +117,5 @@ def _placeholder(dataset: Dataset, options: TrainOptions) -> Trained:
     if not isinstance(model := trained.models.get(HAMMERSTEIN), Hammerstein):
         return trained
     with threadpool_limits(1):
-        shaped = fit_hammerstein(dataset, model.image_lags, LAGS[: options.tables - 1])
+        shaped = fit_hammerstein(dataset, model.image_lags, LAGS[: options.tables - 1], stages=options.stages)
     return replace(trained, models=trained.models | {HAMMERSTEIN: shaped})

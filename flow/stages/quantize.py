@@ -21,7 +21,7 @@ log = logging.getLogger("fdsic")
 def quantize(directory: RunDirectory, options: QuantizeOptions) -> None:
     with directory.redo("quantize", (DESIGN,)) as draft:
         stored = Stored(directory, "train")
-        asked = options
+        asked = options = options.defaulting_to(stored.train_options.canceller)
         chosen = {}
         if options.canceller == BEST:
             choice = choose(stored.trained, stored.dataset)

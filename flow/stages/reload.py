@@ -47,13 +47,13 @@ def _fit_into(
     stored: Stored, rtl: Path, max_loss: float, check: SimOptions | None
 ) -> tuple[list[tuple[int, int]], ReloadFigures]:
     manifest = load_manifest(rtl)
-    delay = stored.dataset.delay - manifest.design.look_ahead
+    design, converter = refit(stored.trained, stored.dataset, manifest.design, max_loss)
+    delay = design.delay
     if delay >= 2**manifest.delay_bits:
         raise FdsicError(
             f"the model needs a delay of {delay} samples and the core's delay line ends at "
             f"{2**manifest.delay_bits - 1}. Build a new core with --max-delay {delay} or more."
         )
-    design, converter = refit(stored.trained, stored.dataset, manifest.design, max_loss)
     is_first_load = manifest.radio is not None and manifest.radio.starts_in_bypass
     if design.tx_delay != manifest.design.tx_delay and not is_first_load:
         log.warning(
@@ -82,7 +82,7 @@ def _fit_into(
     if (loss := figures["float_db"] - figures["cancellation_db"]) > max(max_loss, NOTABLE_LOSS_DB):
         log.warning("On the test part the reloaded core loses %.2f dB against float.", loss)
     if check:
-        stimulus = converter.stimulus
+        stimulus = converter.stimulus.suiting(design)
         with tempfile.TemporaryDirectory() as scratch:
             outcome = simulate(rtl, stimulus.tx, stimulus.rx, check, Path(scratch) / "logs", design)
         if outcome.failures:

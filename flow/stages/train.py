@@ -6,13 +6,13 @@ from collections.abc import Callable
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.dataset import Dataset
-from fdsic.capture.diagnosis.diagnose import diagnose
 from fdsic.capture.diagnosis.residual import drop_from_validation, loud_noise
 from fdsic.capture.load import input_files, load_capture
+from fdsic.capture.paper import file_sha256
 from fdsic.capture.source import Source
 from fdsic.capture.storage import save_capture
 from fdsic.common.errors import CheckFailed
@@ -21,14 +21,18 @@ from fdsic.model import training
 from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.cancellers.network import Network
 from fdsic.model.choice import choose
-from fdsic.model.expected import expected_db
-from fdsic.model.kinds import HAMMERSTEIN, NETWORK
+from fdsic.model.exchange.options import UserNetwork
+from fdsic.model.kinds import HAMMERSTEIN, LINEAR, NETWORK
 from fdsic.model.metrics import measure
 from fdsic.model.options import TrainOptions
 from fdsic.model.storage import save_trained
 from fdsic.model.trained import Trained
+from fdsic.stages.findings import diagnosed, unheld_echo
 from fdsic.store.directory import CAPTURE, MODEL, RunDirectory
 from fdsic.store.results import Results
+
+if TYPE_CHECKING:
+    from fdsic.model.exchange.adoption import Candidate
 
 log = logging.getLogger("fdsic")
 
@@ -44,18 +48,26 @@ def train(
     options: TrainOptions,
     delay: int | None,
     fit: Callable[[Dataset, TrainOptions], Trained] = training.train,
+    network: UserNetwork | None = None,
 ) -> None:
-    inputs = input_files(source)
+    """`network` takes the place of the one that would be trained."""
+    inputs = inputs_of(source, network)
+    own = _loaded(network) if network else None
+    options = own.suited(options) if own else options
     with directory.redo("train", (CAPTURE, MODEL), inputs) as draft:
         capture = load_capture(source)
         save_capture(draft.folder / CAPTURE, capture)
         directory.require_inputs_kept(draft, "train", inputs)
-        diagnosis = diagnose(source, capture, options.taps, delay, expected_db)
-        diagnosis.require_trainable()
+        diagnosis, dataset = diagnosed(source, capture, options, delay)
+        adopted = own.adopt(diagnosis.survey, options, delay is not None) if own else None
+        if adopted:
+            if (adopted.delay, adopted.options.taps) != (diagnosis.delay, options.taps):
+                diagnosis, dataset = diagnosed(source, capture, adopted.options, adopted.delay)
+            options, fit = adopted.options, adopted.with_the_others
         warnings = [*capture.notes, *(finding.message for finding in diagnosis.findings)]
+        warnings += adopted.warnings if adopted else []
         for warning in warnings:
             log.warning(warning)
-        dataset = diagnosis.survey.dataset
         log.info("Training on %s: %s pairs of samples, delay %d", capture.name, f"{len(dataset.rx):,}", dataset.delay)
         trained = fit(dataset, options)
         figures = training_figures(trained, dataset)
@@ -66,17 +78,31 @@ def train(
         require_useful(
             f"the trained {options.canceller} canceller", achieved, "Check the capture with `fdsic inspect`."
         )
-        drop = None if diagnosis.explains_a_loss else drop_from_validation(dataset, achieved, validated)
         best = max(figures[f"{kind.name}_db"] for kind in trained.models)
-        for warning in filter(None, (drop, loud_noise(dataset, best))):
+        of_any = max(best, diagnosis.survey.reach_db)
+        drop = None if diagnosis.explains_a_loss else drop_from_validation(dataset, achieved, validated, of_any)
+        for warning in filter(None, (drop, loud_noise(dataset, best), unheld_echo(chosen[0], dataset))):
             log.warning(warning)
             warnings.append(warning)
         save_trained(draft.folder / MODEL, trained)
+        figures["model_sha256"] = file_sha256(draft.folder / MODEL)
+        if adopted:
+            figures["user_network"] = adopted.figures
         draft.results = {
             "capture": capture_figures(dataset) | {"warnings": warnings, "options": _portable(source)},
             "train": figures | {"options": asdict(options)},
             "versions": {"python": platform.python_version()} | {name: version(name) for name in VERSIONED_PACKAGES},
         }
+
+
+def inputs_of(source: Source, network: UserNetwork | None) -> list[Path]:
+    return input_files(source) + ([network.path] if network and network.path else [])
+
+
+def _loaded(network: UserNetwork) -> "Candidate":
+    from fdsic.model.exchange.adoption import Candidate  # its search takes half a second to import
+
+    return Candidate(network)
 
 
 def capture_figures(dataset: Dataset) -> dict[str, Any]:
@@ -106,6 +132,8 @@ def training_figures(trained: Trained, dataset: Dataset) -> dict[str, Any]:
         figures["hidden"] = network.hidden
     if isinstance(hammerstein := trained.models.get(HAMMERSTEIN), Hammerstein):
         figures["table_lags"] = hammerstein.lags
+    if groups := trained.models.get(HAMMERSTEIN, trained[LINEAR]).groups:
+        figures["groups"] = groups
     choice = choose(trained, dataset)
     figures["best"] = {"name": choice.kind.title, "reason": choice.reason}
     figures["counts"] = {

@@ -46,6 +46,11 @@ def judge(design: Design, converter: Converter, options: QuantizeOptions, figure
         slower = "Fix a slower step in ADAPT_STEP, or train on a longer capture."
         remedy = slower if design.adaptation else "Give larger --gain-step and --dc-step, which are slower."
         warnings.append(f"{str(design.loops).capitalize()} costs {cost:.2f} dB here. {remedy}")
+    if design.stages and design.rx_delay:
+        warnings.append(
+            f"The first taps and the front end look ahead of tx. Delay rx by {design.rx_delay:,} samples ahead of the "
+            "core. A radio and `fdsic cancel` do that themselves."
+        )
     return warnings
 
 

@@ -51,6 +51,12 @@ class Choice(TypedDict):
     reason: str
 
 
+class UserNetworkFigures(TypedDict):
+    name: str
+    sha256: str | None
+    flags: str
+
+
 class TrainFigures(Stage):
     linear_db: float
     polynomial_db: NotRequired[float]
@@ -61,7 +67,10 @@ class TrainFigures(Stage):
     network_taps: NotRequired[list[int]]
     hidden: NotRequired[list[int]]
     table_lags: NotRequired[list[list[int]]]
+    groups: NotRequired[list[list[int]]]  # the first lag, counted from the delay, and the taps of each
     best: NotRequired[Choice]
+    user_network: NotRequired[UserNetworkFigures]
+    model_sha256: NotRequired[str]
     counts: dict[str, Counts]
     options: Options
 
@@ -210,7 +219,7 @@ class RunResults(TypedDict):
 
 
 class CalibrationEvent(TypedDict):
-    """What came of one recording. docs/calibration.md has the actions and the limits."""
+    """What came of one recording. docs/reference/calibrator.md has the actions and the limits."""
 
     sample: int  # of rx, from which on it holds
     action: str
@@ -224,6 +233,9 @@ class CalibrationEvent(TypedDict):
     slip: int  # by which the delay has grown since the last fit
     message: str  # the limit in words
     text: str  # all of it in words
+    residual_dbfs: float | None  # what the fit leaves
+    cancelling: bool  # by what the core delivered
+    warning: bool
 
 
 class CancelFigures(TypedDict):
@@ -237,6 +249,8 @@ class CancelFigures(TypedDict):
     recoveries: int
     simulated: bool
     calibration: NotRequired[list[CalibrationEvent]]
+    counted_from: NotRequired[int]  # the sample from which on the figures count. 0 if nothing was loaded in time
+    output_dbfs: NotRequired[float]
 
 
 class ReloadFigures(DesignFigures):

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, replace
 
+from fdsic.capture.dataset import Dataset
 from fdsic.common.errors import FdsicError
 from fdsic.common.words import counted
+from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.cancellers.network import Network
 from fdsic.model.kinds import HAMMERSTEIN, KINDS, NETWORK, Kind, kind_of
-from fdsic.model.metrics import measure
-from fdsic.model.options import MAX_TABLES, TrainOptions, network_name
+from fdsic.model.metrics import cancellation_db, measure
+from fdsic.model.options import MAX_TABLES, TrainOptions, highest_order, network_name
+from fdsic.model.profiles import BASIC
 from fdsic.model.trained import Trained
 from fdsic.model.training import candidate_networks, train
 from fdsic.quantize.arithmetic import PORT_BITS
@@ -21,6 +24,8 @@ from fdsic.quantize.options import (
     SweepOptions,
 )
 from fdsic.quantize.stimulus import Stimulus
+from fdsic.quantize.synthesizers.floating import track_phase
+from fdsic.quantize.synthesizers.formats import phase_tracking
 from fdsic.sweep.parallel import Row
 
 UNIFORM_BITS = range(4, MAX_BITS + 1)
@@ -54,8 +59,17 @@ def measure_word_lengths(shared: tuple[Trained, Stimulus], point: QuantizeOption
         "rounding": point.rounding,
         "bits": bits,
         "cancellation_db": achieved,
-        "float_db": measure(model, stimulus.dataset, test),
+        "float_db": _float_db(model, stimulus.dataset),
     }
+
+
+def _float_db(model: Canceller, dataset: Dataset) -> float:
+    """A design of a model with phase noise has the tracker, so its float figure must have it too."""
+    if not isinstance(model, Hammerstein) or model.phase_noise is None:
+        return measure(model, dataset, dataset.test)
+    estimate = model.estimate(dataset.tx, dataset.kept)
+    residual = track_phase(dataset.rx - estimate, estimate - model.offset, phase_tracking(model.phase_noise))
+    return cancellation_db(dataset.rx[dataset.test], residual[dataset.test])
 
 
 @dataclass(frozen=True)
@@ -65,15 +79,18 @@ class SizePoint:
 
 
 def size_points(stimulus: Stimulus, trained_with: TrainOptions, options: SweepOptions) -> list[SizePoint]:
-    shapes = [replace(trained_with, hidden=hidden, max_multiplications=None) for hidden in options.hidden]
+    # A sweep trains cancellers that --only left out, so their limits apply here, and they have no profile's parts.
+    basic = replace(trained_with, profile=BASIC, echo_groups=0, half_sample=False, rx_image=False, phase_tracker=False)
+    network = replace(basic, only=NETWORK.canceller)
+    shapes = [replace(network, hidden=hidden, max_multiplications=None) for hidden in options.hidden]
     others = []
     if options.sizes:
-        shapes = shapes or candidate_networks(stimulus.dataset, trained_with)
-        orders = range(3, trained_with.order + 1, 2)
-        others = [SizePoint(kind, replace(trained_with, order=n)) for kind in KINDS if kind.basis for n in orders]
+        shapes = shapes or candidate_networks(stimulus.dataset, network)
+        orders = range(3, min(trained_with.order, highest_order(trained_with.taps)) + 1, 2)
+        others = [SizePoint(kind, replace(basic, order=n)) for kind in KINDS if kind.basis for n in orders]
         others += [SizePoint(HAMMERSTEIN, replace(trained_with, tables=count)) for count in TABLE_COUNTS]
     seeds = range(options.seeds or DEFAULT_SEEDS)
-    networks = [SizePoint(NETWORK, replace(shape, seed=seed)) for shape in shapes or [trained_with] for seed in seeds]
+    networks = [SizePoint(NETWORK, replace(shape, seed=seed)) for shape in shapes or [network] for seed in seeds]
     return networks + others
 
 
@@ -90,5 +107,5 @@ def measure_size(stimulus: Stimulus, point: SizePoint) -> Row:
     return names | {
         "multiplications": design.multiplications,
         "cancellation_db": stimulus.cancellation_db(design, dataset.test),
-        "float_db": measure(model, dataset, dataset.test),
+        "float_db": _float_db(model, dataset),
     }

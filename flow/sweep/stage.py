@@ -34,7 +34,8 @@ def sweep(directory: RunDirectory, options: SweepOptions) -> Literal["sweep", "s
         folder.mkdir()
         context = {
             "noise_limit_db": capture["noise_limit_db"],
-            "data": "simulated" if capture["simulated"] else "measured",
+            # Whether a user's samples were measured or simulated cannot be known.
+            "data": "simulated" if capture["simulated"] else "supplied",
         }
         with (folder / f"{stage}.csv").open("w", newline="") as file:
             writer = csv.DictWriter(file, [*rows[0], *context])

@@ -1,1 +1,1 @@
-"""The adaptive FIR and its loop. The files follow those of `quantize/adaptive`, and docs/loop.md has the terms."""
+"""The adaptive FIR and its loop. The files follow `quantize/adaptive`; docs/how-it-works/loop.md has the terms."""

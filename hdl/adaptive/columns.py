@@ -37,12 +37,15 @@ class StoredColumns:
     def lane(self, block: Block, slots: Slots, chain: Chain, lane: int, skew: int) -> Value:
         slots, position, name = slots.later(skew), self._position, f"lane{lane}_gradient"
         half, is_q, is_odd = (slots.held(flag, chain.slots) for flag in (position.half, position.part, position.is_odd))
-        tap = Cat(half, slots.constants([column % self._pairs for column in chain.columns(lane)]))
+        pairs = [column % self._pairs for column in chain.columns(lane)]
+        tap, among = Cat(half, slots.constants(pairs)), {2 * pair + odd for pair in pairs for odd in (0, 1)}
         last = slots.start + chain.slots - 1
         if not self._is_complex:
-            return block.register(self._gradient.read(block, f"{name}s", tap, is_q, is_odd, last), name)
+            return block.register(self._gradient.read(block, f"{name}s", tap, is_q, is_odd, last, among), name)
         i, q = (
-            block.register(self._gradient.read(block, f"{name}s_{label}", tap, part, is_odd, last), f"{name}_{label}")
+            block.register(
+                self._gradient.read(block, f"{name}s_{label}", tap, part, is_odd, last, among), f"{name}_{label}"
+            )
             for part, label in enumerate("iq")
         )
         # (1 + j) g is i - q + j (i + q), and (1 - j) g is i + q + j (q - i).

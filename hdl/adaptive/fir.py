@@ -10,6 +10,8 @@ Gives    the whole estimate, 18 bits each of I and Q, and its saturation flags.
 Latency  that of a static FIR, from the later of its inputs. The loop is not on the path to the output.
 """
 
+from itertools import chain
+
 from amaranth import Cat, Const, Mux, Value
 
 from fdsic.common.words import counted
@@ -23,7 +25,7 @@ from fdsic.hdl.adaptive.statistics import statistics_of
 from fdsic.hdl.adaptive.step_size import step_size
 from fdsic.hdl.axi.lite import RegisterFile
 from fdsic.hdl.datapath.branch import Loadable, Resized, complex_layer, layer_summary, with_sums
-from fdsic.hdl.datapath.history import Operand, tapped
+from fdsic.hdl.datapath.history import Operand, tapped_groups
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize_pair
 from fdsic.hdl.datapath.tracker import clearing
@@ -56,22 +58,27 @@ class AdaptiveFirBlock:
         self._restarts = clearing(loop, bus, "ADAPT_CLEAR", bypass)
         self._is_frozen = loop.capture(frozen | bus.value["ADAPT_FREEZE"], 0, "is_frozen")
 
-    def estimate(self, fed: list[Timed], branch: list[Timed]) -> Resized:
-        """`fed` is u. `branch` is in the format of `Adaptation.branch_input`, or empty."""
+    def estimate(self, fed: dict[str, list[Timed]], branch: list[Timed]) -> Resized:
+        """`fed` is u for each group. `branch` is in the format of `Adaptation.branch_input`, or empty."""
         block, design = self._fir, self._design
         self._fed = fed
         self._branch = branch
         # One pair waits for the branch, ahead of the tap line, and not every tap behind it.
-        time = max(timed.time for timed in (*fed, *branch))
+        time = max(timed.time for timed in chain(*fed.values(), branch))
         self._read_time = time + TAP_LINE_CLOCKS
         self._position = position_of(self._loop, self._block_bits, self._restarts, self._read_time - 1)
         spare_bits = self._layer.input_bits - design.linear.input.bits
-        widened = {
-            name: Timed(block.wire(block.at(part, time).shift_left(spare_bits), f"wide_u_{name}"), time)
-            for name, part in zip("iq", fed, strict=True)
-        }
-        line = block.child("taps", f"The tap line: the last {counted(len(design.linear.taps), 'sample')} of u.")
-        triples = tapped(line, with_sums(block, widened), design.linear.taps)
+        features = []
+        for stem, pair in fed.items():
+            # Those of the one group need no stem.
+            labels = [f"{stem}_{part}" if design.groups else part for part in "iq"]
+            wide = [block.at(part, time).shift_left(spare_bits) for part in pair]
+            named = [
+                Timed(block.wire(each, f"wide_{stem}_{part}"), time) for part, each in zip("iq", wide, strict=True)
+            ]
+            features.append(dict(zip(labels, named, strict=True)))
+        line = block.child("taps", f"The tap line: {counted(len(design.linear.taps), 'sample')} of u.")
+        triples = tapped_groups(line, [with_sums(block, each) for each in features], design.taps_by_group)
         triples += [Timed(Const(value, design.dc_input.bit_length()), 0) for value in (design.dc_input,) * 2 + (0,)]
         triples += with_sums(block, dict(zip(("branch_i", "branch_q"), branch, strict=False))).values()
         self._running = taps.RunningWeights(block, self._bus.stored("FIR_WEIGHTS"), self._bank, self._position)
@@ -120,7 +127,8 @@ class AdaptiveFirBlock:
             return regressor_features(block, name, *resize_pair(block, pair, resize, "nearest", name)[0])
 
         of_u = Resize(shift=regressor.shift + design.linear.input.bits - self._layer.input_bits, bits=regressor.bits)
-        line = tapped(block, features(self._fed, of_u, "narrow_u"), design.linear.taps, time)
+        narrow = [features(pair, of_u, f"narrow_{stem}") for stem, pair in self._fed.items()]
+        line = tapped_groups(block, narrow, design.taps_by_group, time)
         return [*line, *(features(self._branch, regressor, "narrow_branch").values() if self._branch else ())]
 
     def _update_shift(self, block: Block, step: Timed, exponent: Timed, voids: list[Timed]) -> Timed:

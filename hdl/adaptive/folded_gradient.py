@@ -11,7 +11,7 @@ of them, and starts when the one before has ended. So in a block's last sample t
 one adder finishes them on their way into the memories of those who read them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from amaranth import Cat, Mux, Signal, Value, signed
@@ -22,6 +22,7 @@ from fdsic.hdl.adaptive.schedule import Position
 from fdsic.hdl.datapath.history import Operand
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.slots import lookup, select
+from fdsic.hdl.datapath.weights import SMALLEST_MEMORY
 from fdsic.hdl.verilog.comments import commented
 from fdsic.quantize.adaptive import formats
 
@@ -47,14 +48,31 @@ class GradientWords:
     time: int
     overwritten: int
 
-    def read(self, block: Block, name: str, tap: Value, part: Value | int, is_odd: Value, last_clock: int) -> Value:
-        """Combinational: a word of the block before the reader's, from a new memory. A fixed `part` halves that."""
+    def read(
+        self,
+        block: Block,
+        name: str,
+        tap: Value,
+        part: Value | int,
+        is_odd: Value,
+        last_clock: int,
+        among: Collection[int] = (),
+    ) -> Value:
+        """Combinational: a word of the block before the reader's, from a new memory.
+
+        A fixed `part` halves that, and so may the knowledge that `tap` is `among` a few.
+        """
+        strobe = self.strobe & (self.part == part) if isinstance(part, int) else self.strobe
+        bits = len(self.tap)
+        if 1 << bits > SMALLEST_MEMORY and 0 < len(among) == len({each % SMALLEST_MEMORY for each in among}):
+            strobe &= lookup(self.tap, [each in among for each in range(1 << bits)])
+            bits = (SMALLEST_MEMORY - 1).bit_length()
         fields = [] if isinstance(part, int) else [(self.part, part)]
-        fields += [(self.bank, is_odd)] * (last_clock > self.overwritten) + [(self.tap, tap)]
+        fields += [(self.bank, is_odd)] * (last_clock > self.overwritten) + [(self.tap[:bits], tap[:bits])]
         written, wanted = map(Cat, zip(*fields, strict=True))
         write, read = block.memory(name, self.word.shape(), 1 << len(written))
         block.m.d.comb += [
-            write.en.eq(self.strobe & (self.part == part) if isinstance(part, int) else self.strobe),
+            write.en.eq(strobe),
             write.addr.eq(written),
             write.data.eq(self.word),
             read.addr.eq(wanted),

@@ -111,7 +111,7 @@ def _earlier(block: Block, direction: Timed, position: Position) -> list[Timed]:
     strobe = block.wire(block.pulse(time) & half, "shifts_directions")
     bits = DIRECTION.bits
     write, read = block.memory("directions", formats.DELAY_BLOCKS * bits, 2 << len(tap))
-    newer = Cat(value, read.data[:-bits])
-    block.m.d.comb += [write.en.eq(strobe), write.addr.eq(address), write.data.eq(newer), read.addr.eq(address)]
-    words = {"applied_direction": read.data[:bits], "oldest_direction": read.data[-bits:]}
+    held = block.word(read, lambda at: Cat(block.at(position.part, at, 1), block.at(position.tap, at, 1)), time, "held")
+    block.m.d.comb += [write.en.eq(strobe), write.addr.eq(address), write.data.eq(Cat(value, held[:-bits]))]
+    words = {"applied_direction": held[:bits], "oldest_direction": held[-bits:]}
     return [block.capture(word.as_signed(), time, name) for name, word in words.items()]

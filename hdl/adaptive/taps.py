@@ -9,6 +9,8 @@ Both halves of a tap's part compute the same value, and so have time for the FIR
 Registers  ADAPT_HOLD, ADAPT_INDEX and ADAPT_TAP.
 """
 
+from functools import partial
+
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
 from fdsic.hdl.adaptive.schedule import RUNNING_SETS, Position
@@ -73,9 +75,9 @@ def accumulate(
     write, read = block.memory("accumulators", signed(bits), 2 << len(position.tap.value))
     time = change.time - 1
     is_settling, stored, holding = (block.at(timed, time, 1) for timed in (position.is_settling, start, is_holding))
-    block.m.d.comb += read.addr.eq(_index(block, position, time))
+    so_far = block.word(read, partial(_index, block, position), time, "so_far")
     base = block.capture(
-        Mux(is_settling, stored.shift_left(formats.FRACTION_BITS), Mux(holding, 0, read.data)), time, "base"
+        Mux(is_settling, stored.shift_left(formats.FRACTION_BITS), Mux(holding, 0, so_far)), time, "base"
     )
     moved = block.step(base.value + change.value, change.time, "moved")
     total, _ = resize(block, moved, Resize(shift=0, bits=bits), "truncate", "accumulator")

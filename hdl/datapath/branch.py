@@ -15,12 +15,13 @@ from itertools import groupby
 from amaranth import Mux
 
 from fdsic.common.words import counted
-from fdsic.hdl.datapath.history import Operand, tap_line, tapped
-from fdsic.hdl.datapath.mac import multiply_accumulate, sums_of_products
+from fdsic.hdl.datapath.history import Operand, tap_line, tapped, tapped_groups
+from fdsic.hdl.datapath.mac import SignalFactors, multiply_accumulate, sums_of_products
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, resize_pair, resizing
 from fdsic.hdl.datapath.weights import StoredWeights
-from fdsic.quantize.design import Branch, Layer, Product
+from fdsic.quantize.arithmetic import Resize
+from fdsic.quantize.design import Branch, Design, Layer, Product
 from fdsic.quantize.options import Rounding
 
 # Up to so many taps, the registers and their mux are smaller than a memory for each multiplier.
@@ -70,6 +71,33 @@ def build_branch(
             [saturated, *flags], f"{name}_saturated" if is_last else f"saturated_up_to_layer{number}"
         )
     return values, saturated
+
+
+def grouped_fir(block: Block, design: Design, inputs: dict[str, list[Timed]], loadable: Loadable) -> Resized:
+    """A static FIR on the inputs of its groups."""
+    features = [with_sums(block, {f"{name}_i": i, f"{name}_q": q}) for name, (i, q) in inputs.items()]
+    line = block.child("taps", "The tap line of each group. Reset clears them.")
+    part = block.child("layer1", layer_summary(design.fir_layer))
+    triples = tapped_groups(line, features, design.taps_by_group)
+    return complex_layer(part, design.fir_layer, design.rounding, triples, loadable, ["fir_i", "fir_q"])
+
+
+def complex_product(
+    block: Block, name: str, signal: list[Timed], gain: list[Timed], output: Resize, rounding: Rounding
+) -> Resized:
+    """Of two signals, in four real products."""
+    real, imaginary = gain
+    minus_imaginary = block.step(-imaginary.value, imaginary.time, f"minus_{imaginary.value.name}")
+    return matrix_product(block, name, signal, [[real, minus_imaginary], [imaginary, real]], output, rounding)
+
+
+def matrix_product(
+    block: Block, name: str, pair: list[Timed], matrix: list[list[Timed]], output: Resize, rounding: Rounding
+) -> Resized:
+    """I and Q times a real matrix of signals."""
+    rows = {f"{name}_{part}": pair for part in "iq"}
+    results = multiply_accumulate(block, rows, SignalFactors(matrix), resizing(output, rounding))
+    return [value for value, _ in results], [saturated for _, saturated in results]
 
 
 def layer_summary(layer: Layer) -> str:

@@ -1,11 +1,11 @@
-"""The tx-to-rx delay line.
+"""Delay lines: that of tx, those of the FIR's groups, and any other whose delay may change.
 
-Takes    tx, and a delay of up to 2^bits - 1 samples. The delay may change from one sample to the next.
-Gives    tx as it was that many samples ago, or zero where that is before the last reset.
-Latency  3, from the later of tx and the delay.
+Takes    some signals, and a delay of up to 2^bits - 1 samples. The delay may change from one sample to the next.
+Gives    the signals as they were that many samples ago, or zero where that is before the last reset.
+Latency  3, from the latest of the signals and the delay.
 
     clock    0                  1       2       3
-             write tx,          read    word    delayed, masked
+             write them,        read    word    delayed, masked
              find the address
 
 A memory cannot be cleared in one clock, so reads that reach back past the first write are masked instead.
@@ -17,13 +17,30 @@ from fdsic.hdl.datapath.pipeline import Block, Timed
 
 
 def delay_line(parent: Block, tx: list[Timed], delay: Timed) -> list[Timed]:
+    longest = 2 ** len(delay.value) - 1
+    block = parent.child("delay", f"Delays tx by DELAY samples, up to {longest}. Gives zeros until it has so many.")
+    return delayed(block, dict(zip(("delayed_i", "delayed_q"), tx, strict=True)), delay)
+
+
+def group_inputs(parent: Block, fed: list[Timed], delays: list[Timed]) -> dict[str, list[Timed]]:
+    """I and Q for each group of taps, under the stem of their names. A FIR with no such delays takes u itself."""
+    inputs = {}
+    for number, delay in enumerate(delays, 1):
+        block = parent.child(f"group{number}_delay", f"Delays u by GROUP{number}_DELAY samples.")
+        inputs[f"u{number}"] = delayed(
+            block, {f"u{number}_{part}": each for part, each in zip("iq", fed, strict=True)}, delay
+        )
+    return inputs or {"u": fed}
+
+
+def delayed(block: Block, signals: dict[str, Timed], delay: Timed) -> list[Timed]:
+    """The results take the names of `signals`."""
     bits = len(delay.value)
-    block = parent.child("delay", f"Delays tx by DELAY samples, up to {2**bits - 1}. Gives zeros until it has so many.")
     m = block.m
-    (i, q, wanted), time = block.meet([*tx, delay])
-    write, read = block.memory("history", len(i) + len(q), 1 << bits)
+    (*values, wanted), time = block.meet([*signals.values(), delay])
+    write, read = block.memory("history", len(Cat(values)), 1 << bits)
     newest, wrapped = block.sample_number(time, bits)
-    m.d.comb += [write.addr.eq(newest), write.data.eq(Cat(i, q)), write.en.eq(block.pulse(time))]
+    m.d.comb += [write.addr.eq(newest), write.data.eq(Cat(values)), write.en.eq(block.pulse(time))]
     behind = block.wire(newest - wanted, "behind")
     address = block.capture(behind[:bits], time, "address")
     is_unwritten = block.capture(~wrapped & behind[-1], time, "is_unwritten")
@@ -31,5 +48,11 @@ def delay_line(parent: Block, tx: list[Timed], delay: Timed) -> list[Timed]:
     word = block.step(read.data, address.time, "word")
     # This second register takes a block RAM's slow output off the path.
     is_masked = block.at(is_unwritten, word.time, 1)
-    halves = {"delayed_i": word.value[: len(i)].as_signed(), "delayed_q": word.value[len(i) :].as_signed()}
-    return [block.capture(Mux(is_masked, 0, half), word.time, name) for name, half in halves.items()]
+    results, start = [], 0
+    for name, value in zip(signals, values, strict=True):
+        field = word.value[start : start + len(value)]
+        start += len(value)
+        results.append(
+            block.capture(Mux(is_masked, 0, field.as_signed() if value.shape().signed else field), word.time, name)
+        )
+    return results

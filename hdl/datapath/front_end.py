@@ -3,6 +3,8 @@
     tx -+-> image filter -(+)- v -+-> |v|^2 -> address -> tap line -> gain tables -> sum by carrier -+
         +-> tap line ------^      +-> tap line ------------------------------------------------------(x)-> resize -> u
 
+With a half-sample table, `half_sample.py` gives one more term of the last sum.
+
 Takes        the delayed tx; the image filter's stored weights and shift; the gain tables; the bank and the mode.
 Gives        u, resized for the FIR, and flags that are high if anything saturated.
 Multipliers  those that the MAC engine needs for the image filter, for 2 squares, and for 4 products a carrier.
@@ -11,12 +13,14 @@ Latency      the sum of its parts'.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from amaranth import Const, Mux
 
 from fdsic.common.words import counted
 from fdsic.hdl.datapath.branch import Loadable, build_branch, resized_input
-from fdsic.hdl.datapath.gain_tables import carrier_gains
+from fdsic.hdl.datapath.gain_tables import carrier_gains, half_sample_gain
+from fdsic.hdl.datapath.half_sample import half_sample
 from fdsic.hdl.datapath.history import tap_line, tapped
 from fdsic.hdl.datapath.mac import SignalFactors, multiply_accumulate, powers
 from fdsic.hdl.datapath.pipeline import Block, Timed
@@ -25,6 +29,9 @@ from fdsic.hdl.datapath.weights import TableWrite
 from fdsic.quantize.arithmetic import Resize
 from fdsic.quantize.design import FrontEnd
 from fdsic.quantize.options import Rounding
+
+# About what the gain tables take, from their addresses to the carriers' gains.
+LOOK_UP_CLOCKS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +51,22 @@ def build_front_end(
     part = block.child("envelope", f"The tables' address: the top {front.address.bits} bits of I^2 + Q^2 of v.")
     (power,) = powers(part, {"power": mixed})
     address, beyond = resize(part, power, front.address, "truncate", "address")
+    moved_back: list[Timed] = []
+    early_flags = [image_saturated, beyond]
+    if front.half:
+        look_up = partial(
+            half_sample_gain, front=front, write=controls.tables[-1], bank=controls.bank, is_off=controls.is_off
+        )
+        moved_back, of_half = half_sample(block, front, rounding, mixed, look_up)
+        early_flags += of_half
     line = block.child("addresses", "The tap line of the tables' addresses. Reset clears it.")
-    addresses = tap_line(line, {"address": address}, [table.envelope for table in front.tables])
-    gains = carrier_gains(block, front, addresses, controls.tables, controls.bank, controls.is_off)
-    amplified, flags = _amplifier(block, front, output, rounding, mixed, gains)
-    saturated = block.any_of([image_saturated, beyond], "saturated_up_to_address")
+    # One address waits for the half sample, and not all the gains.
+    ready = moved_back[0].time - LOOK_UP_CLOCKS if moved_back else 0
+    addresses = tap_line(line, {"address": address}, [table.envelope for table in front.tables], ready)
+    writes = controls.tables[: len(front.tables)]
+    gains = carrier_gains(block, front, addresses, writes, controls.bank, controls.is_off)
+    amplified, flags = _amplifier(block, front, output, rounding, mixed, gains, moved_back)
+    saturated = block.any_of(early_flags, "saturated_up_to_address")
     return amplified, [block.zeroed(controls.is_off, saturated), *flags]
 
 
@@ -71,7 +89,13 @@ def _mixer(
 
 
 def _amplifier(
-    parent: Block, front: FrontEnd, output: Resize, rounding: Rounding, mixed: list[Timed], gains: list[list[Timed]]
+    parent: Block,
+    front: FrontEnd,
+    output: Resize,
+    rounding: Rounding,
+    mixed: list[Timed],
+    gains: list[list[Timed]],
+    moved_back: list[Timed],
 ) -> tuple[list[Timed], list[Timed]]:
     """The sum of each carrier times its gain, resized."""
     line = parent.child("carriers", "The tap line of v. Reset clears it.")
@@ -89,6 +113,10 @@ def _amplifier(
         of_i += [v_i, minus_v_q]
         of_q += [v_q, v_i]
         factors += [real, imaginary]
+    if moved_back:
+        of_i.append(moved_back[0])
+        of_q.append(moved_back[1])
+        factors.append(Timed(Const(front.unity), 0))
     rows = multiply_accumulate(
         block, {"u_i": of_i, "u_q": of_q}, SignalFactors([factors, factors]), resizing(output, rounding)
     )

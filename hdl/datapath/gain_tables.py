@@ -35,11 +35,7 @@ def carrier_gains(
     tables = [_Table(n, *each) for n, each in enumerate(zip(front.tables, addresses, writes, strict=True), 1)]
     terms: dict[int, list[list[Timed]]] = {carrier: [] for carrier in front.carriers}
     for group in _sharing(tables, block.cycles if block.is_folded else 1):
-        name = "table" + "_".join(str(each.number) for each in group)
-        registers = ", ".join(f"GAINS{each.number}" for each in group)
-        summary = f"{registers}: {len(group[0].table.gains)} complex gains in each of three banks. Zero in MODE 1."
-        part = block.child(name, summary)
-        in_turn = _look_up(part, name, group, front.gain_bits, bank, is_off)
+        part, in_turn = _looked_up(block, group, front, bank, is_off)
         for carrier, pair in _by_carrier(part, in_turn, [each.table.carrier for each in group], front.unity):
             terms[carrier].append(pair)
     gains = []
@@ -48,6 +44,24 @@ def carrier_gains(
         by_part = zip("iq", *pairs, strict=True)
         gains.append([_total(block, parts, bound, f"gain{carrier}_{name}") for name, *parts in by_part])
     return gains
+
+
+def half_sample_gain(
+    block: Block, address: Timed, front: FrontEnd, write: TableWrite, bank: Timed, is_off: Timed
+) -> list[Timed]:
+    table = _Table(len(front.all_tables), front.all_tables[-1], address, write)
+    return _looked_up(block, [table], front, bank, is_off)[1]
+
+
+def _looked_up(
+    block: Block, group: list[_Table], front: FrontEnd, bank: Timed, is_off: Timed
+) -> tuple[Block, list[Timed]]:
+    """The module of these tables, and what `_look_up` gives."""
+    name = "table" + "_".join(str(each.number) for each in group)
+    registers = ", ".join(f"GAINS{each.number}" for each in group)
+    summary = f"{registers}: {len(group[0].table.gains)} complex gains in each of three banks. Zero in MODE 1."
+    part = block.child(name, summary)
+    return part, _look_up(part, name, group, front.gain_bits, bank, is_off)
 
 
 def _sharing(tables: list[_Table], most: int) -> Iterator[list[_Table]]:

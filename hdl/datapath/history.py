@@ -57,10 +57,19 @@ def tap_line(block: Block, features: dict[str, Timed], taps: Sequence[int], read
 
 def tapped(block: Block, features: dict[str, Timed], taps: Sequence[int], ready: int = 0) -> list[Operand]:
     """As `tap_line`, for the MAC engine alone."""
+    return tapped_groups(block, [features], [taps], ready)
+
+
+def tapped_groups(
+    block: Block, features: Sequence[dict[str, Timed]], taps: Sequence[Sequence[int]], ready: int = 0
+) -> list[Operand]:
+    """Each group's features at its own taps. They share one history, so that a multiplier may serve two groups."""
+    groups = list(zip(features, taps, strict=True))
     if not block.is_folded:
-        return list(tap_line(block, features, taps, ready))
-    history = History(block, features, max(timed.time for timed in features.values()))
-    return [Past(history, feature, tap) for tap in taps for feature in features]
+        return [timed for group in groups for timed in tap_line(block, *group, ready)]
+    all_features = {name: timed for each in features for name, timed in each.items()}
+    history = History(block, all_features, max(timed.time for timed in all_features.values()))
+    return [Past(history, feature, tap) for names, lags in groups for tap in lags for feature in names]
 
 
 def recalled(block: Block, slots: Slots, operands: Sequence[Operand], name: str) -> Value:

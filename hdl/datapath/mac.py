@@ -26,11 +26,13 @@ two lanes of two steps:
     accumulator                                               p0+p2    total
     the row's result                                                            total, held for a period
 
-Operands that lie in memories can wait. Up to CASCADE lanes then take turns: each sums its own steps on top of the
-total of the lane before. That takes a clock for each column, and no adder outside the DSP blocks.
+Operands that lie in memories can wait. Up to CASCADE lanes then take turns, or any number in a core that spares
+LUTs: each sums its own steps on top of the total of the lane before. That takes a clock for each column, and no adder
+outside the DSP blocks.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from math import ceil
 from typing import Protocol
 
@@ -133,10 +135,16 @@ def _chains(
     block: Block, names: list[str], columns: int, operands: Factors, factors: Factors
 ) -> Iterator[tuple[Block, Timed, dict[str, int]]]:
     slots = Slots(block, max(operands.ready(), factors.ready(), 1))
-    for number, chain in enumerate(fold(len(names), columns, block.cycles)):
+    chains = fold(len(names), columns, block.cycles)
+    if block.spares_luts and max(chain.lanes for chain in chains) > CASCADE:
+        # Rows on equal chains read their memories at equal addresses, which are then made only once.
+        (alone,) = fold(1, columns, block.cycles)
+        if alone.lanes * len(names) == sum(chain.lanes for chain in chains):
+            chains = [replace(alone, rows=range(row, row + 1)) for row in range(len(names))]
+    for number, chain in enumerate(chains):
         part = block.child(f"chain{number}", _summary(chain, [names[row] for row in chain.rows], slots.start))
         last_slots = {names[row]: (position + 1) * chain.steps - 1 for position, row in enumerate(chain.rows)}
-        can_take_turns = chain.lanes == 1 or (operands.is_in_memory and chain.lanes <= CASCADE)
+        can_take_turns = chain.lanes == 1 or (operands.is_in_memory and (chain.lanes <= CASCADE or block.spares_luts))
         build = _sum_in_turns if can_take_turns and chain.steps > 1 and not factors.has_bias else _chain_sum
         yield part, build(part, slots, chain, operands, factors), last_slots
 

@@ -14,19 +14,25 @@ With 3 cycles per sample, for samples A and B:
     at(x, 3)                             A  A  A  B     loaded by pulse(2): one register spans a whole period
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory, ReadPort, WritePort
 
 from fdsic.hdl.verilog.comments import commented
+from fdsic.hdl.verilog.growing_wire import GrowingWire
 
 PULSE_COMMENT = "bit N is high N clocks after a sample's launch"
 # From so many cycles per sample, a sum has time to pass through a memory and back, and memories replace registers.
 FOLDED_CYCLES = 3
 # A wait of so many sample periods, which would take so many flip-flops, is cheaper in a memory with two counters.
 PARKED_PERIODS, PARKED_FLIP_FLOPS = 4, 64
+# A core that spares LUTs asks for block RAM from so many bits on. Synthesis would by itself only for far more.
+BLOCK_RAM_BITS = 2048
+# It also copies a counter that ran up to so many sample periods before, which takes only flip-flops.
+COPIED_PERIODS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +63,11 @@ class Block(Elaboratable):
         self.summary = summary
         self.multipliers = 0  # the root counts those of all its blocks
         self.prefers_luts = False  # for small products. Its children take that over
+        self.spares_luts: bool = root.spares_luts if root else False  # at the cost of latency and block RAM
         self._root = root or self
         self._launch = launch
         # Each bit is the one before it, a clock later. Blocks share the line as one port.
-        self._pulses: Signal = root._pulses if root else Signal(name="pulse", attrs=commented(PULSE_COMMENT))
+        self._pulses: GrowingWire = root._pulses if root else GrowingWire("pulse", commented(PULSE_COMMENT))
         self._copies: dict[tuple[int, int], list[Timed]] = root._copies if root else {}
         # By their kind, their time and their range, so that no two blocks build the same one.
         self.counters: dict[tuple[str, int, int], Signal] = root.counters if root else {}
@@ -68,8 +75,8 @@ class Block(Elaboratable):
     def elaborate(self, platform: object) -> Module:
         if self is self._root:
             later = Signal(self.length, name="later_pulses")
-            self.m.d.sync += later.eq(self._pulses[:-1])
-            self.m.d.comb += self._pulses.eq(Cat(self._launch, later))
+            self.m.d.sync += later.eq(self._pulses.signal[:-1])
+            self._pulses.drive(self.m, Cat(self._launch, later))
         return self.m
 
     def child(self, name: str, summary: str) -> "Block":
@@ -86,14 +93,12 @@ class Block(Elaboratable):
 
     def pulse(self, time: int) -> Value:
         """High for one clock, `time` clocks after each launch."""
-        # The line's length is known only when all is built, and Amaranth has no public way to widen a signal.
-        self._pulses._width = max(len(self._pulses), time + 1)
-        return self._pulses[time]
+        return self._pulses.bit(time)
 
     @property
     def length(self) -> int:
         """The clocks from a sample's launch to its last pulse."""
-        return len(self._pulses) - 1
+        return len(self._pulses.signal) - 1
 
     def wire(self, value: Value, name: str) -> Signal:
         """The same value in the same clock, under a name."""
@@ -109,8 +114,20 @@ class Block(Elaboratable):
 
     def memory(self, name: str, shape: Shape | int, depth: int, init: Sequence[int] = ()) -> tuple[WritePort, ReadPort]:
         """It reads within the clock. With a register behind that, synthesis can make it a block RAM."""
-        self.m.submodules[name] = memory = Memory(shape=shape, depth=depth, init=init)
+        is_large = self.spares_luts and Shape.cast(shape).width * depth >= BLOCK_RAM_BITS
+        attrs = {"ram_style": "block"} if is_large else None
+        self.m.submodules[name] = memory = Memory(shape=shape, depth=depth, init=init, attrs=attrs)
         return memory.write_port(), memory.read_port(domain="comb")
+
+    def word(self, port: ReadPort, address: Callable[[int], Value], time: int, name: str) -> Value:
+        """A memory's word in the clock `time`, given its address at any time. A block RAM is read a clock ahead."""
+        self.m.d.comb += port.addr.eq(address(time - self.spares_luts))
+        return self.register(port.data, name) if self.spares_luts else port.data
+
+    def table(self, name: str, bits: int, words: Sequence[int]) -> ReadPort:
+        """A memory that is never written."""
+        self.m.submodules[name] = memory = Memory(shape=bits, depth=len(words), init=words)
+        return memory.read_port(domain="comb")
 
     def delay(self, value: Value, clocks: int, name: str) -> Value:
         for step in range(1, clocks + 1):
@@ -169,6 +186,11 @@ class Block(Elaboratable):
     def sample_number(self, time: int, bits: int) -> tuple[Value, Value]:
         """The sample's number since reset, modulo 2^bits, and whether that has wrapped. Both are of time `time`."""
         keys = ("number", time, bits), ("wrapped", time, bits)
+        reach = range(time - 1, time - 1 - self.spares_luts * COPIED_PERIODS * self.cycles, -1)
+        start = next((start for start in reach if ("number", start, bits) in self.counters), None)
+        if keys[0] not in self.counters and start is not None:
+            for key in keys:
+                self.counters[key] = cast(Signal, self.at(Timed(self.counters[key[0], start, bits], start), time))
         if keys[0] not in self.counters:
             comment = commented("of the sample since reset")
             number = Signal(bits, name=f"number_of_{1 << bits}_t{time}", attrs=comment)

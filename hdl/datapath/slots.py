@@ -1,10 +1,11 @@
 """The clocks of a sample period, in each of which a shared multiplier or memory serves another value."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import cast
 
 from amaranth import Const, Mux, Signal, Value
 
-from fdsic.hdl.datapath.pipeline import Block, Timed
+from fdsic.hdl.datapath.pipeline import COPIED_PERIODS, Block, Timed
 from fdsic.hdl.verilog.comments import commented
 
 ZERO = Timed(Const(0, 1), 0)
@@ -30,6 +31,9 @@ class Slots:
             comment = commented(f"0 in clock {self.start}, then counts modulo {period}")
             count = counters[key] = Signal(range(period), name=f"slot_of_{period}_t{self.start}", attrs=comment)
             earlier = counters.get(("slot", self.start - 1, period))
+            reach = range(self.start - block.spares_luts * COPIED_PERIODS * block.cycles, self.start)
+            if earlier is None and any(("slot", start, period) in counters for start in reach):
+                earlier = cast(Signal, self.later(-1).counter(period))
             restart = block.pulse(self.start - 1) | (count == period - 1)
             block.m.d.sync += count.eq(Mux(restart, 0, count + 1) if earlier is None else earlier)
         return counters[key]
@@ -58,6 +62,20 @@ class Slots:
         running = Signal(name=name, attrs=commented(f"high from clock {self.start} to {self.start + count - 1}"))
         block.m.d.sync += running.eq(block.pulse(self.start - 1) | running & ~block.pulse(self.start + count - 1))
         return running
+
+
+def through_one(
+    block: Block, values: Mapping[str, Timed], pipeline: Callable[[Timed, str], Timed], ready: int = 0
+) -> list[Timed]:
+    """Each value's result, under its name. As many as a period has clocks share one pipeline, which takes a name."""
+    results = []
+    for first in range(0, len(values), block.cycles):
+        names = list(values)[first : first + block.cycles]
+        slots = Slots(block, max(ready, *(values[name].time for name in names)))
+        chosen = block.step(slots.in_turn([values[name] for name in names]), slots.start, f"for_{names[0]}")
+        result = pipeline(chosen, f"{names[0]}_in_turn")
+        results += [block.capture(result.value, result.time + slot, name) for slot, name in enumerate(names)]
+    return results
 
 
 def select(index: Value, choices: Sequence[Value]) -> Value:

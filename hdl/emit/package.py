@@ -112,9 +112,9 @@ def _radio_facts(manifest: Manifest) -> dict[str, object]:
 
 def _training_flags(design: Design, is_delay_known: bool) -> str:
     """The flags with which `fdsic train` gives a model that fits this design's core."""
-    flags = [f"--taps {len(design.linear.taps)}"]
+    flags = design.stages.flags(design.tap_groups[0].taps)
     if is_delay_known:
-        flags.append(f"--delay {design.delay + design.look_ahead}")
+        flags.append(f"--delay {design.delay + design.look_ahead + design.tap_groups[0].delay}")
     return " ".join(flags + conversion_of(design.kind).training_flags(design.nonlinear_part))
 
 

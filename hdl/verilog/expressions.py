@@ -6,12 +6,13 @@ is extended the right way. So wide operands are cut, and if a narrow one is sign
 """
 
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 from amaranth import Const, Shape, Signal, Value
-from amaranth.hdl import _ast as syntax
+
+from fdsic.hdl.verilog.internals import CHOICE, CONCATENATION, SLICE, operands_of, operator_of, start_of
 
 LINE = 88
 ARITHMETIC = {"+", "-", "*", "&", "|", "^"}
@@ -59,8 +60,8 @@ class Expressions:
 
     def assigned(self, value: Value, width: int) -> Text:
         """For the right side of an assignment to `width` bits."""
-        if _operator(value) == ">>" and len(value) == width:
-            operand, amount = value.operands
+        if operator_of(value) == ">>" and len(value) == width:
+            operand, amount = operands_of(value)
             signed = operand.shape().signed
             text = (
                 f"{self._leaf(operand, width, signed).nested} {'>>>' if signed else '>>'} {self.alone(amount).nested}"
@@ -78,9 +79,10 @@ class Expressions:
         parts = [self._term(operand, width, signed) for operand in _widened_operands(value, width)]
         if not parts:
             return self._leaf(value, width, signed)
-        operator = _operator(value)
-        if operator == "?":
-            text = _choice(self.alone(value.test if len(value.test) == 1 else value.test.any()), *parts)
+        operator = operator_of(value)
+        if operator == CHOICE:
+            test = operands_of(value)[0]
+            text = _choice(self.alone(test if len(test) == 1 else test.any()), *parts)
         elif operator == "~" and width == 1:
             return Text(f"!{parts[0].primary}", 1, operator="!")
         elif len(parts) == 1:
@@ -104,24 +106,24 @@ class Expressions:
 
     def _bits(self, value: Value, start: int, stop: int) -> Text:
         """Exactly these bits."""
-        operator = _operator(value)
         if isinstance(value, Const):
             return literal(value.value >> start, stop - start)
         if isinstance(value, Signal):
             return _selected(self._named(value), start, stop)
-        if isinstance(value, syntax.Slice):
-            return self._bits(value.value, value.start + start, value.start + stop)
-        if isinstance(value, syntax.Concat):
-            return self._joined(value.parts, start, stop)
+        operator, operands = operator_of(value), operands_of(value)
+        if operator == SLICE:
+            return self._bits(operands[0], start_of(value) + start, start_of(value) + stop)
+        if operator == CONCATENATION:
+            return self._joined(operands, start, stop)
         if operator in CASTS:
-            return self._bits(value.operands[0], start, stop)
+            return self._bits(operands[0], start, stop)
         if operator in COMPARISONS:
-            shape = (value.operands[0] | value.operands[1]).shape()
-            left, right = (self._leaf(operand, max(shape.width, 1), shape.signed) for operand in value.operands)
+            shape = (operands[0] | operands[1]).shape()
+            left, right = (self._leaf(operand, max(shape.width, 1), shape.signed) for operand in operands)
             return Text(_binary(left, operator, right), 1, operator=operator)
         if operator in REDUCTIONS:
-            return self._reduced(value.operands[0], REDUCTIONS[operator])
-        if operator not in {*ARITHMETIC, "~", "?", ">>"}:
+            return self._reduced(operands[0], REDUCTIONS[operator])
+        if operator not in {*ARITHMETIC, "~", CHOICE, ">>"}:
             raise NotImplementedError(f"no Verilog for {value!r}")
         if start == 0 and operator != ">>" and (inline := self.assigned(value, stop)).width == stop:
             return inline
@@ -132,7 +134,7 @@ class Expressions:
             return Text(f"{operator}{self.alone(value).primary}", 1, operator="reduce")
         return self.alone(value) if len(value) else literal(operator == "&", 1)
 
-    def _joined(self, values: list[Value], start: int, stop: int) -> Text:
+    def _joined(self, values: Sequence[Value], start: int, stop: int) -> Text:
         parts = []
         low = 0
         for value in values:
@@ -150,31 +152,23 @@ class Expressions:
         return Text(joined, stop - start)
 
 
-def _operator(value: Value) -> str:
-    if isinstance(value, syntax.SwitchValue):
-        if [patterns for patterns, _ in value.cases] != [("0" * len(value.test),), None]:
-            raise NotImplementedError(f"no Verilog for {value!r}")
-        return "?"
-    return value.operator if isinstance(value, syntax.Operator) else ""
-
-
 def _uncast(value: Value, width: int) -> Value:
     """Without the casts and slices that leave its low `width` bits alone."""
-    if len(value) >= width and _operator(value) in CASTS:
-        return _uncast(value.operands[0], width)
-    if len(value) >= width and isinstance(value, syntax.Slice) and value.start == 0:
-        return _uncast(value.value, width)
+    operator = operator_of(value)
+    if (operator in CASTS or (operator == SLICE and start_of(value) == 0)) and len(value) >= width:
+        return _uncast(operands_of(value)[0], width)
     return value
 
 
 def _widened_operands(value: Value, width: int) -> list[Value]:
     """The operands that Verilog extends to the width of the whole expression. Empty for a leaf."""
-    operator = _operator(value)
-    if operator == "?":
-        return [choice for _, choice in reversed(value.cases)]
+    operator = operator_of(value)
+    if operator == CHOICE:
+        _, if_false, if_true = operands_of(value)
+        return [if_true, if_false]
     # Inverting a narrow unsigned value must not set the bits that it is extended with.
     if operator in ARITHMETIC or (operator == "~" and (value.shape().signed or len(value) >= width)):
-        return list(value.operands)
+        return list(operands_of(value))
     return []
 
 

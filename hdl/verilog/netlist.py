@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from amaranth import ClockDomain, Fragment, Instance, Signal, Value
-from amaranth.hdl import MemoryInstance
+from amaranth import ClockDomain, Signal, Value
 from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
 
-from fdsic.hdl.verilog.statements import Assignment, Statement, assignments, bare, from_amaranth, signals_in
+from fdsic.hdl.verilog.growing_wire import is_outgrown
+from fdsic.hdl.verilog.internals import Assignment, Elaborated, Foreign, Statement, elaborated, order_of
+from fdsic.hdl.verilog.statements import assignments, bare, signals_in
 
 
 @dataclass(eq=False)
@@ -21,8 +23,8 @@ class Scope:
     children: list["Scope"] = field(default_factory=list)
     continuous: list[Assignment] = field(default_factory=list)
     clocked: dict[ClockDomain, list[Statement]] = field(default_factory=dict)
-    memories: dict[str, MemoryInstance] = field(default_factory=dict)
-    instances: dict[str, Instance] = field(default_factory=dict)
+    memories: dict[str, Memory] = field(default_factory=dict)
+    instances: dict[str, Foreign] = field(default_factory=dict)
     domains: dict[str, ClockDomain] = field(default_factory=dict)
 
     @property
@@ -43,6 +45,7 @@ class Net:
     """A signal, together with those that only repeat it."""
 
     signal: Signal
+    order: int  # of its making
     driver: Scope | None = None  # None for the top's inputs, and for signals that keep their initial value
     is_register: bool = False
     sources: list[Signal] = field(default_factory=list)
@@ -57,17 +60,18 @@ class Netlist:
         self._nets: dict[int, Net] = {}
         self._memory_ports: set[int] = set()
         self.ports: dict[str, Signal] = {port: getattr(component, port) for port in component.signature.members}
-        self.top = self._scope(Fragment.get(component, None), (name,), {})
+        self.top = self._scope(elaborated(component), (name,), {})
         self.inputs = {port for port, member in component.signature.members.items() if member.flow == wiring.In}
         for port, signal in self.ports.items():
             self.net(signal).port = port
-        for scope in self.top.walk():
-            scope.continuous = [each for each in scope.continuous if not self._merge_alias(each)]
+        for merge in (self._merge_outgrown, self._merge_alias):
+            for scope in self.top.walk():
+                scope.continuous = [each for each in scope.continuous if not merge(each)]
         self._live: set[Net] = set()
         self._mark_live()
 
     def net(self, signal: Signal) -> Net:
-        net = self._nets.get(id(signal)) or self._nets.setdefault(id(signal), Net(signal))
+        net = self._nets.get(id(signal)) or self._nets.setdefault(id(signal), Net(signal, order_of(signal)))
         return net if net.signal is signal else self.net(net.signal)
 
     def is_live(self, signal: Signal) -> bool:
@@ -76,7 +80,7 @@ class Netlist:
     def nets_of(self, scope: Scope) -> list[Net]:
         """Those that the module declares or has as ports, in the order in which they were made."""
         nets = (net for net in self._within[scope.path] if (net.driver or net.port) and self._is_present(net, scope))
-        return sorted(nets, key=lambda net: net.signal.duid)
+        return sorted(nets, key=lambda net: net.order)
 
     @cached_property
     def _within(self) -> dict[tuple[str, ...], set[Net]]:
@@ -117,23 +121,22 @@ class Netlist:
         signal = net.signal if net.driver is scope else net.readers.get(scope, net.signal)
         return signal.name.replace("__", "_")
 
-    def _scope(self, fragment: Fragment, path: tuple[str, ...], domains: Mapping[str, ClockDomain]) -> Scope:
-        scope = Scope(path, fragment.origins[0].summary, domains={**domains, **fragment.domains})
-        for domain_name, statements in fragment.statements.items():
-            converted = from_amaranth(statements)
+    def _scope(self, module: Elaborated, path: tuple[str, ...], domains: Mapping[str, ClockDomain]) -> Scope:
+        scope = Scope(path, module.source.summary, domains={**domains, **module.domains})
+        for domain_name, statements in module.statements.items():
             if domain_name == "comb":
-                scope.continuous = [self._continuous(scope, statement) for statement in converted]
+                scope.continuous = [self._continuous(scope, statement) for statement in statements]
                 continue
             domain = scope.domains[domain_name]
-            scope.clocked[domain] = converted
-            for assignment, conditions in assignments(converted):
+            scope.clocked[domain] = statements
+            for assignment, conditions in assignments(statements):
                 targets = list(signals_in(assignment.target))
                 reset = [domain.rst for target in targets if domain.rst is not None and not target.reset_less]
                 self._drive(scope, targets, [assignment.value, *conditions, domain.clk, *reset, *targets], True)
-        for part, name, _ in fragment.subfragments:
-            if isinstance(part, MemoryInstance):
+        for name, part in module.parts:
+            if isinstance(part, Memory):
                 self._add_memory(scope, name, part)
-            elif isinstance(part, Instance):
+            elif isinstance(part, Foreign):
                 scope.instances[name] = part
                 by_direction = {way: [value for value, w in part.ports.values() if w == way] for way in "io"}
                 self._drive(scope, by_direction["o"], [*by_direction["i"], *by_direction["o"]])
@@ -148,18 +151,25 @@ class Netlist:
         self._drive(scope, [statement.target], [statement.value])
         return statement
 
-    def _add_memory(self, scope: Scope, name: str, memory: MemoryInstance) -> None:
-        if len(memory._write_ports) != 1 or [port._domain for port in memory._read_ports] != ["comb"]:
-            raise NotImplementedError(f"{scope.name}: a memory must have one write port and one asynchronous read port")
+    def _add_memory(self, scope: Scope, name: str, memory: Memory) -> None:
+        if len(memory.write_ports) > 1 or [port.domain for port in memory.read_ports] != ["comb"]:
+            raise NotImplementedError(
+                f"{scope.name}: a memory must have one asynchronous read port, and at most one write port"
+            )
         scope.memories[name] = memory
-        (write,), (read,) = memory._write_ports, memory._read_ports
-        roles = {"write": write._en, "write_address": write._addr, "write_data": write._data}
-        roles |= {"read_address": read._addr, "word": read._data}
+        (read,) = memory.read_ports
+        if not isinstance(read.data, Signal):
+            raise NotImplementedError(f"{scope.name}: a memory's words must have a plain shape")
+        roles: dict[str, Value] = {}
+        for write in memory.write_ports:
+            roles |= {"write": write.en, "write_address": write.addr, "write_data": write.data}
+        roles |= {"read_address": read.addr, "word": read.data}
         for role, value in roles.items():
             for signal in signals_in(value):
                 signal.name = f"{name}_{role}"
                 self._memory_ports.add(id(signal))
-        self._drive(scope, list(signals_in(read._data)), [*roles.values(), scope.domains[write._domain].clk])
+        clocks = [scope.domains[write.domain].clk for write in memory.write_ports]
+        self._drive(scope, list(signals_in(read.data)), [*roles.values(), *clocks])
 
     def _drive(self, scope: Scope, targets: list[Signal], sources: list[Value], is_register: bool = False) -> None:
         for net in map(self.net, targets):
@@ -169,10 +179,19 @@ class Netlist:
             net.is_register = is_register
             net.sources += signals_in(*sources)
 
+    def _merge_outgrown(self, assignment: Assignment) -> bool:
+        """If the assignment ties a `GrowingWire`'s earlier signal to its last, make the two one net."""
+        if not is_outgrown(assignment.target):
+            return False
+        whole = self.net(assignment.value)
+        whole.order = min(whole.order, self.net(assignment.target).order)
+        self._nets[id(assignment.target)] = whole
+        return True
+
     def _merge_alias(self, assignment: Assignment) -> bool:
         """If the assignment only gives a net a second name, make the two one net."""
         source = bare(assignment.value)
-        if not isinstance(source, Signal) or len(source) != len(assignment.target):
+        if not isinstance(source, Signal) or len(self.net(source).signal) != len(assignment.target):
             return False
         alias, original = self.net(assignment.target), self.net(source)
         if alias.port and (original.port or not original.driver):

@@ -4,13 +4,14 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 from amaranth import ClockDomain, Signal, Value
-from amaranth.hdl import MemoryInstance
 from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
 
 from fdsic.hdl.verilog.comments import COMMENT
 from fdsic.hdl.verilog.expressions import Expressions, Text, literal
+from fdsic.hdl.verilog.internals import Assignment, Statement
 from fdsic.hdl.verilog.netlist import Net, Netlist, Scope, unique
-from fdsic.hdl.verilog.statements import Assignment, Statement, assignments, only, signals_in
+from fdsic.hdl.verilog.statements import assignments, only, signals_in
 
 COMMENT_WIDTH = 116
 LONGEST_BLANK_FILL = 512
@@ -92,7 +93,7 @@ class _ModuleWriter:
         if net not in self._names:
             # Nothing drives it. Verilog cannot select bits of a number, so it gets a wire too.
             return self._as_wire(net.signal, _initial(net.signal))
-        return Text(self._names[net], len(signal), net.signal.shape().signed)
+        return Text(self._names[net], len(net.signal), net.signal.shape().signed)
 
     def _as_wire(self, value: Value, text: str | None = None) -> Text:
         if id(value) not in self._wires:
@@ -152,15 +153,16 @@ class _ModuleWriter:
                 yield from _indented(body)
             yield "end"
 
-    def _memory(self, name: str, memory: MemoryInstance) -> Lines:
-        (write,), (read,) = memory._write_ports, memory._read_ports
-        if not all(map(self._netlist.is_live, signals_in(read._data))):
+    def _memory(self, name: str, memory: Memory) -> Lines:
+        (read,) = memory.read_ports
+        if not all(map(self._netlist.is_live, signals_in(read.data))):
             return
-        words = list(memory._data.init)
-        width = len(read._data)
-        signed = read._data.shape().signed
+        words = list(memory.init)
+        width = len(read.data)
+        signed = read.data.shape().signed
         nonzero = max((index + 1 for index, word in enumerate(words) if word), default=0)
-        yield f"reg {_type(read._data)}{name} [0:{len(words) - 1}];"
+        yield from (f'(* {key} = "{value}" *)' for key, value in memory.attrs.items())
+        yield f"reg {_type(read.data)}{name} [0:{len(words) - 1}];"
         # Yosys takes minutes over a long loop, and nothing depends on what a long, blank memory starts with.
         is_for_simulators = not nonzero and len(words) > LONGEST_BLANK_FILL
         if is_for_simulators:
@@ -175,11 +177,14 @@ class _ModuleWriter:
         yield "end"
         if is_for_simulators:
             yield "`endif"
-        clock = self._named(self._scope.domains[write._domain].clk).text
-        enable, data, word = (self._expressions.alone(value).text for value in (write._en, write._data, read._data))
-        written, wanted = (self._expressions.alone(port._addr).text if len(port._addr) else 0 for port in (write, read))
-        yield f"always @(posedge {clock}) if ({enable}) {name}[{written}] <= {data};"
-        yield f"assign {word} = {name}[{wanted}];"
+        for write in memory.write_ports:
+            clock = self._named(self._scope.domains[write.domain].clk).text
+            enable, data = (self._expressions.alone(value).text for value in (write.en, write.data))
+            yield f"always @(posedge {clock}) if ({enable}) {name}[{self._address(write.addr)}] <= {data};"
+        yield f"assign {self._expressions.alone(read.data).text} = {name}[{self._address(read.addr)}];"
+
+    def _address(self, address: Value) -> str:
+        return self._expressions.alone(address).text if len(address) else "0"
 
     def _connections(self, child: Scope) -> dict[str, str]:
         return {self._all_names[child][net]: self._names[net] for net in self._ports(child)}
@@ -187,7 +192,7 @@ class _ModuleWriter:
     def _foreign_instance(self, name: str) -> Lines:
         instance = self._scope.instances[name]
         connections = {port: self._expressions.alone(value).text for port, (value, _) in instance.ports.items()}
-        return _instance(instance.type, name, connections)
+        return _instance(instance.module, name, connections)
 
 
 def _attributes(signal: Signal) -> list[str]:

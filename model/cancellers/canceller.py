@@ -1,14 +1,23 @@
 """What all float cancellers share. Their fields are also their stored form, which keeps every bit."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from fdsic.common.dsp import Reals, Samples, filtered
-from fdsic.model.options import MULTIPLICATIONS_PER_COMPLEX_PRODUCT
+from fdsic.common.dsp import Reals, Samples, filtered, lagged
+from fdsic.model.options import MAX_GROUP_DELAY, MAX_GROUPS, MULTIPLICATIONS_PER_COMPLEX_PRODUCT
+from fdsic.model.profiles import Stages
+
+# The first lag and the number of taps of each. A negative lag looks ahead.
+Groups = tuple[tuple[int, int], ...]
+
+
+def lags_of(groups: Groups) -> list[int]:
+    return [lag + tap for lag, taps in groups for tap in range(taps)]
 
 
 def _reals(stored: object) -> Reals:
@@ -53,12 +62,16 @@ class Counts:
 
 @dataclass(frozen=True, eq=False)
 class Canceller(ABC):
-    """estimate[n] = offset + nonlinear(tx)[n] + sum of fir[k] tx[n-k]. `offset` is the DC left after `Dataset.dc`."""
+    """estimate[n] = offset + nonlinear(tx)[n] + sum of fir[k] tx[n-k]. `offset` is the DC left after `Dataset.dc`.
+
+    With `groups`, `fir` holds the taps of each group in turn.
+    """
 
     canceller: ClassVar[str]  # its name in `KINDS`
 
     fir: ComplexArray
     offset: Complex
+    groups: Groups = field(default=(), kw_only=True)
 
     @abstractmethod
     def nonlinear(self, tx: Samples) -> Samples: ...
@@ -70,19 +83,36 @@ class Canceller(ABC):
     def fir_input(self, tx: Samples) -> Samples:
         return tx
 
-    def estimate(self, tx: Samples) -> Samples:
-        return self.offset + filtered(tx, self.fir) + self.nonlinear(tx)
+    @property
+    def fir_lags(self) -> list[int]:
+        return lags_of(self.groups or ((0, len(self.fir)),))
 
-    def estimate_part(self, tx: Samples, part: slice) -> Samples:
-        """`estimate(tx)[part]`, from only the samples that it depends on."""
+    @property
+    def stages(self) -> Stages:
+        return Stages(tuple(taps for _, taps in self.groups[1:]))
+
+    def heard(self, signal: Samples) -> Samples:
+        """Through the FIR."""
+        if not self.groups:
+            return filtered(signal, self.fir)
+        runs = np.split(self.fir, list(accumulate(taps for _, taps in self.groups[:-1])))
+        return np.sum([filtered(lagged(signal, lag), run) for (lag, _), run in zip(self.groups, runs, strict=True)], 0)
+
+    def estimate(self, tx: Samples, times: np.ndarray | None = None) -> Samples:
+        """`times` are the samples' numbers, if they do not just count from 0. Only a carrier offset depends on them."""
+        return self.offset + self.heard(tx) + self.nonlinear(tx)
+
+    def estimate_part(self, tx: Samples, part: slice, times: np.ndarray | None = None) -> Samples:
+        """`estimate(tx, times)[part]`, from only the samples that it depends on."""
         history, future = self.reach
-        start = max(part.start - history, 0)
-        return self.estimate(tx[start : part.stop + future])[part.start - start : part.stop - start]
+        start, stop = max(part.start - history, 0), min(part.stop + future, len(tx))
+        own_times = np.arange(start, stop) if times is None else times[start:stop]
+        return self.estimate(tx[start:stop], own_times)[part.start - start : part.stop - start]
 
     @property
     def reach(self) -> tuple[int, int]:
         """At most how many earlier tx samples an estimate depends on, and how many later ones."""
-        return len(self.fir), 0
+        return max(self.fir_lags) + 1, -min(self.fir_lags)
 
     @property
     def multiplications(self) -> int:
@@ -93,3 +123,8 @@ class Canceller(ABC):
         """Raise ValueError unless the fields fit together. Called on what is read from a file."""
         if self.fir.ndim != 1:
             raise ValueError("the FIR is not a list of taps")
+        firsts, sizes = [lag for lag, _ in self.groups], [taps for _, taps in self.groups]
+        if self.groups and (min(sizes) < 1 or sum(sizes) != len(self.fir) or len(sizes) > MAX_GROUPS or firsts[0]):
+            raise ValueError("the groups do not match the FIR")
+        if self.groups and max(firsts) - min(firsts) > MAX_GROUP_DELAY:
+            raise ValueError(f"two groups lie more than {MAX_GROUP_DELAY} samples apart")

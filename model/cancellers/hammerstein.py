@@ -4,6 +4,12 @@
     u[n] = v[n] + sum over the tables of v[n-c] gain(|v[n-e]|)          the amplifier; (c, e) are a table's lags
     estimate = FIR(u) + offset
 
+For an SDR it has three more stages:
+
+    u[n] gains H(b half(|b|)), where b = H(v)          the amplifier between two samples; H moves by half a sample
+    y[n] = FIR(u)[n] exp(j 2 pi carrier_offset n)      two synthesizers
+    estimate = y + rx_image conj(y) + offset           the receiver's mixer
+
 After the augmented Hammerstein canceller of Anttila et al., "Full-Duplexing with SDR Devices: Algorithms, FPGA
 Implementation and Real-Time Results", and the model-based network of Kristensen et al., arXiv:2001.09877.
 """
@@ -12,9 +18,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdsic.common.dsp import Reals, Samples, filtered, lagged
-from fdsic.model.cancellers.canceller import Canceller, ComplexArray, Counts
+from fdsic.common.dsp import Reals, Samples, lagged
+from fdsic.model.cancellers.canceller import Canceller, Complex, ComplexArray, Counts
 from fdsic.model.options import MAX_TABLES, MULTIPLICATIONS_PER_COMPLEX_PRODUCT
+from fdsic.model.profiles import Stages
 
 Lags = tuple[int, int]  # of a table's carrier and of its envelope; negative ones look ahead
 MAIN: Lags = (0, 0)
@@ -25,6 +32,17 @@ ENVELOPE_MULTIPLICATIONS = 2
 CARRIER_MULTIPLICATIONS = 4
 # Row k holds the shares of f^k that the four cubic B-splines have at the fraction f of an interval.
 CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+# H, in steps of 2^-HALF_FILTER_SHIFT: the least-squares fit of half a sample's delay, up to 0.42 of the sample rate.
+HALF_FILTER, HALF_FILTER_SHIFT = (13, -26, 49, -99, 322, 322, -99, 49, -26, 13), 9
+
+
+def half_later(signal: Samples) -> Samples:
+    """Element n is the signal at n + 1/2."""
+    return np.convolve(signal, np.array(HALF_FILTER) / 2**HALF_FILTER_SHIFT)[len(HALF_FILTER) // 2 :][: len(signal)]
+
+
+def half_earlier(signal: Samples) -> Samples:
+    return half_later(signal[::-1])[::-1]
 
 
 def spline(points: np.ndarray, level: Reals) -> np.ndarray:
@@ -54,11 +72,31 @@ class Hammerstein(Canceller):
     lags: tuple[Lags, ...]
     tables: tuple[ComplexArray, ...]
     peak: float
+    half: ComplexArray | None = None
+    rx_image: Complex | None = None
+    carrier_offset: float | None = None  # in cycles per sample
+    phase_noise: float | None = None  # in radians RMS. It is no part of the estimate, but sets the tracker's speed
+
+    @property
+    def stages(self) -> Stages:
+        present = (stage is not None for stage in (self.half, self.rx_image, self.carrier_offset))
+        return Stages(super().stages.echo_taps, *present)
 
     @property
     def reach(self) -> tuple[int, int]:
         lags = [lag for pair in self.lags for lag in pair]
-        return len(self.fir) + max(self.image_lags) + max(lags), -min(self.image_lags) - min(lags)
+        lags += [] if self.half is None else [1 - len(HALF_FILTER), len(HALF_FILTER) - 1]
+        history, future = super().reach
+        return history + max(self.image_lags) + max(lags), future - min(self.image_lags) - min(lags)
+
+    @property
+    def table_look_ahead(self) -> int:
+        """The half sample's two filters need more than any table."""
+        return -min(lag for lags in self.lags for lag in lags) if self.half is None else len(HALF_FILTER) - 1
+
+    @property
+    def look_ahead(self) -> int:
+        return self.table_look_ahead - min(self.image_lags)
 
     def mixed(self, tx: Samples) -> Samples:
         """v: tx with the mixer's image."""
@@ -74,23 +112,52 @@ class Hammerstein(Canceller):
         """u: what the amplifier puts out."""
         mixed = self.mixed(tx)
         tables = zip(self.lags, self.gains(np.abs(mixed)), strict=True)
-        return mixed + sum(lagged(mixed, carrier) * lagged(gain, envelope) for (carrier, envelope), gain in tables)
+        whole = mixed + sum(lagged(mixed, carrier) * lagged(gain, envelope) for (carrier, envelope), gain in tables)
+        if self.half is None:
+            return whole
+        between = half_later(mixed)
+        return whole + half_earlier(between * spline(self.half, np.abs(between) / self.peak))
+
+    def turn(self, times: np.ndarray) -> Samples | float:
+        return np.exp(2j * np.pi * self.carrier_offset * times) if self.carrier_offset else 1.0
+
+    def received(self, heard: Samples, times: np.ndarray) -> Samples:
+        """From the FIR's output to the estimate."""
+        turned = heard * self.turn(times)
+        return self.offset + turned + (self.rx_image or 0) * turned.conj()
+
+    def before_the_receiver(self, rx: Samples, times: np.ndarray) -> Samples:
+        """What `received` would make this of, but with the DC offset."""
+        if not (self.rx_image or self.carrier_offset):
+            return rx
+        image, centred = self.rx_image or 0, rx - self.offset
+        return self.offset + (centred - image * centred.conj()) / (1 - abs(image) ** 2) / self.turn(times)
+
+    def estimate(self, tx: Samples, times: np.ndarray | None = None) -> Samples:
+        if not self.stages:
+            return super().estimate(tx)
+        return self.received(self.heard(self.amplified(tx)), np.arange(len(tx)) if times is None else times)
 
     def fir_input(self, tx: Samples) -> Samples:
         return self.amplified(tx)
 
     def nonlinear(self, tx: Samples) -> Samples:
-        return filtered(self.amplified(tx) - tx, self.fir)
+        return self.heard(self.amplified(tx) - tx)
 
     def counts(self) -> Counts:
         """The core looks its gains up, so tables on one carrier share their only product."""
         carriers, image = len({carrier for carrier, _ in self.lags}), len(self.image)
+        halves = [] if self.half is None else [self.half]
+        of_receiver = self.stages.rx_image + self.stages.phase_tracker
+        products = carriers + len(halves) + of_receiver
+        of_filters = 4 * len(HALF_FILTER) * len(halves)
         return Counts(
-            parameters=2 * (len(self.fir) + image + sum(map(len, self.tables))),
-            additions=2 * image + 1 + 2 * len(self.tables) + 2 * carriers,
+            parameters=2 * (len(self.fir) + image + sum(map(len, [*self.tables, *halves])) + of_receiver),
+            additions=2 * image + 1 + 2 * len(self.tables) + 2 * products + of_filters,
             multiplications=MULTIPLICATIONS_PER_COMPLEX_PRODUCT * image
-            + ENVELOPE_MULTIPLICATIONS
-            + CARRIER_MULTIPLICATIONS * carriers,
+            + ENVELOPE_MULTIPLICATIONS * (1 + len(halves))
+            + CARRIER_MULTIPLICATIONS * products
+            + of_filters,
         )
 
     def check(self) -> None:
@@ -99,9 +166,12 @@ class Hammerstein(Canceller):
             raise ValueError("the image filter does not match its lags")
         if not len(self.tables) == len(self.lags) <= MAX_TABLES or self.lags[:1] != (MAIN,):
             raise ValueError("the gain tables do not match their lags")
-        if any(points.ndim != 1 or len(points) < SPLINE_ORDER for points in self.tables):
+        splines = self.tables if self.half is None else (*self.tables, self.half)
+        if any(points.ndim != 1 or len(points) < SPLINE_ORDER for points in splines):
             raise ValueError("a gain table is not a list of control points")
         if max(abs(lag) for lags in (self.image_lags, *self.lags) for lag in lags) > MAX_LAG:
             raise ValueError(f"a lag is longer than {MAX_LAG} samples")
         if not 0 < self.peak < np.inf:
             raise ValueError("the peak envelope is not a positive number")
+        if not abs(self.rx_image or 0) < 1 or not abs(self.carrier_offset or 0) <= 1 / 2:
+            raise ValueError("the receiver's image or the carrier offset is out of range")

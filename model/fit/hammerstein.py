@@ -14,13 +14,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
-from fdsic.common.dsp import Reals, Samples, filtered, lagged, power
+from fdsic.common.dsp import Reals, Samples, lagged, power
 from fdsic.common.progress import progress
-from fdsic.model.cancellers.hammerstein import MAIN, MAX_LAG, SPLINE_ORDER, Hammerstein, Lags, spline
+from fdsic.model.cancellers.hammerstein import (
+    HALF_FILTER,
+    MAIN,
+    MAX_LAG,
+    SPLINE_ORDER,
+    Hammerstein,
+    Lags,
+    half_earlier,
+    half_later,
+    spline,
+)
+from fdsic.model.fit.groups import placed_groups, with_history
 from fdsic.model.fit.least_squares import RIDGES, blocks
 from fdsic.model.fit.linear import fit_linear
 from fdsic.model.kinds import Kind
 from fdsic.model.options import TrainOptions
+from fdsic.model.profiles import NO_STAGES, Stages
+from fdsic.model.synthesizers import phase_noise, turn
 
 SIZE_FLAGS = "--taps or --tables"
 
@@ -46,12 +59,15 @@ NUDGE = 1e-6
 
 
 def parameters(kind: Kind, options: TrainOptions) -> int:
-    return 2 * (options.taps + IMAGE_TAPS + MAIN_POINTS + SIDE_POINTS * (options.tables - 1))
+    stages = options.stages
+    points = MAIN_POINTS * (1 + stages.half_sample) + SIDE_POINTS * (options.tables - 1)
+    return 2 * (options.taps + sum(stages.echo_taps) + IMAGE_TAPS + points)
 
 
 def fit(kind: Kind, dataset: Dataset, options: TrainOptions) -> tuple[Hammerstein, None]:
     # The core looks ahead by delaying tx less, so it cannot look further than the delay.
-    room = dataset.alignment.tx_delay
+    # One with a half sample looks so far anyway that rx has to wait for it.
+    room = len(HALF_FILTER) if options.half_sample else dataset.alignment.tx_delay
     image_lags = tuple(range(-min(room, 1), IMAGE_TAPS - min(room, 1)))
     earliest = -min(room + image_lags[0], MAX_LAG)
     candidates = [
@@ -60,22 +76,23 @@ def fit(kind: Kind, dataset: Dataset, options: TrainOptions) -> tuple[Hammerstei
         for envelope in range(earliest, MAX_LAG + 1)
         if abs(carrier - envelope) <= MAX_CARRIER_LAG and (carrier, envelope) != MAIN
     ]
-    return fit_hammerstein(dataset, image_lags, candidates, options.tables - 1), None
+    return fit_hammerstein(dataset, image_lags, candidates, options.tables - 1, options.stages), None
 
 
 def fit_hammerstein(
-    dataset: Dataset, image_lags: tuple[int, ...], candidates: Sequence[Lags], most: int | None = None
+    dataset: Dataset,
+    image_lags: tuple[int, ...],
+    candidates: Sequence[Lags],
+    most: int | None = None,
+    stages: Stages = NO_STAGES,
 ) -> Hammerstein:
     """Beside the main table, the best `most` of the candidates or fewer; with None, all of them."""
     seen = slice(0, dataset.training.stop)
     tx_unit, rx_unit = (power(signal[dataset.training]) ** 0.5 for signal in (dataset.tx, dataset.rx))
-    problem = _Problem(dataset.tx[seen] / tx_unit, dataset.rx[seen] / rx_unit)
-    linear = fit_linear(dataset)
-    fir = linear.fir * tx_unit / rx_unit
-    peak = float(np.abs(problem.tx).max())
-    image = np.zeros(len(image_lags), complex)
-    tables = (np.zeros(MAIN_POINTS, complex),)
-    model = Hammerstein(fir, linear.offset / rx_unit, image_lags, image, (MAIN,), tables, peak)
+    problem = _Problem(dataset.tx[seen] / tx_unit, dataset.rx[seen] / rx_unit, dataset.positions[seen])
+    model = _first_guess(dataset, image_lags, stages, float(np.abs(problem.tx).max()))
+    dataset = with_history(dataset, model.groups)
+    model = replace(model, fir=model.fir * tx_unit / rx_unit, offset=model.offset / rx_unit)
     model = problem.converge(model, dataset.fitting, START_STIFFNESS)
     model = replace(model, peak=float(np.abs(model.mixed(problem.tx)).max()))
 
@@ -84,9 +101,34 @@ def fit_hammerstein(
     model = problem.converge(_with_tables(model, chosen), dataset.training, trial.stiffness(chosen))
 
     # The last word on the FIR goes to the usual ridge, which keeps its taps small.
-    model = replace(model, peak=model.peak * tx_unit)
-    linear = fit_linear(replace(dataset, tx=model.amplified(dataset.tx[seen])))
-    return replace(model, fir=linear.fir, offset=linear.offset)
+    model = replace(model, peak=model.peak * tx_unit, offset=model.offset * rx_unit)
+    linear = fit_linear(around_the_fir(model, dataset), groups=model.groups)
+    model = replace(model, fir=linear.fir, offset=linear.offset)
+    if not stages.phase_tracker:
+        return model
+    estimate = model.estimate_part(dataset.tx[seen], dataset.training, dataset.kept)
+    return replace(model, phase_noise=phase_noise(dataset.rx[dataset.training] - estimate, estimate - model.offset))
+
+
+def around_the_fir(model: Hammerstein, dataset: Dataset) -> Dataset:
+    """With the FIR's input as tx, and what it should give as rx. Its tx ends with the training part."""
+    amplified = model.amplified(dataset.tx[: dataset.training.stop])
+    return replace(dataset, tx=amplified, rx=model.before_the_receiver(dataset.rx, dataset.positions))
+
+
+def _first_guess(dataset: Dataset, image_lags: tuple[int, ...], stages: Stages, peak: float) -> Hammerstein:
+    """The linear canceller, with all else at zero."""
+    offset = dataset.carrier_offset
+    steady = replace(dataset, rx=dataset.rx * turn(-offset, dataset.positions)) if offset else dataset
+    groups = placed_groups(steady, steady.tx, stages.echo_taps)
+    linear, blank = fit_linear(with_history(steady, groups), groups=groups), np.zeros(MAIN_POINTS, complex)
+    return Hammerstein(
+        *(linear.fir, linear.offset, image_lags, np.zeros(len(image_lags), complex), (MAIN,), (blank,), peak),
+        half=blank if stages.half_sample else None,
+        rx_image=0j if stages.rx_image else None,
+        carrier_offset=offset if stages.phase_tracker else None,
+        groups=groups,
+    )
 
 
 def _with_tables(model: Hammerstein, lags: Sequence[Lags]) -> Hammerstein:
@@ -94,34 +136,44 @@ def _with_tables(model: Hammerstein, lags: Sequence[Lags]) -> Hammerstein:
     return replace(model, lags=(*model.lags, *lags), tables=(*model.tables, *empty))
 
 
+def _parts(model: Hammerstein) -> list[Samples]:
+    """The image, the FIR, the offset with the receiver's image, and then each spline."""
+    of_receiver = [model.offset] if model.rx_image is None else [model.offset, model.rx_image]
+    halves = [] if model.half is None else [model.half]
+    return [model.image, model.fir, np.array(of_receiver, complex), *halves, *model.tables]
+
+
 def _vector(model: Hammerstein) -> Reals:
     """The coefficients as real numbers: I and Q of each in turn."""
-    return np.concatenate([model.image, model.fir, [model.offset], *model.tables]).view(np.float64)
+    return np.concatenate(_parts(model)).view(np.float64)
 
 
 def _edges(model: Hammerstein) -> NDArray[np.int64]:
-    """Where the image, the FIR, the offset and each table end among the complex coefficients."""
-    return np.cumsum([len(model.image), len(model.fir), 1, *map(len, model.tables)])
+    """Where each of `_parts` ends among the complex coefficients."""
+    return np.cumsum(list(map(len, _parts(model))))
 
 
 def _from_vector(model: Hammerstein, vector: Reals) -> Hammerstein:
-    image, fir, offset, *tables = np.split(vector.view(np.complex128), _edges(model)[:-1])
-    return replace(model, image=image, fir=fir, offset=complex(offset[0]), tables=tuple(tables))
+    image, fir, of_receiver, *tables = np.split(vector.view(np.complex128), _edges(model)[:-1])
+    half = None if model.half is None else tables.pop(0)
+    offset, rx_image = complex(of_receiver[0]), None if model.rx_image is None else complex(of_receiver[1])
+    return replace(model, image=image, fir=fir, offset=offset, rx_image=rx_image, half=half, tables=tuple(tables))
 
 
 class _Problem:
     """tx and rx of the training part, at unit power."""
 
-    def __init__(self, tx: Samples, rx: Samples) -> None:
+    def __init__(self, tx: Samples, rx: Samples, times: NDArray[np.int64]) -> None:
         self.tx = tx
         self.rx = rx
+        self.times = times
 
     def converge(self, model: Hammerstein, part: slice, stiffness: float) -> Hammerstein:
         penalty = self.penalty(model, stiffness)
 
         def cost(candidate: Hammerstein) -> float:
             vector = _vector(candidate)
-            return power((self.rx - candidate.estimate(self.tx))[part]) + float(vector @ penalty @ vector)
+            return power((self.rx - candidate.estimate(self.tx, self.times))[part]) + float(vector @ penalty @ vector)
 
         least = cost(model)
         with progress("gain tables", unit=" steps") as bar:
@@ -134,10 +186,24 @@ class _Problem:
                     if (reached := cost(candidate)) < least:
                         model, least = candidate, reached
                         break
+                if model.carrier_offset:
+                    model = self._with_finer_offset(model, part)
+                    least = cost(model)
                 bar.update()
                 if least >= before * (1 - CONVERGED):
                     break
         return model
+
+    def _with_finer_offset(self, model: Hammerstein, part: slice) -> Hammerstein:
+        """By least squares on the slope of the residual's phase. The taps keep the phase in the part's middle."""
+        estimate = model.estimate(self.tx, self.times)[part] - model.offset
+        weights = np.abs(estimate) ** 2
+        middle = np.average(self.times[part], weights=weights)
+        times = self.times[part] - middle
+        across = ((self.rx[part] - model.offset - estimate) * estimate.conj()).imag
+        change = float(times @ across / (2 * np.pi * (times**2 @ weights)))
+        fir = model.fir * np.exp(-2j * np.pi * change * middle)
+        return replace(model, carrier_offset=(model.carrier_offset or 0) + change, fir=fir)
 
     def penalty(self, model: Hammerstein, stiffness: float) -> Reals:
         """The matrix of a quadratic cost on `_vector`. It keeps the tables straight where samples are rare."""
@@ -181,13 +247,21 @@ class _Problem:
             for (carrier, envelope), points in zip(model.lags, model.tables, strict=True)
             for shape in splines[len(points)]
         ]
+        if model.half is not None:
+            between = half_later(mixed)
+            shapes = spline(np.eye(len(model.half)), np.abs(between) / model.peak).T
+            of_tables = [half_earlier(between * shape) for shape in shapes] + of_tables
+        # These leave out that the receiver's image mirrors them too, which only slows the fit.
+        times, heard = self.times[part], model.heard(amplified)
+        turned = model.turn(times)
         return np.array(
             [
-                *(filtered(row, model.fir) for row in of_image),
-                *(lagged(amplified, tap) for tap in range(len(model.fir))),
+                *(model.heard(row) * turned for row in of_image),
+                *(lagged(amplified, lag) * turned for lag in model.fir_lags),
                 np.ones_like(tx),
-                *(filtered(row, model.fir) for row in of_tables),
-                self.rx[part] - model.offset - filtered(amplified, model.fir),
+                *([] if model.rx_image is None else [(heard * turned).conj()]),
+                *(model.heard(row) * turned for row in of_tables),
+                self.rx[part] - model.received(heard, times) if model.stages else self.rx[part] - model.offset - heard,
             ]
         )
 
@@ -217,7 +291,7 @@ class _Trial:
         self._vector = _vector(model)
         fitted, validated = (part.stop - part.start for part in (dataset.fitting, dataset.validation))
         self._least_gain = LEAST_GAIN + CHANCE_DEVIATIONS * (2 * SIDE_POINTS / fitted / validated) ** 0.5
-        edges = 2 * _edges(model)[3:]
+        edges = 2 * _edges(model)[-len(model.tables) :]
         self._always = range(edges[0])
         self._columns = {lags: range(*span) for lags, *span in zip(model.lags[1:], edges, edges[1:], strict=False)}
 

@@ -1,1 +1,1 @@
-"""The loop that adapts the FIR in the core: its formats, its rules and its models. docs/loop.md has the equations."""
+"""The loop that adapts the FIR in the core: formats, rules and models. docs/how-it-works/loop.md has the equations."""

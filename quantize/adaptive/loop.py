@@ -6,7 +6,7 @@
 
 The regressors are the FIR's inputs, narrowed, and the error is the residual, scaled and clipped. The preconditioner is
 the inverse of the regressors' covariance, which makes this LMS-Newton. `step_size.py`, `fallback.py` and
-`guard.py` hold the rules, and docs/loop.md the equations and terms.
+`guard.py` hold the rules, and docs/how-it-works/loop.md the equations and terms.
 
 Blocks are counted from reset, and each stage takes one, so the bits depend on neither folding nor stalls:
 
@@ -29,7 +29,8 @@ from fdsic.quantize.adaptive.guard import DivergenceGuard
 from fdsic.quantize.adaptive.preconditioner import unpacked
 from fdsic.quantize.adaptive.step_size import AUTOMATIC, Statistics, StepSize
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Flags, limits
-from fdsic.quantize.design import Design
+from fdsic.quantize.design import RX_IMAGE_SHIFT, Design
+from fdsic.quantize.fir import with_rx_image
 
 # New taps wait while the hardware writes them, so the FIR runs on the oldest of so many sets.
 TAP_SETS = 3
@@ -96,6 +97,7 @@ class AdaptiveFir:
         assert design.adaptation is not None
         self._adaptation = design.adaptation
         self._layer = design.fir_layer
+        self.rx_image = design.rx_image
         self._truncates = design.rounding == "truncate"
         self._stored_taps = np.array([1, 1j]) @ np.array(self._layer.weights)
         tables = design.adaptation.preconditioner, design.adaptation.fallback_preconditioner
@@ -110,25 +112,32 @@ class AdaptiveFir:
 
     def process(
         self, inputs: Samples, rx: Samples, freeze: Flags, bypass: bool = False
-    ) -> tuple[Samples, dict[str, Flags]]:
-        """The residual, and where it saturated. `inputs` has a row for each sample; `rx` has the guard bits."""
+    ) -> tuple[Samples, Samples, dict[str, Flags]]:
+        """The residual, the estimate, and what saturated. `inputs` has a row for each sample; `rx` has guard bits."""
         regressors = self._resized(inputs, self._adaptation.regressor.shift, formats.REGRESSOR_BITS).conj()
         allowed = self._guard.allowed_powers(_powers(self._scaled(rx, GUARD_BITS, truncates=True)))
         is_live = ~(freeze | self.frozen)
-        estimate, wide, residual = (np.zeros_like(rx) for _ in range(3))
+        summed, mirrored, estimate, wide, residual = (np.zeros_like(rx) for _ in range(5))
         start = 0
         while start < len(rx):
             part = slice(start, min(start + self.block - self._position, len(rx)))
             self._begin_run(bypass)
             if not bypass:
                 taps = self._stored_taps if self._is_settling else self._tap_sets[0]
-                estimate[part] = self._scaled(inputs[part] @ taps, self._layer.output.shift, self._truncates)
-            wide[part] = self._scaled(rx[part] - _clipped(estimate[part], ESTIMATE_BITS), GUARD_BITS, self._truncates)
+                summed[part] = self._scaled(inputs[part] @ taps, self._layer.output.shift, self._truncates)
+                estimate[part] = _clipped(summed[part], ESTIMATE_BITS)
+            if self.rx_image:
+                exact = with_rx_image(estimate[part], self.rx_image)
+                mirrored[part] = self._scaled(exact, RX_IMAGE_SHIFT, self._truncates)
+                estimate[part] = _clipped(mirrored[part], ESTIMATE_BITS)
+            wide[part] = self._scaled(rx[part] - estimate[part], GUARD_BITS, self._truncates)
             residual[part] = _clipped(wide[part], PORT_BITS)
             self._gather(regressors[part], residual[part] * is_live[part], allowed[part] * is_live[part])
             start = part.stop
-        saturated = {"fir layer 1": estimate != _clipped(estimate, ESTIMATE_BITS), "residual": wide != residual}
-        return residual, {name: flags[:, None] for name, flags in saturated.items()}
+        estimates = {"fir layer 1": summed, "rx image": mirrored}
+        saturated = {name: each != _clipped(each, ESTIMATE_BITS) for name, each in estimates.items()}
+        saturated["residual"] = wide != residual
+        return residual, estimate, {name: flags[:, None] for name, flags in saturated.items()}
 
     @property
     def _is_settling(self) -> bool:

@@ -1,7 +1,7 @@
 """The constants of the loop's rules. A design stores its own, and so keeps its bits when new designs get others.
 
 A later rule is a new field here, with a migration that gives older designs the value that turns it off.
-Each `_bits` is a power of two, because the rules compare bit lengths. docs/loop.md says what each rule is for.
+Each `_bits` is a power of two, because the rules compare bit lengths. docs/how-it-works/loop.md explains each rule.
 """
 
 from typing import Annotated, Self

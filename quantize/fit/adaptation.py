@@ -7,8 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from fdsic.common.dsp import Samples, as_complex, decibels, power
 from fdsic.common.errors import FdsicError
-from fdsic.quantize.adaptive import formats
-from fdsic.quantize.adaptive.preconditioner import packed, unpacked
+from fdsic.quantize.adaptive import formats, settings
+from fdsic.quantize.adaptive.preconditioner import unpacked
 from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Resize, limits, shift_to_fit
 from fdsic.quantize.bittrue import BitTrueCanceller
@@ -25,12 +25,6 @@ TAP_BITS = 17
 HEADROOM_BITS = 2
 # The regressors are scaled to a power of between a quarter of 2^REGRESSOR_POWER_BITS and all of it.
 REGRESSOR_POWER_BITS = 14
-# Modes that tx excites less than this, relative to its power, adapt more slowly than the others.
-LOADING = 0.0005
-# The fallback preconditioner is loaded so heavily that no tx of the trained power can meet a large gain in it.
-FALLBACK_LOADING = 1
-# The error floor lies so many times above the residual's power in training.
-FLOOR_MARGIN = 4
 # A complex preconditioner is worth its multipliers if it leaves this much less, so many blocks after a new channel.
 COMPLEX_GAIN_DB = 0.25
 RECOVERY_BLOCKS = 256
@@ -50,7 +44,8 @@ def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = N
     taps = len(design.linear.taps)
     codes = Calibration(stimulus).codes
     if taps > adaptable_taps(design):
-        raise FdsicError(f"--adapt takes at most {adaptable_taps(design)} taps, not {taps}. Train with fewer --taps.")
+        fewer = "--taps or --echo-groups" if design.groups else "--taps"
+        raise FdsicError(f"--adapt takes at most {adaptable_taps(design)} taps, not {taps}. Train with fewer {fewer}.")
     shaped = deployed or _formats(design, codes)
     canceller = BitTrueCanceller(design.static.model_copy(update={"adaptation": shaped}))
     inputs = canceller.adaptive_inputs(codes)[0][design.history :]
@@ -62,19 +57,22 @@ def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = N
     noise_share = floor / (power(stimulus.dataset.rx[validation]) * design.rx_scale**2)
     # One thread fixes the order of float sums, and with it the rounding.
     with threadpool_limits(1):
-        covariance = _covariance(inputs / 2.0**regressor.shift, taps)
+        regressors = inputs / 2.0**regressor.shift
+        covariance = settings.with_dc_apart(regressors.conj().T @ regressors / len(regressors), taps)
         gain_db = _complex_gain_db(covariance[:taps, :taps], noise_share, shaped.rules)
         takes_complex = gain_db > COMPLEX_GAIN_DB and kind != "real"
         covariance = covariance if takes_complex else covariance.real.astype(complex)
-        loaded = covariance + FALLBACK_LOADING * np.diag(covariance.diagonal())
-        inverses = {"preconditioner": _inverse(covariance), "fallback_preconditioner": _inverse(loaded)}
+        inverses = {
+            "preconditioner": settings.preconditioner(covariance),
+            "fallback_preconditioner": settings.fallback_preconditioner(covariance),
+        }
     if gain_db > COMPLEX_GAIN_DB and kind == "real":
         log.warning(
             "tx is off centre in its band, and this core's preconditioner is real. After a change of channel it will "
             "stay about %.1f dB higher than a core built with --preconditioner complex.",
             gain_db,
         )
-    floor_bits = int(FLOOR_MARGIN * floor * 2 ** formats.block_bits(len(covariance))).bit_length()
+    floor_bits = settings.error_floor_bits(floor, len(covariance))
     fitted = {"regressor": regressor, "error_floor_bits": floor_bits, "is_complex": takes_complex or kind == "complex"}
     return design.static.model_copy(update={"adaptation": shaped.model_copy(update=fitted | inverses)})
 
@@ -98,24 +96,25 @@ def _formats(design: Design, codes: Codes) -> Adaptation:
         tap_shift=tap_bits - HEADROOM_BITS - used_bits,
         branch_input=branch_input,
         regressor=Resize(shift=0, bits=formats.REGRESSOR_BITS),
-        rules=LoopRules(),
+        rules=_rules(design, adapted),
         error_floor_bits=0,
         preconditioner=blank,
         fallback_preconditioner=blank,
     )
 
 
+def _rules(design: Design, adapted: int) -> LoopRules:
+    """By chance, a correlation over many taps is larger. A design of the basic profile keeps the rules of its SHAPE."""
+    rules = LoopRules()
+    if not design.stages or formats.block_bits(adapted) < formats.MAX_BLOCK_BITS:
+        return rules
+    raised = {name: getattr(rules, name) + 1 for name in ("strong_correlation_bits", "weak_correlation_bits")}
+    return rules.model_copy(update=raised)
+
+
 def _regressor(tap: Samples) -> Resize:
     shift = shift_to_fit(np.sqrt(power(tap)), 2 ** (REGRESSOR_POWER_BITS / 2))
     return Resize(shift=max(shift, -formats.DC_REGRESSOR_BITS), bits=formats.REGRESSOR_BITS)
-
-
-def _covariance(regressors: Samples, taps: int) -> Samples:
-    covariance = regressors.conj().T @ regressors / len(regressors)
-    # DC stands apart, so that in silence it alone moves.
-    covariance[taps], covariance[:, taps] = 0, 0
-    covariance[taps, taps] = 4**formats.DC_REGRESSOR_BITS
-    return covariance
 
 
 def _complex_gain_db(covariance: Samples, noise_share: float, rules: LoopRules) -> float:
@@ -126,21 +125,10 @@ def _complex_gain_db(covariance: Samples, noise_share: float, rules: LoopRules) 
     """
 
     def left(assumed: Samples) -> float:
-        step = unpacked(_inverse(assumed)) / 2.0 ** (formats.PRECONDITIONER_SCALE_BITS + rules.fastest_step)
+        step = unpacked(settings.preconditioner(assumed)) / 2.0 ** (
+            formats.PRECONDITIONER_SCALE_BITS + rules.fastest_step
+        )
         error = np.linalg.matrix_power(np.eye(len(covariance)) - step @ covariance, RECOVERY_BLOCKS)
         return float(np.trace(error.conj().T @ covariance @ error).real / np.trace(covariance).real) + noise_share
 
     return decibels(left(covariance.real.astype(complex)) / left(covariance))
-
-
-def _inverse(covariance: Samples) -> tuple[tuple[int, ...], ...]:
-    scale = 2.0**formats.PRECONDITIONER_SCALE_BITS
-    identity = np.eye(len(covariance))
-    # The second bound keeps every entry within its word.
-    loading = max(LOADING * covariance[0, 0].real, scale / (limits(formats.PRECONDITIONER_BITS)[1] - len(covariance)))
-    inverse = scale * np.linalg.inv(covariance + loading * identity).astype(complex)
-    # Exactly Hermitian, so that a real one rounds to a symmetric table.
-    table = np.rint(packed(inverse + inverse.conj().T) / 2)
-    # Rounding must not turn a mode's step around.
-    table += identity * max(np.ceil(1 - np.linalg.eigvalsh(unpacked(table))[0]), 0)
-    return tuple(map(tuple, table.astype(int).tolist()))

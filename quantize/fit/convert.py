@@ -8,16 +8,17 @@ import numpy as np
 from pydantic import ValidationError
 
 from fdsic.capture.dataset import Dataset
-from fdsic.common.dsp import as_complex, power
+from fdsic.common.dsp import as_complex, lagged, power
 from fdsic.common.errors import FdsicError
 from fdsic.common.records import first_fault
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.kinds import kind_of
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, Codes, Resize
-from fdsic.quantize.branches import BranchModel, FrontEndModel
-from fdsic.quantize.design import Branch, Design, FrontEnd, Tracking
+from fdsic.quantize.branches import BranchModel, FrontEndModel, LayerModel
+from fdsic.quantize.design import Branch, Design, FrontEnd, Group, Tracking
 from fdsic.quantize.fit.calibration import Calibration, used_bits
 from fdsic.quantize.fit.layer import LayerFit, to_integers
+from fdsic.quantize.fit.receiver import receiver_words, up_to_the_receiver
 from fdsic.quantize.options import Rounding
 from fdsic.quantize.stimulus import Stimulus
 from fdsic.quantize.tracking import tracking_for
@@ -66,7 +67,8 @@ class Converter:
         self.model = model
         self.stimulus = stimulus
         self._data = Calibration(stimulus)
-        self._estimate = self._data.targets(model.estimate(self._data.tx) + stimulus.dataset.dc)
+        self._channel = up_to_the_receiver(model, stimulus.dataset)
+        self._estimate = self._data.targets(self._channel.estimate(self._data.tx) + stimulus.dataset.dc)
         # A search of the widths tries several FIRs beside each non-linear part.
         self._nonlinear = lru_cache(KEPT_PARTS)(partial(_fit_nonlinear, model, self._data, self._estimate))
 
@@ -94,8 +96,9 @@ class Converter:
         own_widths = tuple(item for item in widths.items() if item[0] not in FIR_SIGNALS)
         part, left = self._nonlinear(own_widths, rounding, fine_tune, deployed.nonlinear_part if deployed else None)
         nonlinear, front_end = part if isinstance(part, Branch) else None, part if isinstance(part, FrontEnd) else None
-        linear, fed = self._linear(left, front_end, widths, rounding, deployed.linear if deployed else None)
-        dc = to_integers((left - _output(linear, fed, self._data, rounding)).mean(axis=0), ESTIMATE_BITS)
+        linear, output = self._linear(left, front_end, widths, rounding, deployed.linear if deployed else None)
+        dc = to_integers((left - output).mean(axis=0), ESTIMATE_BITS)
+        earliest = min(self.model.fir_lags)
         capture = self.stimulus.dataset.capture
         return Design(
             kind=self.model.canceller,
@@ -103,13 +106,15 @@ class Converter:
             trained_on_codes=(capture.tx_is_codes, capture.rx_is_codes),
             tx_scale=self.stimulus.tx_scale,
             rx_scale=self.stimulus.rx_scale,
-            delay=self.stimulus.dataset.delay - (front_end.look_ahead if front_end else 0),
+            delay=self.stimulus.dataset.delay + earliest - (front_end.look_ahead if front_end else 0),
             dc=tuple(dc.tolist()),
             rounding=rounding,
             fine_tuned=fine_tune,
             front_end=front_end,
             linear=linear,
             nonlinear=nonlinear,
+            groups=tuple(Group(taps=taps, delay=lag - earliest) for lag, taps in self.model.groups),
+            **receiver_words(self.model),
         )
 
     def _linear(
@@ -120,7 +125,7 @@ class Converter:
         rounding: Rounding,
         deployed: Branch | None,
     ) -> tuple[Branch, Codes]:
-        """The FIR, and what it is fed."""
+        """The FIR, and its output."""
         data = self._data
         fed = data.codes
         scale = data.tx_scale
@@ -132,12 +137,14 @@ class Converter:
             # u must hold tx as it is, for the linear mode, and an amplifier may expand it.
             span = max(used_bits(fed), data.used_bits + front_end.gain_bits - 1)
             resize = resize if deployed else Resize(shift=max(span - resize.bits, 0), bits=resize.bits)
-        taps = tuple(range(len(self.model.fir)))
-        inputs = data.rows(resize.apply(fed, rounding)[0], taps)
-        per_code = self.model.fir * data.estimate_scale * 2.0**resize.shift / scale
+        model, earliest = self._channel, min(self.model.fir_lags)
+        signal = lagged(resize.apply(fed, rounding)[0], earliest)
+        inputs = data.rows(signal, [lag - earliest for lag in model.fir_lags])
+        per_code = model.fir * data.estimate_scale * 2.0**resize.shift / scale
         fit = LayerFit(inputs, resize.bits, targets, per_code.astype(complex)[None])
         layer = fit.output_layer(widths["fir"], False, rounding, deployed.layers[0] if deployed else None)
-        return Branch(input=resize, taps=taps, layers=(layer,)), fed
+        taps = [tap for _, count in model.groups for tap in range(count)] or model.fir_lags
+        return Branch(input=resize, taps=tuple(taps), layers=(layer,)), LayerModel(layer)(inputs, rounding)[0]
 
 
 def _fit_nonlinear(

@@ -8,6 +8,7 @@ from fdsic.common.errors import CheckFailed
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.adaptation import adaptive
 from fdsic.quantize.fit.convert import Converter, signal_names
+from fdsic.quantize.fit.receiver import with_phase_tracker
 from fdsic.quantize.fit.word_lengths import fixed_limits, pinned_widths, search_widths, validation_loss_db
 from fdsic.quantize.options import DEFAULT_MAX_LOSS_DB, QuantizeOptions
 
@@ -40,6 +41,6 @@ def make_design(converter: Converter, options: QuantizeOptions) -> Design:
             "better. Allow more loss, or widen the words with --width or --bits."
         )
     if options.adapt:
-        return adaptive(design, converter.stimulus, kind=options.preconditioner)
+        design = adaptive(design, converter.stimulus, kind=options.preconditioner)
     tracking = converter.tracking(options.gain_step, options.dc_step) if options.track else None
-    return design.model_copy(update={"tracking": tracking})
+    return with_phase_tracker(design.model_copy(update={"tracking": tracking}), converter.model)

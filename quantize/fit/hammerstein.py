@@ -5,6 +5,7 @@ multipliers: tables on one carrier are added up, and then share one complex prod
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,11 +13,11 @@ from threadpoolctl import threadpool_limits
 from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import Samples, as_pairs, filtered
 from fdsic.common.errors import FdsicError
-from fdsic.model.cancellers.hammerstein import Hammerstein
+from fdsic.model.cancellers.hammerstein import HALF_FILTER, Hammerstein, spline
 from fdsic.model.drift import without_drift
 from fdsic.model.fit.hammerstein import fit_hammerstein
 from fdsic.quantize.arithmetic import PORT_BITS, Resize, shift_to_fit
-from fdsic.quantize.design import MAX_ADDRESS_BITS, MAX_GAIN_BITS, Branch, FrontEnd, GainTable
+from fdsic.quantize.design import MAX_ADDRESS_BITS, MAX_GAIN_BITS, Branch, FrontEnd, GainTable, HalfSample
 from fdsic.quantize.fit.calibration import TX_MARGIN, Calibration
 from fdsic.quantize.fit.layer import LayerFit, to_integers
 from fdsic.quantize.options import MIN_BITS, Rounding
@@ -41,24 +42,32 @@ def nonlinear_part(
     address = Resize(shift=span_bits - max(table_bits), bits=max(table_bits), relu=True)
     if deployed:
         address = deployed.address
-    ahead = -min(lag for lags in model.lags for lag in lags)
-    tables = []
-    for index, ((carrier, envelope), bits) in enumerate(zip(model.lags, table_bits, strict=True)):
+    ahead = model.table_look_ahead
+
+    def words(points: Samples, bits: int) -> tuple[tuple[int, int], ...]:
         # Each entry holds the gain in the middle of its range of |v|^2.
         powers = (np.arange(2**bits) + 0.5) * 2.0 ** (address.shift + address.bits - bits)
-        gains = as_pairs(model.gains(np.sqrt(powers) / data.tx_scale)[index]) * 2 ** (gain_bits - 1)
-        words = tuple((i, q) for i, q in to_integers(gains, gain_bits).tolist())
-        tables.append(GainTable(carrier=carrier + ahead, envelope=envelope + ahead, gains=words))
-    image = _image(model, data, widths, rounding, deployed.image if deployed else None)
-    centre = -min(model.image_lags)
-    return FrontEnd(image=image, centre=centre, address=address, gain_bits=gain_bits, tables=tuple(tables))
+        gains = as_pairs(spline(points, np.sqrt(powers) / data.tx_scale / model.peak)) * 2 ** (gain_bits - 1)
+        return tuple((i, q) for i, q in to_integers(gains, gain_bits).tolist())
+
+    return FrontEnd(
+        image=_image(model, data, widths, rounding, deployed.image if deployed else None),
+        centre=-min(model.image_lags),
+        address=address,
+        gain_bits=gain_bits,
+        tables=tuple(
+            GainTable(carrier=carrier + ahead, envelope=envelope + ahead, gains=words(points, bits))
+            for (carrier, envelope), points, bits in zip(model.lags, model.tables, table_bits, strict=True)
+        ),
+        half=None if model.half is None else HalfSample(filter=HALF_FILTER, gains=words(model.half, table_bits[0])),
+    )
 
 
 def padded(models: Sequence[Hammerstein], deployed: FrontEnd, dataset: Dataset) -> Hammerstein:
     """Each training chooses its own lags, and the core's are fixed. Where they differ, the model is fitted anew."""
     (model,) = models
     ahead = deployed.tables[0].carrier
-    if dataset.alignment.tx_delay < deployed.look_ahead:
+    if dataset.alignment.tx_delay < deployed.look_ahead and not deployed.half:
         raise FdsicError(
             f"the core looks {deployed.look_ahead} samples ahead, and the model's delay is only {dataset.delay}. "
             f"Train with --delay {deployed.look_ahead} or more, or build a new core from this model."
@@ -68,7 +77,9 @@ def padded(models: Sequence[Hammerstein], deployed: FrontEnd, dataset: Dataset) 
     if (image_lags, lags) == (model.image_lags, model.lags):
         return model
     with threadpool_limits(1):
-        return fit_hammerstein(without_drift(dataset), image_lags, lags[1:])
+        offset = model.carrier_offset
+        steady = replace(dataset, carrier_offset=offset) if offset else without_drift(dataset)
+        return fit_hammerstein(steady, image_lags, lags[1:], stages=model.stages)
 
 
 def training_flags(deployed: FrontEnd) -> list[str]:

@@ -14,6 +14,7 @@ from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.adaptation import adaptive
 from fdsic.quantize.fit.convert import Converter, conversion_of
+from fdsic.quantize.fit.receiver import with_phase_tracker
 from fdsic.quantize.fit.word_lengths import validation_loss_db
 from fdsic.quantize.stimulus import make_stimulus
 
@@ -34,13 +35,17 @@ def refit(trained: Trained, dataset: Dataset, deployed: Design, max_loss: float)
             "Build a new core from this model, or accept the loss with --max-loss."
         )
     if deployed.adaptation:
-        return adaptive(design, converter.stimulus, deployed.adaptation), converter
-    return design.model_copy(update={"tracking": deployed.tracking}), converter
+        design = adaptive(design, converter.stimulus, deployed.adaptation)
+    return with_phase_tracker(design.model_copy(update={"tracking": deployed.tracking}), model, deployed), converter
 
 
 def _shaped_like(trained: Trained, dataset: Dataset, deployed: Design) -> Canceller:
     models = [trained[kind] for kind in KINDS if kind.canceller == deployed.kind]
     taps = len(deployed.linear.taps)
+    first_taps = deployed.tap_groups[0].taps
+    if models[0].stages != deployed.stages or (deployed.groups and dataset.taps != first_taps):
+        flags = " ".join(deployed.stages.flags(first_taps))
+        raise FdsicError(f"the model has another shape than the core. Train with {flags}.")
     if len(models[0].fir) > taps:
         raise FdsicError(f"the model has {len(models[0].fir)} taps and the core {taps}. Train with --taps {taps}.")
     model = conversion_of(deployed.kind).padded(models, deployed.nonlinear_part, dataset)

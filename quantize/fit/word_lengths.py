@@ -44,7 +44,7 @@ def validation_loss_db(converter: Converter, design: Design) -> float:
     """
     dataset = converter.stimulus.dataset
     part = dataset.validation
-    exact = dataset.rx[part] - converter.model.estimate_part(dataset.tx, part)
+    exact = dataset.rx[part] - converter.model.estimate_part(dataset.tx, part, dataset.kept)
     fixed = converter.stimulus.residual(design, part)
     return ratio_db(max(power(fixed), power(exact) + power(fixed - exact)), power(exact))
 

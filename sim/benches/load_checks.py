@@ -14,7 +14,7 @@ from fdsic.sim.altered import altered
 from fdsic.sim.benches.bench import Bench
 from fdsic.sim.benches.bus_checks import follow
 
-UNMAPPED = 0x34
+UNMAPPED = 0xFC
 
 
 @cocotb.test()

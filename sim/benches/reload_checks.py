@@ -28,10 +28,6 @@ def output_through(designs: Sequence[Design], starts: Sequence[int], tx: Codes, 
     return np.concatenate(pieces)
 
 
-def output_from(old: Design, new: Design, start: int, tx: Codes, rx: Codes) -> Codes:
-    return output_through([old, new], [0, start], tx, rx)[start:]
-
-
 def require_switches(output: Codes, designs: Sequence[Design], tx: Codes, rx: Codes) -> list[int]:
     """Check that each design takes over whole at one sample. Returns where each starts."""
 
@@ -42,7 +38,7 @@ def require_switches(output: Codes, designs: Sequence[Design], tx: Codes, rx: Co
     for _ in designs[1:]:
         end = first_difference(starts)
         assert end < len(output), f"commit {len(starts)} never took effect"
-        candidates = range(end, max(end - CHANCE_SAMPLES, starts[-1]) - 1, -1)
+        candidates = range(end, max(end - CHANCE_SAMPLES - designs[0].output_delay, starts[-1]) - 1, -1)
         starts.append(max(candidates, key=lambda start: first_difference([*starts, start])))
     require_equal(output, output_through(designs, starts, tx, rx))
     return starts
@@ -94,25 +90,21 @@ async def commit_rules(dut: Any) -> None:
 
     await bench.write(*last_word)
     await bench.write(*commit)
-    history = [(tx, rx), (tx, rx)]
-    require_equal(
-        await bench.stream(tx, rx), output_from(bench.design, other, len(tx), *np.concatenate(history, axis=1))
-    )
-
-    taps = bench.design.history + 1
+    outputs = [await bench.stream(tx, rx)]
+    # The model takes no new delay, so it gets tx as the delay line gives it.
+    delays = [bench.design.tx_delay] * 2
     for delay in (0, min(2**bench.map.delay_bits - 1, 2 * len(tx) + 70)):
         await bench.write("DELAY", delay)
-        # The taps still hold samples of the old delay: let them pass, then restart the loops.
-        await bench.write(*commit)
-        history.append((np.resize(tx, (taps, 2)), np.resize(rx, (taps, 2))))
-        await bench.stream(*history[-1])
         await bench.write(*commit)
         await bench.expect("COMMIT", 1)
-        history.append((tx, rx))
-        all_tx, all_rx = np.concatenate(history, axis=1)
-        delayed = other.model_copy(update={"delay": delay})
-        expected = output_from(delayed, delayed, len(all_tx) - len(tx), all_tx, all_rx)
-        require_equal(await bench.stream(tx, rx), expected)
+        outputs.append(await bench.stream(tx, rx))
+        delays.append(delay)
+    all_tx, all_rx = (np.tile(codes, (len(delays), 1)) for codes in (tx, rx))
+    places = np.arange(len(all_tx)) - np.repeat(delays, len(tx))
+    designs = [each.model_copy(update={"delay": 0}) for each in (bench.design, other, other, other)]
+    starts = range(0, len(all_tx), len(tx))
+    expected = output_through(designs, starts, all_tx[places.clip(0)] * (places >= 0)[:, None], all_rx)
+    require_equal(np.concatenate(outputs), expected[len(tx) :])
 
     await bench.reset()
     await bench.check_stream(tx, rx)

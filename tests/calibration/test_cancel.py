@@ -42,12 +42,39 @@ def test_json_is_all_that_is_printed(cancel):
     ("spoil", "message"),
     [
         (lambda tx, rx: (tx[:40_000], rx[:40_000]), "first load comes after 40,960 samples"),
+        (lambda tx, rx: (tx[:40_960], rx[:40_960]), "first load comes after 40,960 samples"),
         (lambda tx, rx: (np.random.default_rng(0).permutation(tx), rx), "the output is rx. rx is unrelated to tx"),
         (lambda tx, rx: (tx, rx.clip(-8000, 8000)), "the output is rx. rx is clipping"),
     ],
 )
 def test_nothing_loaded_is_no_quiet_success(cancel, spoil, message):
-    assert message in cancel(*spoil(*AIR.codes()))[2]
+    _, printed, errors = cancel(*spoil(*AIR.codes()))
+    assert message in errors and "over the whole recording: -0.0" in printed.replace(": 0.0", ": -0.0")
+
+
+def test_a_tx_file_that_goes_silent_under_the_interference_is_warned_of(cancel):
+    tx, rx = on_air(ofdm(0, 200_000), [(0, Setting())]).codes()
+    tx[60_000:] = 0
+    assert "There is no tx, but rx is loud" in cancel(tx, rx)[2]
+
+
+def test_a_failure_between_the_recordings_is_warned_of_without_a_cause(cancel):
+    tx, rx = AIR.codes()
+    tx[80_000:110_000] = 0
+    assert "above what the fits leave. No cause was found" in cancel(tx, rx)[2]
+
+
+def test_a_path_soon_after_tx_is_no_warning_and_the_figure_is_the_outputs(cancel):
+    _, printed, errors = cancel(*on_air(ofdm(0, 100_000), [(0, Setting(delay=6))]).codes(), "--json")
+    assert "warning" not in errors and json.loads(printed)["cancellation_db"] > 49.3
+
+
+@pytest.mark.parametrize("port", range(2))
+def test_one_huge_float_costs_only_its_own_samples(first_radio, tmp_path, port):
+    ports = [AIR.tx / 32768, AIR.rx / 32768]
+    ports[port][20_000] = 1e9
+    figures = first_radio.cancel(Source.from_arrays(*ports), tmp_path / "out.cf32", calibrate=True)
+    assert figures["cancellation_db"] > 49 and figures["clipped_samples"] == 1
 
 
 def test_another_canceller_is_refused(cancel, small_run, tmp_path):

@@ -1,76 +1,20 @@
 """`fdsic_ctl calibrate` and `auto`, with the C model as the radio. `radio/test_life.py` has them on the Verilog."""
 
-import json
-import os
 import shutil
 import subprocess
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from filelock import FileLock
 
 from benchmarks.calibration.scenes import SCENES
 from fdsic.capture.physical import Setting, on_air
 from fdsic.capture.simulated import ofdm
-from fdsic.software.emit import write_model
-from tests.released.archives import HERE, unpacked
-from tests.software.builds import SANITIZERS, STRICT
+from tests.calibration.conftest import ARM, RADIO
+from tests.software.builds import STRICT
 
 pytestmark = pytest.mark.slow
-RADIO = HERE.parent / "calibration/modelled_radio.c"
-REGISTERS = [
-    "MODE",
-    "METER",
-    "ERRORS",
-    "LOAD_STATUS",
-    "OVERRUNS",
-    "RECORD",
-    "RECORD_PAIRS",
-    "RECORD_INDEX",
-    "RECORD_TX",
-    "RECORD_RX",
-]
-ARM = "arm-linux-gnueabihf-gcc"
-BUILDS = {"checked": ("cc", "-O1", *SANITIZERS), "arm": (ARM, "-O2", "-static")}
 STEADY = on_air(ofdm(0, 400_000), [(0, Setting())])
-
-
-@pytest.fixture
-def control(first_radio, manifest, shared_folder, tmp_path):
-    """Run the program on these codes. The radio's core is today's, or that of the second release."""
-
-    def compiled(name, compiler, *arguments):
-        with FileLock(shared_folder / f"{name}.lock"):
-            if not (shared_folder / name).exists():
-                subprocess.run([*compiler, "-o", shared_folder / name, *arguments], check=True)
-        return shared_folder / name
-
-    def run(codes, *arguments, build="checked", is_released=False, depth=8192, stop_at_write=0):
-        compiler, folder = BUILDS[build], tmp_path / "model"
-        folder.mkdir(exist_ok=True)
-        write_model(folder, manifest.register_map)
-        if is_released:
-            folder = unpacked(HERE / "9b73c0b/radio.tar.xz", tmp_path / "released").run.path / "software"
-        source = first_radio.path / "rtl/fdsic_ctl.c"
-        program = compiled(f"ctl-{build}.o", compiler, *STRICT, "-DFDSIC_OWN_BUS", "-c", source)
-        model = compiled(f"model-{build}-{is_released}.o", compiler, "-c", folder / "fdsic_model.c")
-        macros = [f"-DDEPTH={depth}", *(f"-D{name}={manifest.radio_map.registers[name].address}" for name in REGISTERS)]
-        name = f"radio-{build}-{is_released}-{depth}"
-        linked = compiled(name, compiler, *STRICT, f"-I{folder}", *macros, RADIO, program, model)
-        np.concatenate(codes).tofile(tmp_path / "air")
-        command = [*(["qemu-arm"] if build == "arm" else []), linked, "--uio", tmp_path / "air", *arguments]
-        environment = os.environ | {"STOP_AT_WRITE": str(stop_at_write)}
-        done = subprocess.run(command, capture_output=True, text=True, check=False, env=environment)
-        lines = done.stdout.splitlines()
-        return SimpleNamespace(
-            status=done.returncode,
-            lines=[json.loads(line) for line in lines] if "--json" in arguments else lines,
-            errors=done.stderr,
-            output=np.fromfile(tmp_path / "air.out", np.int16).reshape(-1, 2),
-        )
-
-    return run
 
 
 def test_auto_gives_the_bits_that_cancel_gives_and_logs_each_load(control, calibrated):
@@ -128,17 +72,82 @@ def test_a_saved_fit_gives_a_start_under_a_wanted_signal(control, tmp_path):
     assert warm_db < cold_db - 1
 
 
-def test_a_damaged_fit_is_a_warning_and_a_strangers_file_stays(control, tmp_path):
+@pytest.fixture
+def saved(control, tmp_path):
+    """A fit's file and its bytes, and a short run of `auto` on it. A cold start saves the same bytes again."""
     fit, codes = tmp_path / "radio.fit", [port[:50_000] for port in STEADY.codes()]
-    control(codes, "auto", "--fit", fit)
+
+    def run():
+        done = control(codes, "auto", "--json", "--fit", fit)
+        assert done.status == 0 and STEADY.excess_db(done.output, slice(45_000, 50_000)) < 3
+        return done
+
+    assert "warning" not in run().errors
+    return SimpleNamespace(path=fit, draft=tmp_path / "radio.fit.partial", whole=fit.read_bytes(), run=run)
+
+
+def flipped(content, place):
+    return content[:place] + bytes([content[place] ^ 1]) + content[place + 1 :]
+
+
+def damaged_fits(whole):
+    line = whole.index(b"\n") + 1
+    cut = [whole[:length] for length in (0, 1, line - 1, line, -1)]
+    changed = [flipped(whole, place) for place in (0, line - 1, 100)]
+    return [*cut, *changed, whole + b"\0", bytes(line) + whole[line:], bytes(len(whole))]
+
+
+def test_a_damaged_fit_is_a_warning_and_is_replaced(saved):
+    for damaged in damaged_fits(saved.whole):
+        saved.path.write_bytes(damaged)
+        errors = saved.run().errors
+        assert "is damaged" in errors and "not be saved" not in errors and saved.path.read_bytes() == saved.whole
+
+
+def test_a_damaged_draft_is_replaced(saved):
+    for damaged in damaged_fits(saved.whole):
+        saved.path.unlink()
+        saved.draft.write_bytes(damaged)
+        assert "warning" not in saved.run().errors
+        assert saved.path.read_bytes() == saved.whole and not saved.draft.exists()
+
+
+def test_a_strangers_file_stays_and_the_radio_runs(saved):
+    length = len(saved.whole)
+    for content in (b"my notes", b"# fitted by hand\n", b"x" * length, bytes(length + 1), b"notes\n" + saved.whole):
+        saved.path.write_bytes(content)
+        errors = saved.run().errors
+        assert f"{saved.path} cannot be recognised" in errors and "will not be saved. Remove it" in errors
+        assert saved.path.read_bytes() == content and not saved.draft.exists()
+
+
+def test_a_strangers_draft_stays_and_the_fit_beside_it_is_used(saved):
+    saved.draft.write_text("my notes")
+    done = saved.run()
+    assert f"{saved.draft} cannot be recognised" in done.errors and done.lines[0]["recordings"] == 2
+    assert (saved.path.read_bytes(), saved.draft.read_text()) == (saved.whole, "my notes")
+
+
+def test_a_file_is_synced_whole_before_it_is_renamed(first_radio, tmp_path):
+    program, fit = tmp_path / "saving", tmp_path / "radio.fit"
+    flags = [*STRICT, f"-I{first_radio.path / 'rtl'}", "-Wl,--wrap=fsync,--wrap=rename"]
+    subprocess.run(["cc", *flags, "-o", program, RADIO.with_name("logged_saving.c")], check=True)
+    done = subprocess.run([program, fit], capture_output=True, text=True, check=True)
     whole = fit.read_bytes()
-    for damaged in (whole[:-1], whole + b"\0", whole[:100] + bytes([whole[100] ^ 1]) + whole[101:]):
-        fit.write_bytes(damaged)
-        done = control(codes, "auto", "--fit", fit)
-        assert done.status == 0 and "is damaged" in done.errors and fit.read_bytes() == whole
-    fit.write_text("my notes")
-    done = control(codes, "auto", "--fit", fit)
-    assert done.status == 2 and "is in the way" in done.errors and fit.read_text() == "my notes"
+    assert done.stdout == f"fsync {len(whole)}\nrename\n"
+    done = subprocess.run([program, fit, "failing"], capture_output=True, text=True, check=False)
+    assert done.returncode == 2 and "cannot write" in done.stderr and "rename" not in done.stdout
+    assert fit.read_bytes() == whole and not list(tmp_path.glob("*.partial"))
+
+
+def test_bare_metal_needs_four_functions_and_no_posix(first_radio, tmp_path):
+    built = tmp_path / "ctl.o"
+    subprocess.run(
+        ["cc", *STRICT, "-DFDSIC_OWN_BUS", "-c", "-o", built, first_radio.path / "rtl/fdsic_ctl.c"], check=True
+    )
+    needed = set(subprocess.check_output(["nm", "-u", built], text=True).split())
+    assert len([name for name in needed if "fdsic" in name]) == 4
+    assert not needed & {"sync_file", "fsync", "fileno", "open", "open64", "close"}
 
 
 def test_bad_options_and_a_short_recorder_are_named(control):

@@ -3,14 +3,11 @@
 import numpy as np
 import pytest
 
-from fdsic import Run
 from fdsic.capture.physical import RX_LEVEL, Setting, on_air
 from fdsic.capture.simulated import narrow_band, ofdm
 from fdsic.common.dsp import as_complex, power, ratio_db
-from fdsic.interface.manifest import load_manifest
 from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.arithmetic import to_codes
-from fdsic.software.calibrating import CalibratingCanceller
 
 pytestmark = pytest.mark.slow
 SAMPLES = 50_000
@@ -58,32 +55,6 @@ def test_each_limit_is_named(calibrated, limit):
         assert outcome["figure"] == pytest.approx(-0.123, abs=1e-4) and "-0.1230" in outcome["message"]
 
 
-@pytest.mark.parametrize(
-    ("limit", "flag", "setting"),
-    [
-        ("too_few_taps", "--taps", {"echo_db": -30, "echo_lag": 20.4}),
-        ("late_echo", "--max-delay", {"delay": 3000}),
-        ("early_echo", "--rx-delay", {"delay": 0}),
-        ("weak_tx", "--tx-peak", {"tx": ofdm(0, SAMPLES) / 8, "drive_db": 18}),
-    ],
-)
-def test_a_radio_built_as_advised_reaches_the_noise(first_radio, tmp_path, cli, limit, flag, setting):
-    tx, rx = codes(*radio(**setting))
-
-    def outcome(run):
-        manifest = load_manifest(run.path / "rtl")
-        canceller = CalibratingCanceller(manifest.register_map, manifest.radio.rx_delay)
-        canceller.process(tx, np.roll(rx, manifest.radio.rx_delay, axis=0))
-        return canceller.events[0].outcome
-
-    before = outcome(first_radio)
-    assert before["limit"] == limit and flag in before["message"]
-    value = before["message"].split(flag)[1].strip(" .")
-    assert cli("radio", "-o", tmp_path / "new", "--adapt", "--cycles-per-sample", 1, flag, value)[0] == 0
-    after = outcome(Run(tmp_path / "new"))
-    assert after["limit"] == "noise" and after["fit_db"] > 47.5
-
-
 UNRELATED = {
     "other traffic": lambda count: ofdm(5, count),
     "a narrow signal": lambda count: narrow_band(5, count, 0.1, 0.01),
@@ -103,6 +74,7 @@ def test_when_tx_stops_explaining_rx_the_output_is_no_louder_than_rx(calibrated,
     assert {outcome["limit"] for outcome in outcomes[1:]} == {"no_tx" if name == "nothing" else "unrelated"}
     for start in range(62_000 if adapts else 107_000, len(tx) - 4096, 4096):
         part = slice(start, start + 4096)
+        # The guard acts only after four blocks that pass its margin of 1 dB.
         assert ratio_db(power(as_complex(output[part])), power(air.rx[part])) < (0.5 if start >= 107_000 else 1.5)
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from fdsic.apply.calibrating import CODES
+from fdsic.apply.compiled import compiled_calibrator, compiled_model
 from fdsic.capture.physical import Setting, on_air
 from fdsic.capture.simulated import ofdm
-from fdsic.software.calibrating import CODES
-from fdsic.software.compiled import compiled_calibrator, compiled_model
-from fdsic.software.fdsic_calibrating import SETTLED, SelfCalibration
-from fdsic.software.fdsic_history import TxRing
+from fdsic.host.fdsic_calibrating import SETTLED, SelfCalibration
+from fdsic.host.fdsic_history import TxRing
 
 pytestmark = pytest.mark.slow
 CHANGE, PIECE = 1_600_000, 16_384
@@ -25,6 +25,8 @@ def test_it_rests_until_the_output_rises(manifest):
     for start in range(0, len(rx), PIECE):
         calibration.process(rx[start : start + PIECE], output[start : start + PIECE])
         calibration.join()
-    fits = [event["sample"] for event in events if "limit" in event]
-    assert fits[SETTLED - 1] < CHANGE - 400_000 and CHANGE < fits[SETTLED] < CHANGE + 200_000
+    fits, actions = ([event[key] for event in events if "limit" in event] for key in ("sample", "action"))
+    # A fit that loads something puts the rest off by one recording.
+    rest = next(index for index in range(SETTLED, len(fits)) if actions[index - 1] == "kept")
+    assert fits[rest - 1] < CHANGE - 400_000 and CHANGE < fits[rest] < CHANGE + 200_000
     assert air.excess_db(output, slice(-100_000, None)) < 0.7

@@ -9,15 +9,17 @@ from benchmarks.calibration.changes import CHANGES
 from benchmarks.calibration.looped import calibrated_db
 from benchmarks.calibration.scenes import HARD_SCENES, SCENES
 from fdsic import QuantizeOptions, Run, Source, TrainOptions
+from fdsic.apply.calibrating import CalibratingCanceller
 from fdsic.capture.analysis.survey import survey
 from fdsic.capture.load import load_capture
 from fdsic.capture.physical import Setting, on_air
 from fdsic.capture.simulated import ofdm
 from fdsic.interface.registers import RegisterMap
-from fdsic.software.calibrating import CalibratingCanceller
+from tests.marks import thorough
 
 pytestmark = pytest.mark.slow
 WIDE_BAND = "signal-20MHz_sampled-80MHz_txAmp-8_circulator_passive-50dB_iq-0.mat"
+# The core's shape holds the aliasing filter's scene near 2.7 dB, as the docs say.
 ALL = {name: scene for name, scene in (SCENES | HARD_SCENES).items() if "aliases" not in name}
 
 
@@ -29,16 +31,17 @@ def actions(outcomes):
 def test_it_comes_near_the_noise(calibrated, name):
     scene = replace(ALL[name], within=ALL[name].within // 2, before=min(ALL[name].before, 110_000))
     air = scene.air(1)
+    # The docs' figures are taken twice as long after the start or the change, when more recordings have added up.
     most_db = 1.0 if name == "cold start" else 4.0 if "of 30 dB" in name else 1.5
     assert air.excess_db(calibrated(*air.codes())[0], scene.measured(1)) < most_db
 
 
 @pytest.mark.parametrize(
-    ("name", "delay", "least_db"), [("fdTestbedData20MHz10dBm.mat", 7, 45.7), (WIDE_BAND, 5, 39.7)]
+    ("name", "delay", "least_db"), [("fdTestbedData20MHz10dBm.mat", 7, 46.1), (WIDE_BAND, 5, 39.8)]
 )
 def test_a_measured_capture_needs_no_training(manifest, measured, name, delay, least_db):
     dataset = survey(load_capture(Source(str(measured(name)))), 13, delay).dataset
-    assert calibrated_db(manifest.register_map, dataset) > least_db
+    assert calibrated_db(manifest, dataset) > least_db
 
 
 def test_any_pieces_give_the_same_bits(calibrated, manifest):
@@ -93,11 +96,14 @@ def test_a_channel_that_never_rests_is_still_served(calibrated):
     moving = air.rx + 0.1 * np.roll(air.rx - air.rx.mean(), 2) * np.exp(2j * np.pi * 4e-5 * np.arange(len(rx)))
     output, outcomes = calibrated(tx, np.rint(moving.view(float).reshape(-1, 2)).astype(np.int16))
     assert [outcome["limit"] for outcome in outcomes[:2]] == ["step", "movement"]
+    # The echo is 30 dB over the noise, and the loop lags it. The docs promise no figure, only that it is followed.
     assert air.excess_db(output, slice(300_000, None)) < 15
 
 
 @pytest.mark.parametrize(
-    "loops", [{}, {"track": True}, {"adapt": True}, {"rounding": "truncate"}], ids=lambda loops: "".join(loops)
+    "loops",
+    [{}, {"adapt": True}, thorough({"track": True}), thorough({"rounding": "truncate"})],
+    ids=lambda loops: "".join(loops),
 )
 def test_a_trained_core_calibrates_to_another_radio(calibrated, tmp_path, loops):
     """Its words are as narrow as its own capture allowed."""

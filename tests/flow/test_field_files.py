@@ -35,6 +35,14 @@ CURED = {
     "cyclic_tx.sc16 --rx cyclic_rx.sc16": ("--loop-tx", (39.3, 49.3, 335)),
     "txdc_offset_tx.sc16 --rx txdc_offset_rx.sc16": ("--frequency-offset auto", (38.4, 49.0, 11)),
 }
+# In the folder `third`: the linear figure and the path.
+THIRD_READ = {
+    "blocks.usrp.iq --format cf32 --channels 2 --block-length 2040": (33.2, 2.3),
+    "frame.iqf": (33.2, 2.3),
+    "frame.iqf --format cf32 --channels 2": (33.2, 2.3),
+    "xml_tx.sc16 --rx xml_rx.uff --rx-format cu8": (32.2, 11.3),
+    "angel_tx.sc16 --rx angel_twice.sdriq": (37.2, 11.3),
+}
 # In the folder `second`: the samples that each export holds, and what the one warning must say.
 SECOND_READ = {
     "clean.npz": "16,000",
@@ -99,6 +107,13 @@ def test_what_spoils_a_recording_is_named(cli, monkeypatch, arguments):
     monkeypatch.chdir("second")
     (message,) = cli("inspect", *arguments.split())[1].split("\n\n")[1:]
     assert re.search(SECOND_NAMED[arguments], message)
+
+
+@pytest.mark.parametrize("arguments", THIRD_READ)
+def test_headers_and_blocks_are_read(cli, monkeypatch, arguments):
+    monkeypatch.chdir("third")
+    status, output, _ = cli("inspect", *arguments.split())
+    assert status == 0 and figures_in(output)[::2] == pytest.approx(THIRD_READ[arguments], abs=0.1)
 
 
 def test_a_skew_is_named(cli):

@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 from benchmarks.oracle import fxp_residual
-from fdsic import CoreOptions, FdsicError, QuantizeOptions, Run, SimOptions, Source, TrainOptions
+from fdsic import CoreOptions, FdsicError, QuantizeOptions, Run, SimOptions, Source, SweepOptions, TrainOptions
+from fdsic.store.directory import RunDirectory
+from fdsic.store.stored import Stored
+from fdsic.sweep.points import size_points
 from tests.designs import codes
 from tests.radios import amplifier_with_memory
 
@@ -52,6 +55,7 @@ def test_the_design_keeps_the_look_ahead_and_matches_fxpmath(core):
     assert "--taps 7 --delay 6 --only hammerstein" in (core.path / "rtl/fdsic_canceller.md").read_text()
 
 
+@pytest.mark.slow
 def test_later_commands_take_the_canceller_that_was_trained_alone(cli, tmp_path):
     path = tmp_path / "run"
     assert cli("train", "--only", "hammerstein", "--window", 3000, "-o", path)[0] == 0
@@ -65,6 +69,16 @@ def test_later_commands_take_the_canceller_that_was_trained_alone(cli, tmp_path)
     assert status == 2 and "holds no network canceller, only linear, hammerstein" in errors
     status, _, errors = cli("run", "--only", "linear", "--canceller", "network", "-o", path)
     assert status == 2 and "--only linear does not train the network" in errors
+
+
+@pytest.mark.thorough
+def test_taps_that_are_too_many_for_a_polynomial_serve_a_hammerstein_canceller(cli, tmp_path):
+    run = Run(tmp_path / "run")
+    assert cli("train", "--taps", 211, "--delay", 7, "--only", "hammerstein", "--tables", 1, "-o", run.path)[0] == 0
+    assert run.quantize(QuantizeOptions(bits=18))["cancellation_db"] > 44
+    stored = Stored(RunDirectory(run.path), "quantize")
+    points = size_points(stored.stimulus, stored.train_options, SweepOptions(sizes=True, hidden=[(2,)]))
+    assert {point.options.order for point in points if point.kind.basis} == {3, 5}
 
 
 def test_the_best_is_built_and_explained(small_run, copy_of, cli):
@@ -91,6 +105,7 @@ def test_a_delay_too_short_for_the_cores_look_ahead_is_refused(core, tmp_path):
         run.reload(core.path, tmp_path / "writes.txt")
 
 
+@pytest.mark.slow
 def test_a_recording_is_cancelled(core, tmp_path):
     capture = amplifier_with_memory(samples=3000)
     np.savez(tmp_path / "radio.npz", tx=capture.tx, rx=capture.rx)

@@ -97,6 +97,7 @@ def test_coarse_codes_name_the_scale_that_cures_their_loss(trained, peak, scale)
     assert cured["cancellation_db"] > coarse["cancellation_db"] + 0.15
 
 
+@pytest.mark.slow
 def test_a_design_far_below_its_float_model_is_never_a_quiet_success(small_run, copy_of, cli):
     run = copy_of(small_run)
     status, _, errors = cli("quantize", run.path, "--bits", 4)
@@ -116,6 +117,7 @@ def test_peaks_beyond_the_trainings_are_named(trained):
     )
 
 
+@pytest.mark.slow
 def test_cancel_names_a_tx_that_is_hotter_than_in_training(small_run, tmp_path, cli):
     radio = simulate(seed=1, samples=6000)
     gated = radio.tx * (np.arange(6000) % 2000 < 800)
@@ -127,6 +129,7 @@ def test_cancel_names_a_tx_that_is_hotter_than_in_training(small_run, tmp_path, 
         assert (found and pytest.approx(float(found[1]), abs=0.7)) == level
 
 
+@pytest.mark.slow
 def test_a_perfect_fit_gives_no_absurd_figure(tmp_path, cli):
     tx = np.round(simulate(samples=3000).tx * 500)
     np.savez(tmp_path / "in.npz", tx=tx, rx=np.roll(tx, 9), noise=1e-20 * tx)
@@ -143,6 +146,7 @@ def test_a_perfect_fit_gives_no_absurd_figure(tmp_path, cli):
         )
 
 
+@pytest.mark.slow
 def test_inspect_expects_what_train_gives(trained, tmp_path, cli):
     radio = simulate(samples=6000)
     figures = trained(replace(radio, tx=radio.tx + 0.04), replace(SMALL, order=7)).results["train"]

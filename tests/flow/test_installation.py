@@ -23,6 +23,8 @@ SOURCES = (
     "quantize",
     "interface",
     "hdl",
+    "c",
+    "host",
     "software",
     "sim",
     "flow",

@@ -66,6 +66,7 @@ def test_arrays_train_as_the_same_samples_in_a_file_do(linear_run, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_rows_of_integers_are_converter_codes_and_options_apply(tmp_path):
     tx, rx, noise = (to_codes(signal, 5000, np.int16)[0] for signal in (RADIO.tx, RADIO.rx, RADIO.noise))
     run = Run(tmp_path / "run")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from fdsic import FdsicError, QuantizeOptions, Run, SweepOptions, TrainOptions
+from fdsic import FdsicError, QuantizeOptions, Run, Source, SweepOptions, TrainOptions
 from fdsic.capture.simulated import simulate
 from fdsic.report.page import pictures_of, report
 from fdsic.report.spectrum import welch_spectrum
@@ -27,6 +27,15 @@ def swept(small_run, built_once):
         "small-swept",
         lambda draft: Run(shutil.copytree(small_run.path, draft.path)).sweep(SweepOptions(jobs=2)),
     )
+
+
+def test_a_users_samples_are_not_called_measured(tmp_path):
+    radio, run = simulate(samples=2000), Run(tmp_path)
+    run.train(Source.from_arrays(radio.tx, radio.rx), TrainOptions(only="linear"))
+    run.sweep(SweepOptions(jobs=1))
+    with (tmp_path / "sweep" / "sweep.csv").open() as file:
+        assert {row["data"] for row in csv.DictReader(file)} == {"supplied"}
+    assert not re.search(r"\bmeasured\b", run.report().read_text())
 
 
 def test_the_sweep_has_every_curve_and_a_point_is_what_quantize_gives(swept, copy_of):
@@ -62,6 +71,7 @@ def test_an_interrupted_sweep_resumes(swept, copy_of, monkeypatch):
     assert points == swept.results["sweep"]["points"] and len(measured) == len(points) + 1
 
 
+@pytest.mark.thorough
 def test_joblib_and_a_dask_cluster_agree(small_run, copy_of, cli):
     distributed = pytest.importorskip("distributed")
     run = copy_of(small_run)

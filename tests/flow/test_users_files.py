@@ -46,6 +46,7 @@ def any_run(request, small_run, copy_of, tmp_path):
     return Run(tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_each_stage_takes_away_its_own_files_and_no_others(any_run, snapshot):
     mine = plant(any_run.path)
     any_run.verilog(CoreOptions(prefix="other"))
@@ -98,6 +99,7 @@ def test_a_folder_with_a_namesake_or_a_newer_run_is_refused_at_once(tmp_path, cl
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stage", "name"), [("report", "report.html"), ("report", "plots"), ("verilog", "rtl/b_canceller.h")]
 )
@@ -175,6 +177,7 @@ def test_force_replaces_a_stranger(small_run, tmp_path, cli):
     assert all(path.stat().st_size > 1000 for path in tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_numpy_numbers_paths_and_lists_are_ordinary_arguments(tmp_path):
     radio = simulate(samples=2000)
     np.savez(tmp_path / "in.npz", tx=radio.tx, rx=radio.rx)
@@ -215,6 +218,7 @@ def test_a_wrong_type_is_an_fdsic_error(small_run, call):
         call(small_run)
 
 
+@pytest.mark.slow
 def test_a_latin_1_name_is_kept_readable(tmp_path, cli):
     radio, name = simulate(samples=2000), tmp_path / os.fsdecode(b"mesur\xe9.npz")
     np.savez(name, tx=radio.tx, rx=radio.rx)

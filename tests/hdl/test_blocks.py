@@ -95,7 +95,7 @@ def loop_around(design):
         shift, bank = (held(block, bus.value[name], name.lower()) for name in ("FIR_SHIFT", "COMMIT"))
         fir = AdaptiveFirBlock(block, bus, shift, bank, Const(0), inputs[4])
         u_i, u_q, *rx = taken(block, inputs[:4])
-        estimate, _ = fir.estimate([u_i, u_q], [])
+        estimate, _ = fir.estimate({"u": [u_i, u_q]}, [])
         guarded = [Timed(block.wire(part.value.shift_left(GUARD_BITS), "guarded"), part.time) for part in rx]
         error = block.subtract_pair(guarded, estimate, "error")
         residual, _ = resize_pair(block, error, RESIDUAL, "nearest", "residual")

@@ -10,6 +10,7 @@ pytestmark = pytest.mark.slow
 SMALL_PART = "LFE5U-12F-8"
 
 
+@pytest.mark.thorough
 def test_a_small_core_routes_on_an_ecp5_and_meets_its_rate(small_run, copy_of):
     run = copy_of(small_run)
     run.quantize(QuantizeOptions("linear", bits=8))

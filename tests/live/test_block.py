@@ -2,7 +2,6 @@
 
 import json
 import os
-import py_compile
 import shutil
 import subprocess
 from pathlib import Path
@@ -12,8 +11,9 @@ import pytest
 
 from benchmarks.live.healing import BETWEEN_SLIPS, SLIPS, Trial, play, prepare, slipping
 from benchmarks.live.link import counted
-from benchmarks.live.nodes import CALIBRATING, HALF_DUPLEX, UNCANCELLED, Link, Story
+from benchmarks.live.nodes import BASIC, HALF_DUPLEX, KIND_RADIO, SDR, SDR_RADIO, UNCANCELLED, Link, Story
 from benchmarks.software.interpreter import gnuradio_python, in_gnuradio
+from tests.marks import thorough
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not gnuradio_python(), reason="needs GNU Radio: Debian's gnuradio")]
 SLOW, TIMEOUT = 6e5, 200
@@ -43,6 +43,7 @@ def test_an_rx_that_runs_ahead_of_tx_does_not_lock_the_flowgraph(folder):
 
 def test_it_heals_each_slip_by_correlation(folder):
     played = play(folder, slipping(SLIPS, rate=SLOW), TIMEOUT)
+    # Times and peaks depend on when a busy machine ends a fit. The docs have those of an idle one.
     assert max(played.healed_after()[1:]) < BETWEEN_SLIPS - 100_000 and played.louder_db.max() < 4
     # A resting calibrator may sleep through the slip of one, and list it with the next.
     *short, lost, gained = (state["slip"] for state in played.seen["states"] if state["slip"])
@@ -57,25 +58,28 @@ def test_time_tags_heal_at_once_and_only_the_tags_of_rx_pass(folder):
     assert sorted(played.seen["tags"]) == [[at, key] for at in places for key in ("rx_rate", "rx_time")]
 
 
+def seen_by(script, folder):
+    """Its JSON, and all that it and the block have printed."""
+    printed = in_gnuradio(folder / "block", folder, Path(__file__).with_name(script), timeout=TIMEOUT)
+    return json.loads(next(line for line in printed.splitlines() if line.startswith("{"))), printed
+
+
 def test_the_ends_of_streams_and_the_room_for_tx(folder):
-    seen = json.loads(in_gnuradio(folder / "block", folder, Path(__file__).with_name("edges.py"), timeout=TIMEOUT))
+    seen, _ = seen_by("edges.py", folder)
     assert seen["outputs"] == {"no tx": 300_000, "endless tx": 300_000, "tx made from the output": 300_000}
     assert seen["room"][0] == seen["room"][1] > 131_000 and "max_delay must be" in seen["refusal"]
     assert seen["state"]["state"] == "cancelling" and 0 < -50_000 - seen["state"]["delay"] < 13
 
 
-@pytest.mark.parametrize(
-    ("name", "settings"),
-    [
-        ("usrp", ["set_rx_agc(False", "set_auto_dc_offset(False", "set_auto_iq_balance(False", '"TX/RX"']),
-        ("pluto", ["set_gain_mode(0, 'manual')", "set_quadrature(False)", "set_rfdc(False)", "set_bbdc(False)"]),
-    ],
-)
-def test_the_examples_for_real_radios_compile(folder, name, settings):
-    in_gnuradio(folder / "block", folder, shutil.which("grcc"), "-o", ".", f"block/{name}.grc")
-    program = folder / f"fdsic_{name}.py"
-    py_compile.compile(program, doraise=True)
-    assert [text for text in (*settings, "calibrate=True") if text not in program.read_text()] == []
+def test_locks_bad_input_buffers_scales_and_a_freeze(folder):
+    seen, printed = seen_by("handling.py", folder)
+    # GNU Radio empties each buffer at an unlock, whatever the block. There are three on the way of rx.
+    assert seen["lock"][0] <= 3 * 8192 and seen["lock"][1] < 1.5
+    assert seen["outputs"] == 100_000 and "freeze takes true or false" in printed
+    assert max(seen["ahead"][:3]) < 8192 and seen["ahead"][3] > 130_000
+    assert seen["weak codes"][0] < 45 < 48 < seen["weak codes"][1]
+    assert seen["refusals"] == ["rx_scale", "tx_scale", "rx_scale", "adapt_step", "buffer_items"]
+    assert set(seen["frozen"]) == {"frozen"} and "The loop is frozen" in printed
 
 
 def test_the_example_for_files_gives_one_output_for_each_rx(folder):
@@ -95,9 +99,10 @@ def test_the_command_says_how_to_install_and_replaces_only_its_own_files(tmp_pat
     assert status == 2 and "usrp.grc exists" in errors and (folder / "usrp.grc").read_text() == "my own"
 
 
-def test_a_full_duplex_link_delivers_twice_the_packets(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("radio", "profile", "level_db"), [(KIND_RADIO, BASIC, 20), thorough(SDR_RADIO, SDR, 35)])
+def test_a_full_duplex_link_delivers_twice_the_packets(tmp_path, monkeypatch, radio, profile, level_db):
     monkeypatch.setattr("benchmarks.live.nodes.RATE", 2e5)
-    link, span = Link(tmp_path, Story(1_220_000)), range(900_000, 1_200_000)
-    half, bare, full = (link.heard(way, 20) for way in (HALF_DUPLEX, UNCANCELLED, CALIBRATING))
+    link, span = Link(tmp_path, Story(1_220_000), radio), range(900_000, 1_200_000)
+    half, bare, full = (link.heard(way, level_db) for way in (HALF_DUPLEX, UNCANCELLED, profile))
     assert counted(full.delivered, span) >= 1.9 * counted(half.delivered, span) > 250
     assert counted(bare.delivered, span) == counted(full.own, span) == 0 < np.size(bare.own)

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdsic.capture.simulated import ofdm
-from fdsic.software.fdsic_history import TxRing
-from fdsic.software.fdsic_pacing import MOMENT, PATIENCE, UNPAIRED_LEADS, Pacing, lead_for
-from fdsic.software.fdsic_pairing import best_match, shift_between
+from fdsic.host.fdsic_history import TxRing
+from fdsic.host.fdsic_pacing import MOMENT, PATIENCE, UNPAIRED_LEADS, Pacing, lead_for
+from fdsic.host.fdsic_pairing import CUT_SHORT, best_match, shift_between
 
 TX = ofdm(0, 100_000).astype(np.complex64)
 
@@ -19,8 +19,8 @@ def ring_of(tx):
     return ring
 
 
-def found(ring, rx, expected=0):
-    return best_match(ring, rx, ring.around(expected, 10**6), expected)
+def found(ring, rx, start=0, expected=None):
+    return best_match(ring, rx, ring.around(start, 10**6), start, expected)
 
 
 @given(st.lists(st.integers(0, 70), max_size=6), st.integers(-60, 400), st.integers(0, 120))
@@ -45,7 +45,7 @@ def test_a_frozen_part_outlives_the_ring():
 def test_rx_is_found_at_any_place_with_any_gain_and_dc(place):
     ring = ring_of(TX)
     match = found(ring, 1e-4j * ring.span(place, 8192) + 0.3)
-    assert match.place == place and match.share > 0.99
+    assert match.place == place and match.share > 0.99 * (CUT_SHORT if place < 0 else 1)
 
 
 def test_noise_silence_and_bad_floats_match_nothing():
@@ -54,9 +54,32 @@ def test_noise_silence_and_bad_floats_match_nothing():
     assert not found(ring_of(0 * TX), TX[:8192])
 
 
-def test_of_a_tx_that_repeats_the_nearest_round_is_taken():
+@pytest.mark.parametrize(
+    ("start", "expected", "place", "is_repeat"),
+    [
+        (61_000, None, 60_300, False),
+        (61_000, 50_300, 50_300, False),
+        (61_000, 61_300, 60_300, True),
+        (0, None, -700, False),
+    ],
+)
+def test_of_a_tx_that_repeats_the_shortest_causal_delay_is_taken_or_a_causal_one_that_is_known(
+    start, expected, place, is_repeat
+):
     ring = ring_of(np.tile(TX[:1000], 100))
-    assert found(ring, ring.span(300, 8192), expected=61_000).place == 61_300
+    match = found(ring, ring.span(300, 8192), start, expected)
+    assert (match.place, match.is_repeat) == (place, is_repeat)
+
+
+def test_a_tone_is_paired_where_the_core_can_take_it():
+    ring = ring_of(np.exp(0.3j * np.arange(100_000)).astype(np.complex64))
+    assert found(ring, ring.span(5, 8192), 50_000).place == 50_000 - 32
+
+
+def test_one_huge_float_in_either_stream_hides_no_match():
+    tx, rx = TX.copy(), TX[5000:13_192].copy()
+    tx[6000] = rx[100] = 1e30
+    assert found(ring_of(tx), rx).place == 5000
 
 
 def test_a_peak_that_changes_sides_is_no_slip():
@@ -106,7 +129,7 @@ def test_tx_goes_on_when_rx_stays_away_until_the_next_fit(paced):
     assert paced.counts(500, 9) == (0, 9)
 
 
-def test_tx_is_not_held_back_for_a_pairing_that_is_long_unproved(paced):
+def test_tx_may_lead_by_twice_as_much_and_no_more_for_a_pairing_that_is_long_unproved(paced):
     paced.done = UNPAIRED_LEADS * LEAD + 1
     paced.count = paced.done + LEAD
-    assert paced.counts(500, 9) == (500, 9)
+    assert paced.counts(500, 9) == (500, 9) and paced.counts(10**7, 9) == (LEAD, 9)

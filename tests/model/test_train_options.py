@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -33,6 +34,33 @@ from fdsic.model.options import TrainOptions, polynomial_terms
 def test_an_impossible_option_is_refused_by_its_flag(settings, named):
     with pytest.raises(FdsicError, match=named):
         TrainOptions(**settings)
+
+
+@pytest.mark.parametrize("only", ["linear", "network", "hammerstein"])
+def test_a_polynomial_that_is_not_trained_does_not_limit_the_taps(only):
+    assert TrainOptions(taps=256, order=15, only=only).taps == 256
+
+
+def test_a_network_that_is_not_trained_does_not_limit_the_taps():
+    assert TrainOptions(taps=256, hidden=(256,), only="hammerstein").taps == 256
+
+
+@pytest.mark.parametrize(
+    ("settings", "advice"),
+    [
+        ({"taps": 211}, {"order": 5, "only": "hammerstein"}),
+        ({"taps": 256, "only": "polynomial"}, {"order": 3}),
+        ({"taps": 129, "max_multiplications": 900}, {"order": 5, "only": "network"}),
+    ],
+)
+def test_each_way_out_of_too_large_a_polynomial_is_accepted(settings, advice):
+    with pytest.raises(FdsicError) as refusal:
+        TrainOptions(**settings)
+    assert re.findall(r"--(\w+) (\w+)", str(refusal.value).partition("Give")[2]) == [
+        (name, str(value)) for name, value in advice.items()
+    ]
+    for name, value in advice.items():
+        TrainOptions(**settings | {name: value})
 
 
 @pytest.mark.parametrize("order", range(1, 16, 2))

@@ -1,4 +1,4 @@
-"""Each rule of the adaptive loop alone, in the order of docs/loop.md. The expected values are worked out by hand."""
+"""Each rule of the adaptive loop alone, in the order of docs/how-it-works/loop.md. Values are worked out by hand."""
 
 from dataclasses import replace
 

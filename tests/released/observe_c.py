@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from tests.released.observe import words
+from tests.released.observe import holds, words
 from tests.software.builds import SANITIZERS
 
 HERE = Path(__file__).parent
@@ -60,9 +60,22 @@ def software_interface(software):
     }
 
 
+def require_kept(today, released):
+    """Both are from `software_interface`."""
+    for part in ("files", "functions"):
+        assert set(released[part]) <= set(today[part])
+    for part in ("macros", "methods", "parameters"):
+        assert holds(today[part], released[part]), part
+    assert today["block"]["id"] == released["block"]["id"]
+    for side in ("inputs", "outputs"):
+        assert today["block"][side][: len(released["block"][side])] == released["block"][side]
+
+
 def _methods(path):
     """Each public method's arguments that may be given by position, and their defaults."""
-    classes = (node for node in ast.parse(path.read_text()).body if isinstance(node, ast.ClassDef))
+    classes = (
+        node for node in ast.parse(path.read_text()).body if isinstance(node, ast.ClassDef) and node.name[0] != "_"
+    )
     return {
         f"{owner.name}.{node.name}": [[a.arg for a in node.args.args], [ast.unparse(d) for d in node.args.defaults]]
         for owner in classes

@@ -1,4 +1,6 @@
-"""Pins a release: `python -m tests.released.record FOLDER`, with that release installed and checked out.
+"""Pins a release: `python -m tests.released.record FOLDER [DESIGN ...]`, with that release installed and checked out.
+
+Name the designs that show what is new in it, and always `radio`. With no names, all are recorded.
 
 Each archive holds a run directory, a second run on a turned and weaker channel, the list that reloads it into the
 first run's core, what that core put out before and after and through the scenes, and what its C offered. All data is
@@ -15,8 +17,10 @@ import numpy as np
 
 import fdsic
 from fdsic import CoreOptions, QuantizeOptions, Run, Source, TrainOptions
+from fdsic.capture.simulated import narrow_band, simulate
 from tests.released import observe, observe_c
 from tests.released.archives import in_verilator
+from tests.released.record_calibrator import record_calibrator
 from tests.released.scenes import fading, scenes
 
 SAMPLES, DELAY, TURN = 2400, 8, 0.7 * np.exp(1j)
@@ -30,8 +34,12 @@ DESIGNS = {
     "adaptive": (HAMMERSTEIN, QuantizeOptions("hammerstein", adapt=True), CoreOptions(1), 64),
     "adaptive_network": (NETWORK, QuantizeOptions(adapt=True, rounding="truncate"), CoreOptions(2), 128),
     "adaptive_linear": (TrainOptions(taps=5, only="linear"), QuantizeOptions("linear", adapt=True), CoreOptions(1), 64),
+    "off_centre": (HAMMERSTEIN, QuantizeOptions("hammerstein", adapt=True), CoreOptions(3), 64),
     "radio": (HAMMERSTEIN, QuantizeOptions("hammerstein", adapt=True), FIRST_RADIO, 64),
 }
+# This tx gets a complex preconditioner.
+OFF_CENTRE = simulate(0, SAMPLES, tx=narrow_band(0, SAMPLES, 0.15))
+SOURCES = {"off_centre": Source.from_arrays(OFF_CENTRE.tx, OFF_CENTRE.rx)}
 # These are kept by name only: logs hold the paths of the machine, and pictures are large.
 EMPTIED = (".log", ".png", ".html")
 
@@ -44,12 +52,12 @@ def port_codes(run, scales):
     return np.concatenate([np.rint(scaled).astype(np.int64), noise], axis=1)
 
 
-def record_run(work, training, quantize, core, block):
+def record_run(work, source, training, quantize, core, block):
     run, retrained = Run(work / "run"), Run(work / "retrained")
     if core.radio:
         run.radio(quantize=quantize, core=core)
     else:
-        run.train(Source(window=SAMPLES), training, DELAY)
+        run.train(source, training, DELAY)
         run.quantize(quantize)
         run.verilog(core)
     run.software()
@@ -90,7 +98,7 @@ def play_scenes(run, played):
     return output, trace
 
 
-def record(folder):
+def record(folder, names):
     folder.mkdir()
     interface = {
         "exports": fdsic.__all__,
@@ -103,11 +111,12 @@ def record(folder):
         for part, content in interface.items()
     )
     (folder / "interface.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
-    for name, options in DESIGNS.items():
+    for name in names:
         with tempfile.TemporaryDirectory() as work, tarfile.open(folder / f"{name}.tar.xz", "w:xz") as archive:
-            record_run(Path(work), *options)
+            record_run(Path(work), SOURCES.get(name, Source(window=SAMPLES)), *DESIGNS[name])
             archive.add(work, ".")
+    record_calibrator(folder)
 
 
 if __name__ == "__main__":
-    record(Path(sys.argv[1]))
+    record(Path(sys.argv[1]), sys.argv[2:] or DESIGNS)

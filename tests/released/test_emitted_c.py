@@ -2,23 +2,17 @@
 
 import pytest
 
-from tests.released import observe, observe_c
+from tests.released import observe_c
 from tests.released.archives import only
 
 
-@only("9b73c0b/*")
+@only("9b73c0b/*", "9062255/*")
 def test_the_software_keeps_its_files_macros_functions_and_arguments(release):
     release.run.software()
-    today, released = observe_c.software_interface(release.run.path / "software"), release.software
-    for part in ("files", "functions"):
-        assert set(released[part]) <= set(today[part])
-    for part in ("macros", "methods", "parameters"):
-        assert observe.holds(today[part], released[part]), part
-    assert today["block"]["id"] == released["block"]["id"]
-    for side in ("inputs", "outputs"):
-        assert today["block"][side][: len(released["block"][side])] == released["block"][side]
+    observe_c.require_kept(observe_c.software_interface(release.run.path / "software"), release.software)
 
 
+@pytest.mark.slow
 @only("9b73c0b/adaptive")
 def test_the_model_takes_the_released_reload_list(release, tmp_path):
     release.run.software()
@@ -33,7 +27,8 @@ def test_the_headers_loader_answers_as_it_did(release, todays_core, compiler):
     assert observe_c.header_client(todays_core.path / "rtl", compiler) == release.header_client
 
 
-@only("9b73c0b/radio")
+@pytest.mark.slow
+@only("*/radio")
 def test_each_command_of_the_control_program_prints_and_writes_what_it_did(release, todays_core):
     """A later release may add lines and writes between them."""
     shape = int(release.reload_figures["shape_hash"], 16)

@@ -12,7 +12,7 @@ from fdsic.quantize.fit.first_radio import WIDTHS
 from tests.released import observe, observe_c
 from tests.released.archives import in_verilator, only
 
-with_scenes = only("9b73c0b/*")
+with_scenes = only("9b73c0b/*", "9062255/*")
 
 
 @with_scenes
@@ -35,7 +35,7 @@ def test_a_new_core_gives_the_same_bits(release, todays_core):
     assert seen["output"] == release.scene_output.tolist()
 
 
-@only("9b73c0b/adaptive*", "9b73c0b/hammerstein")
+@only("9b73c0b/adaptive*", "9b73c0b/hammerstein", "9062255/off_centre")
 def test_a_stored_model_converts_to_the_same_formats_and_nearly_the_same_words(release):
     """Floats differ a little from one processor to the next, and the words with them."""
     released, figures = release.run.canceller().design, release.run.results
@@ -53,6 +53,13 @@ def test_a_stored_model_converts_to_the_same_formats_and_nearly_the_same_words(r
             assert np.linalg.norm(now - then) <= 0.01 * np.linalg.norm(then), name
 
 
+@only("9062255/off_centre")
+def test_those_bits_are_a_complex_preconditioners(release):
+    table = np.array(release.run.canceller().design.adaptation.preconditioner)
+    assert json.loads((release.run.path / "design.json").read_text())["format_version"] == 3
+    assert np.linalg.norm(table - table.T) > 0.5 * np.linalg.norm(table)
+
+
 def test_the_limits_that_no_scene_reaches_stay():
     """These size the core's words and bound its taps and tables. One bit more changes no output of the scenes."""
     assert (formats.GRADIENT_BITS, formats.LONGEST_SHIFT, formats.MAX_ADAPTED) == (17, 63, 63)
@@ -64,7 +71,7 @@ def test_first_radios_of_the_other_kinds_keep_the_widths_in_their_shape():
 
 
 @pytest.mark.slow
-@only("9b73c0b/radio")
+@only("*/radio")
 def test_a_first_radio_has_the_same_shape_ports_and_registers(release, tmp_path):
     results, today = release.run.results, Run(tmp_path / "today")
     options = CoreOptions(**results["verilog"]["options"])

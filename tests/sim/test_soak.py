@@ -6,7 +6,7 @@ from fdsic import CoreOptions, FdsicError, SimOptions
 from fdsic.hdl.emit.package import write_package
 from fdsic.report.checks import soak_line
 from fdsic.sim.soak.run import run_soak
-from tests.designs import codes, random_design
+from tests.designs import SDR_STAGES, codes, random_design
 from tests.sim.edits import edit_verilog
 
 pytestmark = pytest.mark.slow
@@ -28,6 +28,14 @@ def test_so_is_one_with_a_complex_loop_whose_sums_lie_in_registers_or_in_memorie
     write_package(tmp_path / "rtl", design, CoreOptions(cycles), codes(1, 9), codes(2, 9))
     figures = run_soak(tmp_path / "rtl", codes(1, 900), codes(2, 900), 50_000, 0)
     assert figures["samples"] >= 50_000 and not figures["failures"]
+
+
+@pytest.mark.parametrize(("cycles", "loops"), [(1, {"adapt": True}), (3, {"track": True}), (10, {"adapt": True})])
+def test_so_is_one_with_the_stages_of_the_sdr_profile(tmp_path, cycles, loops):
+    design = random_design("hammerstein", cycles, taps=4, bits=10, stages=SDR_STAGES, **loops)
+    write_package(tmp_path / "rtl", design, CoreOptions(cycles), codes(1, 9), codes(2, 9))
+    figures = run_soak(tmp_path / "rtl", codes(1, 900), codes(2, 900) >> 3, 40_000, 0)
+    assert figures["samples"] >= 40_000 and not figures["failures"]
 
 
 def test_so_is_a_tracking_network_that_always_answers_okay(tmp_path):

@@ -15,14 +15,16 @@ from fdsic.interface.radio import radio_spec
 from fdsic.interface.registers import RegisterMap
 from fdsic.software.design_header import DESIGN_HEADER, control_header, model_header
 from fdsic.software.sources import control_sources, model_sources
-from tests.designs import random_design
+from tests.designs import SDR_STAGES, random_design
 from tests.software.builds import STRICT
 
-C_FOLDER = Path(__file__).parents[2] / "software" / "c"
+C_FOLDER = Path(__file__).parents[2] / "c"
 # Between them they take every branch of the preprocessor that a design decides.
 DESIGNS = {
+    "sdr": random_design("hammerstein", adapt=True, stages=SDR_STAGES),
     "adaptive_hammerstein": random_design("hammerstein", adapt=True),
     "hammerstein": random_design("hammerstein"),
+    "tracking_sdr": random_design("hammerstein", track=True, stages=SDR_STAGES),
     "adaptive_network": random_design("network", adapt=True),
     "tracking_polynomial": random_design("polynomial", track=True),
     "linear": random_design("linear"),
@@ -34,7 +36,7 @@ def programs():
     options = CoreOptions(radio=True)
     for name, design in DESIGNS.items():
         yield name, model_header(RegisterMap(design, 4)), model_sources(design)
-    for name in ("adaptive_hammerstein", "hammerstein", "linear"):
+    for name in ("sdr", "adaptive_hammerstein", "hammerstein", "linear"):
         radio_map = replace(RegisterMap(DESIGNS[name], 4), radio=radio_spec(options, DESIGNS[name], None))
         yield f"{name}_ctl", control_header(radio_map, options), control_sources(DESIGNS[name])
 

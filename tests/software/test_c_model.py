@@ -13,6 +13,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from fdsic.apply.compiled import compiled_model
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate
 from fdsic.common.dsp import as_complex, as_pairs
@@ -23,9 +24,8 @@ from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import corner_codes
 from fdsic.quantize.design import Mode
 from fdsic.sim.altered import altered
-from fdsic.software.compiled import compiled_model
 from fdsic.software.emit import write_model
-from tests.designs import codes, random_design, random_rules
+from tests.designs import SDR_STAGES, codes, random_design, random_rules
 from tests.hdl import test_register_file as register_file
 from tests.software.builds import SANITIZERS, STRICT
 
@@ -59,6 +59,8 @@ class Script:
             self.words += [2, len(piece[0]), 0, *pack(np.concatenate(piece))]
         self.expected += pack(output := self.model.process(tx, rx)).tolist()
         self.read("SATURATIONS", self.model.saturated_samples)
+        if oscillator := self.model.fir.oscillator:
+            self.read("OFFSET_PHASE", oscillator.phase)
         if loop := self.model.adapter:
             self.read("ADAPT_STEP_USED", loop.step)
             self.read("ADAPT_RECOVERIES", loop.recoveries)
@@ -127,6 +129,17 @@ def test_random_designs_give_the_same_bits(kind, build, draw):
     shape |= {"hidden": rng.integers(1, 6, rng.integers(1, 3)).tolist(), "reduced": rng.random() < 0.5}
     words = {"bits": int(rng.choice([2, 5, 8, 12, 16, 24])), "rounding": str(rng.choice(["nearest", "truncate"]))}
     workout(random_design(kind, draw, **shape, **words, **loops), draw).check(*BUILDS[build])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed, build", list(enumerate(BUILDS)))
+def test_the_stages_of_the_sdr_profile_give_the_same_bits(seed, build):
+    loops = [{"adapt": True}, {}, {"adapt": True, "is_complex": True}, {"track": True}, {"adapt": True}][seed]
+    words = {"bits": (12, 16, 5, 14, 8)[seed], "rounding": ("nearest", "truncate")[seed % 2]}
+    design = random_design(
+        "hammerstein", seed, taps=(32, 5)[seed % 2], echo_taps=(8, 3), stages=SDR_STAGES, **words, **loops
+    )
+    workout(design, seed).check(*BUILDS[build])
 
 
 @pytest.mark.slow

@@ -10,9 +10,9 @@ from benchmarks.software import interpreter
 from fdsic import CoreOptions, Run, Source, TrainOptions
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate
+from fdsic.host.fdsic_model import Model
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.quantize.fit.refit import refit
-from fdsic.software.fdsic_model import Model
 from fdsic.store.directory import RunDirectory
 from fdsic.store.stored import Stored
 
@@ -101,7 +101,7 @@ def test_the_software_takes_the_writes_of_the_runs_core_and_goes_with_its_design
 
 
 def test_cancel_builds_once_and_gives_the_same_without_a_compiler(adaptive_run, tmp_path, monkeypatch, cli):
-    monkeypatch.setattr("fdsic.software.compiled.user_cache_path", lambda _: tmp_path / "cache")
+    monkeypatch.setattr("fdsic.apply.compiled.user_cache_path", lambda _: tmp_path / "cache")
     np.savez(tmp_path / "in.npz", tx=1.5 * RADIO.tx, rx=-RADIO.rx)
 
     def cancel(name):

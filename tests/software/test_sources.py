@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fdsic.apply.compiled import compiled_model
 from fdsic.interface.registers import RegisterMap
-from fdsic.software.compiled import compiled_model
 from fdsic.software.emit import write_software
 from tests.hdl import test_register_file as register_file
 
@@ -87,3 +87,7 @@ def test_a_list_with_any_byte_changed_is_refused(load, place, byte):
 def test_a_list_that_is_cut_short_anywhere_is_refused(load, length):
     with pytest.raises(ValueError, match=r"is empty|is not ADDRESS VALUE|it is incomplete"):
         load(listed()[:length])
+
+
+def test_no_template_is_of_python():
+    assert [path for folder in ("software", "hdl", "sim", "flow") for path in (ROOT / folder).rglob("*.py.jinja")] == []

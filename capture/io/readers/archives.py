@@ -8,7 +8,7 @@ from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from fdsic.capture.io.readers.raw import ByteReader, read_bytes
+from fdsic.capture.io.headers import ByteReader, read_bytes
 from fdsic.capture.limits import MAX_HEADER_BYTES, check_loadable
 
 

@@ -1,7 +1,6 @@
 """Files from GNU Radio's File Meta Sink, in which a header comes before each segment of samples."""
 
 import struct
-from bisect import bisect_right
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import IO, Any
@@ -9,7 +8,8 @@ from typing import IO, Any
 import numpy as np
 
 from fdsic.capture.io.columns import Column, Provenance, scalar_column
-from fdsic.capture.io.readers.raw import interleaved_columns, read_bytes
+from fdsic.capture.io.headers import joined
+from fdsic.capture.io.readers.raw import interleaved_columns
 
 PART_TYPES = {0: "i1", 1: "<i2", 2: "<i4", 5: "<f4", 6: "<f8"}
 # The tags of GNU Radio's serialised values, and how the plain ones are packed.
@@ -25,16 +25,7 @@ def read_gnuradio(path: Path) -> list[Column]:
     if first["type"] not in PART_TYPES:
         raise ValueError("its samples are of a type that is not read. Record complex floats or shorts")
     part = np.dtype(PART_TYPES[first["type"]])
-
-    def fetch(offset: int, count: int) -> bytes:
-        pieces = []
-        while count:
-            index = bisect_right(ends, offset)
-            size = min(count, ends[index] - offset)
-            pieces.append(read_bytes(path, starts[index], offset - ends[index] + sizes[index], size))
-            offset, count = offset + size, count - size
-        return b"".join(pieces)
-
+    fetch = joined(path, starts, sizes)
     breaks = []
     frame = part.itemsize * (1 + first["cplx"])
     for (before, after), size, end in zip(pairwise(headers), sizes, ends, strict=False):

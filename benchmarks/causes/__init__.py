@@ -1,0 +1,1 @@
+"""What limits a canceller, in scenes whose cause is known."""

@@ -1,0 +1,11 @@
+/* The oscillator, which turns the FIR's input by the offset between the two carriers. */
+#ifndef FDSIC_OSCILLATOR_H
+#define FDSIC_OSCILLATOR_H
+
+#include "datapath/layer.h"
+
+/* Turn the chunk in the FIR's first line. Returns the phase of its last sample, given that of the one before it. */
+INTERNAL uint32_t oscillator_run(layer_t *restrict fir, chunk_t *restrict chunk, uint32_t phase, uint32_t offset,
+                                 int count);
+
+#endif

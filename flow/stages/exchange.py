@@ -1,0 +1,36 @@
+"""What a run hands to a user's own tools: its network as a file, and its core as an Amaranth component."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fdsic.common.errors import FdsicError
+from fdsic.common.outputs import new_outputs
+from fdsic.interface.options import CoreOptions
+from fdsic.interface.registers import RegisterMap
+from fdsic.model.cancellers.network import Network
+from fdsic.model.exchange.export import exported
+from fdsic.model.kinds import NETWORK
+from fdsic.store.stored import Stored
+
+if TYPE_CHECKING:
+    from fdsic.hdl.component import Canceller
+
+
+def export(stored: Stored, output: Path, force: bool) -> None:
+    network = stored.trained[NETWORK]
+    assert isinstance(network, Network)
+    content = exported(network, stored.dataset, output)
+    with new_outputs([output], stored.directory.own_files(), force=force) as (draft,):
+        draft.write_bytes(content)
+
+
+def component(stored: Stored, options: CoreOptions | None) -> "Canceller":
+    """With no options, those of the run's core, so that the two take the same writes."""
+    from fdsic.hdl.component import Canceller
+
+    if options and options.radio:
+        raise FdsicError("the component is the bare core. Drop `radio`, or emit the radio with `verilog`.")
+    options = options or CoreOptions(**stored.results.get("verilog", {}).get("options", {}))
+    design = stored.design
+    register_map = RegisterMap(design, options.delay_bits(design.tx_delay), always_okay=options.always_okay)
+    return Canceller(register_map, options.cycles_per_sample)

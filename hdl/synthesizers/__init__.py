@@ -1,0 +1,1 @@
+"""The oscillator and the phase tracker, as `quantize/synthesizers/` computes them."""

@@ -1,0 +1,1 @@
+"""Networks that pass between fdsic and a user's own training code."""

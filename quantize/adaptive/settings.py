@@ -1,0 +1,52 @@
+"""The loop's error floor and preconditioners, from the noise and from the regressors' covariance.
+
+Training and the calibrator both follow this rule. `c/calibrator/loop_settings.c` has it in C, and gives the same words.
+"""
+
+import numpy as np
+
+from fdsic.common.dsp import Samples
+from fdsic.quantize.adaptive import formats
+from fdsic.quantize.adaptive.preconditioner import packed, unpacked
+from fdsic.quantize.arithmetic import limits
+
+# Modes that tx excites less than this, relative to its power, adapt more slowly than the others.
+LOADING = 0.0005
+# The fallback preconditioner is loaded so heavily that no tx of the trained power can meet a large gain in it.
+FALLBACK_LOADING = 1
+# The error floor lies so many times above the noise.
+FLOOR_MARGIN = 4
+# Of a rounded preconditioner. It lies just under 1, so that floats agree on a table of ones.
+LEAST_EIGENVALUE = 1 - 2**-20
+
+Table = tuple[tuple[int, ...], ...]
+
+
+def error_floor_bits(noise: float, adapted: int) -> int:
+    """`noise` is a power, in squared codes."""
+    return int(FLOOR_MARGIN * noise * 2 ** formats.block_bits(adapted)).bit_length()
+
+
+def with_dc_apart(covariance: Samples, taps: int) -> Samples:
+    """DC's regressor comes after those of the taps. It stands apart, so that in silence it alone moves."""
+    covariance = covariance.copy()
+    covariance[taps], covariance[:, taps] = 0, 0
+    covariance[taps, taps] = 4**formats.DC_REGRESSOR_BITS
+    return covariance
+
+
+def fallback_preconditioner(covariance: Samples) -> Table:
+    return preconditioner(covariance + FALLBACK_LOADING * np.diag(covariance.diagonal()))
+
+
+def preconditioner(covariance: Samples) -> Table:
+    scale = 2.0**formats.PRECONDITIONER_SCALE_BITS
+    identity = np.eye(len(covariance))
+    # The second bound keeps every entry within its word.
+    loading = max(LOADING * covariance[0, 0].real, scale / (limits(formats.PRECONDITIONER_BITS)[1] - len(covariance)))
+    inverse = scale * np.linalg.inv(covariance + loading * identity).astype(complex)
+    # Exactly Hermitian, so that a real one rounds to a symmetric table.
+    table = np.rint(packed(inverse + inverse.conj().T) / 2)
+    # Rounding must not turn a mode's step around.
+    table += identity * max(np.ceil(LEAST_EIGENVALUE - np.linalg.eigvalsh(unpacked(table))[0]), 0)
+    return tuple(map(tuple, table.astype(int).tolist()))

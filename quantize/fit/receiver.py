@@ -1,0 +1,50 @@
+"""A float model's stages after the FIR, as a design holds them: the carrier offset, the image and phase noise."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fdsic.capture.alignment import Alignment
+from fdsic.capture.dataset import Dataset
+from fdsic.common.dsp import as_pairs
+from fdsic.model.cancellers.canceller import Canceller
+from fdsic.model.cancellers.hammerstein import Hammerstein
+from fdsic.quantize.design import RX_IMAGE_BITS, RX_IMAGE_SHIFT, Design
+from fdsic.quantize.fit.layer import to_integers
+from fdsic.quantize.synthesizers.formats import phase_tracking
+from fdsic.quantize.synthesizers.oscillator import offset_word
+
+
+def up_to_the_receiver(model: Canceller, dataset: Dataset) -> Canceller:
+    """What the front end and the FIR must give.
+
+    The model turns the FIR's output, from the first pair on. The core turns its input, from the first beat on.
+    """
+    if not isinstance(model, Hammerstein):
+        return model
+    lags = np.array(model.fir_lags) - min(model.fir_lags)
+    core = Alignment(dataset.delay + min(model.fir_lags) - model.look_ahead)
+    first_beat = dataset.alignment.tx_delay + core.rx_delay
+    return replace(model, fir=model.fir / model.turn(first_beat + 1 - lags), rx_image=None, carrier_offset=None)
+
+
+def receiver_words(model: Canceller) -> dict[str, Any]:
+    """As fields of a `Design`."""
+    words: dict[str, Any] = {}
+    if isinstance(model, Hammerstein) and model.rx_image is not None:
+        parts = as_pairs(np.array([model.rx_image]))[0] * 2**RX_IMAGE_SHIFT
+        words["rx_image"] = tuple(to_integers(parts, RX_IMAGE_BITS).tolist())
+    if isinstance(model, Hammerstein) and model.carrier_offset is not None:
+        words["offset"] = offset_word(model.carrier_offset)
+    return words
+
+
+def with_phase_tracker(design: Design, model: Canceller, deployed: Design | None = None) -> Design:
+    """If the model has one. It keeps the speeds of `deployed`."""
+    if not isinstance(model, Hammerstein) or model.phase_noise is None:
+        return design
+    tracking = phase_tracking(model.phase_noise)
+    if deployed and deployed.phase_tracking:
+        tracking = deployed.phase_tracking.model_copy(update={"phase_noise": tracking.phase_noise})
+    return design.model_copy(update={"phase_tracking": tracking})
