@@ -64,11 +64,12 @@ def too_few_taps(case: Case) -> Finding | None:
 def far_echoes(case: Case) -> Finding | None:
     """Those that no FIR can span. Each in turn is found by correlation, fitted and taken off."""
     seen, dataset = case.seen, case.seen.dataset
-    if dataset.kept is not None:
-        return None
     tx, left = dataset.tx, seen.residual
-    rows = slice(dataset.taps + ECHO_TAPS, len(left))
     reach = min(FARTHEST, len(left) // 4, _distinct_samples(case) - dataset.taps)
+    # Taps that span a whole period of tx reach every echo.
+    if dataset.kept is not None or reach <= 0:
+        return None
+    rows = slice(dataset.taps + ECHO_TAPS, len(left))
     lags = []
     for _ in range(MOST_ECHOES):
         match = correlate(tx, left, reach)

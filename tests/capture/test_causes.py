@@ -86,6 +86,10 @@ def test_far_echoes_are_placed_and_are_neither_a_step_nor_movement(tx, also):
     assert numbers(r"about (\d+) and (\d+) samples", diagnosis.findings[0].message) == pytest.approx([300, 460], abs=5)
 
 
+def test_taps_may_outnumber_the_samples_of_a_cyclic_buffer():
+    assert kinds(diagnosed(scenes.already_running(radio(cyclic(128))), 8000, taps=140)) == []
+
+
 def test_what_one_sweep_hides_is_not_called_a_step_a_spur_or_a_bad_stretch():
     assert kinds(diagnosed(radio(sweep(), echo_db=-30, echo_lag=6.4))) == ["unseen_band"]
     assert set(kinds(diagnosed(with_echoes(radio(sweep()), (30, -30))))) <= {"too_few_taps", "unseen_band"}
