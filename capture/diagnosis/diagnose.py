@@ -63,7 +63,7 @@ LAST_RESORTS = (floor.distortion, residual.unlike_validation, floor.no_known_cau
 # With these, the delay is not the radio's.
 OF_THE_DELAY = {"exchanged", "dropped_samples", "slipped"}
 # These say nothing of why a figure is low.
-HARMLESS = {"offset_binary", "slipped", "short_tx", "tx_at_full_scale", "tones", "silence", "negative_delay"}
+HARMLESS = {"offset_binary", "header", "slipped", "short_tx", "tx_at_full_scale", "tones", "silence", "negative_delay"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from fdsic.capture.analysis.correlation import correlate
@@ -83,13 +84,23 @@ def find_layout(source: Source) -> Layout | None:
     return None
 
 
-def binary_header(source: Source, argument: str) -> int | None:
-    """The size of what looks like a header padded with zeros. Only a trial can tell it from a pulse."""
-    path = split_name(argument)[0]
+def binary_header(source: Source) -> Options:
+    """The option that skips what looks like a header ahead of rx, if any. Only a trial can tell it from a pulse."""
+    if source.path is None or (source.header, source.rx_header) != (None, None):
+        return {}
+    tx_file, rx_file = (split_name(argument)[0] for argument in (source.path, source.rx or source.path))
+    if not (size := _padded_header_size(rx_file)):
+        return {}
+    if (signal := open_signal(source, str(rx_file), open_contents)) is None or signal.column.provenance.notes:
+        return {}
+    # Where tx has the same, skipping it in rx alone would falsify the delay.
+    is_shared = source.tx_header is None and _padded_header_size(tx_file) == size
+    return {"header" if is_shared else "rx_header": size}
+
+
+def _padded_header_size(path: Path) -> int | None:
     head = read_bytes(path, 0, 0, HEADER_SIZES[-1] + 8)
     if not (padded := PADDED_HEADER.match(head)):
-        return None
-    if (signal := open_signal(source, str(path), open_contents)) is None or signal.column.provenance.notes:
         return None
     ends = (size for size in HEADER_SIZES if size >= padded.end() and not any(head[size - 32 : size]))
     return next((size for size in ends if any(head[size : size + 8]) and 2 * head.count(0, 0, size) > size), None)
@@ -98,16 +109,13 @@ def binary_header(source: Source, argument: str) -> int | None:
 def _search(source: Source, path: str, opener: Opener) -> Layout | None:
     file = str(split_name(source.rx or path)[0])
     is_alone = file == str(split_name(path)[0])
-    flat = open_signal(replace(source, channels=1), file, opener)
+    header = binary_header(source)
+    flat = open_signal(replace(source, channels=1, **header), file, opener)
     if flat is None:
         return None
-    tx = None if is_alone else open_streams(source, opener).tx
+    tx = None if is_alone else open_streams(replace(source, **header), opener).tx
     if (tx is not None and 2 * len(flat) < 3 * len(tx)) or _is_read_rightly(source, opener):
         return None
-    header: Options = {}
-    if (source.header, source.rx_header) == (None, None) and (size := binary_header(source, file)):
-        header = {"header" if is_alone else "rx_header": size}
-        flat = open_signal(replace(source, channels=1, **header), file, opener) or flat
     found = [
         layout
         for count, length in _proposals(flat, tx)

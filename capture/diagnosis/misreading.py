@@ -83,10 +83,8 @@ def channels_in_blocks(case: Case) -> Finding | None:
 
 def header_in_rx(case: Case) -> Finding | None:
     """It costs no cancellation, but adds to the delay. A receiver's noise never gives so many zeros, as a tx may."""
-    source = case.source
-    if source.rx is None or (source.header, source.rx_header) != (None, None):
-        return None
-    if (size := binary_header(source, source.rx)) and (remedy := case.remedy({"rx_header": size}, NO_WORSE_DB)):
+    header = binary_header(case.source)
+    if (size := header.get("rx_header")) and (remedy := case.remedy(header, NO_WORSE_DB)):
         what = f"the first {size:,} bytes of rx's file look like a header, which would add to the delay."
         return Finding("header", f"{what} {remedy}")
     return None

@@ -35,8 +35,8 @@ def figures_in(output):
     return tuple(map(float, re.search(r"path at (\S+) samples.*?(\S+) dB linear", output, re.S).groups()))
 
 
-def two_files(*layout):
-    return [in_blocks("tx.cf32", [RADIO.tx]), "--rx", in_blocks("rx.cf32", *layout)]
+def two_files(*layout, tx_header=b""):
+    return [in_blocks("tx.cf32", [RADIO.tx], None, tx_header), "--rx", in_blocks("rx.cf32", *layout)]
 
 
 PAIR = [RADIO.tx, RADIO.rx]
@@ -67,6 +67,10 @@ CASES = {
         "--channels 2 --block-length whole --rx rx.cf32:2",
     ),
     "a binary header on rx": (lambda: two_files([RADIO.rx], None, BINARY_HEADER), "--rx-header 512"),
+    "two receivers, and a binary header on both files": (
+        lambda: two_files([RADIO.rx, NOISE], 1000, BINARY_HEADER, tx_header=BINARY_HEADER),
+        "--channels 2 --block-length 1000 --header 512",
+    ),
 }
 
 
@@ -78,6 +82,19 @@ def test_the_advised_options_read_it(cli, case):
     status, output, _ = cli("inspect", *arguments, *shlex.split(flags))
     right = figures_in(cli("inspect", *two_files([RADIO.rx]))[1])
     assert status == 0 and "gives about" not in output and figures_in(output) == pytest.approx(right, abs=0.3)
+
+
+def test_a_header_that_tx_has_too_is_not_taken_off_rx_alone(cli):
+    one_file = [in_blocks("a.cf32", PAIR, 1, BINARY_HEADER), "--rx", "a.cf32:2", "--channels", 2]
+    for arguments in (one_file, two_files([RADIO.rx], None, BINARY_HEADER, tx_header=BINARY_HEADER)):
+        status, output, _ = cli("inspect", *arguments)
+        assert status == 0 and "--rx-header" not in output
+
+
+def test_a_header_on_rx_hides_no_other_cause(cli):
+    wander = np.exp(0.03j * np.random.default_rng(2).normal(size=len(RADIO.rx)))
+    output = cli("inspect", *two_files([RADIO.rx * wander], None, BINARY_HEADER))[1]
+    assert "--rx-header 512" in output and "degrees RMS" in output
 
 
 def test_blocks_are_named_even_where_the_misreading_cancels_well(cli):
