@@ -38,7 +38,9 @@ class Leftover:
     def noise(self) -> float:
         """At most this much is noise."""
         # The dearest bound is spared where the others show nothing.
-        return min(self._plain_bound, self.power * self._distortion_share if self.is_more_than_noise else math.inf)
+        if not self.is_more_than_noise:
+            return self._plain_bound
+        return min(self._plain_bound, self.power * self._distortion_share)
 
     @cached_property
     def is_distortion(self) -> bool:

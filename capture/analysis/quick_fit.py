@@ -88,7 +88,8 @@ def nonlinear_residual(dataset: Dataset, strongest_tap: int, rows: slice, with_i
     """What is left of rx by a fit on `rows`: an FIR and, around its strongest tap, an image and odd powers up to 7."""
     near = taps_around(strongest_tap, _nonlinear_span(dataset.taps, rows), dataset.taps)
     linear, image, *powers = _bases(dataset.tx)
-    terms = [(linear, range(dataset.taps)), *((basis, near) for basis in [*[image] * with_image, *powers])]
+    others = [image, *powers] if with_image else powers
+    terms = [(linear, range(dataset.taps)), *((basis, near) for basis in others)]
     gram, cross, means = _normal_equations(terms, dataset.rx, rows)
     weights = _solve(gram, cross, RIDGE)
     residual = dataset.rx - (dataset.rx[rows].mean() - weights @ means)

@@ -54,8 +54,10 @@ class Survey:
     @cached_property
     def is_useful(self) -> bool:
         """Whether tx or its distortion explains rx. Its image does not count: that is a swap of I and Q."""
-        if self.linear_db >= USEFUL_DB or self.nonlinear_db < USEFUL_DB:
-            return self.linear_db >= USEFUL_DB
+        if self.linear_db >= USEFUL_DB:
+            return True
+        if self.nonlinear_db < USEFUL_DB:
+            return False
         left = nonlinear_residual(self.dataset, self.strongest_tap, spread_rows(self.dataset), with_image=False)
         return self.cancellation_db(left, self.dataset.test) >= USEFUL_DB
 

@@ -53,7 +53,8 @@ def _coherence(samples: Samples, tx: Samples | None, blocks: Blocks, first_activ
     part = samples[first * count * length :][: rounds * count * length]
     channels = part.reshape(rounds, count, length).swapaxes(0, 1).reshape(count, -1)
     sent, heard = (channels[0], channels[1:]) if tx is None else (tx[first * length :][: rounds * length], channels)
-    spectra = np.fft.fft(heard, size := 1 << (2 * rounds * length - 1).bit_length()) * np.fft.fft(sent, size).conj()
+    size = 1 << (2 * rounds * length - 1).bit_length()
+    spectra = np.fft.fft(heard, size) * np.fft.fft(sent, size).conj()
     peaks = np.abs(np.fft.ifft(spectra)).max(axis=1) ** 2
     energies = (np.abs(heard) ** 2).sum(axis=1) * (np.abs(sent) ** 2).sum()
     return float((peaks / np.maximum(energies, np.finfo(float).tiny)).max())

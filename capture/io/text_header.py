@@ -111,7 +111,8 @@ def _closing_marks(text: bytes, origin: int) -> list[int]:
         if mark[0] == b"{":
             depth += 1
         elif mark[0] == b"}":
-            ends += [origin + mark.end()] * (depth == 1)
+            if depth == 1:
+                ends.append(origin + mark.end())
             depth = max(depth - 1, 0)
         elif mark[0].endswith((b"\n", b">")):
             ends.append(origin + mark.end())
