@@ -26,7 +26,7 @@ PACKET_SAMPLES = 1920
 # From one packet's start to the next. They differ, so the two nodes' preambles meet in every alignment.
 PERIODS = 2120, 2186
 CARRIER_OFFSET = 500 / RATE
-SDR_RADIO, KIND_RADIO = replace(ORDINARY, **TWO_SYNTHESIZERS), Setting()
+ORDINARY_RADIO, KIND_RADIO = replace(ORDINARY, **TWO_SYNTHESIZERS), Setting()
 DELAY, DEGREES = 5000, (20, 200)
 FAR_DELAY = 700
 TRAINING = slice(10_000, 40_000)
@@ -60,7 +60,7 @@ class Heard:
 
 
 class Link:
-    def __init__(self, folder: Path, story: Story, radio: Setting = SDR_RADIO) -> None:
+    def __init__(self, folder: Path, story: Story, radio: Setting = ORDINARY_RADIO) -> None:
         """Only a radio with an SDR's filters stands in a room."""
         self._folder, self._story, self._radio = folder, story, radio
         for way, shape in CALIBRATING.items():
