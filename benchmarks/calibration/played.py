@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from fdsic import Run, Source
 from fdsic.apply.calibrating import CalibratingCanceller, Event
 from fdsic.apply.compiled import compiled_calibrator
 from fdsic.host.fdsic_model import Model
 from fdsic.interface.manifest import Manifest
+from fdsic.store.results import Results
 
 
 @dataclass(frozen=True)
@@ -29,3 +32,15 @@ def played(radio: Manifest, tx: np.ndarray, rx: np.ndarray, rules: Mapping[str, 
         canceller.calibration.calibrator = compiled_calibrator(radio.register_map, canceller.model, held, [flag])
     output = canceller.process(np.pad(tx, ((0, late), (0, 0))), np.pad(rx, ((held, late - held), (0, 0))))
     return Played(output[late:], canceller.events)
+
+
+def as_files(tx: np.ndarray, rx: np.ndarray, folder: Path) -> Source:
+    tx.tofile(folder / "tx.sc16")
+    rx.tofile(folder / "rx.sc16")
+    return Source(str(folder / "tx.sc16"), str(folder / "rx.sc16"))
+
+
+def cancelled(radio: Run, tx: np.ndarray, rx: np.ndarray, folder: Path) -> tuple[np.ndarray, Results]:
+    """The output codes and the figures of `fdsic cancel --calibrate`, whose files go into `folder`."""
+    figures = radio.cancel(as_files(tx, rx, folder), folder / "out.sc16", calibrate=True)
+    return np.fromfile(folder / "out.sc16", np.int16).reshape(-1, 2), figures

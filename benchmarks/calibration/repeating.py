@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.calibration.first_radio import first_radio_run
+from benchmarks.calibration.played import as_files, cancelled
 from benchmarks.causes.scenes import Recorder, already_running, cyclic, radio, sweep
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import each
-from fdsic import Run, Source, TrainOptions
+from fdsic import Run, TrainOptions
 from fdsic.capture.physical import Air
-from fdsic.common.dsp import power, ratio_db
+from fdsic.common.dsp import as_complex, power, ratio_db
 
 SETTLED, MEASURED = 1_000_000, 100_000
 PERIODS = 300, 3000, 8192, 25_600, 65_536, 100_000
@@ -23,19 +24,13 @@ SIGNALS = {
 RECORDERS: dict[str, Recorder] = {name: already_running(radio(signal)) for name, signal in SIGNALS.items()}
 
 
-def _files(folder: Path) -> Source:
-    return Source(str(folder / "tx.sc16"), str(folder / "rx.sc16"))
-
-
 def calibrated(run: Run, air: Air, folder: Path) -> tuple[float, int, int | None]:
     """The cancellation from SETTLED on, the number of slips, and the last delay."""
-    for port, codes in zip(("tx", "rx"), air.codes(), strict=True):
-        codes.tofile(folder / f"{port}.sc16")
-    figures = run.cancel(_files(folder), folder / "out.sc16", calibrate=True)
-    output = np.fromfile(folder / "out.sc16", np.int16).astype(float).view(complex)
-    events = figures["calibration"]
+    tx, rx = air.codes()
+    output, figures = cancelled(run, tx, rx, folder)
+    events, left = figures["calibration"], power(as_complex(output[SETTLED:]))
     slips = sum(bool(event["slip"]) for event in events)
-    return ratio_db(float(np.var(air.rx[SETTLED:])), power(output[SETTLED:])), slips, events[-1]["delay"]
+    return ratio_db(float(np.var(air.rx[SETTLED:])), left), slips, events[-1]["delay"]
 
 
 def _row(name: str) -> list[object]:
@@ -43,7 +38,7 @@ def _row(name: str) -> list[object]:
     with tempfile.TemporaryDirectory() as scratch:
         calibrated_db, slips, delay = calibrated(first_radio_run(), air, folder := Path(scratch))
         run = Run(folder / "run")
-        run.train(_files(folder), TrainOptions(only="hammerstein"))
+        run.train(as_files(*air.codes(), folder), TrainOptions(only="hammerstein"))
         return [name, f"**{calibrated_db:.1f}**", f"{run.results['train']['hammerstein_db']:.1f}", delay, slips]
 
 

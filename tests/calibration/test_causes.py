@@ -2,14 +2,13 @@
 
 import logging
 
-import numpy as np
 import pytest
 
+from benchmarks.calibration.played import cancelled
 from benchmarks.calibration.scenes import HARD_SCENES
 from benchmarks.calibration.scenes import SCENES as CHANGES
 from benchmarks.causes.files import MUST_WARN_DB
 from benchmarks.causes.scenes import CLEAN, SCENES
-from fdsic import Source
 from tests.calibration.blocks import Block
 
 pytestmark = pytest.mark.slow
@@ -42,12 +41,8 @@ def test_a_poor_output_is_warned_of_and_no_warning_is_wrong(name, first_radio, m
     block = Block(manifest.register_map)
     require_true(name, air.excess_db(block.play(tx, rx), JUDGED), block.warnings)
 
-    tx.tofile(tmp_path / "tx.sc16"), rx.tofile(tmp_path / "rx.sc16")
     with caplog.at_level(logging.WARNING, "fdsic"):
-        figures = first_radio.cancel(
-            Source(tmp_path / "tx.sc16", tmp_path / "rx.sc16"), tmp_path / "out.sc16", calibrate=True
-        )
-    output = np.fromfile(tmp_path / "out.sc16", np.int16).reshape(-1, 2)
+        output, figures = cancelled(first_radio, tx, rx, tmp_path)
     named = {event["message"]: event["limit"] for event in figures["calibration"]}
     named |= {"needs --max-delay": "late_echo", "needs --rx-delay": "early_echo", "The radio changed": "step"}
     warned_of = [next((named[words] for words in named if words in each), FOUND_NONE) for each in caplog.messages]

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 from benchmarks.calibration.ordinary_scenes import ORDINARY_SCENES, under_a_strong_far_end
-from benchmarks.calibration.played import played
+from benchmarks.calibration.played import cancelled, played
 from benchmarks.calibration.scenes import SCENES
 from benchmarks.causes.scenes import radio
-from fdsic import Source
 from fdsic.capture.ordinary import ORDINARY, lte_like
 from fdsic.capture.physical import on_air
 from fdsic.common.dsp import as_complex
@@ -77,11 +76,8 @@ def test_an_echo_too_many_is_named_and_the_advice_is_enough(sdr_manifest, tmp_pa
 
 def test_the_commands_output_n_belongs_to_rx_sample_n(sdr_radio, tmp_path, caplog):
     air = replace(HARDEST, within=200_000).air(1)
-    for name, codes in zip(("tx", "rx"), air.codes(), strict=True):
-        codes.tofile(tmp_path / f"{name}.sc16")
     with caplog.at_level(logging.WARNING, "fdsic"):
-        sdr_radio.cancel(Source(tmp_path / "tx.sc16", tmp_path / "rx.sc16"), tmp_path / "out.sc16", calibrate=True)
-    output = np.fromfile(tmp_path / "out.sc16", np.int16).reshape(-1, 2)
+        output, _ = cancelled(sdr_radio, *air.codes(), tmp_path)
     assert len(output) == len(air.rx) and np.array_equal(as_complex(output[:40_000]), air.rx[:40_000])
     assert air.score_db(output, slice(150_000, -100)) < HARDEST.most_db and not caplog.messages
 
