@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,7 +15,11 @@ from tests.calibration.conftest import ARM, RADIO
 from tests.software.builds import STRICT
 
 pytestmark = pytest.mark.slow
-STEADY = on_air(ofdm(0, 400_000), [(0, Setting())])
+
+
+@cache
+def steady():
+    return on_air(ofdm(0, 400_000), [(0, Setting())])
 
 
 def test_auto_gives_the_bits_that_cancel_gives_and_logs_each_load(control, calibrated):
@@ -35,23 +40,23 @@ def test_on_a_32_bit_arm_it_starts_from_cold(control):
 
 
 def test_calibrate_ends_when_a_recording_brings_nothing_new(control):
-    done = control(STEADY.codes(), "calibrate")
-    assert done.status == 0 and STEADY.excess_db(done.output, slice(300_000, None)) < 1
+    done = control(steady().codes(), "calibrate")
+    assert done.status == 0 and steady().excess_db(done.output, slice(300_000, None)) < 1
     assert done.lines[0].startswith("Loaded a whole fit") and done.lines[-1].startswith("Loaded nothing")
     assert f"{len(done.lines)} recordings" in done.errors and len(done.lines) < 6
 
 
 def test_calibrate_fails_and_names_the_cause_if_it_can_load_nothing(control):
-    tx, rx = (np.tile(codes, (3, 1)) for codes in STEADY.codes())
+    tx, rx = (np.tile(codes, (3, 1)) for codes in steady().codes())
     done = control((0 * tx, rx), "calibrate")
     assert done.status == 1 and "There is no tx" in done.lines[0] and "is not calibrated" in done.errors
     assert np.array_equal(done.output, rx)
 
 
 def test_a_signal_in_the_middle_of_a_load_lets_it_finish(control):
-    done = control(STEADY.codes(), "auto", stop_at_write=1000)
+    done = control(steady().codes(), "auto", stop_at_write=1000)
     assert done.status == 0 and "LOAD_STATUS 0, ERRORS 0, 1 recordings" in done.errors
-    assert STEADY.excess_db(done.output, slice(50_000, None)) < 1.5
+    assert steady().excess_db(done.output, slice(50_000, None)) < 1.5
 
 
 def test_a_released_core_calibrates_without_what_it_lacks(control):
@@ -64,7 +69,7 @@ def test_a_released_core_calibrates_without_what_it_lacks(control):
 
 def test_a_saved_fit_gives_a_start_under_a_wanted_signal(control, tmp_path):
     fit = tmp_path / "radio.fit"
-    learned = control(STEADY.codes(), "calibrate", "--fit", fit, "--json").lines[-1]["recordings"]
+    learned = control(steady().codes(), "calibrate", "--fit", fit, "--json").lines[-1]["recordings"]
     air = on_air(ofdm(1, 200_000), [(0, Setting(delay=90))], wanted=30 * ofdm(2, 200_000))
     cold, warm = (control(air.codes(), "auto", "--json", *flags) for flags in ((), ("--fit", fit)))
     assert warm.lines[0]["recordings"] == learned + 1
@@ -75,11 +80,11 @@ def test_a_saved_fit_gives_a_start_under_a_wanted_signal(control, tmp_path):
 @pytest.fixture
 def saved(control, tmp_path):
     """A fit's file and its bytes, and a short run of `auto` on it. A cold start saves the same bytes again."""
-    fit, codes = tmp_path / "radio.fit", [port[:50_000] for port in STEADY.codes()]
+    fit, codes = tmp_path / "radio.fit", [port[:50_000] for port in steady().codes()]
 
     def run():
         done = control(codes, "auto", "--json", "--fit", fit)
-        assert done.status == 0 and STEADY.excess_db(done.output, slice(45_000, 50_000)) < 3
+        assert done.status == 0 and steady().excess_db(done.output, slice(45_000, 50_000)) < 3
         return done
 
     assert "warning" not in run().errors
@@ -151,7 +156,7 @@ def test_bare_metal_needs_four_functions_and_no_posix(first_radio, tmp_path):
 
 
 def test_bad_options_and_a_short_recorder_are_named(control):
-    codes = [port[:50_000] for port in STEADY.codes()]
+    codes = [port[:50_000] for port in steady().codes()]
     for arguments, message in (
         (("auto", "--pause", "soon"), "takes milliseconds"),
         (("auto", "--pause", "-1"), "takes milliseconds"),
@@ -165,5 +170,5 @@ def test_bad_options_and_a_short_recorder_are_named(control):
 
 
 def test_the_shortest_recorder_serves(control):
-    done = control(STEADY.codes(), "auto", depth=2048)
-    assert STEADY.excess_db(done.output, slice(300_000, None)) < 1
+    done = control(steady().codes(), "auto", depth=2048)
+    assert steady().excess_db(done.output, slice(300_000, None)) < 1

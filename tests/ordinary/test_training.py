@@ -67,9 +67,7 @@ def test_a_sweep_sets_it_against_a_float_tracker_and_tries_other_cancellers_with
 
 
 @pytest.mark.slow
-def test_the_first_radio_takes_it_and_a_model_of_another_shape_is_told_its_flags(
-    trained, sdr_radio, tiny_run, tmp_path
-):
+def test_the_first_radio_takes_it_and_a_model_of_another_shape_is_told_its_flags(trained, sdr_radio, tmp_path):
     figures = trained.reload(sdr_radio.path, tmp_path / "writes.txt")
     assert figures["cancellation_db"] > trained.results["quantize"]["cancellation_db"] - 0.3
     (basic := Run(tmp_path / "basic")).train(Source(), TrainOptions(only="hammerstein", tables=1))

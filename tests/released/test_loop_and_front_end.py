@@ -1,11 +1,12 @@
 """The bits of the released loop and front end, through scenes in which every rule acts, and the formats behind them."""
 
 import json
+from zlib import crc32
 
 import numpy as np
 import pytest
 
-from fdsic import CoreOptions, QuantizeOptions, Run
+from fdsic import CoreOptions, QuantizeOptions
 from fdsic.quantize.adaptive import formats
 from fdsic.quantize.design import MAX_ADDRESS_BITS, MAX_GAIN_BITS
 from fdsic.quantize.fit.first_radio import WIDTHS
@@ -72,11 +73,12 @@ def test_first_radios_of_the_other_kinds_keep_the_widths_in_their_shape():
 
 @pytest.mark.slow
 @only("*/radio")
-def test_a_first_radio_has_the_same_shape_ports_and_registers(release, tmp_path):
-    results, today = release.run.results, Run(tmp_path / "today")
-    options = CoreOptions(**results["verilog"]["options"])
-    figures = today.radio(quantize=QuantizeOptions("hammerstein", adapt=True), core=options)
-    assert figures["shape_hash"] == results["verilog"]["shape_hash"]
+def test_a_first_radio_has_the_same_shape_ports_and_registers(release, built_once):
+    """Releases that were recorded with the same options share today's radio."""
+    released = release.run.results["verilog"]
+    quantize, core = QuantizeOptions("hammerstein", adapt=True), CoreOptions(**released["options"])
+    today = built_once(f"first-{crc32(repr(core).encode())}", lambda run: run.radio(quantize=quantize, core=core))
+    assert today.results["verilog"]["shape_hash"] == released["shape_hash"]
     ports = observe.port_order(release.rtl, "fdsic_radio")
     assert observe.port_order(today.path / "rtl", "fdsic_radio")[: len(ports)] == ports
     registers = observe.radio_registers(release.rtl)
