@@ -151,9 +151,8 @@ def radios() -> Blocks:
 def sdr_radio() -> Blocks:
     """`fdsic radio --adapt --profile sdr`."""
     case = first_radio_case(SDR_RADIO)
-    route, _ = each(
-        "the radio", call, [partial(case.synthesised, *each) for each in (("ecp5", SDR_PART), ("xc7",))]
-    ).values()
+    tasks = partial(case.synthesised, "ecp5", SDR_PART), partial(case.synthesised, "xc7")
+    route, _ = each("the radio", call, tasks).values()
     header = [
         "cycles per sample",
         "latency (clocks)",

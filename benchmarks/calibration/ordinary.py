@@ -49,7 +49,7 @@ def _score(radio: Manifest, scene: OrdinaryScene, seed: int, air: Air, rules: di
 def _scene_row(name: str) -> list[str]:
     scene = ORDINARY_SCENES[name]
     airs = ((seed, scene.air(seed)) for seed in SEEDS)
-    scores = [[_score(first_manifest(each), scene, *aired) for each in (SDR_RADIO, FIRST_RADIO)] for aired in airs]
+    scores = [[_score(first_manifest(recipe), scene, *aired) for recipe in (SDR_RADIO, FIRST_RADIO)] for aired in airs]
     of_sdr, of_basic = map(max, zip(*scores, strict=True))
     return [name, f"{scene.within:,}", f"**{of_sdr:.2f}**", f"{scene.most_db:g}", f"{of_basic:.1f}"]
 

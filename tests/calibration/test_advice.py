@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.causes.scenes import SCENES, radio, scaled, with_a_moving_echo
+from fdsic import Run
 from fdsic.apply.calibrating import CalibratingCanceller
 from fdsic.interface.manifest import load_manifest
 from tests.calibration.blocks import Block
@@ -60,7 +61,7 @@ def test_following_it_once_reaches_the_noise(first_radio, tmp_path, cli, limit, 
     assert outcome["limit"] == limit and bool(flag) == (after is None)
     if flag:
         assert cli("radio", "-o", tmp_path, "--adapt", "--cycles-per-sample", 1, *flag[0])[0] == 0
-        run = type(first_radio)(tmp_path)
+        run = Run(tmp_path)
     outcome = first_outcome(run, after or before)
     assert outcome["limit"] == "noise" and outcome["residual_dbfs"] < -63.5
 

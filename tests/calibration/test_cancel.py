@@ -1,6 +1,7 @@
 """`fdsic cancel --calibrate`."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -49,7 +50,7 @@ def test_json_is_all_that_is_printed(cancel):
 )
 def test_nothing_loaded_is_no_quiet_success(cancel, spoil, message):
     _, printed, errors = cancel(*spoil(*AIR.codes()))
-    assert message in errors and "over the whole recording: -0.0" in printed.replace(": 0.0", ": -0.0")
+    assert message in errors and re.search(r"over the whole recording: -?0\.0", printed)
 
 
 def test_a_tx_file_that_goes_silent_under_the_interference_is_warned_of(cancel):

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.calibration.repeating import MEASURED, RECORDERS, SETTLED, calibrated
 from benchmarks.causes.scenes import already_running, cyclic, radio, sweep
 from fdsic import Source
-from fdsic.capture.physical import Setting, on_air
+from fdsic.capture.physical import Air, Setting, on_air
 from fdsic.common.dsp import power, ratio_db
 
 pytestmark = pytest.mark.slow
@@ -37,7 +37,7 @@ def test_the_first_load_has_the_shortest_causal_delay_and_the_whole_band(first_r
 
 def test_a_round_that_came_too_late_for_the_first_recording_is_taken_up_without_a_slip(first_radio, tmp_path):
     air = on_air(cyclic(32_768)(0, 520_000), [(0, Setting(delay=20_000))])
-    events = events_of(first_radio, type(air)(*(each[32_768:] for each in vars(air).values())), tmp_path)
+    events = events_of(first_radio, Air(*(each[32_768:] for each in vars(air).values())), tmp_path)
     assert events[0]["delay"] < 0 < 20_000 - events[-1]["delay"] < 13 and events[-1]["core_db"] > 49
     assert not any(event["slip"] for event in events)
 

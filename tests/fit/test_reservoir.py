@@ -41,7 +41,7 @@ def test_how_tx_moves(c, signal, motion):
     assert c.call("motion", result=ctypes.c_int) == motion
 
 
-def joined(c, signals):
+def fitted_together(c, signals):
     """Whether earlier blocks remained after each, and the largest error of the last fit's response in half the band."""
     remained = []
     for signal in signals:
@@ -55,14 +55,14 @@ def joined(c, signals):
 
 def test_parts_of_a_sweep_together_give_the_whole_band(c):
     parts = [swept(start, start + 0.125) for start in (-0.25, 0, -0.125, 0.125)]
-    remained, error = joined(c, parts)
-    assert remained == [0, 1, 1, 1] and error < 2e-3 and joined(c, parts[-1:])[1] > 0.1
+    remained, error = fitted_together(c, parts)
+    assert remained == [0, 1, 1, 1] and error < 2e-3 and fitted_together(c, parts[-1:])[1] > 0.1
 
 
 def test_a_recording_replaces_the_blocks_whose_frequencies_it_shows(c):
     part, whole = swept(0, 0.1), ofdm(0, RECORDED)
-    assert joined(c, [part, part, whole, ofdm(1, RECORDED), part])[0] == [0, 0, 0, 0, 1]
+    assert fitted_together(c, [part, part, whole, ofdm(1, RECORDED), part])[0] == [0, 0, 0, 0, 1]
 
 
 def test_blocks_lapse_when_tx_has_moved_for_good(c):
-    assert joined(c, [swept(0.2, 0.2), *[swept(-0.1, -0.1)] * 49])[0] == [0, *[1] * 48, 0]
+    assert fitted_together(c, [swept(0.2, 0.2), *[swept(-0.1, -0.1)] * 49])[0] == [0, *[1] * 48, 0]

@@ -18,7 +18,7 @@ from fdsic.quantize.synthesizers.oscillator import Oscillator, offset_word
 from fdsic.quantize.synthesizers.phase_tracker import PhaseTracker, logarithm
 from tests.designs import SDR_STAGES, codes, random_design
 
-SAMPLES, NOISE = 20_000, 16.0
+SAMPLES = 20_000
 RADIANS = np.radians(0.37) * 2**0.5
 
 
