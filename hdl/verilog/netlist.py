@@ -191,7 +191,8 @@ class Netlist:
     def _merge_alias(self, assignment: Assignment) -> bool:
         """If the assignment only gives a net a second name, make the two one net."""
         source = bare(assignment.value)
-        if not isinstance(source, Signal) or len(self.net(source).signal) != len(assignment.target):
+        # An outgrown signal is only the low bits of its net.
+        if not isinstance(source, Signal) or not len(assignment.target) == len(source) == len(self.net(source).signal):
             return False
         alias, original = self.net(assignment.target), self.net(source)
         if alias.port and (original.port or not original.driver):

@@ -161,7 +161,7 @@ class _ModuleWriter:
         width = len(read.data)
         signed = read.data.shape().signed
         nonzero = max((index + 1 for index, word in enumerate(words) if word), default=0)
-        yield from (f'(* {key} = "{value}" *)' for key, value in memory.attrs.items())
+        yield from _attributes(memory)
         yield f"reg {_type(read.data)}{name} [0:{len(words) - 1}];"
         # Yosys takes minutes over a long loop, and nothing depends on what a long, blank memory starts with.
         is_for_simulators = not nonzero and len(words) > LONGEST_BLANK_FILL
@@ -195,8 +195,8 @@ class _ModuleWriter:
         return _instance(instance.module, name, connections)
 
 
-def _attributes(signal: Signal) -> list[str]:
-    return [f'(* {key} = "{text}" *)' for key, text in signal.attrs.items() if key != COMMENT]
+def _attributes(owner: Signal | Memory) -> list[str]:
+    return [f'(* {key} = "{text}" *)' for key, text in owner.attrs.items() if key != COMMENT]
 
 
 def _instance(module: str, name: str, connections: dict[str, str]) -> Lines:

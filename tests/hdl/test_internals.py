@@ -18,9 +18,11 @@ from fdsic.hdl.core import Core
 from fdsic.hdl.synth.harness import Harness
 from fdsic.hdl.top import core_ports
 from fdsic.hdl.verilog import internals
+from fdsic.hdl.verilog.growing_wire import GrowingWire
 from fdsic.hdl.verilog.writer import to_verilog
 from fdsic.interface.registers import RegisterMap
 from tests.designs import random_design
+from tests.hdl.test_verilog_writer import Small
 from tests.test_layout import ROOT, SOURCES
 
 SYNTAX = import_module(internals.SYNTAX)
@@ -122,6 +124,16 @@ def test_one_file_reads_the_undocumented_attributes(monkeypatch):
     to_verilog(Core(register_map, 3), "core")
     to_verilog(Harness("core", core_ports(register_map)), "harness")
     assert readers == {internals.__name__: {name for _, name in ATTRIBUTES.values()}}
+
+
+def test_a_bit_that_a_wire_gave_before_it_grew_is_not_taken_for_the_whole_wire():
+    def build(m, a, y):
+        wire = GrowingWire("grown", {})
+        m.d.comb += y.eq(wire.bit(0))
+        wire.bit(len(y) - 1)
+        wire.drive(m, ~a)
+
+    assert "assign y = grown[0];" in to_verilog(Small(build), "small")
 
 
 def imported_names(path):
