@@ -115,8 +115,8 @@ class _Adoption:
         warnings = self._judged(trial)
         delay, taps = self._window(trial, self.is_delay_given)
         dataset = split(self.dataset.capture, delay, taps)
-        plain, refitted = (canceller(trial.dense, trial.conventions, dataset, refit) for refit in (False, True))
-        network = refitted if self.given.refit else plain
+        refitted = canceller(trial.dense, trial.conventions, dataset, refit=True)
+        network = refitted if self.given.refit else canceller(trial.dense, trial.conventions, dataset, refit=False)
         flags = self._flags(trial, self.is_delay_given)
         log.info(
             "Taking %s as a %s network, with %s", self.loaded.name, network_name(self.tap_count, network.hidden), flags

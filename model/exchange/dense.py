@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from fdsic.capture.limits import MAX_TAPS
 from fdsic.common.dsp import Reals
@@ -17,11 +18,11 @@ RELU = "ReLU"
 ACTIVATIONS: dict[str, Callable[[Reals], Reals]] = {
     RELU: lambda x: np.maximum(x, 0),
     "tanh": np.tanh,
-    "sigmoid": lambda x: _sigmoid(x),
+    "sigmoid": expit,
     "leaky ReLU": lambda x: np.maximum(x, 0.01 * x),
     "ELU": lambda x: np.where(x > 0, x, np.expm1(np.minimum(x, 0))),
-    "GELU": lambda x: x * _sigmoid(1.702 * x),
-    "SiLU": lambda x: x * _sigmoid(x),
+    "GELU": lambda x: x * expit(1.702 * x),
+    "SiLU": lambda x: x * expit(x),
 }
 
 
@@ -176,7 +177,3 @@ def arithmetic(operator: str, left: Trace | Reals, right: Trace | Reals) -> Trac
         return left.plus(term) if isinstance(left, Trace) else left + term
     factor = right if operator == "*" else 1 / right
     return left.times(factor) if isinstance(left, Trace) else left * factor
-
-
-def _sigmoid(x: Reals) -> Reals:
-    return (1 + np.tanh(x / 2)) / 2

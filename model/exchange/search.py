@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from fdsic.common.dsp import Reals, as_pairs, power, zero_padded
+from fdsic.common.dsp import Reals, as_pairs, zero_padded
 from fdsic.common.progress import progress
 from fdsic.model.exchange.canceller import TRAINED_TOGETHER_DB
 from fdsic.model.exchange.conventions import Conventions, Pair, pair, rounded, rounded_pair
 from fdsic.model.exchange.dense import Dense
 from fdsic.model.exchange.options import LAYOUTS, OUTPUT_ORDERS, RESIDUAL, RX, TAP_ORDERS, UserNetwork
 from fdsic.model.exchange.probe import FINAL_ROWS, RANKING_ROWS, Probe, Trial
+from fdsic.model.fit.polynomial import tx_rms
 
 # What a less plain convention must gain to be preferred.
 MARGIN_DB = 0.05
@@ -61,7 +63,7 @@ class Search:
 
     def _rescaled(self, conventions: Conventions) -> list[Conventions]:
         """As they are, and with each usual scaling."""
-        usual = (replace(conventions, input_scale=s, input_offset=o) for s, o in self._usual_scalings())
+        usual = (replace(conventions, input_scale=s, input_offset=o) for s, o in self._usual_scalings)
         return [conventions, *usual]
 
     def _of_reading(self, dense: Dense) -> Trial:
@@ -80,7 +82,7 @@ class Search:
         """The most promising orders of the inputs and outputs, each with its best delay and scaling."""
         given = self.given
         allowed = np.array(self.delays) - self.probe.delays.start
-        scalings = [*self._usual_scalings(), *self._scale_grid(dense)]
+        scalings = [*self._usual_scalings, *self._scale_grid(dense)]
         best: dict[tuple[str, str, str], tuple[float, Conventions]] = {}
         for layout, order, (scale, offset) in product(
             _among(given.input_layout, LAYOUTS), _among(given.tap_order, TAP_ORDERS), scalings
@@ -102,7 +104,7 @@ class Search:
         common = self._refined(dense, rough, COMMON_SCALE).conventions
         scale = common.input_scale[0]
         near = [2.0 ** round(np.log2(abs(scale))), rounded(scale, 1), rounded(scale, 2)]
-        scalings = [*self._usual_scalings(), *(self._unless_given(pair(each), common.input_offset) for each in near)]
+        scalings = [*self._usual_scalings, *(self._unless_given(pair(each), common.input_offset) for each in near)]
         fed = [replace(rough, input_scale=scale, input_offset=offset) for scale, offset in scalings]
         fed += [common, self._refined(dense, common, EACH_ON_ITS_OWN).conventions]
         trials = [self.probe.trial(dense, each, self.given, is_free=True) for each in fed]
@@ -114,12 +116,12 @@ class Search:
 
     def _refined(self, dense: Dense, start: Conventions, reach: tuple[float, ...]) -> Trial:
         """With the scaling of the input that does best near that of `start`."""
-        rms = power(self._tx) ** 0.5
 
         def trial(steps: Reals, form: Callable[..., Pair] = pair) -> Trial:
             common, apart, *shifts = zero_padded(steps, len(EACH_ON_ITS_OWN))
             scale = start.input_scale * np.exp([common + apart, common - apart])
-            scale, offset = self._unless_given(form(scale), form(start.input_offset + rms * np.array(shifts)))
+            offset = start.input_offset + self._tx_rms * np.array(shifts)
+            scale, offset = self._unless_given(form(scale), form(offset))
             fed = replace(start, input_scale=scale, input_offset=offset)
             return self.probe.trial(dense, fed, self.given, is_free=True)
 
@@ -135,11 +137,12 @@ class Search:
         )
         return trial(fit.x - ones, rounded_pair)
 
+    @cached_property
     def _usual_scalings(self) -> list[Scaling]:
         """None; unit power, of tx or of I and Q; a peak of 1; standardised; and the ranges 0 to 1 and -1 to 1."""
-        tx = self._tx
+        tx = self.probe.dataset.tx[self.probe.dataset.training]
         parts = as_pairs(tx)
-        low, high, rms = parts.min(axis=0), parts.max(axis=0), power(tx) ** 0.5
+        low, high, rms = parts.min(axis=0), parts.max(axis=0), self._tx_rms
         divisors = 1.0, rms, rms / 2**0.5, np.abs(tx).max(), np.abs(parts).max()
         usual = [(pair(divisor), pair(0.0)) for divisor in divisors]
         usual += [(parts.std(axis=0), parts.mean(axis=0)), (high - low, low), ((high - low) / 2, (high + low) / 2)]
@@ -156,15 +159,15 @@ class Search:
         kinks = np.abs(dense.biases[0]).sum() / (lengths.sum() or 1.0)
         if self.given.input_scale is None and kinks:
             for octave in SCALE_OCTAVES:
-                yield self._unless_given(rounded_pair(kinks * 2**octave / power(self._tx) ** 0.5), pair(0.0))
+                yield self._unless_given(rounded_pair(kinks * 2**octave / self._tx_rms), pair(0.0))
 
     def _unless_given(self, scale: Pair, offset: Pair) -> Scaling:
         given = self.given
         return pair(given.input_scale or scale), pair(offset if given.input_offset is None else given.input_offset)
 
-    @property
-    def _tx(self) -> np.ndarray:
-        return self.probe.dataset.tx[self.probe.dataset.training]
+    @cached_property
+    def _tx_rms(self) -> float:
+        return tx_rms(self.probe.dataset)
 
 
 def _among(given: str | None, choices: Sequence[str]) -> Sequence[str]:
