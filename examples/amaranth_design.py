@@ -26,7 +26,7 @@ class Receiver(wiring.Component):
         residual, level = canceller.residual, Signal(18)
         m.d.comb += [residual.ready.eq(1), self.lamp.eq(level > LOUD)]
         with m.If(residual.valid):
-            m.d.sync += level.eq(level + (abs(residual.payload.i) + abs(residual.payload.q) - level >> 3))
+            m.d.sync += level.eq(level + ((abs(residual.payload.i) + abs(residual.payload.q) - level) >> 3))
         return m
 
 

@@ -71,7 +71,6 @@ def _inputs(past: NDArray, training: NDArray, habits: Habits) -> NDArray:
         "none": (0, 1),
         "peak": (0, np.abs(fed).max()),
         "standardised": (seen.mean(axis=0), seen.std(axis=0)),
-        "0 to 1": (seen.min(axis=0), np.ptp(seen, axis=0)),
         "-1 to 1": ((seen.max(axis=0) + seen.min(axis=0)) / 2, np.ptp(seen, axis=0) / 2),
         "times 3.7": (0, 1 / 3.7),
     }[habits.scaling]
