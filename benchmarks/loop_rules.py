@@ -17,7 +17,7 @@ from fdsic.interface.options import CoreOptions
 from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.adaptive.rules import MOST_BLOCKS, NEVER, LoopRules
 from fdsic.quantize.arithmetic import Codes, to_codes
-from fdsic.quantize.design import Adaptation
+from fdsic.quantize.parts import Adaptation
 
 SEEDS = range(1, 6)
 # Each scene follows so many samples of normal tx, in which the loop settles.

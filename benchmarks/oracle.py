@@ -7,7 +7,8 @@ import numpy as np
 from fxpmath import Fxp
 
 from fdsic.quantize.arithmetic import Codes, Resize
-from fdsic.quantize.design import Branch, Design, FrontEnd, Layer
+from fdsic.quantize.design import Design
+from fdsic.quantize.parts import Branch, FrontEnd, Layer
 
 
 def fxp_residual(design: Design, tx: Codes, rx: Codes) -> Codes:

@@ -13,7 +13,8 @@ from fdsic.common.dsp import tapped
 from fdsic.hdl.synth.run import measure_resources
 from fdsic.quantize.arithmetic import Codes
 from fdsic.quantize.branches import BranchModel
-from fdsic.quantize.design import Branch, Design
+from fdsic.quantize.design import Design
+from fdsic.quantize.parts import Branch
 
 LATENCY_CUTOFF = 2
 CHECKED_SAMPLES = 500

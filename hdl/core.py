@@ -19,7 +19,8 @@ from fdsic.hdl.top import TopLevel
 from fdsic.interface.registers import RegisterMap
 from fdsic.interface.tables import named_layers
 from fdsic.quantize.arithmetic import ESTIMATE, GUARD_BITS, RESIDUAL
-from fdsic.quantize.design import MIRRORED, FrontEnd, Mode
+from fdsic.quantize.design import Mode
+from fdsic.quantize.parts import MIRRORED, FrontEnd
 
 
 class Estimator(TopLevel):

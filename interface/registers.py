@@ -14,16 +14,9 @@ from fdsic.interface.tables import WORD_BYTES, Table, named_layers, placed_table
 from fdsic.model.options import GROUP_DELAY_BITS
 from fdsic.quantize.adaptive.formats import block_bits
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS
-from fdsic.quantize.design import (
-    BUS_BITS,
-    MAX_ERROR_FLOOR_BITS,
-    RX_IMAGE_BITS,
-    RX_IMAGE_SHIFT,
-    SHIFT_CHOICES,
-    Design,
-    Mode,
-)
+from fdsic.quantize.design import Design, Mode
 from fdsic.quantize.options import MAX_STEP
+from fdsic.quantize.parts import BUS_BITS, MAX_ERROR_FLOOR_BITS, RX_IMAGE_BITS, RX_IMAGE_SHIFT, SHIFT_CHOICES
 from fdsic.quantize.synthesizers.formats import LOG_BITS, PHASE_BITS, PHASE_NOISE_BITS
 from fdsic.quantize.tracking import GAIN_BITS
 

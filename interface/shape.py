@@ -10,7 +10,8 @@ import zlib
 
 from fdsic.common.migrations import LOOP_RULES_OF_VERSION_2
 from fdsic.quantize.arithmetic import Resize
-from fdsic.quantize.design import Adaptation, Branch, Design, FrontEnd, Layer
+from fdsic.quantize.design import Design
+from fdsic.quantize.parts import Adaptation, Branch, FrontEnd, Layer
 
 
 def shape_hash(design: Design, delay_bits: int) -> int:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 from fdsic.quantize.adaptive.formats import PRECONDITIONER_BITS
 from fdsic.quantize.describe import adapted_names, feature_names, tap_names
-from fdsic.quantize.design import BUS_BITS, MAX_GAIN_BITS, Adaptation, Design, FrontEnd, Layer
+from fdsic.quantize.design import Design
+from fdsic.quantize.parts import BUS_BITS, MAX_GAIN_BITS, Adaptation, FrontEnd, Layer
 
 WORD_BYTES = 4
 TABLE_BASE = 0x100

@@ -11,8 +11,9 @@ from fdsic.quantize.adaptive.inputs import fir_inputs
 from fdsic.quantize.adaptive.loop import AdaptiveFir
 from fdsic.quantize.arithmetic import ESTIMATE, GUARD_BITS, PORT_BITS, RESIDUAL, Codes, Flags, limits
 from fdsic.quantize.branches import BranchModel, FrontEndModel
-from fdsic.quantize.design import MIRRORED, Design, Mode
+from fdsic.quantize.design import Design, Mode
 from fdsic.quantize.fir import FirModel, with_rx_image
+from fdsic.quantize.parts import MIRRORED
 from fdsic.quantize.synthesizers.phase_tracker import PhaseTracker
 from fdsic.quantize.tracking import BitTrueTracker
 

@@ -6,8 +6,8 @@ Arrays have a row for each sample, but are stored column by column, so that ever
 import numpy as np
 
 from fdsic.quantize.arithmetic import Codes, Flags, Resize
-from fdsic.quantize.design import BETWEEN, MOVED_BACK, Branch, FrontEnd, HalfSample, Layer, Product
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import BETWEEN, MOVED_BACK, Branch, FrontEnd, HalfSample, Layer, Product
 
 FLOAT_EXACT_BITS = 53
 

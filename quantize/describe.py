@@ -5,7 +5,8 @@ from itertools import accumulate
 
 from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Resize
-from fdsic.quantize.design import BETWEEN, MOVED_BACK, RX_IMAGE_BITS, RX_IMAGE_SHIFT, Branch, Design, FrontEnd, Layer
+from fdsic.quantize.design import Design
+from fdsic.quantize.parts import BETWEEN, MOVED_BACK, RX_IMAGE_BITS, RX_IMAGE_SHIFT, Branch, FrontEnd, Layer
 from fdsic.quantize.synthesizers.formats import (
     ANGLE_BITS,
     ANGLE_FRACTION_BITS,

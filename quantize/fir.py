@@ -12,7 +12,8 @@ from fdsic.common.dsp import Samples
 from fdsic.model.options import MAX_GROUP_DELAY
 from fdsic.quantize.arithmetic import Codes, Flags
 from fdsic.quantize.branches import BranchModel, TapLine
-from fdsic.quantize.design import RX_IMAGE_SHIFT, Design
+from fdsic.quantize.design import Design
+from fdsic.quantize.parts import RX_IMAGE_SHIFT
 from fdsic.quantize.synthesizers.oscillator import Oscillator
 
 

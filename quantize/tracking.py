@@ -10,8 +10,8 @@ import numpy as np
 
 from fdsic.common.dsp import Samples
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, RESIDUAL, Codes, Flags, Resize, limits
-from fdsic.quantize.design import Tracking
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import Tracking
 
 BLOCK = 32
 # The applied gain is an 18-bit fraction: within one half either way, in I and in Q.

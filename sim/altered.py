@@ -1,6 +1,7 @@
 """Other designs that a core can be loaded with."""
 
-from fdsic.quantize.design import SHIFT_CHOICES, Branch, Design, FrontEnd, Layer
+from fdsic.quantize.design import Design
+from fdsic.quantize.parts import SHIFT_CHOICES, Branch, FrontEnd, Layer
 
 
 def altered(design: Design, number: int) -> Design:

@@ -18,20 +18,20 @@ from fdsic.quantize import tracking
 from fdsic.quantize.adaptive import formats, settings
 from fdsic.quantize.adaptive.loop import update_shift
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Resize, pack
-from fdsic.quantize.design import (
+from fdsic.quantize.design import Design
+from fdsic.quantize.fit.adaptation import HEADROOM_BITS
+from fdsic.quantize.parts import (
     MIRRORED,
     RX_IMAGE_BITS,
     RX_IMAGE_SHIFT,
     SHIFT_CHOICES,
     Adaptation,
     Branch,
-    Design,
     FrontEnd,
     Layer,
     Product,
     Tracking,
 )
-from fdsic.quantize.fit.adaptation import HEADROOM_BITS
 from fdsic.quantize.synthesizers import formats as synthesizers
 from fdsic.quantize.synthesizers.oscillator import QUARTER_TURN, turned_format
 

@@ -5,11 +5,12 @@ import numpy as np
 from fdsic.model.options import polynomial_terms
 from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, Resize, limits
-from fdsic.quantize.design import (
+from fdsic.quantize.design import Design
+from fdsic.quantize.fit.polynomial import BasisPlan, function_of
+from fdsic.quantize.parts import (
     SHIFT_CHOICES,
     Adaptation,
     Branch,
-    Design,
     FrontEnd,
     GainTable,
     Group,
@@ -18,7 +19,6 @@ from fdsic.quantize.design import (
     Tracking,
     bias_format,
 )
-from fdsic.quantize.fit.polynomial import BasisPlan, function_of
 from fdsic.quantize.synthesizers.formats import PhaseTracking
 
 

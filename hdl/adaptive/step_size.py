@@ -12,7 +12,7 @@ from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.verilog.comments import commented
 from fdsic.quantize.adaptive.formats import product_scale_bits
 from fdsic.quantize.adaptive.rules import LoopRules
-from fdsic.quantize.design import Adaptation
+from fdsic.quantize.parts import Adaptation
 
 
 def step_size(

@@ -16,7 +16,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from fdsic.hdl.verilog.comments import commented
 from fdsic.interface.loads import ADDRESS_SUM_BITS, POLYNOMIAL, SEED, LoadStatus
 from fdsic.interface.registers import Access, RegisterMap
-from fdsic.quantize.design import BUS_BITS
+from fdsic.quantize.parts import BUS_BITS
 
 
 def judge_commits(

@@ -12,7 +12,7 @@ from fdsic.hdl.datapath.weights import StoredTable, TableWrite
 from fdsic.hdl.verilog.comments import commented
 from fdsic.interface.registers import OF_THE_LOOP, Access, BusError, Register, RegisterMap
 from fdsic.interface.tables import Table
-from fdsic.quantize.design import BUS_BITS
+from fdsic.quantize.parts import BUS_BITS
 
 OKAY, SLVERR = 0, 2
 

@@ -21,8 +21,9 @@ from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, resize_pair, resizing
 from fdsic.hdl.datapath.weights import StoredWeights
 from fdsic.quantize.arithmetic import Resize
-from fdsic.quantize.design import Branch, Design, Layer, Product
+from fdsic.quantize.design import Design
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import Branch, Layer, Product
 
 # Up to so many taps, the registers and their mux are smaller than a memory for each multiplier.
 SHORT_LINE = 4

@@ -27,8 +27,8 @@ from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, resizing
 from fdsic.hdl.datapath.weights import TableWrite
 from fdsic.quantize.arithmetic import Resize
-from fdsic.quantize.design import FrontEnd
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import FrontEnd
 
 # About what the gain tables take, from their addresses to the carriers' gains.
 LOOK_UP_CLOCKS = 12

@@ -18,7 +18,7 @@ from amaranth import Cat, Const, Mux, Signal, Value
 from fdsic.hdl.datapath.pipeline import Block, Timed, signed_shape
 from fdsic.hdl.datapath.slots import Slots
 from fdsic.hdl.datapath.weights import BANKS, TableWrite, banked
-from fdsic.quantize.design import MAX_GAIN_BITS, FrontEnd, GainTable
+from fdsic.quantize.parts import MAX_GAIN_BITS, FrontEnd, GainTable
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,8 +19,8 @@ from fdsic.hdl.datapath.mac import SignalFactors, multiply_accumulate, powers
 from fdsic.hdl.datapath.pipeline import Block, Timed, signed_shape
 from fdsic.hdl.datapath.resize import resize, resizing
 from fdsic.quantize.arithmetic import Resize
-from fdsic.quantize.design import BETWEEN, MOVED_BACK, FrontEnd
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import BETWEEN, MOVED_BACK, FrontEnd
 
 
 def half_sample(

@@ -24,8 +24,8 @@ from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, resize_pair, saturate
 from fdsic.hdl.verilog.comments import commented
 from fdsic.quantize.arithmetic import RESIDUAL, Resize
-from fdsic.quantize.design import Tracking
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import Tracking
 from fdsic.quantize.tracking import BLOCK, CORRECTION, GAIN_BITS, HIDDEN_BITS, STATE_BITS, dc_update, gain_update
 
 INDEX_BITS = (BLOCK - 1).bit_length()

@@ -1,7 +1,8 @@
 """One core's block diagram, as text for its datasheet."""
 
 from fdsic.common.words import counted
-from fdsic.quantize.design import Branch, Design
+from fdsic.quantize.design import Design
+from fdsic.quantize.parts import Branch
 
 ARROW = " ─► "
 

@@ -29,8 +29,9 @@ from fdsic.quantize.adaptive.guard import DivergenceGuard
 from fdsic.quantize.adaptive.preconditioner import unpacked
 from fdsic.quantize.adaptive.step_size import AUTOMATIC, Statistics, StepSize
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Flags, limits
-from fdsic.quantize.design import RX_IMAGE_SHIFT, Design
+from fdsic.quantize.design import Design
 from fdsic.quantize.fir import with_rx_image
+from fdsic.quantize.parts import RX_IMAGE_SHIFT
 
 # New taps wait while the hardware writes them, so the FIR runs on the oldest of so many sets.
 TAP_SETS = 3

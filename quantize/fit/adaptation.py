@@ -13,8 +13,9 @@ from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Resize, limits, shift_to_fit
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.branches import BranchModel
-from fdsic.quantize.design import Adaptation, Design
+from fdsic.quantize.design import Design
 from fdsic.quantize.fit.calibration import Calibration
+from fdsic.quantize.parts import Adaptation
 from fdsic.quantize.stimulus import RX_HEADROOM, Stimulus
 
 log = logging.getLogger("fdsic")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fdsic.common.dsp import Samples, as_complex, as_pairs, tapped
 from fdsic.quantize.arithmetic import GUARD_BITS, PORT_BITS, Codes, Resize, shift_to_fit
-from fdsic.quantize.design import Branch
+from fdsic.quantize.parts import Branch
 from fdsic.quantize.stimulus import Stimulus
 
 # Enough rows for a few hundred weights; more would only slow the sweeps.

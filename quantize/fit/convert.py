@@ -15,11 +15,12 @@ from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.kinds import kind_of
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, Codes, Resize
 from fdsic.quantize.branches import BranchModel, FrontEndModel, LayerModel
-from fdsic.quantize.design import Branch, Design, FrontEnd, Group, Tracking
+from fdsic.quantize.design import Design
 from fdsic.quantize.fit.calibration import Calibration, used_bits
 from fdsic.quantize.fit.layer import LayerFit, to_integers
 from fdsic.quantize.fit.receiver import receiver_words, up_to_the_receiver
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import Branch, FrontEnd, Group, Tracking
 from fdsic.quantize.stimulus import Stimulus
 from fdsic.quantize.tracking import tracking_for
 

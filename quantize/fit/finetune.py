@@ -15,10 +15,10 @@ from fdsic.common.progress import progress
 from fdsic.model.fit.adam import one_thread
 from fdsic.quantize.arithmetic import limits
 from fdsic.quantize.branches import FLOAT_EXACT_BITS
-from fdsic.quantize.design import Branch, Layer
 from fdsic.quantize.fit.calibration import Calibration
 from fdsic.quantize.fit.layer import as_rows
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import Branch, Layer
 
 STEPS = 3000
 BATCH_ROWS = 2048

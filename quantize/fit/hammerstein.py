@@ -17,10 +17,10 @@ from fdsic.model.cancellers.hammerstein import HALF_FILTER, Hammerstein, spline
 from fdsic.model.drift import without_drift
 from fdsic.model.fit.hammerstein import fit_hammerstein
 from fdsic.quantize.arithmetic import PORT_BITS, Resize, shift_to_fit
-from fdsic.quantize.design import MAX_ADDRESS_BITS, MAX_GAIN_BITS, Branch, FrontEnd, GainTable, HalfSample
 from fdsic.quantize.fit.calibration import TX_MARGIN, Calibration
 from fdsic.quantize.fit.layer import LayerFit, to_integers
 from fdsic.quantize.options import MIN_BITS, Rounding
+from fdsic.quantize.parts import MAX_ADDRESS_BITS, MAX_GAIN_BITS, Branch, FrontEnd, GainTable, HalfSample
 
 # Q + jI is j conj(x), so exchanging the two parts gives the conjugate at no cost.
 EXCHANGED = (1, 0)

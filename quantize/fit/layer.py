@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from fdsic.common.dsp import as_complex, as_pairs
 from fdsic.common.errors import FdsicError
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, Codes, Resize, limits, shift_to_fit
-from fdsic.quantize.design import SHIFT_CHOICES, Layer, bias_format
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import SHIFT_CHOICES, Layer, bias_format
 
 FXP_ROUNDING = {"nearest": "nearest_posinf", "truncate": "floor"}
 # Relative to each input's own power: keeps corrections small along directions that the data hardly excites.

@@ -17,10 +17,10 @@ from fdsic.common.errors import FdsicError
 from fdsic.model.cancellers.network import Network
 from fdsic.quantize.arithmetic import Resize, limits, shift_to_fit
 from fdsic.quantize.branches import LayerModel
-from fdsic.quantize.design import SHIFT_CHOICES, Branch, Layer
 from fdsic.quantize.fit.calibration import Calibration
 from fdsic.quantize.fit.layer import LayerFit
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import SHIFT_CHOICES, Branch, Layer
 
 ACTIVATION_MARGIN = 1.15
 

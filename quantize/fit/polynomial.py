@@ -17,10 +17,10 @@ from fdsic.model.cancellers.polynomial import Polynomial, Term
 from fdsic.model.fit.least_squares import solve
 from fdsic.quantize.arithmetic import Resize, limits, shift_to_fit
 from fdsic.quantize.branches import expand_basis
-from fdsic.quantize.design import Branch, Product
 from fdsic.quantize.fit.calibration import Calibration
 from fdsic.quantize.fit.layer import LayerFit
 from fdsic.quantize.options import Rounding
+from fdsic.quantize.parts import Branch, Product
 
 # Small, because the margin is raised to each function's order.
 PEAK_MARGIN = 1.05

@@ -10,8 +10,9 @@ from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import as_pairs
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.cancellers.hammerstein import Hammerstein
-from fdsic.quantize.design import RX_IMAGE_BITS, RX_IMAGE_SHIFT, Design
+from fdsic.quantize.design import Design
 from fdsic.quantize.fit.layer import to_integers
+from fdsic.quantize.parts import RX_IMAGE_BITS, RX_IMAGE_SHIFT
 from fdsic.quantize.synthesizers.formats import phase_tracking
 from fdsic.quantize.synthesizers.oscillator import offset_word
 

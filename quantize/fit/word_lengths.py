@@ -11,9 +11,10 @@ from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.cancellers.hammerstein import CARRIER_MULTIPLICATIONS
 from fdsic.model.cancellers.network import Network
 from fdsic.quantize.arithmetic import PORT_BITS
-from fdsic.quantize.design import MAX_ADDRESS_BITS, MAX_GAIN_BITS, Design
+from fdsic.quantize.design import Design
 from fdsic.quantize.fit.convert import FIR_SIGNALS, Converter, signal_names
 from fdsic.quantize.options import MIN_BITS, Rounding
+from fdsic.quantize.parts import MAX_ADDRESS_BITS, MAX_GAIN_BITS
 
 # With the bit that a pre-adder or a negation adds, 17 bits still fit one 18 x 18 multiplier.
 WIDEST = 17

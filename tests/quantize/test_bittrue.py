@@ -9,7 +9,8 @@ from fdsic.quantize.arithmetic import Resize
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.branches import LayerModel
 from fdsic.quantize.corners import corner_codes
-from fdsic.quantize.design import Design, Layer, Mode, load_design, save_design
+from fdsic.quantize.design import Design, Mode, load_design, save_design
+from fdsic.quantize.parts import Layer
 from fdsic.sim.altered import altered
 from tests.designs import codes, random_design
 

@@ -13,7 +13,8 @@ from fdsic.quantize.adaptive.loop import AdaptiveFir
 from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.adaptive.step_size import Statistics, StepSize
 from fdsic.quantize.arithmetic import Resize
-from fdsic.quantize.design import Adaptation, Branch, Design, Layer
+from fdsic.quantize.design import Design
+from fdsic.quantize.parts import Adaptation, Branch, Layer
 from tests.designs import random_design
 from tests.radios import gaussian
 

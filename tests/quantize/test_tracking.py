@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fdsic.common.dsp import as_complex, as_pairs, decibels, power
-from fdsic.quantize.design import Tracking
 from fdsic.quantize.options import DEFAULT_DC_STEP, DEFAULT_GAIN_STEP
+from fdsic.quantize.parts import Tracking
 from fdsic.quantize.tracking import BLOCK, BitTrueTracker, track_float
 
 FAST = Tracking(gain_step=9, dc_step=8, power_log2=28)

@@ -8,8 +8,8 @@ import pytest
 
 from fdsic import CoreOptions, QuantizeOptions
 from fdsic.quantize.adaptive import formats
-from fdsic.quantize.design import MAX_ADDRESS_BITS, MAX_GAIN_BITS
 from fdsic.quantize.fit.first_radio import WIDTHS
+from fdsic.quantize.parts import MAX_ADDRESS_BITS, MAX_GAIN_BITS
 from tests.released import observe, observe_c
 from tests.released.archives import in_verilator, only
 
