@@ -5,15 +5,19 @@
 
 All between the converters runs at four times the sample rate. It has no offset of the sample clocks, and no drift.
 The default setting is a kind radio. `ordinary.py` has one with the filters, waveforms and surroundings of an SDR.
+
+With several antennas, each tx has its own mixer and amplifier, each rx its own mixer, and each pair its own paths. All
+tx share one synthesizer, and all rx the other, as in an AD9361.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
+from fdsic.common.channels import channels_of, side_by_side
 from fdsic.common.dsp import Reals, Samples, as_complex, as_pairs, decibels, power, zero_padded
 
 FULL_SCALE = 2**15  # of the 16-bit port, at whose top the converters' codes lie
@@ -46,6 +50,16 @@ Paths = tuple[tuple[float, complex], ...]
 
 
 @dataclass(frozen=True)
+class Transmitter:
+    drive_db: float
+    image: complex
+    leakage: complex = LEAKAGE
+    saturation: float = SATURATION
+    radians_per_loss: float = RADIANS_PER_LOSS
+    bias_share: float = BIAS_SHARE
+
+
+@dataclass(frozen=True)
 class Setting:
     """What a live radio changes. `delay` is that of the strongest path, in whole samples."""
 
@@ -64,6 +78,23 @@ class Setting:
     rx_phase_noise: float = 0.0
     carrier_offset: float = 0.0  # by which rx sits above tx, as a share of the sample rate
     dac_limit: float = 1.0  # the share of full scale at which I and Q clip, after tx was recorded
+    # The fields above describe tx 0, rx 0 and the paths between them, and these any further antennas.
+    more_tx: tuple[Transmitter, ...] = ()
+    more_rx_images: tuple[complex, ...] = ()
+    more_paths: tuple[Paths, ...] = ()  # of each rx in turn, from each tx
+
+    @property
+    def transmitters(self) -> tuple[Transmitter, ...]:
+        return Transmitter(self.drive_db, self.tx_image), *self.more_tx
+
+    @property
+    def rx_images(self) -> tuple[complex, ...]:
+        return self.rx_image, *self.more_rx_images
+
+    @property
+    def paths(self) -> tuple[Paths, ...]:
+        echo = [] if self.echo_db is None else [(self.echo_lag, 10 ** (self.echo_db / 20))]
+        return (*PATHS, *echo, *self.room), *self.more_paths
 
     def changed_by(self, change: Mapping[str, Any]) -> "Setting":
         """With these amounts added to the fields that they name."""
@@ -72,7 +103,7 @@ class Setting:
     @property
     def history(self) -> int:
         """How many earlier samples a piece needs."""
-        latest = max((lag for lag, _ in self.room), default=0)
+        latest = max((lag for paths in (self.room, *self.more_paths) for lag, _ in paths), default=0)
         return MARGIN * (1 + round(latest / MARGIN))
 
 
@@ -98,9 +129,13 @@ class Air:
         return as_pairs(self.tx).astype(np.int16), as_pairs(self.rx).astype(np.int16)
 
     def score_db(self, output: np.ndarray, part: slice) -> float:
-        """1 + |output - ideal output|² / noise. Unlike a power, it also counts what is taken from noise or `wanted`."""
+        """1 + |output - ideal output|² / noise, in the worst receiver.
+
+        Unlike a power, it also counts what is taken from noise or `wanted`.
+        """
         ideal = self.ideal[part]
-        return decibels(1 + power(as_complex(output[part]) - ideal) / power(ideal - self.wanted[part]))
+        errors, noises = channels_of(as_complex(output[part]) - ideal), channels_of(ideal - self.wanted[part])
+        return max(decibels(1 + power(error) / power(noise)) for error, noise in zip(errors, noises, strict=True))
 
     def excess_db(self, output: np.ndarray, part: slice) -> float:
         """An output's power over an ideal canceller's, with the wanted signal taken off both."""
@@ -132,7 +167,7 @@ class _Synthesizer:
 def on_air(signal: Samples, schedule: Schedule, seed: int = 0, wanted: Samples | None = None) -> Air:
     """Send `signal`, whose normal power is 1. `wanted` arrives at the ADC, in units of the noise's RMS."""
     tx = _converted(TX_LEVEL * signal)
-    heard = np.zeros(len(tx), complex)
+    heard = side_by_side([np.zeros(len(tx), complex) for _ in schedule[0][1].rx_images])
     of_tx, of_rx = _Synthesizer((seed, 4), len(tx)), _Synthesizer((seed, 5), len(tx))
     turns = 0.0  # by which the carriers have parted when a setting begins
     for (start, setting), (stop, _) in zip(schedule, [*schedule[1:], (len(tx), None)], strict=True):
@@ -140,20 +175,21 @@ def on_air(signal: Samples, schedule: Schedule, seed: int = 0, wanted: Samples |
         for first in range(start, stop, PIECE - history - MARGIN):
             part = heard[first : min(first + PIECE - history - MARGIN, stop)]
             places = first - setting.delay - history + np.arange(PIECE)
-            sent = np.take(tx, places, mode="clip") * ((places >= 0) & (places < len(tx)))
-            limit = setting.dac_limit * FULL_SCALE
-            clipped = sent.view(float).clip(-limit, limit).view(complex)
+            is_sent, limit = (places >= 0) & (places < len(tx)), setting.dac_limit * FULL_SCALE
+            sent = (channel[places.clip(0, len(tx) - 1)] * is_sent for channel in channels_of(tx))
+            clipped = [each.view(float).clip(-limit, limit).view(complex) / TX_LEVEL for each in sent]
             parted = 2 * np.pi * (turns + setting.carrier_offset * (first - history - start + ANALOG_TIME))
             tx_phase = of_tx.phase(places, setting.tx_phase_noise)
             rx_phase = of_rx.phase(places + setting.delay, setting.rx_phase_noise) + parted
-            part[:] = RX_LEVEL * _through(clipped / TX_LEVEL, setting, tx_phase, rx_phase)[history:][: len(part)]
+            part[:] = RX_LEVEL * _through(clipped, setting, tx_phase, rx_phase)[history:][: len(part)]
         turns += setting.carrier_offset * (stop - start)
     return at_the_adc(tx, heard, seed, wanted)
 
 
 def at_the_adc(tx: Samples, heard: Samples, seed: int, wanted: Samples | None) -> Air:
     deviation = RX_LEVEL * 10 ** (NOISE_DB / 20)
-    noise = np.random.default_rng([seed, 3]).standard_normal(2 * len(tx)).view(complex) * (deviation / np.sqrt(2))
+    white = np.random.default_rng([seed, 3]).standard_normal(2 * heard.size).view(complex).reshape(heard.shape)
+    noise = white * (deviation / np.sqrt(2))
     far = np.zeros_like(heard) if wanted is None else deviation * wanted
     rx = _converted(heard + RX_DC + noise + far)
     return Air(tx, rx, rx - heard - RX_DC, far)
@@ -161,21 +197,25 @@ def at_the_adc(tx: Samples, heard: Samples, seed: int, wanted: Samples | None) -
 
 def _converted(samples: Samples) -> Samples:
     step = FULL_SCALE >> CONVERTER_BITS - 1
-    return np.clip(np.rint(samples.astype(complex).view(float) / step) * step, -FULL_SCALE, FULL_SCALE - step).view(
-        complex
-    )
+    parts = np.ascontiguousarray(samples, complex).view(float)
+    return np.clip(np.rint(parts / step) * step, -FULL_SCALE, FULL_SCALE - step).view(complex)
 
 
-def _through(sent: Samples, setting: Setting, tx_phase: Reals | float, rx_phase: Reals | float) -> Samples:
-    tx_filter, channel, rx_filter = _responses(setting)
-    analog = OVERSAMPLING * np.fft.ifft(np.tile(np.fft.fft(sent), OVERSAMPLING) * tx_filter)
-    mixed = _turned(analog + setting.tx_image * analog.conj() + LEAKAGE, tx_phase)
-    amplified = _amplified(10 ** (setting.drive_db / 20) * mixed)
-    arrived = np.fft.ifft(np.fft.fft(amplified) * channel)
-    compressed = arrived * (1 - LNA_COMPRESSION * np.abs(arrived) ** 2)
-    turned = _turned(compressed * np.exp(1j * np.radians(setting.degrees)), rx_phase)
-    baseband = 10 ** (setting.rx_gain_db / 20) * (turned + setting.rx_image * turned.conj())
-    return np.fft.ifft(np.fft.fft(baseband) * rx_filter)[::OVERSAMPLING]
+def _through(sent: Sequence[Samples], setting: Setting, tx_phase: Reals | float, rx_phase: Reals | float) -> Samples:
+    tx_filter, channels, rx_filter = _responses(setting)
+    spectra = []
+    for codes, transmitter in zip(sent, setting.transmitters, strict=True):
+        analog = OVERSAMPLING * np.fft.ifft(np.tile(np.fft.fft(codes), OVERSAMPLING) * tx_filter)
+        mixed = _turned(analog + transmitter.image * analog.conj() + transmitter.leakage, tx_phase)
+        spectra.append(np.fft.fft(_amplified(10 ** (transmitter.drive_db / 20) * mixed, transmitter)))
+    heard = []
+    for from_each_tx, image in zip(channels, setting.rx_images, strict=True):
+        arrived = np.fft.ifft(reduce(np.add, map(np.multiply, spectra, from_each_tx)))
+        compressed = arrived * (1 - LNA_COMPRESSION * np.abs(arrived) ** 2)
+        turned = _turned(compressed * np.exp(1j * np.radians(setting.degrees)), rx_phase)
+        baseband = 10 ** (setting.rx_gain_db / 20) * (turned + image * turned.conj())
+        heard.append(np.fft.ifft(np.fft.fft(baseband) * rx_filter)[::OVERSAMPLING])
+    return side_by_side(heard)
 
 
 def _turned(signal: Samples, phase: Reals | float) -> Samples:
@@ -184,11 +224,13 @@ def _turned(signal: Samples, phase: Reals | float) -> Samples:
 
 @lru_cache(maxsize=1)
 def _responses(setting: Setting) -> tuple[Reals, Samples, Reals]:
-    """Of the DAC's filter, the paths and the receiver's filter, over the spectrum of a piece."""
+    """Of the DAC's filter, the paths to each rx from each tx, and the receiver's filter, over a piece's spectrum."""
     frequencies = np.fft.fftfreq(OVERSAMPLING * PIECE, 1 / OVERSAMPLING).astype(float)
-    echo = [] if setting.echo_db is None else [(setting.echo_lag, 10 ** (setting.echo_db / 20))]
-    paths = [*PATHS, *echo, *setting.room]
-    channel = np.sum([gain * np.exp(-2j * np.pi * lag * frequencies) for lag, gain in paths], axis=0)
+    sums = [
+        np.sum([gain * np.exp(-2j * np.pi * lag * frequencies) for lag, gain in paths], axis=0)
+        for paths in setting.paths
+    ]
+    channel = np.reshape(sums, (len(setting.rx_images), len(setting.transmitters), -1))
     if setting.has_channel_filters:
         return _channel_filter(), channel, _channel_filter()
     return _low_pass(frequencies, *TX_FILTER), channel, _low_pass(frequencies, *setting.rx_filter)
@@ -204,11 +246,11 @@ def _channel_filter() -> Reals:
     return np.fft.fft(np.roll(zero_padded(taps, OVERSAMPLING * PIECE), -(len(taps) // 2))).real
 
 
-def _amplified(driven: Samples) -> Samples:
+def _amplified(driven: Samples, amplifier: Transmitter) -> Samples:
     envelope = np.abs(driven)
-    gain = (1 + (envelope / SATURATION) ** (2 * SMOOTHNESS)) ** (-1 / (2 * SMOOTHNESS))
-    bias = 1 - BIAS_SHARE * np.roll(envelope, OVERSAMPLING * BIAS_LAG) ** 2
-    return driven * gain * bias * np.exp(1j * RADIANS_PER_LOSS * (1 - gain))
+    gain = (1 + (envelope / amplifier.saturation) ** (2 * SMOOTHNESS)) ** (-1 / (2 * SMOOTHNESS))
+    bias = 1 - amplifier.bias_share * np.roll(envelope, OVERSAMPLING * BIAS_LAG) ** 2
+    return driven * gain * bias * np.exp(1j * amplifier.radians_per_loss * (1 - gain))
 
 
 def _low_pass(frequencies: Reals, flat_to: float, gone_at: float) -> Reals:

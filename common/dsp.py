@@ -1,5 +1,6 @@
 """The few signal operations that every layer uses."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -43,11 +44,13 @@ def tapped(columns: NDArray, taps: Sequence[int]) -> NDArray:
 
 
 def as_pairs(samples: Samples) -> Reals:
-    return np.stack([samples.real, samples.imag], axis=1)
+    """A row for each sample, with I and Q of each channel in turn."""
+    return np.stack([samples.real, samples.imag], axis=-1).reshape(len(samples), 2 * math.prod(samples.shape[1:]))
 
 
 def as_complex(pairs: NDArray) -> Samples:
-    return pairs[:, 0] + 1j * pairs[:, 1]
+    """The inverse of `as_pairs`."""
+    return pairs[:, 0] + 1j * pairs[:, 1] if pairs.shape[1] == 2 else pairs[:, ::2] + 1j * pairs[:, 1::2]
 
 
 def zero_padded(array: NDArray, *shape: int) -> NDArray:

@@ -5,7 +5,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fdsic.hdl.axi.lite import axi_lite_slave
-from fdsic.hdl.axi.stream import SAMPLE
+from fdsic.hdl.axi.stream import beat
 from fdsic.hdl.core import Core
 from fdsic.interface.registers import RegisterMap
 
@@ -14,6 +14,7 @@ class Canceller(wiring.Component):
     """`Core` in the `sync` domain, with Amaranth's streams. It cancels from reset.
 
     tx, rx      input streams. The n-th payloads of both are a pair, with signed 16-bit fields `i` and `q`.
+                With several channels on its side, a payload is an array of those: `payload[1].i`.
     residual    the output stream: `BitTrueCanceller`'s codes, one for each pair, under any stalls.
     bus         the AXI4-Lite slave, with the signals `awaddr` to `rvalid`. It may be left unconnected.
     freeze      in an adaptive core: read with each rx payload. It too may be left unconnected.
@@ -24,10 +25,10 @@ class Canceller(wiring.Component):
     """
 
     def __init__(self, register_map: RegisterMap, cycles_per_sample: int) -> None:
-        samples = stream.Signature(SAMPLE)
+        tx, rx = (stream.Signature(beat(count)) for count in register_map.design.channels)
         # A signature is written as its initiator sees it.
         bus = wiring.Signature({name: port.flip() for name, port in axi_lite_slave(register_map.address_bits).items()})
-        ports = {"tx": In(samples), "rx": In(samples), "residual": Out(samples), "bus": In(bus)}
+        ports = {"tx": In(tx), "rx": In(rx), "residual": Out(rx), "bus": In(bus)}
         super().__init__(ports | ({"freeze": In(1)} if register_map.design.adaptation else {}))
         self._register_map = register_map
         self.cycles_per_sample = cycles_per_sample

@@ -5,11 +5,11 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from fdsic.hdl.axi.lite import RegisterFile, axi_lite_slave
-from fdsic.hdl.axi.stream import FRAMED, FREEZABLE, InputStage, OutputFifo
+from fdsic.hdl.axi.stream import SAMPLE, InputStage, OutputFifo
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.interface.registers import RegisterMap
 
-STREAM_SIGNALS = {"tdata": 32, "tvalid": 1, "tready": 1, "tlast": 1}
+STREAM_SIGNALS = ("tdata", "tvalid", "tready", "tlast")
 BUS_TYPES = {"s_axis_tx": "axis", "s_axis_rx": "axis", "m_axis": "axis", "s_axil": "aximm"}
 DATAPATH_SUMMARY = (
     "All the arithmetic. It never stalls, and its clocks are counted from a sample's launch: pulse[N] is high in "
@@ -17,16 +17,17 @@ DATAPATH_SUMMARY = (
 )
 
 
-def core_ports(register_map: RegisterMap, output_bits: int = 32) -> dict[str, wiring.Member]:
+def core_ports(register_map: RegisterMap, output_bits: int | None = None) -> dict[str, wiring.Member]:
     """In their released order, for those who connect by position: inputs, outputs, then the clock.
 
     Only an adaptive core has `freeze`.
     """
     ports = {"aresetn": In(1)}
-    for bus in ("s_axis_tx", "s_axis_rx", "m_axis"):
-        for signal, bits in STREAM_SIGNALS.items():
+    tx_bits, rx_bits = (SAMPLE.size * count for count in register_map.design.channels)
+    for bus, data_bits in {"s_axis_tx": tx_bits, "s_axis_rx": rx_bits, "m_axis": output_bits or rx_bits}.items():
+        for signal in STREAM_SIGNALS:
             is_output = (bus == "m_axis") != (signal == "tready")
-            width = output_bits if (bus, signal) == ("m_axis", "tdata") else bits
+            width = data_bits if signal == "tdata" else 1
             ports[f"{bus}_{signal}"] = (Out if is_output else In)(width)
     del ports["s_axis_tx_tlast"]
     ports |= {f"s_axil_{name}": member for name, member in axi_lite_slave(register_map.address_bits).items()}
@@ -38,7 +39,7 @@ class TopLevel(wiring.Component):
     """Clock, reset, the bus and three streams around a datapath, which a subclass builds on `self.block`.
 
     aclk, aresetn          the one clock, and a synchronous reset of one clock or more.
-    s_axis_tx, s_axis_rx   the inputs. They reach the datapath as `tx` and `rx`: (I, Q) at time 0.
+    s_axis_tx, s_axis_rx   the inputs. They reach the datapath as `tx` and `rx`: each channel's (I, Q) at time 0.
     m_axis                 what the subclass hands to `deliver`, with rx's tlast.
     freeze                 in an adaptive core: read with each rx beat. It reaches the datapath as `frozen`.
     s_axil                 the registers, which the datapath reaches through `bus`.
@@ -47,7 +48,7 @@ class TopLevel(wiring.Component):
     pair to the first clock of its output, which are those of the input stage, the datapath and the output FIFO.
     """
 
-    def __init__(self, register_map: RegisterMap, cycles: int, output_bits: int, summary: str) -> None:
+    def __init__(self, register_map: RegisterMap, cycles: int, output_bits: int | None, summary: str) -> None:
         super().__init__(core_ports(register_map, output_bits))
         self.m = m = Module()
         self.summary = summary
@@ -58,7 +59,9 @@ class TopLevel(wiring.Component):
             outer, inner = getattr(self, f"s_axil_{name}"), getattr(self.bus, name)
             m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
         freeze = [self.freeze] if register_map.design.adaptation else []
-        m.submodules.input_stage = self._inputs = inputs = InputStage(cycles, FREEZABLE if freeze else FRAMED)
+        m.submodules.input_stage = self._inputs = inputs = InputStage(
+            cycles, register_map.design.channels, bool(freeze)
+        )
         m.submodules.datapath = self.block = Block(inputs.launch, cycles, DATAPATH_SUMMARY)
         m.d.comb += [
             domain.clk.eq(self.aclk),
@@ -72,11 +75,14 @@ class TopLevel(wiring.Component):
             inputs.rx.valid.eq(self.s_axis_rx_tvalid),
             self.s_axis_rx_tready.eq(inputs.rx.ready),
         ]
-        self.tx, self.rx = (
-            [Timed(self.block.wire(sample[part], f"{name}_{part}"), 0) for part in "iq"]
-            for name, sample in (("tx", inputs.launched_tx), ("rx", inputs.launched_rx.sample))
-        )
+        self.tx, self.rx = self._samples("tx", inputs.launched_tx), self._samples("rx", inputs.launched_rx.sample)
         mark_interfaces(self)
+
+    def _samples(self, side: str, beat: data.View) -> list[list[Timed]]:
+        samples = {side: beat} if beat.shape() == SAMPLE else {f"{side}{n}": each for n, each in enumerate(beat)}
+        return [
+            [Timed(self.block.wire(each[part], f"{name}_{part}"), 0) for part in "iq"] for name, each in samples.items()
+        ]
 
     def deliver(self, result: list[Timed]) -> None:
         inputs, block = self._inputs, self.block

@@ -4,10 +4,12 @@ Released addresses never change, so each is written out.
 """
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from fdsic.common.channels import stem_of
 from fdsic.interface.loads import STATUS_BITS, LoadStatus, Writes, check_value
+from fdsic.interface.pages import for_each_channel
 from fdsic.interface.radio import RadioSpec
 from fdsic.interface.shape import shape_hash
 from fdsic.interface.tables import WORD_BYTES, Table, named_layers, placed_tables
@@ -34,6 +36,10 @@ GROUP_BASE = 0xA0
 MIN_ADDRESS_BITS = 16
 # What the adaptive loop runs on, and REFRESH therefore leaves as it is.
 OF_THE_LOOP = ("FIR_WEIGHTS", "FIR_SHIFT", "ADAPT_MATRIX", "ADAPT_CALM")
+
+
+def is_of_the_loop(name: str) -> bool:
+    return stem_of(name) in OF_THE_LOOP
 
 
 class Access(enum.Enum):
@@ -83,8 +89,8 @@ class RegisterMap:
 
     @cached_property
     def registers(self) -> dict[str, Register]:
-        parts = self._common, self._tracking, self._checks, self._shifts, self._adaptation, self._stages, self._radio
-        return {register.name: register for part in parts for register in part()}
+        copies = for_each_channel(self.design, lambda design, tx: replace(self, design=design)._declared(tx))
+        return {name: replace(each, name=name, address=page + each.address) for name, page, each in copies}
 
     @cached_property
     def tables(self) -> dict[str, Table]:
@@ -143,6 +149,11 @@ class RegisterMap:
             writes = [(address["LOAD_BEGIN"], name), *writes, (address["LOAD_CHECK"], check)]
         return [*writes, (address["COMMIT"], 1)]
 
+    def _declared(self, tx: int) -> list[Register]:
+        """Those of the first receiver and of this tx, as they lie on page 0."""
+        of_the_bus = self._common() + self._tracking() + self._checks()
+        return of_the_bus + self._shifts(tx) + self._adaptation() + self._stages(tx) + self._radio()
+
     def _common(self) -> list[Register]:
         design = self.design
         high_bits = METER_BITS - 32
@@ -170,7 +181,7 @@ class RegisterMap:
             Register("DC_Q", 0x30, SHADOW, ESTIMATE_BITS, f"DC offset of Q, {dc_unit}.", dc_q, signed=True),
         ]
 
-    def _stages(self) -> list[Register]:
+    def _stages(self, tx: int) -> list[Register]:
         design = self.design
         registers = [
             Register(
@@ -181,7 +192,7 @@ class RegisterMap:
                 f"What the first of these {group.taps} taps adds to DELAY.",
                 group.delay,
             )
-            for index, group in enumerate(design.groups)
+            for index, group in enumerate(design.groups_of(tx))
         ]
         for part, address, word in zip("IQ", (0x34, 0x38), design.rx_image or (), strict=False):
             text = f"{part} of the receiver's image, times 2^{RX_IMAGE_SHIFT}."
@@ -265,10 +276,10 @@ class RegisterMap:
             *([Register("REFRESH", 0x74, STROBE, 1, refresh)] if self.revision >= REFRESH_REVISION else []),
         ]
 
-    def _shifts(self) -> list[Register]:
+    def _shifts(self, tx: int) -> list[Register]:
         registers = []
         bits = (SHIFT_CHOICES - 1).bit_length()
-        for index, (stem, layer) in enumerate(named_layers(self.design).items()):
+        for index, (stem, layer) in enumerate(named_layers(self.design, tx).items()):
             least, most = layer.min_shift, layer.min_shift + SHIFT_CHOICES - 1
             owner = {"FIR": "The FIR's", "IMAGE": "The image filter's"}.get(stem, f"Layer {index}'s")
             text = f"{owner} sums are scaled by 2^{-least} at 0, and by half as much for each step, to 2^{-most} at 7."

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+from fdsic.interface.pages import PAGE_BYTES, PAGES_END, for_each_channel
 from fdsic.quantize.adaptive.formats import PRECONDITIONER_BITS
 from fdsic.quantize.describe import adapted_names, feature_names, tap_names
 from fdsic.quantize.design import Design
 from fdsic.quantize.parts import BUS_BITS, MAX_GAIN_BITS, Adaptation, FrontEnd, Layer
 
 WORD_BYTES = 4
-TABLE_BASE = 0x100
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,10 @@ class Table:
         ]
 
 
-def named_layers(design: Design) -> dict[str, Layer]:
-    """Each layer under the stem of its registers' names."""
-    if design.front_end:
-        return {"FIR": design.fir_layer, "IMAGE": design.front_end.image.layers[0]}
+def named_layers(design: Design, tx: int = 0) -> dict[str, Layer]:
+    """Each layer of the first receiver and of this tx, under the stem of its registers' names."""
+    if design.front_ends:
+        return {"FIR": design.fir_layer, "IMAGE": design.front_ends[tx].image.layers[0]}
     nonlinear = design.nonlinear.layers if design.nonlinear else ()
     return {"FIR": design.fir_layer} | {f"LAYER{n}": layer for n, layer in enumerate(nonlinear, 1)}
 
@@ -57,20 +57,28 @@ def named_layers(design: Design) -> dict[str, Layer]:
 def placed_tables(design: Design) -> dict[str, Table]:
     """Released cores place them so: in this order, each at the next multiple of its own span."""
     tables = {}
-    free = TABLE_BASE
-    layers = named_layers(design).items()
-    weights = [table for stem, layer in layers for table in _layer_tables(stem, layer, _columns(design, stem, layer))]
-    for unplaced in weights + _gain_tables(design.front_end) + _matrix_tables(design.adaptation):
-        table = replace(unplaced, address=-(-free // unplaced.span_bytes) * unplaced.span_bytes)
-        tables[table.name] = table
+    free = PAGES_END if design.channels.are_several else PAGE_BYTES
+    for name, _, unplaced in for_each_channel(design, _tables):
+        table = replace(unplaced, name=name, address=-(-free // unplaced.span_bytes) * unplaced.span_bytes)
+        tables[name] = table
         free = table.address + table.span_bytes
     return tables
+
+
+def _tables(design: Design, tx: int) -> list[Table]:
+    layers = named_layers(design, tx).items()
+    weights = [table for stem, layer in layers for table in _layer_tables(stem, layer, _columns(design, stem, layer))]
+    return (
+        weights + _gain_tables(design.front_ends[tx] if design.front_ends else None) + _matrix_tables(design.adaptation)
+    )
 
 
 def _columns(design: Design, stem: str, layer: Layer) -> str:
     """What the columns of a layer's weights stand for."""
     if stem == "FIR" and design.adaptation:
         return f"a column for each of {adapted_names(design)}"
+    if stem == "FIR" and design.tx_channels > 1:
+        return "a column for each tap, of each tx in turn"
     if stem in ("FIR", "IMAGE"):
         return "a column for each tap"
     branch = design.nonlinear

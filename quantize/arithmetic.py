@@ -1,7 +1,7 @@
 """Integer ranges, and the one operation that drops bits."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,10 @@ ROUNDING_POWER = 2 / 12
 
 class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def changed(self, **fields: object) -> Self:
+        """A copy with other values, which are checked."""
+        return self.model_validate(dict(self) | fields)
 
 
 def limits(bits: int, signed: bool = True) -> tuple[int, int]:
@@ -66,7 +70,8 @@ RESIDUAL = Resize(shift=GUARD_BITS, bits=PORT_BITS)
 
 def to_codes(samples: Samples, scale: float, dtype: type = np.int64) -> tuple[Codes, int]:
     """Port codes as (I, Q) rows, and the number of samples that had to be clipped to get them."""
-    rounded = np.ascontiguousarray(samples, complex).view(float).reshape(-1, 2) * scale
+    parts = 2 * math.prod(np.shape(samples)[1:])
+    rounded = np.ascontiguousarray(samples, complex).view(float).reshape(-1, parts) * scale
     low, high = limits(PORT_BITS)
     np.rint(rounded, out=rounded)
     if low <= rounded.min(initial=0) and rounded.max(initial=0) <= high:
@@ -76,5 +81,5 @@ def to_codes(samples: Samples, scale: float, dtype: type = np.int64) -> tuple[Co
 
 
 def pack(codes: Codes) -> NDArray[np.uint32]:
-    """Stream words: I in bits 15:0, Q in 31:16."""
+    """Stream words: I in bits 15:0, Q in 31:16. A beat has one for each channel, in turn."""
     return np.ascontiguousarray(codes, "<i2").view("<u4").ravel()

@@ -72,23 +72,16 @@ class BranchModel:
         self._layers = [LayerModel(layer) for layer in branch.layers]
 
     def __call__(self, tx: Codes) -> tuple[Codes, dict[str, Flags]]:
-        signal, flags = self.tapped(tx)
-        for number, layer in enumerate(self._layers, 1):
-            signal, flags[f"{self._name} layer {number}"] = layer(signal, self._rounding)
-        return signal, flags
-
-    def tapped(self, tx: Codes) -> tuple[np.ndarray, dict[str, Flags]]:
-        """The first layer's inputs."""
         branch, name = self._branch, self._name
         flags: dict[str, Flags] = {}
         signal, flags[f"{name} input"] = branch.input.apply(tx, self._rounding)
         if branch.basis:
             signal, flags[f"{name} basis"] = expand_basis(branch.basis, signal, self._rounding)
-        return self._tap_rows(signal, flags), flags
-
-    def _tap_rows(self, signal: Codes, flags: dict[str, Flags]) -> np.ndarray:
-        self._line.push(signal.T[list(self._branch.features)].T)
-        return np.concatenate([self._line[tap].T for tap in self._branch.taps]).T
+        self._line.push(signal.T[list(branch.features)].T)
+        signal = np.concatenate([self._line[tap].T for tap in branch.taps]).T
+        for number, layer in enumerate(self._layers, 1):
+            signal, flags[f"{name} layer {number}"] = layer(signal, self._rounding)
+        return signal, flags
 
 
 class FrontEndModel:

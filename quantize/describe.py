@@ -91,8 +91,10 @@ def feature_names(branch: Branch) -> str:
 
 def adapted_names(design: Design) -> str:
     """What an adaptive FIR's taps multiply, in their order."""
-    sizes = [str(group.taps) for group in design.groups]
-    of_taps = f"groups of {', '.join(sizes)} taps" if sizes else tap_names(design.linear)
+    sizes = [str(group.taps) for group in design.tap_groups[: design.groups_per_tx]]
+    of_taps = f"groups of {', '.join(sizes)} taps" if design.groups_per_tx > 1 else tap_names(design.linear)
+    if design.tx_channels > 1:
+        of_taps = f"{of_taps if design.groups_per_tx > 1 else sizes[0] + ' taps'} of each tx"
     return of_taps + (f", DC and the {design.kind}" if design.nonlinear else " and DC")
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fdsic.common.channels import MAX_ANTENNAS
 from fdsic.model.cancellers.hammerstein import (
     CARRIER_MULTIPLICATIONS,
     ENVELOPE_MULTIPLICATIONS,
@@ -14,7 +15,7 @@ from fdsic.model.cancellers.hammerstein import (
     MAX_LAG,
 )
 from fdsic.model.options import MAX_GROUP_DELAY
-from fdsic.quantize.adaptive.formats import DC_REGRESSOR_BITS, MAX_ADAPTED, PRECONDITIONER_BITS, REGRESSOR_BITS
+from fdsic.quantize.adaptive.formats import DC_REGRESSOR_BITS, PRECONDITIONER_BITS, REGRESSOR_BITS, most_adapted
 from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Resize, limits
 from fdsic.quantize.options import MAX_BITS, MAX_STEP, MIN_BITS
@@ -36,6 +37,7 @@ BETWEEN = Resize(shift=HALF_FILTER_SHIFT, bits=PORT_BITS)
 MOVED_BACK = Resize(shift=HALF_FILTER_SHIFT, bits=PORT_BITS + 1)
 
 Bits = Annotated[int, Field(ge=MIN_BITS, le=MAX_BITS)]
+Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 Index = Annotated[int, Field(ge=0)]
 Lag = Annotated[int, Field(ge=0, le=2 * MAX_LAG + MAX_HALF_TAPS)]
 Step = Annotated[int, Field(ge=0, le=MAX_STEP)]
@@ -118,15 +120,20 @@ class Product(Frozen):
 class Branch(Frozen):
     """One contribution to the estimate.
 
-    Signals 0 and 1 are I and Q of the delayed tx, after `input`; each of `basis` adds another. The first
-    layer takes the signals listed in `features`, at each of `taps` in turn.
+    Signals 0 and 1 are I and Q of the delayed tx, after `input`. Each further one of its `channels` adds two more, or
+    each of `basis` one. The first layer takes the signals listed in `features`, at each of `taps` in turn.
     """
 
     input: Resize
+    channels: Antennas = 1
     basis: tuple[Product, ...] = ()
     features: tuple[Index, ...] = (0, 1)
     taps: Annotated[tuple[Index, ...], Field(min_length=1)]
     layers: Annotated[tuple[Layer, ...], Field(min_length=1)]
+
+    @property
+    def is_one_filter(self) -> bool:
+        return len(self.layers) == 1 and self.layers[0].is_complex and not self.basis and self.channels == 1
 
     @property
     def multiplications(self) -> int:
@@ -134,7 +141,9 @@ class Branch(Frozen):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        widths = [self.input.bits] * 2
+        widths = [self.input.bits] * 2 * self.channels
+        is_plain = not self.basis and self.features == tuple(range(len(widths)))
+        require(self.channels == 1 or is_plain, "a branch of several channels takes just their I and Q")
         for product in self.basis:
             require(all(max(a, b) < len(widths) for _, a, b in product.terms), "a product of later signals")
             widths.append(product.output.bits)
@@ -243,7 +252,7 @@ class FrontEnd(Frozen):
     def _check(self) -> Self:
         layers = self.image.layers
         address = self.address
-        require(len(layers) == 1 and layers[0].is_complex and not self.image.basis, "the image is not one filter")
+        require(self.image.is_one_filter, "the image is not one filter")
         require(self.image.input.bits <= PORT_BITS >= layers[0].output.bits, "the image is wider than the port")
         require(address.relu and address.shift >= 0 and address.bits <= MAX_ADDRESS_BITS, "a bad table address")
         if half := self.half:
@@ -288,7 +297,7 @@ class Adaptation(Frozen):
     regressor: Resize
     rules: LoopRules
     error_floor_bits: Annotated[int, Field(ge=0, le=MAX_ERROR_FLOOR_BITS)]
-    preconditioner: Annotated[tuple[tuple[int, ...], ...], Field(max_length=MAX_ADAPTED)]
+    preconditioner: Annotated[tuple[tuple[int, ...], ...], Field(max_length=most_adapted(MAX_ANTENNAS))]
     fallback_preconditioner: tuple[tuple[int, ...], ...]
     is_complex: bool = False
 

@@ -6,6 +6,8 @@ from fdsic.quantize.parts import SHIFT_CHOICES, Branch, FrontEnd, Layer
 
 def altered(design: Design, number: int) -> Design:
     """A design of the same shape in which the coefficients, the shifts and the DC offset all differ."""
+    if design.more_receivers:
+        return Design.joined([altered(each, number) for each in design.receivers])
 
     def scramble(row: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(~word ^ number >> 1 & 1 for word in row)
@@ -39,4 +41,8 @@ def altered(design: Design, number: int) -> Design:
     if tracking := design.phase_tracking:
         parts["phase_tracking"] = tracking.model_copy(update={"phase_noise": tracking.phase_noise ^ 24 * number % 256})
     dc = tuple(part ^ 64 * number for part in design.dc)
-    return design.model_copy(update={"dc": dc, "front_end": front_end(design.front_end), **parts})
+    parts |= {
+        "front_end": front_end(design.front_end),
+        "more_front_ends": tuple(map(front_end, design.more_front_ends)),
+    }
+    return design.model_copy(update={"dc": dc, **parts})

@@ -15,10 +15,13 @@ def branch_verilog(manifest: Manifest, block: str) -> tuple[Manifest, str]:
     if block not in blocks:
         raise FdsicError(f"this core has no {block}. Use --block {' or '.join(blocks)}.")
     manifest = manifest.model_copy(
-        update={"design": manifest.design.static.model_copy(update={"rx_image": None}), "bus_revision": REVISION}
+        update={
+            "design": manifest.design.static.receivers[0].model_copy(update={"rx_image": None}),
+            "bus_revision": REVISION,
+        }
     )
     summary = f"The {block} branch alone, for its testbench: m_axis carries its estimate."
     top = Estimator(manifest.register_map, manifest.options.cycles_per_sample, 2 * ESTIMATE_BITS, summary)
-    top.deliver(top.branch(blocks[block])[0])
+    top.deliver(top.receivers[0].branch(blocks[block])[0])
     manifest = manifest.model_copy(update={"latency_cycles": top.latency, "multipliers": top.multipliers})
     return manifest, to_verilog(top, manifest.options.module)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from fdsic.common.channels import pairs_of
 from fdsic.quantize.adaptive.formats import block_bits
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.branches import BranchModel, FrontEndModel
 from fdsic.quantize.design import Design
-from fdsic.quantize.fir import FirModel
+from fdsic.quantize.fir import FirInput, FirModel
 
 
 def blocks_of(design: Design) -> dict[str, str]:
@@ -19,10 +20,11 @@ def expected_codes(design: Design, block: str, tx: Codes, rx: Codes) -> Codes:
     if block == "core":
         return BitTrueCanceller(design).process(tx, rx)
     delayed = np.pad(tx, ((design.tx_delay, 0), (0, 0)))[: len(tx)]
-    if design.front_end:
-        delayed = FrontEndModel(design.front_end, design.rounding)(delayed)[0]
     if blocks_of(design)[block] == "fir":
-        return FirModel(design)(delayed)[0]
+        fronts = zip(design.front_ends, pairs_of(delayed), strict=False)
+        fed = FirInput(design)
+        fed.push(np.hstack([FrontEndModel(front, design.rounding)(one)[0] for front, one in fronts] or [delayed]))
+        return FirModel(design)(fed)[0]
     return BranchModel(block, design.branches[block], design.rounding)(delayed)[0]
 
 

@@ -4,13 +4,14 @@ import json
 import textwrap
 from collections.abc import Mapping
 from importlib.metadata import version
-from itertools import accumulate
+from itertools import accumulate, groupby
 from math import ceil
 
+from fdsic.common.channels import stem_of
 from fdsic.common.templates import templates_beside
 from fdsic.interface import loads
 from fdsic.interface.options import CoreOptions
-from fdsic.interface.registers import OF_THE_LOOP, WORD_MASK, BusError, RegisterMap
+from fdsic.interface.registers import WORD_MASK, BusError, Register, RegisterMap, is_of_the_loop
 from fdsic.interface.tables import named_layers
 from fdsic.model.cancellers.hammerstein import HALF_FILTER_SHIFT
 from fdsic.model.options import GROUP_DELAY_BITS
@@ -108,6 +109,8 @@ def _shared_sections(register_map: RegisterMap) -> dict[str, Macros]:
         "HAS_REFRESH": "REFRESH" in register_map.registers,
         "ROUNDS": design.rounding == "nearest",
         "GUARD_BITS": GUARD_BITS,
+        "TX_CHANNELS": design.channels.tx,
+        "RX_CHANNELS": design.channels.rx,
         "FIR_TAPS": len(design.linear.taps),
         "GROUPS": len(design.tap_groups),
         "GROUP_DELAY_BITS": GROUP_DELAY_BITS,
@@ -122,9 +125,9 @@ def _bus(register_map: RegisterMap) -> Macros:
     first_words = accumulate((table.shape[0] * table.shape[1] for table in tables), initial=0)
     return {
         "REGISTER_SHAPES": Items(
-            f"[{r.name}] = "
-            + _text([hex(r.address), r.access.name, r.bits, r.signed, _word(r.reset), r.name in OF_THE_LOOP])
-            for r in register_map.registers.values()
+            f"[{r.name}] = {_text(_register_shape(r, copy))}"
+            for _, copies in groupby(register_map.registers.values(), lambda register: stem_of(register.name))
+            for copy, r in enumerate(copies)
         ),
         "TABLE_SHAPES": Items(
             f"/* {table.name} */ " + _text([hex(table.address), table.row_bytes, *table.shape, table.bits, first])
@@ -138,6 +141,11 @@ def _bus(register_map: RegisterMap) -> Macros:
         "SIGNATURE_POLYNOMIAL": _word(loads.POLYNOMIAL),
         **{error.name: hex(1 << error) for error in BusError},
     }
+
+
+def _register_shape(register: Register, copy: int) -> list[object]:
+    form = register.access.name, register.bits, register.signed
+    return [hex(register.address), *form, _word(register.reset), is_of_the_loop(register.name), copy]
 
 
 def _datapath(register_map: RegisterMap) -> Macros:
@@ -155,7 +163,7 @@ def _datapath(register_map: RegisterMap) -> Macros:
         "MOST_PAIRS": max(layer.pairs for layer in layers),
         "MOST_ROWS": max(layer.even_rows for layer in layers),
         "MOST_WEIGHT_PAIRS": max(layer.even_rows * layer.pairs for layer in layers),
-        "MOST_SIGNALS": 2 + 2 * ceil(len(nonlinear.basis) / 2) if nonlinear else 2,
+        "MOST_SIGNALS": 2 * nonlinear.channels + 2 * ceil(len(nonlinear.basis) / 2) if nonlinear else 2,
         "FIR_BRANCH_SHAPE": _branch(design.linear, design.fir_layer.input_bits - design.linear.input.bits),
     }
     if nonlinear:

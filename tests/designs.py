@@ -28,9 +28,9 @@ def words(rng, bits, shape):
     return np.where(rng.random(shape) < 0.15, rng.choice([low, high], shape), drawn)
 
 
-def codes(seed, count):
+def codes(seed, count, channels=1):
     rng = np.random.default_rng(seed)
-    return words(rng, 16, (count, 2)) >> rng.integers(0, 4, (count, 1))
+    return words(rng, 16, (count, 2 * channels)) >> rng.integers(0, 4, (count, 1))
 
 
 def layer(rng, inputs, input_bits, outputs, weight_bits, output_bits, relu=False, biased=False, is_complex=False):
@@ -52,14 +52,14 @@ def tx_resize(rng, bits):
     return Resize(shift=max(16 - bits - int(rng.integers(2)), 0), bits=bits)
 
 
-def network(rng, taps, hidden, bits):
+def network(rng, taps, hidden, bits, channels=1):
     resize = tx_resize(rng, bits)
-    layers, inputs, input_bits = [], 2 * len(taps), resize.bits
+    layers, inputs, input_bits = [], 2 * channels * len(taps), resize.bits
     for width in hidden:
         layers.append(layer(rng, inputs, input_bits, width, bits, bits, relu=True, biased=True))
         inputs, input_bits = width, bits
     layers.append(layer(rng, inputs, input_bits, 2, bits, ESTIMATE_BITS, biased=True))
-    return Branch(input=resize, taps=taps, layers=layers)
+    return Branch(input=resize, channels=channels, features=range(2 * channels), taps=taps, layers=layers)
 
 
 def polynomial(rng, taps, order, bits, reduced):
@@ -151,24 +151,29 @@ def random_design(
     is_complex=False,
     stages=(),
     echo_taps=(2, 3),
+    channels=(1, 1),
     **fields,
 ):
     rng = np.random.default_rng(seed)
     resize, every_tap = tx_resize(rng, bits + 4), tuple(range(taps))
-    fields = sdr_stages(seed, stages, (taps, *echo_taps)) | fields
+    tx_channels, rx_channels = channels
+    network_taps = fields.pop("network_taps", every_tap)
+    fields = sdr_stages(seed, stages, (taps, *echo_taps) * tx_channels) | fields
+    every_tap *= tx_channels
     if "groups" in stages:
         every_tap = tuple(tap for group in fields["groups"] for tap in range(group.taps))
-        taps = len(every_tap)
+    taps = len(every_tap)
     fir = layer(rng, 2 * taps, resize.bits, 2, min(bits + 3, 24), ESTIMATE_BITS, is_complex=True)
     nonlinear = None
     if kind == "network":
-        nonlinear = network(rng, fields.pop("network_taps", every_tap), hidden, bits)
+        nonlinear = network(rng, network_taps, hidden, bits, tx_channels)
     elif kind == "polynomial":
         nonlinear = polynomial(rng, every_tap, order, bits, reduced)
     elif kind == "hammerstein":
         fields["front_end"] = front = front_end(rng, bits, tables)
         if "half" in stages:
             fields["front_end"] = FrontEnd(**dict(front) | {"half": half_sample(rng, front)})
+        fields["more_front_ends"] = [redrawn(rng, fields["front_end"]) for _ in range(tx_channels - 1)]
         resize = Resize(shift=resize.shift + front.gain_bits, bits=resize.bits)
     design = Design(
         kind=kind,
@@ -179,6 +184,38 @@ def random_design(
         linear=Branch(input=resize, taps=every_tap, layers=[fir]),
         nonlinear=nonlinear,
         tracking=Tracking(gain_step=9, dc_step=7, power_log2=31) if track and not adapt else None,
+        tx_channels=tx_channels,
         **fields,
     )
-    return Design(**dict(design) | {"adaptation": adaptation(rng, design, rules, is_complex)}) if adapt else design
+    if adapt:
+        design = Design(**dict(design) | {"adaptation": adaptation(rng, design, rules, is_complex)})
+    return Design.joined([design, *(redrawn(rng, design) for _ in range(rx_channels - 1))])
+
+
+def redrawn(rng, part):
+    """The same shape, with other values wherever a channel has its own."""
+    match part:
+        case Layer():
+            weights = words(rng, part.weight_bits, np.shape(part.weights)).tolist()
+            shift = np.clip(part.output.shift + rng.integers(-1, 2), part.min_shift, part.min_shift + SHIFT_CHOICES - 1)
+            output = part.output.changed(shift=int(shift))
+            drawn = {"weights": weights, "bias": rng.permutation(part.bias).tolist(), "output": output}
+        case Branch():
+            drawn = {"layers": [redrawn(rng, each) for each in part.layers]}
+        case GainTable() | HalfSample():
+            drawn = {"gains": np.flip(rng.permutation(part.gains), axis=1).tolist()}
+        case FrontEnd():
+            drawn = {name: redrawn(rng, getattr(part, name)) for name in ("image", "half")}
+            drawn["tables"] = [redrawn(rng, table) for table in part.tables]
+        case Adaptation():
+            drawn = {
+                "preconditioner": np.flip(part.preconditioner).tolist(),
+                "error_floor_bits": int(rng.integers(28, 36)),
+            }
+        case Design():
+            drawn = {name: redrawn(rng, getattr(part, name)) for name in ("linear", "nonlinear", "adaptation")}
+            drawn["groups"] = [Group(taps=group.taps, delay=int(rng.integers(12))) for group in part.groups]
+            drawn |= {"dc": words(rng, 14, 2).tolist(), "rx_image": part.rx_image and words(rng, 13, 2).tolist()}
+        case None:
+            return None
+    return part.changed(**drawn)

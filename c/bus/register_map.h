@@ -27,6 +27,7 @@ typedef struct {
     int is_signed;
     uint32_t reset;
     int is_of_the_loop; /* a refresh leaves it as it runs */
+    int copy;           /* each channel's copy follows that of channel 0, so DC_I + 1 is RX1_DC_I. This is that 1 */
 } register_shape_t;
 
 typedef struct {
@@ -37,6 +38,16 @@ typedef struct {
 
 static const register_shape_t REGISTER_MAP[REGISTERS] MAY_BE_UNUSED = {REGISTER_SHAPES};
 static const table_shape_t TABLE_MAP[] MAY_BE_UNUSED = {TABLE_SHAPES};
+
+/* GROUP1_DELAY or one of its like. `group` counts through the groups of each tx in turn. */
+#if HAS_GROUPS
+KERNEL int delay_register(int rx, int group)
+{
+    enum { OF_ONE_TX = GROUPS / TX_CHANNELS };
+
+    return GROUP1_DELAY + (group % OF_ONE_TX * RX_CHANNELS + rx) * TX_CHANNELS + group / OF_ONE_TX;
+}
+#endif
 
 /* The number of the register at this address, or REGISTERS. */
 KERNEL int register_at(uint32_t address)

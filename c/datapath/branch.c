@@ -45,20 +45,22 @@ KERNEL void expand(chunk_t *restrict chunk, const product_shape_t *product, int 
     }
 }
 
+/* One tx into the layer's `line`, or with a basis into all its lines. */
 KERNEL void feed(layer_t *restrict layer, const layer_shape_t *shape, const branch_shape_t *branch,
-                 chunk_t *restrict chunk, int count)
+                 chunk_t *restrict chunk, int tx, int line, int count)
 {
     const resize_t resize = branch->input;
     const int *features = branch->features;
 
     for (int n = 0; n < count; n++) {
-        const int32_t i = scaled32(first_of(chunk->tx[n]), resize.shift, ROUNDS);
-        const int32_t q = scaled32(second_of(chunk->tx[n]), resize.shift, ROUNDS);
+        const int32_t i = scaled32(first_of(chunk->tx[tx][n]), resize.shift, ROUNDS);
+        const int32_t q = scaled32(second_of(chunk->tx[tx][n]), resize.shift, ROUNDS);
         const int32_t parts[2] = {clamped(i, resize.low, resize.high), clamped(q, resize.low, resize.high)};
 
         chunk->saturated[n] |= (i ^ parts[0]) | (q ^ parts[1]);
         if (branch->products == 0) {
-            layer_put(layer, shape, 0, n, parts[features[0]] * branch->widening, parts[features[1]] * branch->widening);
+            layer_put(layer, shape, line, n, parts[features[0]] * branch->widening,
+                      parts[features[1]] * branch->widening);
         } else {
             chunk->signals[0][n] = parts[0];
             chunk->signals[1][n] = parts[1];
@@ -81,7 +83,8 @@ INTERNAL void feed_fir(layer_t *restrict fir, chunk_t *restrict chunk, int count
 {
     static const branch_shape_t branch = FIR_BRANCH_SHAPE;
 
-    feed(fir, &LAYER_MAP[FIR], &branch, chunk, count);
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        feed(fir, &LAYER_MAP[FIR], &branch, chunk, tx, first_line_of(tx), count);
 }
 
 INTERNAL void run_fir(layer_t *restrict fir, chunk_t *restrict chunk, int count)
@@ -92,20 +95,22 @@ INTERNAL void run_fir(layer_t *restrict fir, chunk_t *restrict chunk, int count)
 }
 
 #if HAS_BRANCH || HAS_FRONT_END
-INTERNAL void run_nonlinear(layer_t layers[restrict LAYERS], chunk_t *restrict chunk, int count)
+INTERNAL void run_nonlinear(layer_t *restrict layers, chunk_t *restrict chunk, int tx, int count)
 {
+    enum { CHANNELS = HAS_BRANCH ? TX_CHANNELS : 1, LAST = NONLINEAR_LAYERS - 1 };
     static const branch_shape_t branch = NONLINEAR_BRANCH_SHAPE;
-    const int last = LAYERS - 1;
+    const layer_shape_t *shapes = &LAYER_MAP[FIRST_NONLINEAR];
 
-    feed(&layers[FIRST_NONLINEAR], &LAYER_MAP[FIRST_NONLINEAR], &branch, chunk, count);
+    for (int line = 0; line < CHANNELS; line++)
+        feed(layers, shapes, &branch, chunk, tx + line, line, count);
     UNROLLED
-    for (int index = FIRST_NONLINEAR; index < last; index++)
-        for (int row = 0; row < LAYER_MAP[index].rows; row += 2) {
-            layer_sum(&layers[index], &LAYER_MAP[index], row, chunk->sums, 0, count);
-            layer_take_sums(&layers[index + 1], &LAYER_MAP[index + 1], row / 2, chunk, LAYER_MAP[index].output, count);
+    for (int index = 0; index < LAST; index++)
+        for (int row = 0; row < shapes[index].rows; row += 2) {
+            layer_sum(&layers[index], &shapes[index], row, chunk->sums, 0, count);
+            layer_take_sums(&layers[index + 1], &shapes[index + 1], row / 2, chunk, shapes[index].output, count);
         }
-    layer_sum(&layers[last], &LAYER_MAP[last], 0, chunk->sums, 0, count);
-    saturate_sums(chunk, LAYER_MAP[last].output, chunk->branch, 0, count);
-    layer_advance(&layers[FIRST_NONLINEAR], &LAYER_MAP[FIRST_NONLINEAR], count);
+    layer_sum(&layers[LAST], &shapes[LAST], 0, chunk->sums, 0, count);
+    saturate_sums(chunk, shapes[LAST].output, chunk->branch, 0, count);
+    layer_advance(layers, shapes, count);
 }
 #endif

@@ -1,13 +1,13 @@
-/* One chunk's signals, on their way through the stages. */
+/* One chunk's signals, on their way through the stages. The channels take their turns in all but `tx`. */
 #ifndef FDSIC_CHUNK_H
 #define FDSIC_CHUNK_H
 
 #include "datapath/rows.h"
 
 typedef struct {
-    uint32_t tx[ROOM]; /* delayed, as pairs */
-    rows_t rx;         /* less DC, with the guard bits */
-    rows_t branch;     /* the non-linear branch's estimate, or the front end's image */
+    uint32_t tx[TX_CHANNELS][ROOM]; /* delayed, as pairs */
+    rows_t rx;                      /* less DC, with the guard bits */
+    rows_t branch;                  /* the non-linear branch's estimate, or the front end's image */
     rows_t estimate;
     rows_t residual;
     rows_t sums;                         /* on their way to being saturated */

@@ -10,11 +10,11 @@ enum { I_OFFSET = 1 << (HALF_BITS - 1) };
 static const int CARRIER_MAP[CARRIERS] = {CARRIER_LAGS};
 static const resize_t AMPLIFIED = FIR_INPUT_RESIZE;
 
-INTERNAL void front_end_load(front_end_t *front, const int32_t *words)
+INTERNAL void front_end_load(front_end_t *front, const int32_t *words, int tx)
 {
     front->largest_gain = 0;
     for (int index = 0; index < GAIN_TABLES; index++) {
-        const table_shape_t *table = &TABLE_MAP[GAIN_MAP[index].table];
+        const table_shape_t *table = &TABLE_MAP[GAIN_MAP[index].table + tx];
         int32_t largest = 0;
 
         for (int address = 0; address <= LAST_ADDRESS; address++) {
@@ -42,11 +42,11 @@ KERNEL uint32_t envelope_of(int32_t i, int32_t q)
 }
 
 /* v, and the tables' address. Returns a bound on the magnitudes of I and Q in v's line. */
-static int32_t mix(front_end_t *restrict front, chunk_t *restrict chunk, int has_tables, int count)
+static int32_t mix(front_end_t *restrict front, chunk_t *restrict chunk, int tx, int has_tables, int count)
 {
     int32_t any = 0;
 
-    memcpy(front->centred + CENTRE, chunk->tx, (size_t)count * sizeof *chunk->tx);
+    memcpy(front->centred + CENTRE, chunk->tx[tx], (size_t)count * sizeof **chunk->tx);
     for (int n = 0; n < count; n++) {
         const int32_t i = first_of(front->centred[n]) + chunk->branch[0][n];
         const int32_t q = second_of(front->centred[n]) + chunk->branch[1][n];
@@ -191,10 +191,10 @@ static void amplify_in_64_bits(const front_end_t *restrict front, chunk_t *restr
     }
 }
 
-INTERNAL void front_end_run(front_end_t *restrict front, layer_t *restrict fir, chunk_t *restrict chunk, int has_tables,
-                            int count)
+INTERNAL void front_end_run(front_end_t *restrict front, layer_t *restrict fir, chunk_t *restrict chunk, int tx,
+                            int has_tables, int count)
 {
-    const int64_t largest_v = mix(front, chunk, has_tables, count);
+    const int64_t largest_v = mix(front, chunk, tx, has_tables, count);
     const int64_t for_rounding = (int64_t)1 << clamped(AMPLIFIED.shift, 0, LONGEST_NARROW_SHIFT);
     const int64_t largest_moved = HALF_TAPS ? (int64_t)UNITY << HALF_BITS : 0;
     const int64_t largest_u = largest_v * (front->largest_gain + UNITY) + largest_moved + for_rounding;
@@ -206,7 +206,7 @@ INTERNAL void front_end_run(front_end_t *restrict front, layer_t *restrict fir, 
         amplify_in_32_bits(front, chunk, count);
     else
         amplify_in_64_bits(front, chunk, has_tables, count);
-    layer_take_sums(fir, &LAYER_MAP[FIR], 0, chunk, AMPLIFIED, count);
+    layer_take_sums(fir, &LAYER_MAP[FIR], first_line_of(tx), chunk, AMPLIFIED, count);
 
     memmove(front->centred, front->centred + count, CENTRE * sizeof *front->centred);
     memmove(front->addresses, front->addresses + count, TABLE_LAG * sizeof *front->addresses);

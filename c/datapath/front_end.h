@@ -27,10 +27,10 @@ typedef struct {
 } front_end_t;
 
 /* Take the gains from the words of all tables. */
-INTERNAL void front_end_load(front_end_t *front, const int32_t *words);
+INTERNAL void front_end_load(front_end_t *front, const int32_t *words, int tx);
 
-/* From the delayed tx and its image, which is the chunk's `branch`, into the FIR's tap line. */
-INTERNAL void front_end_run(front_end_t *restrict front, layer_t *restrict fir, chunk_t *restrict chunk, int has_tables,
-                            int count);
+/* From the delayed tx and its image, which is the chunk's `branch`, into the FIR's first line for this tx. */
+INTERNAL void front_end_run(front_end_t *restrict front, layer_t *restrict fir, chunk_t *restrict chunk, int tx,
+                            int has_tables, int count);
 
 #endif

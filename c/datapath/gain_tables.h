@@ -12,7 +12,7 @@ enum { UNITY = 1 << (GAIN_BITS - 1), LAST_ADDRESS = (1 << ADDRESS_BITS) - 1 };
 typedef struct {
     int carrier, envelope; /* the lags */
     int dropped_bits;      /* of the address */
-    int table;             /* in TABLE_MAP */
+    int table;             /* in TABLE_MAP, where those of the other tx follow it */
 } gain_shape_t;
 
 /* The table between two samples comes last, if there is one. */

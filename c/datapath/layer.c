@@ -22,32 +22,33 @@ INTERNAL void layer_reset(layer_t *layer, const layer_shape_t *shape)
             for (int pair = 0; pair < pairs_at_tap(shape); pair++)
                 *offset++ = line_start(shape, group + pair) - shape->lags[tap];
     if (shape->has_branch)
-        *offset = line_start(shape, pairs_at_tap(shape));
+        *offset = line_start(shape, GROUPS);
 }
 
 /* For a + jb, the table's first row holds a and its second b - a. */
-INTERNAL void stored_coefficient(const layer_shape_t *shape, const int32_t *words, int column, int32_t parts[2])
+INTERNAL void stored_coefficient(const layer_shape_t *shape, const int32_t *words, int channel, int column,
+                                 int32_t parts[2])
 {
-    const table_shape_t *table = &TABLE_MAP[shape->weights_table];
+    const table_shape_t *table = &TABLE_MAP[shape->weights_table + channel];
     const int32_t *word = &words[table->first_word + column];
 
     parts[0] = clamped_to_bits(word[0], shape->weight_bits);
     parts[1] = clamped_to_bits(word[table->columns] + word[0], shape->weight_bits);
 }
 
-INTERNAL void layer_load(layer_t *layer, const layer_shape_t *shape, const int32_t *words)
+INTERNAL void layer_load(layer_t *layer, const layer_shape_t *shape, const int32_t *words, int channel)
 {
     if (shape->is_complex) {
         for (int pair = 0; pair < shape->pairs; pair++) {
             int32_t parts[2];
 
-            stored_coefficient(shape, words, pair, parts);
+            stored_coefficient(shape, words, channel, pair, parts);
             layer_set_complex(layer, shape, pair, parts[0], parts[1]);
         }
         return;
     }
 
-    const int32_t *weight = &words[TABLE_MAP[shape->weights_table].first_word];
+    const int32_t *weight = &words[TABLE_MAP[shape->weights_table + channel].first_word];
 
     /* An odd number of signals leaves each tap's last pair with a weight of zero. */
     for (int row = 0; row < shape->rows; row++)
@@ -55,7 +56,8 @@ INTERNAL void layer_load(layer_t *layer, const layer_shape_t *shape, const int32
             for (int signal = 0; signal < shape->signals; signal++)
                 layer->weights[2 * (row * shape->pairs + tap * pairs_at_tap(shape)) + signal] = *weight++;
     for (int row = 0; row < shape->rows && shape->biases_table >= 0; row++)
-        layer->biases[row] = words[TABLE_MAP[shape->biases_table].first_word + row] * ((int64_t)1 << shape->bias_shift);
+        layer->biases[row] =
+            words[TABLE_MAP[shape->biases_table + channel].first_word + row] * ((int64_t)1 << shape->bias_shift);
 }
 
 /* Whether a row suits one pass for any inputs, as trained ones mostly do. `any` and `total` are the OR and the sum of

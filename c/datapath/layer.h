@@ -28,8 +28,8 @@ typedef struct {
     int weight_bits;
     int weights_table, biases_table; /* in TABLE_MAP; negative if there is none */
     int bias_shift;
-    int shift_register;
-    resize_t output; /* the shift register holds what is added to its shift */
+    int shift_register; /* like the tables, it is that of channel 0, and the other channels' follow it */
+    resize_t output;    /* the shift register holds what is added to its shift */
 } layer_shape_t;
 
 /* The quickest way in which the running weights give exact sums. */
@@ -50,16 +50,17 @@ typedef struct {
 } layer_t;
 
 /* The FIR comes first, and then the image filter or the non-linear branch's layers. */
-enum { FIR, FIRST_NONLINEAR };
+enum { FIR, FIRST_NONLINEAR, NONLINEAR_LAYERS = LAYERS - FIRST_NONLINEAR };
 static const layer_shape_t LAYER_MAP[LAYERS] MAY_BE_UNUSED = {LAYER_SHAPES};
 
 INTERNAL void layer_reset(layer_t *layer, const layer_shape_t *shape);
 
 /* Take the weights and biases from the words of all tables. Call `layer_prepare` before the next sample. */
-INTERNAL void layer_load(layer_t *layer, const layer_shape_t *shape, const int32_t *words);
+INTERNAL void layer_load(layer_t *layer, const layer_shape_t *shape, const int32_t *words, int channel);
 
 /* One coefficient of a complex layer, from the words of all tables. */
-INTERNAL void stored_coefficient(const layer_shape_t *shape, const int32_t *words, int column, int32_t parts[2]);
+INTERNAL void stored_coefficient(const layer_shape_t *shape, const int32_t *words, int channel, int column,
+                                 int32_t parts[2]);
 
 /* Choose the method, and pack the weights for it. */
 INTERNAL void layer_prepare(layer_t *layer, const layer_shape_t *shape, int added_shift);
@@ -84,6 +85,12 @@ KERNEL void layer_set_complex(layer_t *layer, const layer_shape_t *shape, int pa
     of_i[1] = -imaginary;
     of_q[0] = imaginary;
     of_q[1] = real;
+}
+
+/* The first of the FIR's lines that takes this tx. */
+KERNEL int first_line_of(int tx)
+{
+    return tx * (GROUPS / TX_CHANNELS);
 }
 
 /* Where the line of a pair of signals begins in `lines`, for the chunk's first sample. */

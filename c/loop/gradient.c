@@ -24,7 +24,7 @@ INTERNAL void gradient_take_inputs(gradient_t *restrict gradient, const layer_t 
         narrow_pairs(&fir->lines[line_start(shape, group) + run.start],
                      &gradient->regressors[group][NOW + run.position], run.count);
 #if HAS_BRANCH
-    narrow_pairs(&fir->lines[line_start(shape, 1) + run.start], &gradient->of_branch[run.position], run.count);
+    narrow_pairs(&fir->lines[line_start(shape, GROUPS) + run.start], &gradient->of_branch[run.position], run.count);
 #endif
 }
 

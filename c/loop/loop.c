@@ -2,9 +2,10 @@
 
 #include <string.h>
 
-INTERNAL void loop_reset(loop_t *loop)
+INTERNAL void loop_reset(loop_t *loop, int rx)
 {
     memset(loop, 0, sizeof *loop);
+    loop->rx = rx;
     /* The first sample begins a block, which raises it to 0. */
     loop->blocks_since_restart = -1;
 }
@@ -14,11 +15,11 @@ INTERNAL void loop_load(loop_t *loop, const int32_t *words)
     for (int tap = 0; tap < ADAPTED; tap++) {
         int32_t parts[2];
 
-        stored_coefficient(&LAYER_MAP[FIR], words, tap, parts);
+        stored_coefficient(&LAYER_MAP[FIR], words, loop->rx, tap, parts);
         loop->stored_taps.part[0][tap] = parts[0];
         loop->stored_taps.part[1][tap] = parts[1];
     }
-    preconditioner_load(&loop->preconditioner, words);
+    preconditioner_load(&loop->preconditioner, words, loop->rx);
 }
 
 INTERNAL int32_t loop_shown_tap(const loop_t *loop, int index)
@@ -36,7 +37,7 @@ static void restart(loop_t *loop, registers_t *registers)
     loop->step_size = (step_size_t){0};
     loop->fallback = (fallback_t){0};
     loop->guard = (guard_t){0};
-    registers->shown[ADAPT_STEP_USED] = SLOWEST;
+    registers->shown[ADAPT_STEP_USED + loop->rx] = SLOWEST;
     for (int part = 0; part < 2; part++)
         for (int tap = 0; tap < PADDED; tap++)
             loop->accumulators[part][tap] = (int64_t)loop->stored_taps.part[part][tap] * (1 << FRACTION_BITS);
@@ -61,12 +62,13 @@ static void accumulate(loop_t *loop, int shift)
 static void update_taps(loop_t *loop, registers_t *registers, const block_t *block)
 {
     const int32_t *running = registers->running;
-    const int step = step_size_choose(&loop->step_size, &block->statistics, running[ADAPT_CALM], running[ADAPT_STEP]);
+    const int step =
+        step_size_choose(&loop->step_size, &block->statistics, running[ADAPT_CALM + loop->rx], running[ADAPT_STEP]);
     const int mismatch = step_size_mismatch(&block->statistics);
     const int is_dropped = fallback_drops_update(&loop->fallback, mismatch, block->took_fallback, block->is_test);
-    const int shift = UPDATE_SHIFT - running[FIR_SHIFT] + step - block->statistics.exponent;
+    const int shift = UPDATE_SHIFT - running[FIR_SHIFT + loop->rx] + step - block->statistics.exponent;
 
-    registers->shown[ADAPT_STEP_USED] = step;
+    registers->shown[ADAPT_STEP_USED + loop->rx] = step;
     if (loop->guard.holdoff_blocks > 0)
         memset(loop->accumulators, 0, sizeof loop->accumulators);
     else if (!is_dropped)
@@ -100,8 +102,8 @@ static void begin_block(loop_t *loop, registers_t *registers)
     if (is_settling(loop)) {
         restart(loop, registers);
     } else {
-        registers->shown[ADAPT_RECOVERIES] += guard_trips(&loop->guard, ended->excess_energy);
-        registers->shown[ADAPT_RECOVERIES] %= 1 << REGISTER_MAP[ADAPT_RECOVERIES].bits;
+        registers->shown[ADAPT_RECOVERIES + loop->rx] += guard_trips(&loop->guard, ended->excess_energy);
+        registers->shown[ADAPT_RECOVERIES + loop->rx] %= 1 << REGISTER_MAP[ADAPT_RECOVERIES].bits;
         update_taps(loop, registers, &applied);
     }
     push_tap_set(loop);
@@ -124,20 +126,18 @@ static void hand_taps_to_fir(const taps_t *restrict taps, layer_t *restrict fir,
 }
 
 /* A restart may come at the first sample of any run. */
-static void begin_run(loop_t *loop, layer_t *fir, registers_t *registers)
+static void begin_run(loop_t *loop, layer_t *fir, registers_t *registers, run_t run)
 {
-    const int is_bypassed = registers->running[MODE] == BYPASS;
-
-    if (registers->shown[ADAPT_CLEAR] || is_bypassed)
+    if ((registers->shown[ADAPT_CLEAR] && run.start == 0) || registers->running[MODE] == BYPASS)
         loop->blocks_since_restart = 0;
     else if (loop->position == 0)
         loop->blocks_since_restart += is_settling(loop);
     else
         return;
-    registers->shown[ADAPT_CLEAR] = is_bypassed;
     if (loop->position == 0)
         begin_block(loop, registers);
-    hand_taps_to_fir(is_settling(loop) ? &loop->stored_taps : &loop->tap_sets[0], fir, registers->running[FIR_SHIFT]);
+    hand_taps_to_fir(is_settling(loop) ? &loop->stored_taps : &loop->tap_sets[0], fir,
+                     registers->running[FIR_SHIFT + loop->rx]);
 }
 
 /* Add a run to its block's sums. */
@@ -168,19 +168,20 @@ INTERNAL void loop_run(loop_t *restrict loop, layer_t *restrict fir, registers_t
     for (int part = 0; part < 2; part++)
         for (int n = 0; n < count; n++)
             chunk->sums[part][n] = scaled32(chunk->branch[part][n], resize.shift, ROUNDS);
-    layer_take_sums(fir, shape, 1, chunk, resize, count);
+    layer_take_sums(fir, shape, GROUPS, chunk, resize, count);
 #endif
     for (run_t run = {0, 0, 0}; run.start < count; run.start += run.count) {
         run.position = loop->position;
         run.count = smaller(BLOCK - run.position, count - run.start);
-        begin_run(loop, fir, registers);
+        begin_run(loop, fir, registers, run);
         if (registers->running[MODE] == BYPASS)
             memset(chunk->sums, 0, sizeof chunk->sums);
         else
             layer_sum(fir, shape, 0, chunk->sums, run.start, run.count);
         saturate_sums(chunk, shape->output, chunk->estimate, run.start, run.count);
 #if HAS_RX_IMAGE
-        add_rx_image(chunk, registers->running[RX_IMAGE_I], registers->running[RX_IMAGE_Q], run.start, run.count);
+        add_rx_image(chunk, registers->running[RX_IMAGE_I + loop->rx], registers->running[RX_IMAGE_Q + loop->rx],
+                     run.start, run.count);
 #endif
         subtract_estimate(chunk, run.start, run.count);
         gather(loop, fir, registers->running, chunk, run);

@@ -37,16 +37,17 @@ typedef struct {
     fallback_t fallback;
     guard_t guard;
     block_t running, previous;
+    int rx; /* whose loop it is: the number of its copies of the registers and tables */
     int position;
     int blocks_since_restart;
 } loop_t;
 
-INTERNAL void loop_reset(loop_t *loop);
+INTERNAL void loop_reset(loop_t *loop, int rx);
 
 /* Take the stored taps and the preconditioners from the words of all tables. */
 INTERNAL void loop_load(loop_t *loop, const int32_t *words);
 
-/* From the FIR's tap line, the chunk's rx and its branch, to its residual. */
+/* From the FIR's tap line, the chunk's rx and its branch, to its residual. The caller ends ADAPT_CLEAR. */
 INTERNAL void loop_run(loop_t *restrict loop, layer_t *restrict fir, registers_t *restrict registers,
                        chunk_t *restrict chunk, int count);
 

@@ -3,18 +3,20 @@
 #include "numbers.h"
 
 /* The table's rows are those of the two matrices in turn. */
-static int32_t table_word(const int32_t *words, int matrix, int row, int column)
+static int32_t table_word(const int32_t *table, int matrix, int row, int column)
 {
-    return words[TABLE_MAP[PRECONDITIONER_TABLE].first_word + (2 * row + matrix) * ADAPTED + column];
+    return table[(2 * row + matrix) * ADAPTED + column];
 }
 
-INTERNAL void preconditioner_load(preconditioner_t *preconditioner, const int32_t *words)
+INTERNAL void preconditioner_load(preconditioner_t *preconditioner, const int32_t *words, int rx)
 {
+    const int32_t *table = &words[TABLE_MAP[PRECONDITIONER_TABLE + rx].first_word];
+
     for (int matrix = 0; matrix < 2; matrix++)
         for (int row = 0; row < ADAPTED; row++)
             for (int column = 0; column < ADAPTED; column++) {
-                const int32_t word = table_word(words, matrix, row, column);
-                const int32_t mirrored = HAS_COMPLEX_LOOP ? table_word(words, matrix, column, row) : 0;
+                const int32_t word = table_word(table, matrix, row, column);
+                const int32_t mirrored = HAS_COMPLEX_LOOP ? table_word(table, matrix, column, row) : 0;
 
                 preconditioner->matrices[matrix][0][column * PADDED + row] = word + mirrored;
 #if HAS_COMPLEX_LOOP

@@ -9,7 +9,7 @@
 #include "loop/step_size.h"
 
 /* The sums are whole numbers that a double holds exactly, and vectors multiply those sooner than 64-bit integers. */
-REQUIRE(a_double_holds_the_sums, PRECONDITIONER_BITS + GRADIENT_BITS + MAX_BLOCK_BITS < DBL_MANT_DIG);
+REQUIRE(a_double_holds_the_sums, PRECONDITIONER_BITS + GRADIENT_BITS + BLOCK_BITS < DBL_MANT_DIG);
 
 typedef struct {
     taps_t directions[DELAY_BLOCKS]; /* a ring */
@@ -19,7 +19,7 @@ typedef struct {
 } preconditioner_t;
 
 /* Take both matrices from the words of all tables. */
-INTERNAL void preconditioner_load(preconditioner_t *preconditioner, const int32_t *words);
+INTERNAL void preconditioner_load(preconditioner_t *preconditioner, const int32_t *words, int rx);
 
 /* Make the newest direction, and fill in the block's descent and correlation. */
 INTERNAL void precondition(preconditioner_t *restrict preconditioner, const taps_t *restrict gradient,

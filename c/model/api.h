@@ -16,7 +16,8 @@ size_t fdsic_model_size(void);
 /* As the core's reset. Call it first. */
 void fdsic_model_reset(void *state);
 
-/* Each array holds I and Q of each sample in turn. `out` may be `rx`. Any pieces give the same bits. */
+/* Each array holds I and Q of each sample in turn, and with several channels each sample has one such pair for each.
+ * `out` may be `rx`. Any pieces give the same bits. */
 void fdsic_model_process(void *state, const int16_t *tx, const int16_t *rx, int16_t *out, size_t samples);
 
 /* The same for floats, which are scaled, rounded and clipped to codes. The output is divided by `rx_scale`. */

@@ -11,18 +11,51 @@
 #define CLEAR TRACK_CLEAR
 #endif
 
+typedef void (*visitor_t)(model_t *model, layer_t *layer, const layer_shape_t *shape, int channel);
+
+/* All but an adaptive FIR, which gets its weights from its loop. */
+static void visit_loaded_layers(model_t *model, visitor_t visit)
+{
+    for (int rx = 0; rx < RX_CHANNELS && !HAS_LOOP; rx++)
+        visit(model, &model->receivers[rx].fir, &LAYER_MAP[FIR], rx);
+#if HAS_BRANCH
+    for (int rx = 0; rx < RX_CHANNELS; rx++)
+        for (int index = 0; index < NONLINEAR_LAYERS; index++)
+            visit(model, &model->receivers[rx].branch[index], &LAYER_MAP[FIRST_NONLINEAR + index], rx);
+#elif HAS_FRONT_END
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        visit(model, &model->transmitters[tx].image, &LAYER_MAP[FIRST_NONLINEAR], tx);
+#endif
+}
+
+static void reset_layer(model_t *model, layer_t *layer, const layer_shape_t *shape, int channel)
+{
+    (void)model;
+    (void)channel;
+    layer_reset(layer, shape);
+}
+
+static void load_layer(model_t *model, layer_t *layer, const layer_shape_t *shape, int channel)
+{
+    layer_load(layer, shape, model->words, channel);
+}
+
+static void prepare_layer(model_t *model, layer_t *layer, const layer_shape_t *shape, int channel)
+{
+    layer_prepare(layer, shape, model->registers.running[shape->shift_register + channel]);
+}
+
 /* The tables' words become the running coefficients. */
 static void apply_tables(model_t *model, int keeps_loop)
 {
-    /* An adaptive FIR gets its weights from the loop. */
-    for (int index = HAS_LOOP ? FIRST_NONLINEAR : FIR; index < LAYERS; index++)
-        layer_load(&model->layers[index], &LAYER_MAP[index], model->words);
+    visit_loaded_layers(model, load_layer);
 #if HAS_FRONT_END
-    front_end_load(&model->front_end, model->words);
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        front_end_load(&model->transmitters[tx].front_end, model->words, tx);
 #endif
 #if HAS_LOOP
-    if (!keeps_loop)
-        loop_load(&model->loop, model->words);
+    for (int rx = 0; rx < RX_CHANNELS && !keeps_loop; rx++)
+        loop_load(&model->receivers[rx].loop, model->words);
 #else
     (void)keeps_loop;
 #endif
@@ -35,9 +68,7 @@ static void apply_shadows(model_t *model, int keeps_loop)
     for (int index = 0; index < REGISTERS; index++)
         if (!keeps_loop || !REGISTER_MAP[index].is_of_the_loop)
             registers->running[index] = registers->shown[index];
-    /* The loop prepares an adaptive FIR itself. */
-    for (int index = HAS_LOOP ? FIRST_NONLINEAR : FIR; index < LAYERS; index++)
-        layer_prepare(&model->layers[index], &LAYER_MAP[index], registers->running[LAYER_MAP[index].shift_register]);
+    visit_loaded_layers(model, prepare_layer);
 }
 
 size_t fdsic_model_size(void)
@@ -51,10 +82,12 @@ void fdsic_model_reset(void *state)
     model_t *model = (model_t *)state;
 
     memset(model, 0, sizeof *model);
-    for (int index = 0; index < LAYERS; index++)
-        layer_reset(&model->layers[index], &LAYER_MAP[index]);
+    visit_loaded_layers(model, reset_layer);
 #if HAS_LOOP
-    loop_reset(&model->loop);
+    for (int rx = 0; rx < RX_CHANNELS; rx++) {
+        layer_reset(&model->receivers[rx].fir, &LAYER_MAP[FIR]);
+        loop_reset(&model->receivers[rx].loop, rx);
+    }
 #endif
     for (int index = 0; index < REGISTERS; index++)
         model->registers.shown[index] = (int32_t)REGISTER_MAP[index].reset;
@@ -109,7 +142,8 @@ static int act(model_t *model, int index, uint32_t value)
 #endif
     case METER:
         model->registers.shown[METER] = field_of(METER, value);
-        memset(model->energies, 0, sizeof model->energies);
+        for (int rx = 0; rx < RX_CHANNELS; rx++)
+            memset(model->receivers[rx].energies, 0, sizeof model->receivers[rx].energies);
         break;
     case LOAD_BEGIN:
         load_begin(&model->load, value);
@@ -178,23 +212,23 @@ int fdsic_model_write(void *state, uint32_t address, uint32_t value)
 uint32_t fdsic_model_read(void *state, uint32_t address)
 {
     model_t *model = (model_t *)state;
-    const int index = register_at(address);
+    const int index = register_at(address), rx = index < REGISTERS ? REGISTER_MAP[index].copy : 0;
     int place;
 
-    switch (index) {
+    switch (index - rx) {
     case RX_ENERGY_LO:
-        return (uint32_t)model->energies[OF_RX];
+        return (uint32_t)model->receivers[rx].energies[OF_RX];
     case RX_ENERGY_HI:
-        return (uint32_t)(model->energies[OF_RX] >> WORD_BITS);
+        return (uint32_t)(model->receivers[rx].energies[OF_RX] >> WORD_BITS);
     case RESIDUAL_ENERGY_LO:
-        return (uint32_t)model->energies[OF_RESIDUAL];
+        return (uint32_t)model->receivers[rx].energies[OF_RESIDUAL];
     case RESIDUAL_ENERGY_HI:
-        return (uint32_t)(model->energies[OF_RESIDUAL] >> WORD_BITS);
+        return (uint32_t)(model->receivers[rx].energies[OF_RESIDUAL] >> WORD_BITS);
     case LOAD_STATUS:
         return model->load.status;
 #if HAS_LOOP
     case ADAPT_TAP:
-        return (uint32_t)loop_shown_tap(&model->loop, model->registers.shown[ADAPT_INDEX]);
+        return (uint32_t)loop_shown_tap(&model->receivers[rx].loop, model->registers.shown[ADAPT_INDEX]);
 #endif
     case REGISTERS: /* tables read as zero */
         if (!table_at(address, &place))

@@ -24,27 +24,38 @@ enum { HISTORY = RING_LENGTH(DELAY_BITS), GROUP_HISTORY = RING_LENGTH(GROUP_DELA
 enum { OF_RX, OF_RESIDUAL, METERS };
 
 typedef struct {
-    chunk_t chunk;
     uint32_t history[HISTORY];
 #if HAS_FRONT_END
     front_end_t front_end;
+    layer_t image;
 #endif
-    layer_t layers[LAYERS];
+#if HAS_GROUPS
+    uint32_t group_history[GROUP_HISTORY]; /* of the FIR's input */
+#endif
+} transmitter_t;
+
+typedef struct {
+    layer_t fir;
+#if HAS_BRANCH
+    layer_t branch[NONLINEAR_LAYERS];
+#endif
 #if HAS_TRACKER
     tracker_t tracker;
 #endif
 #if HAS_LOOP
     loop_t loop;
 #endif
-#if HAS_GROUPS
-    uint32_t group_history[GROUP_HISTORY]; /* of the FIR's input */
-    int group_history_end;
-#endif
 #if HAS_PHASE_TRACKER
     phase_tracker_t phase_tracker;
 #endif
-    int history_end; /* where the next sample goes */
     uint64_t energies[METERS];
+} receiver_t;
+
+typedef struct {
+    chunk_t chunk;
+    transmitter_t transmitters[TX_CHANNELS];
+    receiver_t receivers[RX_CHANNELS];
+    int history_end, group_history_end; /* where the next sample goes */
     registers_t registers;
     load_t load;
     int32_t words[TABLE_WORDS]; /* of all tables, as last written */

@@ -4,7 +4,8 @@
  *                  +-> [non-linear branch] ------------------------------------+-> [rx image] -> estimate
  *     rx -> less DC and the estimate -> [tracker] -> [phase tracker] -> output
  *
- * With the adaptive loop, the branch is one more input of the FIR.
+ * With the adaptive loop, the branch is one more input of the FIR. With several antennas, each tx goes as far as the
+ * oscillator, and then each rx does the rest.
  */
 #include <float.h>
 #include <string.h>
@@ -16,88 +17,119 @@
 #include "synthesizers/oscillator.h"
 #endif
 
-/* Put a chunk into the delay line, and take out what is DELAY older. */
-static void delay_tx(model_t *restrict model, const int16_t *restrict tx, int count)
+/* The numbers in one sample of all channels. */
+enum { TX_PARTS = 2 * TX_CHANNELS, RX_PARTS = 2 * RX_CHANNELS };
+
+/* Put a chunk into the delay lines, and take out what is DELAY older. */
+static void delay_tx(model_t *restrict model, const int16_t *restrict codes, int count)
 {
     const int place = model->history_end;
-    uint32_t *pairs = model->chunk.tx;
 
-    for (int n = 0; n < count; n++)
-        pairs[n] = paired(tx[2 * n], tx[2 * n + 1]);
-    model->history_end = ring_put(model->history, HISTORY, place, pairs, count);
-    ring_take(model->history, HISTORY, place, model->registers.running[DELAY], pairs, count);
-}
+    for (int tx = 0; tx < TX_CHANNELS; tx++) {
+        uint32_t *pairs = model->chunk.tx[tx], *history = model->transmitters[tx].history;
 
-#if HAS_GROUPS
-/* The FIR's input is in its first line. Each group's line gets it at that group's delay. */
-static void delay_groups(model_t *model, int count)
-{
-    const int place = model->group_history_end;
-    uint32_t *lines = model->layers[FIR].lines;
-
-    model->group_history_end =
-        ring_put(model->group_history, GROUP_HISTORY, place, lines + line_start(&LAYER_MAP[FIR], 0), count);
-    for (int group = 0; group < GROUPS; group++)
-        ring_take(model->group_history, GROUP_HISTORY, place, model->registers.running[GROUP1_DELAY + group],
-                  lines + line_start(&LAYER_MAP[FIR], group), count);
-}
-#endif
-
-static void take_rx(model_t *restrict model, const int16_t *restrict rx, int count)
-{
-    const int32_t *running = model->registers.running;
-    const int32_t dc_i = running[MODE] == BYPASS ? 0 : running[DC_I];
-    const int32_t dc_q = running[MODE] == BYPASS ? 0 : running[DC_Q];
-
-    for (int n = 0; n < count; n++) {
-        model->chunk.rx[0][n] = rx[2 * n] * (1 << GUARD_BITS) - dc_i;
-        model->chunk.rx[1][n] = rx[2 * n + 1] * (1 << GUARD_BITS) - dc_q;
+        for (int n = 0; n < count; n++)
+            pairs[n] = paired(codes[TX_PARTS * n + 2 * tx], codes[TX_PARTS * n + 2 * tx + 1]);
+        model->history_end = ring_put(history, HISTORY, place, pairs, count);
+        ring_take(history, HISTORY, place, model->registers.running[DELAY], pairs, count);
     }
 }
 
-/* Every part runs in every mode, so that its history is ready when the mode changes. */
-static void feed_taps(model_t *model, int count)
+static uint32_t *line_of(model_t *model, int rx, int line)
 {
+    return model->receivers[rx].fir.lines + line_start(&LAYER_MAP[FIR], line);
+}
+
+/* Each u is in the first receiver's first line for its tx. Every group of every receiver gets it, at its own delay. */
+static void feed_groups(model_t *model, int count)
+{
+#if HAS_GROUPS
+    const int place = model->group_history_end;
+
+    for (int tx = 0; tx < TX_CHANNELS; tx++) {
+        uint32_t *history = model->transmitters[tx].group_history;
+
+        model->group_history_end = ring_put(history, GROUP_HISTORY, place, line_of(model, 0, first_line_of(tx)), count);
+        for (int rx = 0; rx < RX_CHANNELS; rx++)
+            for (int group = first_line_of(tx); group < first_line_of(tx + 1); group++)
+                ring_take(history, GROUP_HISTORY, place, model->registers.running[delay_register(rx, group)],
+                          line_of(model, rx, group), count);
+    }
+#else
+    for (int rx = 1; rx < RX_CHANNELS; rx++)
+        for (int tx = 0; tx < TX_CHANNELS; tx++)
+            memcpy(line_of(model, rx, tx), line_of(model, 0, tx), (size_t)count * sizeof(uint32_t));
+#endif
+}
+
+#if HAS_BRANCH || HAS_FRONT_END
+/* It runs in every mode, so that its history is ready when the mode changes. While it is off, nothing of it counts. */
+static void run_part(chunk_t *chunk, layer_t *layers, int tx, int is_off, int count)
+{
+    int32_t saturated[ROOM];
+
+    if (is_off)
+        memcpy(saturated, chunk->saturated, sizeof saturated);
+    run_nonlinear(layers, chunk, tx, count);
+    if (is_off) {
+        memset(chunk->branch, 0, sizeof chunk->branch);
+        memcpy(chunk->saturated, saturated, sizeof saturated);
+    }
+}
+#endif
+
+/* From the delayed tx into the lines of every FIR. */
+static void send(model_t *model, int count)
+{
+    layer_t *fir = &model->receivers[0].fir;
     chunk_t *chunk = &model->chunk;
 
-    memset(chunk->saturated, 0, sizeof chunk->saturated);
-#if HAS_BRANCH || HAS_FRONT_END
-    const int mode = model->registers.running[MODE];
-
-    run_nonlinear(model->layers, chunk, count);
-    /* A front end stays on in bypass, so that the FIR's taps are right when cancelling starts. */
-    if (mode == LINEAR || (mode == BYPASS && HAS_BRANCH)) {
-        memset(chunk->branch, 0, sizeof chunk->branch);
-        memset(chunk->saturated, 0, sizeof chunk->saturated);
-    }
-#endif
 #if HAS_FRONT_END
-    front_end_run(&model->front_end, &model->layers[FIR], chunk, mode != LINEAR, count);
+    /* A front end stays on in bypass, so that the FIR's taps are right when cancelling starts. */
+    const int is_on = model->registers.running[MODE] != LINEAR;
+
+    for (int tx = 0; tx < TX_CHANNELS; tx++) {
+        run_part(chunk, &model->transmitters[tx].image, tx, !is_on, count);
+        front_end_run(&model->transmitters[tx].front_end, fir, chunk, tx, is_on, count);
+    }
 #else
-    feed_fir(&model->layers[FIR], chunk, count);
+    feed_fir(fir, chunk, count);
 #endif
 #if HAS_OSCILLATOR
-    int32_t *phase = &model->registers.shown[OFFSET_PHASE];
+    const uint32_t phase = (uint32_t)model->registers.shown[OFFSET_PHASE];
 
-    *phase = (int32_t)oscillator_run(&model->layers[FIR], chunk, (uint32_t)*phase,
-                                     (uint32_t)model->registers.running[OFFSET], count);
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        model->registers.shown[OFFSET_PHASE] =
+            (int32_t)oscillator_run(fir, chunk, tx, phase, (uint32_t)model->registers.running[OFFSET], count);
 #endif
-#if HAS_GROUPS
-    delay_groups(model, count);
-#endif
+    feed_groups(model, count);
+}
+
+static void take_rx(model_t *restrict model, const int16_t *restrict codes, int rx, int count)
+{
+    const int32_t *running = model->registers.running;
+    const int32_t dc_i = running[MODE] == BYPASS ? 0 : running[DC_I + rx];
+    const int32_t dc_q = running[MODE] == BYPASS ? 0 : running[DC_Q + rx];
+
+    for (int n = 0; n < count; n++) {
+        model->chunk.rx[0][n] = codes[RX_PARTS * n + 2 * rx] * (1 << GUARD_BITS) - dc_i;
+        model->chunk.rx[1][n] = codes[RX_PARTS * n + 2 * rx + 1] * (1 << GUARD_BITS) - dc_q;
+    }
 }
 
 #if HAS_LOOP
-static void cancel(model_t *model, int count)
+static void cancel(model_t *model, int rx, int count)
 {
-    loop_run(&model->loop, &model->layers[FIR], &model->registers, &model->chunk, count);
+    loop_run(&model->receivers[rx].loop, &model->receivers[rx].fir, &model->registers, &model->chunk, count);
 }
 #else
-static void cancel(model_t *model, int count)
+static void cancel(model_t *model, int rx, int count)
 {
+    receiver_t *receiver = &model->receivers[rx];
+    const int32_t *running = model->registers.running;
     chunk_t *chunk = &model->chunk;
 
-    run_fir(&model->layers[FIR], chunk, count);
+    run_fir(&receiver->fir, chunk, count);
 #if HAS_BRANCH
     for (int part = 0; part < 2; part++)
         for (int n = 0; n < count; n++) {
@@ -107,66 +139,87 @@ static void cancel(model_t *model, int count)
             chunk->saturated[n] |= total ^ chunk->estimate[part][n];
         }
 #endif
-    if (model->registers.running[MODE] == BYPASS)
+    if (running[MODE] == BYPASS)
         memset(chunk->estimate, 0, sizeof chunk->estimate);
 #if HAS_RX_IMAGE
-    add_rx_image(chunk, model->registers.running[RX_IMAGE_I], model->registers.running[RX_IMAGE_Q], 0, count);
+    add_rx_image(chunk, running[RX_IMAGE_I + rx], running[RX_IMAGE_Q + rx], 0, count);
 #endif
 #if HAS_TRACKER && HAS_PHASE_TRACKER
     /* The phase tracker takes the estimate without the other tracker's corrections. */
     memcpy(chunk->branch, chunk->estimate, sizeof chunk->branch);
-    tracker_run(&model->tracker, &model->registers, chunk, count);
+    tracker_run(&receiver->tracker, &model->registers, chunk, count);
     memcpy(chunk->estimate, chunk->branch, sizeof chunk->estimate);
 #elif HAS_TRACKER
-    tracker_run(&model->tracker, &model->registers, chunk, count);
+    tracker_run(&receiver->tracker, &model->registers, chunk, count);
 #else
     subtract_estimate(chunk, 0, count);
 #endif
 }
 #endif
 
-/* The saturation count and the meters. */
-static void monitor(model_t *model, int count)
+static void meter(receiver_t *receiver, const chunk_t *chunk, int measured)
 {
-    const chunk_t *chunk = &model->chunk;
+    for (int part = 0; part < 2; part++)
+        for (int n = 0; n < measured; n++) {
+            receiver->energies[OF_RX] += (uint64_t)square(chunk->rx[part][n] >> GUARD_BITS);
+            receiver->energies[OF_RESIDUAL] += (uint64_t)square(chunk->residual[part][n]);
+        }
+}
+
+/* One channel of `codes` into the same channel of `out`. */
+static void receive(model_t *model, const int16_t *codes, int16_t *out, int rx, int count)
+{
+    receiver_t *receiver = &model->receivers[rx];
+    chunk_t *chunk = &model->chunk;
+
+    take_rx(model, codes, rx, count);
+#if HAS_BRANCH
+    run_part(chunk, receiver->branch, 0, model->registers.running[MODE] < FULL, count);
+#endif
+    cancel(model, rx, count);
+#if HAS_PHASE_TRACKER
+    phase_tracker_run(&receiver->phase_tracker, chunk->residual, chunk->estimate, model->registers.running[PHASE_NOISE],
+                      count);
+#endif
+    for (int n = 0; n < count; n++) {
+        out[RX_PARTS * n + 2 * rx] = (int16_t)chunk->residual[0][n];
+        out[RX_PARTS * n + 2 * rx + 1] = (int16_t)chunk->residual[1][n];
+    }
+    meter(receiver, chunk, smaller(count, model->registers.shown[METER]));
+}
+
+/* The registers that count samples, once all receivers have had theirs. */
+static void end_chunk(model_t *model, int count)
+{
+    const int is_bypassed = model->registers.running[MODE] == BYPASS;
     int32_t *shown = model->registers.shown;
-    const int measured = smaller(count, shown[METER]);
     uint32_t saturations = 0;
 
     for (int n = 0; n < count; n++)
-        saturations += chunk->saturated[n] != 0;
-    if (model->registers.running[MODE] != BYPASS)
+        saturations += model->chunk.saturated[n] != 0;
+    if (!is_bypassed)
         shown[SATURATIONS] = (int32_t)((uint32_t)shown[SATURATIONS] + saturations);
-    for (int part = 0; part < 2; part++)
-        for (int n = 0; n < measured; n++) {
-            model->energies[OF_RX] += (uint64_t)square(chunk->rx[part][n] >> GUARD_BITS);
-            model->energies[OF_RESIDUAL] += (uint64_t)square(chunk->residual[part][n]);
-        }
-    shown[METER] -= measured;
+    shown[METER] -= smaller(count, shown[METER]);
+#if HAS_LOOP
+    shown[ADAPT_CLEAR] = is_bypassed;
+#endif
 }
 
 static void process_chunk(model_t *model, const int16_t *tx, const int16_t *rx, int16_t *out, int count)
 {
+    memset(model->chunk.saturated, 0, sizeof model->chunk.saturated);
     delay_tx(model, tx, count);
-    take_rx(model, rx, count);
-    feed_taps(model, count);
-    cancel(model, count);
-#if HAS_PHASE_TRACKER
-    phase_tracker_run(&model->phase_tracker, model->chunk.residual, model->chunk.estimate,
-                      model->registers.running[PHASE_NOISE], count);
-#endif
-    for (int n = 0; n < count; n++) {
-        out[2 * n] = (int16_t)model->chunk.residual[0][n];
-        out[2 * n + 1] = (int16_t)model->chunk.residual[1][n];
-    }
-    monitor(model, count);
+    send(model, count);
+    for (int channel = 0; channel < RX_CHANNELS; channel++)
+        receive(model, rx, out, channel, count);
+    end_chunk(model, count);
 }
 
 /* A chunk ends with one of the loop's blocks, so that the next ones hold whole blocks. */
 static int chunk_length(const model_t *model, size_t samples_left)
 {
 #if HAS_LOOP
-    const int longest = CHUNK - model->loop.position;
+    const int longest = CHUNK - model->receivers[0].loop.position % CHUNK;
 #else
     const int longest = CHUNK;
 
@@ -180,7 +233,7 @@ void fdsic_model_process(void *state, const int16_t *tx, const int16_t *rx, int1
     for (size_t done = 0; done < samples;) {
         const int count = chunk_length((model_t *)state, samples - done);
 
-        process_chunk((model_t *)state, tx + 2 * done, rx + 2 * done, out + 2 * done, count);
+        process_chunk((model_t *)state, tx + TX_PARTS * done, rx + RX_PARTS * done, out + RX_PARTS * done, count);
         done += (size_t)count;
     }
 }
@@ -241,15 +294,15 @@ static void to_floats(const int16_t *restrict codes, double scale, float *restri
 void fdsic_model_process_floats(void *state, const float *tx, const float *rx, float *out, size_t samples,
                                 double tx_scale, double rx_scale)
 {
-    int16_t tx_codes[2 * CHUNK] = {0}, codes[2 * CHUNK] = {0};
+    int16_t tx_codes[TX_PARTS * CHUNK] = {0}, codes[RX_PARTS * CHUNK] = {0};
 
     for (size_t done = 0; done < samples;) {
         const int count = chunk_length((model_t *)state, samples - done);
 
-        to_codes(tx + 2 * done, tx_scale, tx_codes, 2 * count);
-        to_codes(rx + 2 * done, rx_scale, codes, 2 * count);
+        to_codes(tx + TX_PARTS * done, tx_scale, tx_codes, TX_PARTS * count);
+        to_codes(rx + RX_PARTS * done, rx_scale, codes, RX_PARTS * count);
         process_chunk((model_t *)state, tx_codes, codes, codes, count);
-        to_floats(codes, rx_scale, out + 2 * done, 2 * count);
+        to_floats(codes, rx_scale, out + RX_PARTS * done, RX_PARTS * count);
         done += (size_t)count;
     }
 }

@@ -12,11 +12,11 @@ static uint32_t phasor_at(uint32_t step)
     return quadrant % 2 ? paired(-sign * sine, sign * cosine) : paired(sign * cosine, sign * sine);
 }
 
-INTERNAL uint32_t oscillator_run(layer_t *restrict fir, chunk_t *restrict chunk, uint32_t phase, uint32_t offset,
-                                 int count)
+INTERNAL uint32_t oscillator_run(layer_t *restrict fir, chunk_t *restrict chunk, int tx, uint32_t phase,
+                                 uint32_t offset, int count)
 {
     static const resize_t resize = TURNED_RESIZE;
-    const uint32_t *line = &fir->lines[line_start(&LAYER_MAP[FIR], 0)];
+    const uint32_t *line = &fir->lines[line_start(&LAYER_MAP[FIR], first_line_of(tx))];
     const uint32_t speed = offset >> (WORD_BITS - 1) ? 0 - offset : offset;
 
     if (offset == 0)
@@ -36,6 +36,6 @@ INTERNAL uint32_t oscillator_run(layer_t *restrict fir, chunk_t *restrict chunk,
         }
         phase += offset * (uint32_t)run;
     }
-    layer_take_sums(fir, &LAYER_MAP[FIR], 0, chunk, resize, count);
+    layer_take_sums(fir, &LAYER_MAP[FIR], first_line_of(tx), chunk, resize, count);
     return phase;
 }

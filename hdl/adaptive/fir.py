@@ -10,6 +10,7 @@ Gives    the whole estimate, 18 bits each of I and Q, and its saturation flags.
 Latency  that of a static FIR, from the later of its inputs. The loop is not on the path to the output.
 """
 
+from dataclasses import dataclass
 from itertools import chain
 
 from amaranth import Cat, Const, Mux, Value
@@ -23,7 +24,7 @@ from fdsic.hdl.adaptive.preconditioner import preconditioned
 from fdsic.hdl.adaptive.schedule import block_before, position_of
 from fdsic.hdl.adaptive.statistics import statistics_of
 from fdsic.hdl.adaptive.step_size import step_size
-from fdsic.hdl.axi.lite import RegisterFile
+from fdsic.hdl.axi.lite import ChannelBus
 from fdsic.hdl.datapath.branch import Loadable, Resized, complex_layer, layer_summary, with_sums
 from fdsic.hdl.datapath.history import Operand, tapped_groups
 from fdsic.hdl.datapath.pipeline import Block, Timed
@@ -33,30 +34,42 @@ from fdsic.quantize.adaptive import formats
 from fdsic.quantize.adaptive.loop import update_shift
 from fdsic.quantize.arithmetic import Resize
 from fdsic.quantize.describe import adapted_names
+from fdsic.quantize.design import Design
 
 # From the FIR's inputs: the sum of I and Q, then the tap line.
 TAP_LINE_CLOCKS = 2
 
 
+@dataclass(frozen=True, eq=False)
+class LoopControls:
+    shift: Timed  # FIR_SHIFT
+    bank: Timed  # of the loop's tables
+    bypass: Value
+    frozen: Value
+
+
 class AdaptiveFirBlock:
-    """Call `estimate`, and then `adapt` with what comes of it."""
+    """One receiver's. Call `estimate`, and then `adapt` with what comes of it.
+
+    All receivers' loops restart together, so the first one's `restarts` serves the others.
+    """
 
     def __init__(
-        self, parent: Block, bus: RegisterFile, shift: Timed, bank: Timed, bypass: Value, frozen: Value
+        self, parent: Block, bus: ChannelBus, design: Design, controls: LoopControls, restarts: Timed | None = None
     ) -> None:
-        self._design = design = bus.map.design
+        self._design = design
         assert design.adaptation is not None
         self._adaptation = design.adaptation
         self._layer = design.fir_layer
         self._block_bits = formats.block_bits(design.adaptation.adapted)
         self._bus = bus
-        self._shift = shift
-        self._bank = bank
+        self._shift = controls.shift
+        self._bank = controls.bank
         self._fir = parent.child("fir", f"The estimate, from {adapted_names(design)}, each with a tap that adapts.")
         length = counted(2**self._block_bits, "sample")
         self._loop = loop = parent.child("loop", f"Adapts the FIR's taps, in blocks of {length}.")
-        self._restarts = clearing(loop, bus, "ADAPT_CLEAR", bypass)
-        self._is_frozen = loop.capture(frozen | bus.value["ADAPT_FREEZE"], 0, "is_frozen")
+        self.restarts = restarts or clearing(loop, bus, "ADAPT_CLEAR", controls.bypass)
+        self._is_frozen = loop.capture(controls.frozen | bus.value["ADAPT_FREEZE"], 0, "is_frozen")
 
     def estimate(self, fed: dict[str, list[Timed]], branch: list[Timed]) -> Resized:
         """`fed` is u for each group. `branch` is in the format of `Adaptation.branch_input`, or empty."""
@@ -66,12 +79,12 @@ class AdaptiveFirBlock:
         # One pair waits for the branch, ahead of the tap line, and not every tap behind it.
         time = max(timed.time for timed in chain(*fed.values(), branch))
         self._read_time = time + TAP_LINE_CLOCKS
-        self._position = position_of(self._loop, self._block_bits, self._restarts, self._read_time - 1)
+        self._position = position_of(self._loop, self._block_bits, self.restarts, self._read_time - 1)
         spare_bits = self._layer.input_bits - design.linear.input.bits
         features = []
         for stem, pair in fed.items():
             # Those of the one group need no stem.
-            labels = [f"{stem}_{part}" if design.groups else part for part in "iq"]
+            labels = [f"{stem}_{part}" if len(fed) > 1 else part for part in "iq"]
             wide = [block.at(part, time).shift_left(spare_bits) for part in pair]
             named = [
                 Timed(block.wire(each, f"wide_{stem}_{part}"), time) for part, each in zip("iq", wide, strict=True)

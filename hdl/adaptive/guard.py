@@ -7,7 +7,7 @@ Multipliers  none: the powers are the meters'.
 from amaranth import Cat, Mux, Signal
 
 from fdsic.hdl.adaptive.schedule import Position
-from fdsic.hdl.axi.lite import RegisterFile
+from fdsic.hdl.axi.lite import ChannelBus
 from fdsic.hdl.datapath.pipeline import Block, Timed, magnitude, signed_shape
 from fdsic.quantize.adaptive.rules import LoopRules
 
@@ -16,7 +16,7 @@ CLOCKS_IN_TURN = 4
 
 
 def divergence_guard(
-    parent: Block, bus: RegisterFile, rules: LoopRules, powers: list[Timed], is_frozen: Timed, position: Position
+    parent: Block, bus: ChannelBus, rules: LoopRules, powers: list[Timed], is_frozen: Timed, position: Position
 ) -> Timed:
     """High while the taps are held at zero. `powers` are those of rx and of the output."""
     block = parent.child("guard", "Zeroes the taps when the output stays stronger than rx, and counts that.")

@@ -7,7 +7,7 @@ from amaranth import Const, Mux, Signal, Value
 
 from fdsic.hdl.adaptive.schedule import Position
 from fdsic.hdl.adaptive.statistics import Statistics
-from fdsic.hdl.axi.lite import RegisterFile
+from fdsic.hdl.axi.lite import ChannelBus
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.verilog.comments import commented
 from fdsic.quantize.adaptive.formats import product_scale_bits
@@ -16,7 +16,7 @@ from fdsic.quantize.parts import Adaptation
 
 
 def step_size(
-    parent: Block, bus: RegisterFile, adaptation: Adaptation, statistics: Statistics, position: Position
+    parent: Block, bus: ChannelBus, adaptation: Adaptation, statistics: Statistics, position: Position
 ) -> tuple[Timed, Timed]:
     """N of the step size 2^-N for the direction that this block applies, and the least N that the limit allows."""
     block = parent.child("step_size", "Chooses each block's step size: by the error floor, accelerated, and limited.")

@@ -14,7 +14,7 @@ from functools import partial
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
 from fdsic.hdl.adaptive.schedule import RUNNING_SETS, Position
-from fdsic.hdl.axi.lite import RegisterFile
+from fdsic.hdl.axi.lite import ChannelBus
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, shifted
 from fdsic.hdl.datapath.slots import lookup
@@ -139,7 +139,7 @@ def write_running(block: Block, weights: RunningWeights, tap: Timed, position: P
     return tap.time + RUNNING_WRITE_CLOCKS
 
 
-def show(block: Block, bus: RegisterFile, tap: Timed, position: Position) -> None:
+def show(block: Block, bus: ChannelBus, tap: Timed, position: Position) -> None:
     """Two sets take turns, so that the one shown is always whole. It reads zero until the first is."""
     shown = Signal(name="shown_set")
     is_empty = Signal(init=1, attrs=commented("no whole set has been written since reset"))

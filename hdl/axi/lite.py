@@ -7,10 +7,12 @@ from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from fdsic.common.channels import stem_of
 from fdsic.hdl.axi.commit import any_commit, judge_commits
 from fdsic.hdl.datapath.weights import StoredTable, TableWrite
 from fdsic.hdl.verilog.comments import commented
-from fdsic.interface.registers import OF_THE_LOOP, Access, BusError, Register, RegisterMap
+from fdsic.interface.pages import own_name
+from fdsic.interface.registers import Access, BusError, Register, RegisterMap, is_of_the_loop
 from fdsic.interface.tables import Table
 from fdsic.quantize.parts import BUS_BITS
 
@@ -86,7 +88,7 @@ class RegisterFile(wiring.Component):
     def stored(self, name: str) -> StoredTable:
         table = self.map.tables[name]
         row, column, _ = _split(self._address, table)
-        bank = self._loop_shadow_bank if name in OF_THE_LOOP else self._shadow_bank
+        bank = self._loop_shadow_bank if is_of_the_loop(name) else self._shadow_bank
         write = TableWrite(self.written[name], bank, row, column, self.data[: table.bits])
         return StoredTable(table, write)
 
@@ -100,7 +102,7 @@ class RegisterFile(wiring.Component):
                 readable[name] = Const(register.reset, BUS_BITS)
             if register.access is Access.SHADOW:
                 readable[name] = _signal(register, f"{name.lower()}_shadow")
-                with m.If(self.restarting if name in OF_THE_LOOP else self.committing):
+                with m.If(self.restarting if is_of_the_loop(name) else self.committing):
                     m.d.sync += self.value[name].eq(readable[name])
             if register.access in (Access.CONTROL, Access.SHADOW):
                 with m.If(self.written[name]):
@@ -205,6 +207,20 @@ class RegisterFile(wiring.Component):
                 if count < 1 << len(index):
                     matches[name] &= index < count
         return matches
+
+
+class ChannelBus:
+    """The register file as one channel's blocks see it: a name means its own copy, or the one that all share."""
+
+    def __init__(self, bus: RegisterFile, rx: int = 0, tx: int = 0) -> None:
+        self._bus, self._channels = bus, (rx, tx)
+        self.restarting = bus.restarting
+        self.value, self.written = (
+            {stem: each[own_name(stem, rx, tx)] for stem in map(stem_of, each)} for each in (bus.value, bus.written)
+        )
+
+    def stored(self, stem: str) -> StoredTable:
+        return self._bus.stored(own_name(stem, *self._channels))
 
 
 def _signal(register: Register, name: str) -> Signal:

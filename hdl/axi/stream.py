@@ -7,13 +7,22 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
+from fdsic.common.channels import ONE_EACH, Channels
 from fdsic.common.words import counted
 from fdsic.hdl.verilog.comments import commented, with_summary
 from fdsic.quantize.arithmetic import PORT_BITS
 
 SAMPLE = data.StructLayout({"i": signed(PORT_BITS), "q": signed(PORT_BITS)})
-FRAMED = data.StructLayout({"sample": SAMPLE, "last": 1})
-FREEZABLE = data.StructLayout({**FRAMED.members, "freeze": 1})
+
+
+def beat(channels: int) -> data.Layout:
+    """`tdata`: one sample, or one for each channel with channel 0 lowest."""
+    return SAMPLE if channels == 1 else data.ArrayLayout(SAMPLE, channels)
+
+
+def framed(channels: int, has_freeze: bool) -> data.Layout:
+    """An rx beat, with all that is read beside it."""
+    return data.StructLayout({"sample": beat(channels), "last": 1} | ({"freeze": 1} if has_freeze else {}))
 
 
 class InputStage(wiring.Component):
@@ -35,16 +44,17 @@ class InputStage(wiring.Component):
 
     LATENCY = 2
 
-    def __init__(self, cycles: int, rx_layout: data.Layout = FRAMED) -> None:
+    def __init__(self, cycles: int, channels: Channels = ONE_EACH, has_freeze: bool = False) -> None:
+        tx_layout, rx_layout = beat(channels.tx), framed(channels.rx, has_freeze)
         super().__init__(
             {
-                "tx": In(stream.Signature(SAMPLE)),
+                "tx": In(stream.Signature(tx_layout)),
                 "rx": In(stream.Signature(rx_layout)),
                 "credit": In(1),
                 "flush": In(1),
                 "taking": Out(1),
                 "launch": Out(1),
-                "launched_tx": Out(SAMPLE),
+                "launched_tx": Out(tx_layout),
                 "launched_rx": Out(rx_layout),
             }
         )

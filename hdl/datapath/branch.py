@@ -14,6 +14,7 @@ from itertools import groupby
 
 from amaranth import Mux
 
+from fdsic.common.channels import signal_name
 from fdsic.common.words import counted
 from fdsic.hdl.datapath.history import Operand, tap_line, tapped, tapped_groups
 from fdsic.hdl.datapath.mac import SignalFactors, multiply_accumulate, sums_of_products
@@ -39,8 +40,10 @@ class Loadable:
     shift: Timed
 
 
-def resized_input(block: Block, branch: Branch, rounding: Rounding, tx: list[Timed]) -> Resized:
-    return resize_pair(block, tx, branch.input, rounding, "input")
+def resized_input(block: Block, branch: Branch, rounding: Rounding, *tx: list[Timed]) -> Resized:
+    """I and Q of each channel in turn."""
+    pairs = [resize_pair(block, pair, branch.input, rounding, signal_name("input", tx=n)) for n, pair in enumerate(tx)]
+    return [value for values, _ in pairs for value in values], [flag for _, flags in pairs for flag in flags]
 
 
 def build_branch(

@@ -13,24 +13,31 @@ A memory cannot be cleared in one clock, so reads that reach back past the first
 
 from amaranth import Cat, Mux
 
+from fdsic.common.channels import channel_name, signal_name
 from fdsic.hdl.datapath.pipeline import Block, Timed
 
 
-def delay_line(parent: Block, tx: list[Timed], delay: Timed) -> list[Timed]:
+def delay_line(parent: Block, tx: list[list[Timed]], delay: Timed) -> list[list[Timed]]:
+    """I and Q of each channel, through one memory."""
     longest = 2 ** len(delay.value) - 1
     block = parent.child("delay", f"Delays tx by DELAY samples, up to {longest}. Gives zeros until it has so many.")
-    return delayed(block, dict(zip(("delayed_i", "delayed_q"), tx, strict=True)), delay)
+    signals = {
+        signal_name(f"delayed_{part}", tx=number): each
+        for number, pair in enumerate(tx)
+        for part, each in zip("iq", pair, strict=True)
+    }
+    parts = delayed(block, signals, delay)
+    return [parts[first : first + 2] for first in range(0, len(parts), 2)]
 
 
-def group_inputs(parent: Block, fed: list[Timed], delays: list[Timed]) -> dict[str, list[Timed]]:
-    """I and Q for each group of taps, under the stem of their names. A FIR with no such delays takes u itself."""
+def group_inputs(parent: Block, fed: list[Timed], delays: list[Timed], tx: int) -> dict[str, list[Timed]]:
+    """I and Q for each group of one tx's taps, under the stem of their names. With no such delays, that is u itself."""
     inputs = {}
     for number, delay in enumerate(delays, 1):
-        block = parent.child(f"group{number}_delay", f"Delays u by GROUP{number}_DELAY samples.")
-        inputs[f"u{number}"] = delayed(
-            block, {f"u{number}_{part}": each for part, each in zip("iq", fed, strict=True)}, delay
-        )
-    return inputs or {"u": fed}
+        register, stem = channel_name(f"GROUP{number}_DELAY", tx=tx), signal_name(f"u{number}", tx=tx)
+        block = parent.child(register.lower(), f"Delays u by {register} samples.")
+        inputs[stem] = delayed(block, {f"{stem}_{part}": each for part, each in zip("iq", fed, strict=True)}, delay)
+    return inputs or {signal_name("u", tx=tx): fed}
 
 
 def delayed(block: Block, signals: dict[str, Timed], delay: Timed) -> list[Timed]:

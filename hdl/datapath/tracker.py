@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 from amaranth import Mux, Signal, Value, signed
 
-from fdsic.hdl.axi.lite import RegisterFile
+from fdsic.hdl.axi.lite import ChannelBus
 from fdsic.hdl.datapath.mac import sums_of_products
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, resize_pair, saturate
@@ -46,7 +46,7 @@ class _Position:
     in_odd_block: Timed
 
 
-def clearing(block: Block, bus: RegisterFile, register: str, bypass: Value) -> Timed:
+def clearing(block: Block, bus: ChannelBus, register: str, bypass: Value) -> Timed:
     """High for a sample in bypass, and for the first after bypass, a commit or a write to `register`."""
     pending = bus.value[register]
     with block.m.If(block.pulse(0)):
@@ -57,7 +57,7 @@ def clearing(block: Block, bus: RegisterFile, register: str, bypass: Value) -> T
 
 
 class Tracker:
-    def __init__(self, parent: Block, bus: RegisterFile, tracking: Tracking, rounding: Rounding, bypass: Value) -> None:
+    def __init__(self, parent: Block, bus: ChannelBus, tracking: Tracking, rounding: Rounding, bypass: Value) -> None:
         summary = f"Corrects the estimate's gain and the DC offset, with LMS loops that step every {BLOCK} samples."
         self._block = block = parent.child("tracker", summary)
         self._bus = bus

@@ -3,10 +3,10 @@
     OFFSET -> sum -> quadrant, step -> table of a quarter turn -> exchange and negate -+
     u ---------------------------------------------------------------------------------(x)-> resize
 
-Takes        u, and OFFSET as it is at the sample's launch.
+Takes        u of each tx, and OFFSET as it is at the sample's launch.
 Gives        u turned, in the same width, and its saturation flags.
 Registers    OFFSET and OFFSET_PHASE.
-Multipliers  four products a sample.
+Multipliers  four products a sample for each tx.
 Latency      that of a complex product. The phasor is ready by then.
 """
 
@@ -23,16 +23,22 @@ from fdsic.quantize.synthesizers.oscillator import QUARTER_TURN, turned_format
 PHASOR_CLOCKS = 4
 
 
-def turned(parent: Block, bus: RegisterFile, signal: list[Timed], rounding: Rounding) -> Resized:
+def turned(parent: Block, bus: RegisterFile, signals: list[list[Timed]], rounding: Rounding) -> list[Resized]:
     block = parent.child("oscillator", "Turns u by the offset between the two carriers.")
     offset, phase = bus.value["OFFSET"], bus.value["OFFSET_PHASE"]
     with block.m.If(block.pulse(0)):
         block.m.d.sync += phase.eq(Mux(offset.any(), phase + offset, 0))
     # The phase's few top bits wait for u, and not the phasor.
-    time = max(signal[0].time - PHASOR_CLOCKS, 1)
+    time = max(signals[0][0].time - PHASOR_CLOCKS, 1)
     angle = block.at(Timed(block.wire(phase[-QUARTER_BITS - 2 :], "angle"), 1), time)
     phasor = _phasor(block, Timed(angle, time))
-    return complex_product(block, "turned", signal, phasor, turned_format(len(signal[0].value)), rounding)
+    output = turned_format(len(signals[0][0].value))
+    return [
+        complex_product(
+            block.child(f"tx{n}", f"Turns u of tx {n}.") if n else block, "turned", u, phasor, output, rounding
+        )
+        for n, u in enumerate(signals)
+    ]
 
 
 def _phasor(block: Block, angle: Timed) -> list[Timed]:

@@ -37,6 +37,11 @@ SAMPLES_PER_TAP = 4
 MAX_ADAPTED = 2**MAX_BLOCK_BITS // SAMPLES_PER_TAP - 1
 
 
+def most_adapted(tx_channels: int) -> int:
+    """MAX_BLOCK_BITS and MAX_ADAPTED are for one tx. Each further one brings as many taps again."""
+    return (MAX_ADAPTED + 1) * tx_channels - 1
+
+
 def block_bits(adapted: int) -> int:
     """The logarithm of the block's length, for so many adapted taps."""
     return max((SAMPLES_PER_TAP * adapted).bit_length(), MIN_BLOCK_BITS)

@@ -3,9 +3,11 @@
 Training and the calibrator both follow this rule. `c/calibrator/loop_settings.c` has it in C, and gives the same words.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fdsic.common.dsp import Samples
+from fdsic.common.dsp import Reals, Samples
 from fdsic.quantize.adaptive import formats
 from fdsic.quantize.adaptive.preconditioner import packed, unpacked
 from fdsic.quantize.arithmetic import limits
@@ -35,15 +37,26 @@ def with_dc_apart(covariance: Samples, taps: int) -> Samples:
     return covariance
 
 
-def fallback_preconditioner(covariance: Samples) -> Table:
-    return preconditioner(covariance + FALLBACK_LOADING * np.diag(covariance.diagonal()))
+def fallback_preconditioner(covariance: Samples, taps_by_tx: Sequence[int] = ()) -> Table:
+    """A tx that is weak or silent now is loaded as the strongest is, since it may be as strong at any moment."""
+    powers = covariance.diagonal().real.copy()
+    levels = _levels(covariance, taps_by_tx)
+    powers[: sum(taps_by_tx)] += np.repeat(levels.max() - levels[: len(taps_by_tx)], taps_by_tx)
+    return preconditioner(covariance + FALLBACK_LOADING * np.diag(powers), taps_by_tx)
 
 
-def preconditioner(covariance: Samples) -> Table:
+def _levels(covariance: Samples, taps_by_tx: Sequence[int]) -> Reals:
+    """The power of each tx, as its first tap sees it."""
+    return covariance.diagonal().real[np.cumsum([0, *taps_by_tx[:-1]])]
+
+
+def preconditioner(covariance: Samples, taps_by_tx: Sequence[int] = ()) -> Table:
+    """One for all tx together, so that related signals do not slow the loop. One tx needs no `taps_by_tx`."""
     scale = 2.0**formats.PRECONDITIONER_SCALE_BITS
     identity = np.eye(len(covariance))
     # The second bound keeps every entry within its word.
-    loading = max(LOADING * covariance[0, 0].real, scale / (limits(formats.PRECONDITIONER_BITS)[1] - len(covariance)))
+    least = scale / (limits(formats.PRECONDITIONER_BITS)[1] - len(covariance))
+    loading = max(LOADING * _levels(covariance, taps_by_tx).max(), least)
     inverse = scale * np.linalg.inv(covariance + loading * identity).astype(complex)
     # Exactly Hermitian, so that a real one rounds to a symmetric table.
     table = np.rint(packed(inverse + inverse.conj().T) / 2)

@@ -49,7 +49,7 @@ def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = N
         raise FdsicError(f"--adapt takes at most {adaptable_taps(design)} taps, not {taps}. Train with fewer {fewer}.")
     shaped = deployed or _formats(design, codes)
     canceller = BitTrueCanceller(design.static.model_copy(update={"adaptation": shaped}))
-    inputs = canceller.adaptive_inputs(codes)[0][design.history :]
+    inputs = canceller.adaptive_inputs(codes)[design.history :]
     regressor = shaped.regressor if deployed else _regressor(inputs[:, 0])
     if deployed:
         kind = "complex" if deployed.is_complex else "real"
@@ -97,14 +97,14 @@ def _formats(design: Design, codes: Codes) -> Adaptation:
         tap_shift=tap_bits - HEADROOM_BITS - used_bits,
         branch_input=branch_input,
         regressor=Resize(shift=0, bits=formats.REGRESSOR_BITS),
-        rules=_rules(design, adapted),
+        rules=loop_rules(design, adapted),
         error_floor_bits=0,
         preconditioner=blank,
         fallback_preconditioner=blank,
     )
 
 
-def _rules(design: Design, adapted: int) -> LoopRules:
+def loop_rules(design: Design, adapted: int) -> LoopRules:
     """By chance, a correlation over many taps is larger. A design of the basic profile keeps the rules of its SHAPE."""
     rules = LoopRules()
     if not design.stages or formats.block_bits(adapted) < formats.MAX_BLOCK_BITS:

@@ -1,7 +1,13 @@
 """The shape and the word lengths of a first radio. No data chose them, so that they suit any capture."""
 
+import numpy as np
+
+from fdsic.common.channels import Channels
 from fdsic.model.cancellers.canceller import Canceller
+from fdsic.quantize.design import Design
+from fdsic.quantize.fit.adaptation import loop_rules
 from fdsic.quantize.fit.convert import signal_names
+from fdsic.quantize.parts import Adaptation, Group
 
 # The tables beside the main one, nearest first. The first five need one more carrier, and each further five two.
 LAGS = (
@@ -28,3 +34,39 @@ def first_widths(model: Canceller) -> dict[str, int]:
     """Those of WIDTHS for which this kind of canceller has a signal."""
     names = signal_names(model)
     return {name: bits for name, bits in WIDTHS.items() if any(each.startswith(name) for each in names)}
+
+
+def widened(design: Design, channels: Channels) -> Design:
+    """A linear or Hammerstein design of one channel, in the same formats for several. Each path gets its own delay.
+
+    Each rx hears the tx of its number, counted round, as that design's rx hears its one. The other paths are empty.
+    """
+    if not channels.are_several:
+        return design
+    (layer,), taps = design.linear.layers, design.taps_per_tx
+    shared = {
+        "tx_channels": channels.tx,
+        "more_front_ends": design.front_ends * (channels.tx - 1),
+        "groups": (design.groups or (Group(taps=taps, delay=0),)) * channels.tx,
+        "adaptation": design.adaptation and _widened_loop(design, design.adaptation, channels.tx),
+    }
+    receivers = []
+    for rx in range(channels.rx):
+        weights = np.kron(np.eye(channels.tx, dtype=int)[rx % channels.tx], layer.weights)
+        fir = design.linear.changed(
+            taps=design.linear.taps * channels.tx, layers=[layer.changed(weights=weights.tolist())]
+        )
+        receivers.append(design.changed(linear=fir, **shared))
+    return Design.joined(receivers)
+
+
+def _widened_loop(design: Design, loop: Adaptation, tx_channels: int) -> Adaptation:
+    """For streams that are independent, and each like the one."""
+    taps = design.taps_per_tx
+    fields: dict[str, object] = {"rules": loop_rules(design, taps * tx_channels + 1)}
+    for name in ("preconditioner", "fallback_preconditioner"):
+        table = np.array(getattr(loop, name))
+        wide = np.pad(np.kron(np.eye(tx_channels, dtype=int), table[:taps, :taps]), (0, 1))
+        wide[-1, -1] = table[-1, -1]
+        fields[name] = wide.tolist()
+    return loop.changed(**fields)

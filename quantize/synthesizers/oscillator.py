@@ -6,6 +6,7 @@ u'[n]    = u[n] exp(j phase[n])                                       from a tab
 
 import numpy as np
 
+from fdsic.common.dsp import as_complex, as_pairs
 from fdsic.quantize.arithmetic import Codes, Flags, Resize
 from fdsic.quantize.options import Rounding
 from fdsic.quantize.synthesizers.formats import PHASE_BITS, PHASOR_BITS, QUARTER_BITS
@@ -34,5 +35,6 @@ class Oscillator:
         phases = (self.phase * bool(self.offset) + self.offset * np.arange(1, len(signal) + 1)) % 2**PHASE_BITS
         self.phase = int(phases[-1])
         quadrant, index = np.divmod(phases >> PHASE_BITS - QUARTER_BITS - 2, 2**QUARTER_BITS)
-        turned = (signal @ [1, 1j]) * (QUARTER_TURN[index] @ [1, 1j]) * np.array([1, 1j, -1, -1j])[quadrant]
-        return self._resize.apply(np.c_[turned.real, turned.imag].astype(np.int64), self._rounding)
+        phasors = (QUARTER_TURN[index] @ [1, 1j]) * np.array([1, 1j, -1, -1j])[quadrant]
+        turned = (as_complex(signal).T * phasors).T
+        return self._resize.apply(as_pairs(turned).astype(np.int64), self._rounding)

@@ -5,7 +5,7 @@ import pytest
 from amaranth import Const, Fragment, signed
 
 from fdsic.common.dsp import as_complex, as_pairs, tapped
-from fdsic.hdl.adaptive.fir import AdaptiveFirBlock
+from fdsic.hdl.adaptive.fir import AdaptiveFirBlock, LoopControls
 from fdsic.hdl.axi.lite import RegisterFile
 from fdsic.hdl.core import Core
 from fdsic.hdl.datapath.branch import Loadable
@@ -93,7 +93,7 @@ def loop_around(design):
     def build(block, inputs):
         bus = at_reset(block, design)
         shift, bank = (held(block, bus.value[name], name.lower()) for name in ("FIR_SHIFT", "COMMIT"))
-        fir = AdaptiveFirBlock(block, bus, shift, bank, Const(0), inputs[4])
+        fir = AdaptiveFirBlock(block, bus, bus.map.design, LoopControls(shift, bank, Const(0), inputs[4]))
         u_i, u_q, *rx = taken(block, inputs[:4])
         estimate, _ = fir.estimate({"u": [u_i, u_q]}, [])
         guarded = [Timed(block.wire(part.value.shift_left(GUARD_BITS), "guarded"), part.time) for part in rx]

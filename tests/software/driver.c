@@ -14,12 +14,13 @@ int main(void)
     fdsic_model_reset(state);
     while (fread(step, sizeof step, 1, stdin) == 1) {
         if (step[0] == 2) {
-            int16_t *tx = malloc(4 * step[1]), *rx = malloc(4 * step[1]);
+            const size_t tx_bytes = 4 * FDSIC_MODEL_TX_CHANNELS, rx_bytes = 4 * FDSIC_MODEL_RX_CHANNELS;
+            int16_t *tx = malloc(tx_bytes * step[1]), *rx = malloc(rx_bytes * step[1]);
 
-            if (fread(tx, 4, step[1], stdin) + fread(rx, 4, step[1], stdin) != 2 * step[1])
+            if (fread(tx, tx_bytes, step[1], stdin) + fread(rx, rx_bytes, step[1], stdin) != 2 * step[1])
                 return 1;
             fdsic_model_process(state, tx, rx, rx, step[1]);
-            fwrite(rx, 4, step[1], stdout);
+            fwrite(rx, rx_bytes, step[1], stdout);
             free(tx);
             free(rx);
         } else {

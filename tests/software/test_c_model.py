@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from fdsic.apply.compiled import compiled_model
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate
+from fdsic.common.channels import channel_name, pairs_of
 from fdsic.common.dsp import as_complex, as_pairs
 from fdsic.interface.loads import LoadStatus
 from fdsic.interface.registers import WORD_MASK, RegisterMap
@@ -56,17 +57,17 @@ class Script:
 
     def stream(self, tx, rx, cuts=()):
         for piece in zip(np.split(tx, cuts), np.split(rx, cuts), strict=True):
-            self.words += [2, len(piece[0]), 0, *pack(np.concatenate(piece))]
+            self.words += [2, len(piece[0]), 0, *pack(piece[0]), *pack(piece[1])]
         self.expected += pack(output := self.model.process(tx, rx)).tolist()
         self.read("SATURATIONS", self.model.saturated_samples)
-        if oscillator := self.model.fir.oscillator:
+        if oscillator := self.model.fir_input.oscillator:
             self.read("OFFSET_PHASE", oscillator.phase)
-        if loop := self.model.adapter:
-            self.read("ADAPT_STEP_USED", loop.step)
-            self.read("ADAPT_RECOVERIES", loop.recoveries)
+        for rx, loop in enumerate(self.model.adapters):
+            self.read(channel_name("ADAPT_STEP_USED", rx), loop.step)
+            self.read(channel_name("ADAPT_RECOVERIES", rx), loop.recoveries)
             for index, part in enumerate(as_pairs(loop.shown_taps).flat):
                 self.write("ADAPT_INDEX", index)
-                self.read("ADAPT_TAP", part)
+                self.read(channel_name("ADAPT_TAP", rx), part)
         return output
 
     def check(self, compiler, *flags):
@@ -92,28 +93,31 @@ def workout(design, seed):
     script, rng = Script(design), np.random.default_rng(seed)
 
     def stream(count, quieter=0):
-        tx, rx = (codes(rng.integers(2**32), count) >> quieter for _ in range(2))
+        tx, rx = (codes(rng.integers(2**32), count, channels) >> quieter for channels in design.channels)
         return script.stream(tx, rx, np.sort(rng.integers(count, size=3)))
 
-    stream(900, quieter=4)
+    stream(900 * design.tx_channels**2, quieter=4)
     script.stream(*corner_codes(design, seed))
     for mode in (Mode.LINEAR, Mode.BYPASS, Mode.FULL):
         script.write("MODE", mode)
         script.model.mode = mode
         stream(200)
-    if loop := script.model.adapter or script.model.tracker:
+    if loops := script.model.adapters or [script.model.tracker] * bool(design.tracking):
         for frozen in (True, False):
             script.write("ADAPT_FREEZE" if design.adaptation else "TRACK_FREEZE", frozen)
-            loop.frozen = frozen
+            for loop in loops:
+                loop.frozen = frozen
             stream(300, quieter=2)
         script.write("ADAPT_CLEAR" if design.adaptation else "TRACK_CLEAR", 1)
-        loop.clear()
+        for loop in loops:
+            loop.clear()
         stream(70)
     script.model.commit(other := altered(design, 2))
     for write in replace(script.map, design=other).load_sequence():
         script.write(*write)
     script.write("METER", 500)
-    script.read("RESIDUAL_ENERGY_LO", np.sum(stream(900, quieter=1)[:500] ** 2))
+    for rx, output in enumerate(pairs_of(stream(900, quieter=1))):
+        script.read(channel_name("RESIDUAL_ENERGY_LO", rx), np.sum(output[:500] ** 2))
     return script
 
 
@@ -140,6 +144,23 @@ def test_the_stages_of_the_sdr_profile_give_the_same_bits(seed, build):
         "hammerstein", seed, taps=(32, 5)[seed % 2], echo_taps=(8, 3), stages=SDR_STAGES, **words, **loops
     )
     workout(design, seed).check(*BUILDS[build])
+
+
+SEVERAL = {
+    "4x2 sdr": ("hammerstein", (4, 2), "sanitized", {"taps": 32, "stages": SDR_STAGES, "adapt": True, "bits": 12}),
+    "2x3 static sdr": ("hammerstein", (2, 3), "native", {"stages": SDR_STAGES}),
+    "1x4 Hammerstein": ("hammerstein", (1, 4), "sanitized, portable", {"adapt": True, "is_complex": True}),
+    "2x2 network": ("network", (2, 2), "sanitized", {}),
+    "3x2 adaptive network": ("network", (3, 2), "arm", {"adapt": True}),
+    "2x1 linear": ("linear", (2, 1), "arm64", {"stages": ("groups",), "adapt": True}),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", SEVERAL)
+def test_so_do_several_antennas(case):
+    kind, channels, build, shape = SEVERAL[case]
+    workout(random_design(kind, 5, channels=channels, **shape), 5).check(*BUILDS[build])
 
 
 @pytest.mark.slow
