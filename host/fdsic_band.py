@@ -5,7 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
-from fdsic.host.fdsic_pairing import as_signal
+from fdsic.host.fdsic_samples import as_signals
 
 # tx's frequency is taken over so many samples.
 GLANCE = 512
@@ -22,9 +22,11 @@ STEADY_SHARE = 0.9
 
 
 def _centroids(tx: np.ndarray) -> np.ndarray:
-    """For each glance. Its angle is the mean frequency, and its length is 1 for a tone."""
-    glances = as_signal(tx)[: len(tx) // GLANCE * GLANCE].reshape(-1, GLANCE)
-    return np.sum(glances[:, 1:] * glances[:, :-1].conj(), axis=1) / (np.sum(np.abs(glances) ** 2, axis=1) + 1e-30)
+    """For each glance, over all channels. Its angle is the mean frequency, and its length is 1 for a tone."""
+    signals = as_signals(tx[: len(tx) // GLANCE * GLANCE])
+    glances = signals.reshape(len(signals), -1, GLANCE)
+    turns = np.sum(glances[..., 1:] * glances[..., :-1].conj(), axis=(0, 2))
+    return turns / (np.sum(np.abs(glances) ** 2, axis=(0, 2)) + 1e-30)
 
 
 class BandSurvey:

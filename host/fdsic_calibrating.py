@@ -13,7 +13,7 @@ fdsic's docs/how-it-works/block.md says when each arrow is taken.
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from enum import Enum, auto
@@ -61,6 +61,8 @@ class SelfCalibration:
     With no `max_delay`, the lag stays zero, as in a radio. With `is_live`, a fit runs on another thread and is loaded
     as soon as it is done, and in a rest an event has only `sample` and `core_db`. Otherwise each load comes LOAD_LAG
     samples after its recording, and any pieces give the same bits.
+
+    All channels share the lag. With several rx an event is the worst one's, and has each one's under `receivers`.
     """
 
     def __init__(
@@ -87,6 +89,8 @@ class SelfCalibration:
         self._fit: Future = Future()
         self._recorded: list[np.ndarray] = []
         self._survey = BandSurvey()
+        # The receivers of the latest fit. A dead one says nothing of the pairing, and must not hold up the others.
+        self._hearing = list(range(self.model.rx_channels))
         self._after_waiting = self._begin_recording
         self._enter(Phase.WAITING, done)
 
@@ -137,14 +141,21 @@ class SelfCalibration:
             self._begin_recording()
             return
         self.calibrator.end()
-        heard, left = self.model.metered()
+        heard, left = self._metered()
         self._settled_energies = [left]
-        is_paired = left < PAIRED_SHARE * heard
+        is_paired = self._is_paired(heard, left)
         reach = self.max_delay and self.max_delay + PAIRS
         recording = Recording(self.done - PAIRS, np.concatenate(self._recorded), self.lag, is_paired, reach)
         # Where two sources keep one pace and rx has lost samples, the tx that it has heard is still to come.
         lacks_later_tx = recording.place + NEAR not in self.sent.around(recording.place, NEAR)
         self._begin_fit(recording, may_repeat=self._is_live and lacks_later_tx)
+
+    def _metered(self) -> np.ndarray:
+        """The energies of each rx, and those of each output."""
+        return np.array([self.model.metered(rx) for rx in range(self.model.rx_channels)], float).T
+
+    def _is_paired(self, heard: np.ndarray, left: np.ndarray) -> bool:
+        return bool((left < PAIRED_SHARE * heard)[self._hearing].any())
 
     def _begin_fit(self, recording: Recording, may_repeat: bool) -> None:
         self._recording, self._may_repeat, self._fit = recording, may_repeat, Future()
@@ -160,7 +171,7 @@ class SelfCalibration:
         try:
             tx, match, move = self._pairing.find(self._recording)
             rx = self._recording.rx
-            if rx.ndim == 1:
+            if np.iscomplexobj(rx):
                 tx, rx = as_codes(tx, self.model.tx_scale), as_codes(rx, self.model.rx_scale)
             self.calibrator.fit(tx, rx)
             self._fit.set_result((match, move))
@@ -168,20 +179,25 @@ class SelfCalibration:
             self._fit.set_exception(error)
 
     def _end_fit(self) -> None:
-        outcome, start = self.calibrator.apply(), self._recording.start
-        event = self._load(outcome, *self._fit.result())
-        if self._may_repeat and event["limit"] == "unrelated":
+        worst, start, count = self.calibrator.apply(), self._recording.start, self.model.rx_channels
+        outcomes = [self.calibrator.outcome_of(rx) for rx in range(count)] if count > 1 else [worst]
+        fitted = [rx for rx, outcome in enumerate(outcomes) if outcome.is_fitted]
+        match, move = self._fit.result()
+        slip = self._follow([outcomes[rx] for rx in fitted], match, move)
+        reports = self._report(worst, outcomes, self._recording.lag + move, slip)
+        if self._may_repeat and not fitted and any(report["limit"] == "unrelated" for report in reports):
             self._enter(Phase.AWAITING_TX, start + PAIRS + NEAR)
             return
-        is_no_news = outcome.is_fitted and outcome.is_cancelling and event["action"] == "kept" and not event["slip"]
-        if outcome.is_partial:
+        is_settled = fitted == self._hearing and not slip and all(_is_settled(reports[rx]) for rx in fitted)
+        self._hearing = fitted or self._hearing
+        if any(outcome.is_partial for outcome in outcomes):
             self._survey.note_recorded(self.sent.span(start - self.lag, PAIRS))
             self._after_waiting = self._begin_watch
-        elif self._is_live and is_no_news and event["recordings"] >= SETTLED:
+        elif self._is_live and is_settled:
             self._after_waiting = self._begin_rest
         else:
             self._after_waiting = self._begin_recording
-        self._enter(Phase.WAITING, start + (PERIOD if outcome.is_fitted else ODD_PERIOD))
+        self._enter(Phase.WAITING, start + (PERIOD if fitted else ODD_PERIOD))
 
     def _begin_watch(self) -> None:
         self._survey.aim(self._latest_tx(LONGEST_WATCH))
@@ -207,28 +223,49 @@ class SelfCalibration:
 
     def _read_meter(self) -> None:
         """A fall of the output ends a rest too: a wanted signal that has ended may have hidden something."""
-        heard, left = self.model.metered()
-        self._on_event({"sample": self.done, "core_db": 10 * math.log10(heard / left)})
-        has_changed = not 1 / WAKING_CHANGE < left / np.mean(self._settled_energies) < WAKING_CHANGE
+        heard, left = self._metered()
+        self._on_event({"sample": self.done, "core_db": 10 * math.log10(min(heard / left))})
+        changes = left / np.mean(self._settled_energies, axis=0)
+        has_changed = not all(1 / WAKING_CHANGE < change < WAKING_CHANGE for change in changes)
         self._settled_energies = [*self._settled_energies, left][:SETTLED_READINGS]
-        if self.done >= self._rest_ends or has_changed or left > IDLE_SHARE * heard:
+        if self.done >= self._rest_ends or has_changed or (left > IDLE_SHARE * heard)[self._hearing].any():
             self._begin_recording()
             return
-        if left < PAIRED_SHARE * heard:
+        if self._is_paired(heard, left):
             self.fitted_at = self.done
         self._meter_a_period()
 
-    def _load(self, outcome: Outcome, match: "Match | None", move: int) -> dict:
-        recording, slip = self._recording, 0
-        outcome.delay += recording.lag + move
-        if outcome.is_fitted:
-            is_narrow = bool(outcome.is_partial) or outcome.limit == NARROW_TX
-            slip, moved = self._pairing.follow(recording, match, move if outcome.action == LOADED else None, is_narrow)
-            self.fitted_at, self.lag = self.done, self.lag + moved
-            if moved and self.model.has("ADAPT_CLEAR"):
-                self.model.write("ADAPT_CLEAR", 1)
-        event = {"sample": self.done, **self.calibrator.described(outcome), "lag": self.lag, "slip": slip}
+    def _follow(self, fitted: Sequence[Outcome], match: "Match | None", move: int) -> int:
+        """Move the lag as the fit needs it. Returns the slip."""
+        if not fitted:
+            return 0
+        is_narrow = any(outcome.is_partial or outcome.limit == NARROW_TX for outcome in fitted)
+        is_loaded = any(outcome.action == LOADED for outcome in fitted)
+        slip, moved = self._pairing.follow(self._recording, match, move if is_loaded else None, is_narrow)
+        self.fitted_at, self.lag = self.done, self.lag + moved
+        if moved and self.model.has("ADAPT_CLEAR"):
+            self.model.write("ADAPT_CLEAR", 1)
+        return slip
+
+    def _report(self, worst: Outcome, outcomes: Sequence[Outcome], fitted_lag: int, slip: int) -> list[dict]:
+        """Give the event. Returns what it says of each receiver."""
+
+        def described(outcome: Outcome) -> dict:
+            outcome.delay += fitted_lag
+            return self.calibrator.described(outcome)
+
+        event = {"sample": self.done, **described(worst), "lag": self.lag, "slip": slip}
+        if len(outcomes) > 1:
+            event["receivers"] = [described(outcome) for outcome in outcomes]
         if slip:
             event["text"] = f"The delay has {'grown' if slip > 0 else 'shrunk'} by {abs(slip):,}. {event['text']}"
         self._on_event(event)
-        return event
+        return of_each_receiver(event)
+
+
+def of_each_receiver(event: dict) -> list[dict]:
+    return event.get("receivers", [event])
+
+
+def _is_settled(report: dict) -> bool:
+    return report["cancelling"] and report["action"] == "kept" and report["recordings"] >= SETTLED

@@ -25,6 +25,7 @@ class Outcome(ctypes.Structure):
         *((name, c_double) for name in ("core_db", "fit_db", "figure")),
         *((name, c_int) for name in ("is_cancelling", "is_warning", "is_partial")),
         ("residual_dbfs", c_double),
+        ("receiver", c_int),
     )
 
 
@@ -51,7 +52,8 @@ class Calibrator:
         *,
         flags: Sequence[str] = (),
     ) -> None:
-        self._library = built_library(folder / "fdsic_calibrator.c", FUNCTIONS, cache, flags)
+        of_several = {"outcome_of": (POINTER(Outcome), [c_void_p, c_int])} if model.rx_channels > 1 else {}
+        self._library = built_library(folder / "fdsic_calibrator.c", FUNCTIONS | of_several, cache, flags)
         self._model = model
         self._bus = model.bus()
         self.memory_bytes = self._library.fdsic_calibrator_size()
@@ -65,14 +67,20 @@ class Calibrator:
         self._library.fdsic_calibrator_end(self._state, self._bus)
 
     def fit(self, tx: np.ndarray, rx: np.ndarray) -> None:
-        """Both are int16 rows of I and Q."""
+        """Both are int16 rows, with I and Q of each channel in turn."""
         tx, rx = np.ascontiguousarray(tx), np.ascontiguousarray(rx)
-        if any((each.dtype, each.shape) != (np.int16, (len(rx), 2)) for each in (tx, rx)):
+        if rx.dtype != np.int16:
             raise ValueError("tx and rx must be equally many int16 rows of I and Q")
+        self._model.check(tx, rx)
         self._library.fdsic_calibrator_fit(self._state, tx.ctypes.data, rx.ctypes.data, len(rx))
 
     def apply(self) -> Outcome:
+        """The outcome of the worst receiver."""
         return Outcome.from_buffer_copy(self._library.fdsic_calibrator_apply(self._state, self._bus).contents)
+
+    def outcome_of(self, rx: int) -> Outcome:
+        """Each receiver's, after `apply`."""
+        return Outcome.from_buffer_copy(self._library.fdsic_calibrator_outcome_of(self._state, rx).contents)
 
     def described(self, outcome: Outcome) -> dict:
         """As its JSON has it, and under "text" in words."""

@@ -9,8 +9,7 @@ from fdsic.host.fdsic_calibrator import Calibrator
 from fdsic.host.fdsic_clock import RxClock
 from fdsic.host.fdsic_model import Model
 from fdsic.host.fdsic_pacing import Pacing, ring_for
-from fdsic.host.fdsic_pairing import as_signal
-from fdsic.host.fdsic_samples import FULL_SCALE
+from fdsic.host.fdsic_samples import FULL_SCALE, as_signals
 
 LONGEST_DELAY = 2**24
 SEARCHING, CANCELLING = "searching", "cancelling"
@@ -72,7 +71,7 @@ class LiveCanceller:
 
         def energy(lag: int) -> float:
             tx = self._ring.span(self.calibration.done - lag - history, len(padded))
-            return float(np.linalg.norm(as_signal(self._model.trial(tx, padded)[history:])) ** 2)
+            return float(np.linalg.norm(as_signals(self._model.trial(tx, padded)[history:])) ** 2)
 
         unmoved, moved = energy(self.calibration.lag), energy(self.calibration.lag - lost)
         self._trusts_clock &= not unmoved < CLEARLY_LESS * moved

@@ -40,6 +40,7 @@ class Model:
         self.tx_scale, self.rx_scale = (float(self._macros[f"{port}_SCALE"]) for port in ("TX", "RX"))
         self.rx_delay, self.max_delay = (int(self._macros[name]) for name in ("RX_DELAY", "MAX_DELAY"))
         self.output_delay, self.earliest_path = (int(self._macros[name]) for name in ("OUTPUT_DELAY", "EARLIEST_PATH"))
+        self.tx_channels, self.rx_channels = (int(self._macros[f"{port}_CHANNELS"]) for port in ("TX", "RX"))
         self._library = library = built_library(folder / "fdsic_model.c", FUNCTIONS, cache)
         self._memory = np.zeros(library.fdsic_model_size() + ALIGNMENT, np.uint8)
         self._state = -(-self._memory.ctypes.data // ALIGNMENT) * ALIGNMENT
@@ -49,20 +50,35 @@ class Model:
         self._library.fdsic_model_reset(self._state)
 
     def process(self, tx: np.ndarray, rx: np.ndarray, out: "np.ndarray | None" = None) -> np.ndarray:
-        """The residual. Give both as complex64, or both as int16 rows of I and Q, which are port codes."""
+        """The residual. Give both as complex64, or both as int16 rows of I and Q, which are port codes.
+
+        With several channels, floats have a column for each, and codes have I and Q of each in turn.
+        """
         tx, rx = np.ascontiguousarray(tx), np.ascontiguousarray(rx)
         out = np.empty_like(rx) if out is None else out
-        is_float = (rx.dtype, rx.ndim) == (np.complex64, 1)
-        if not (is_float or (rx.dtype, rx.shape[1:]) == (np.int16, (2,))):
-            raise ValueError(f"samples must be complex64 or int16 rows of I and Q, not {rx.dtype} of shape {rx.shape}")
-        if any((each.dtype, each.shape) != (rx.dtype, rx.shape) for each in (tx, out)) or not out.flags.carray:
+        self.check(tx, rx)
+        if (out.dtype, out.shape) != (rx.dtype, rx.shape) or not out.flags.carray:
             raise ValueError("tx, rx and a writable, contiguous out must be of one type and length")
         arguments = self._state, tx.ctypes.data, rx.ctypes.data, out.ctypes.data, len(rx)
-        if is_float:
+        if rx.dtype == np.complex64:
             self._library.fdsic_model_process_floats(*arguments, self.tx_scale, self.rx_scale)
         else:
             self._library.fdsic_model_process(*arguments)
         return out
+
+    def check(self, tx: np.ndarray, rx: np.ndarray) -> None:
+        """Raises ValueError unless both are of one type and length, and have this canceller's channels."""
+        if rx.dtype not in (np.complex64, np.int16):
+            raise ValueError(f"samples must be complex64 or int16 rows of I and Q, not {rx.dtype} of shape {rx.shape}")
+        if (tx.dtype, len(tx)) != (rx.dtype, len(rx)):
+            raise ValueError("tx and rx must be of one type and length")
+        for port, samples, channels in (("tx", tx, self.tx_channels), ("rx", rx, self.rx_channels)):
+            row = (2 * channels,) if rx.dtype == np.int16 else (channels,) if channels > 1 else ()
+            if samples.shape[1:] != row:
+                raise ValueError(
+                    f"this canceller has {channels} {port}, so {port} as {rx.dtype} must have the shape "
+                    f"{(len(rx), *row)}, not {samples.shape}"
+                )
 
     def trial(self, tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
         """The residual that the taps would give as they are. The model stays as it was."""
@@ -89,9 +105,10 @@ class Model:
     def read(self, register: "str | int") -> int:
         return int(self._library.fdsic_model_read(self._state, self._address(register)))
 
-    def metered(self) -> tuple[int, int]:
-        """The energies of rx and of the output, each at least 1."""
-        heard, left = (self.read(f"{n}_ENERGY_HI") << 32 | self.read(f"{n}_ENERGY_LO") for n in ("RX", "RESIDUAL"))
+    def metered(self, rx: int = 0) -> tuple[int, int]:
+        """The energies of this rx and of its output, each at least 1."""
+        names = (of_receiver(rx, f"{signal}_ENERGY") for signal in ("RX", "RESIDUAL"))
+        heard, left = (self.read(f"{name}_HI") << 32 | self.read(f"{name}_LO") for name in names)
         return max(heard, 1), max(left, 1)
 
     def load(self, path: "str | Path") -> None:
@@ -110,6 +127,11 @@ class Model:
 
     def _address(self, register: "str | int") -> int:
         return int(self._macros[register].rstrip("u"), 16) if isinstance(register, str) else register
+
+
+def of_receiver(rx: int, register: str) -> str:
+    """The name of this receiver's own copy."""
+    return f"RX{rx}_{register}" if rx else register
 
 
 def built_library(source: Path, functions: dict, cache: "Path | None", flags: Sequence[str] = ()) -> ctypes.CDLL:

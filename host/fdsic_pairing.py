@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdsic.host.fdsic_history import PIECE, Sent
+from fdsic.host.fdsic_samples import as_signal, channels_of
 
 # A match that explains less of rx than this is none. The preambles that all packets share come close to it.
 LEAST_SHARE = 0.1
@@ -69,12 +70,6 @@ class Match:
     is_repeat: bool = False  # the place that was expected matches as well
 
 
-def as_signal(samples: np.ndarray) -> np.ndarray:
-    if samples.ndim == 2:
-        return samples.astype(float).view(complex)[:, 0]
-    return np.where(np.isfinite(samples), samples, 0).astype(complex)
-
-
 def _powers(signal: np.ndarray) -> np.ndarray:
     return signal.real**2 + signal.imag**2
 
@@ -86,6 +81,10 @@ def _tamed(samples: np.ndarray) -> np.ndarray:
     if powers.max() * GLITCHES > powers.sum():
         signal[powers > GLITCH_POWER * np.partition(powers, -GLITCHES)[-GLITCHES]] = 0
     return signal
+
+
+def _level(rx: np.ndarray) -> float:
+    return float(sum(np.var(_tamed(channel)) for channel in channels_of(rx)))
 
 
 def _peaks(sent: Sent, rx: np.ndarray, places: range, likely: int, least_share: float) -> Iterator[tuple[Match, float]]:
@@ -193,7 +192,7 @@ class Pairing:
 
         if self._fits == CHECKED_FIT:
             return within(sent.around(place, recording.reach))
-        is_pause = np.var(_tamed(rx)) < PAUSE_SHARE * self._interference and not sent.span(place, len(rx)).any()
+        is_pause = _level(rx) < PAUSE_SHARE * self._interference and not sent.span(place, len(rx)).any()
         if recording.is_paired or is_pause:
             return within(range(place - PAIRED_PATH - self._longest, place + 1))
         for reach in sorted({min(NEAR, recording.reach), recording.reach}):
@@ -210,7 +209,7 @@ class Pairing:
         `loaded_move` is that of `find`, if the fit's taps were loaded. `is_narrow` says that the recording has seen
         only tones, or a part of a sweep.
         """
-        self._fits, self._interference = self._fits + 1, float(np.var(_tamed(recording.rx)))
+        self._fits, self._interference = self._fits + 1, _level(recording.rx)
         if not match:
             return 0, 0
         delay, slip, move = recording.start - match.place, 0, 0

@@ -10,9 +10,10 @@ from fdsic.common.errors import FdsicError
 from fdsic.host.fdsic_calibrating import LONGEST_WATCH, MAX_DELAY, PERIOD, SelfCalibration
 from fdsic.host.fdsic_history import Sent, TxRing
 from fdsic.host.fdsic_model import Model
+from fdsic.host.fdsic_samples import SAMPLE_TYPES, widened
 from fdsic.interface.registers import RegisterMap
 
-CODES = np.dtype((np.int16, 2))
+CODES = SAMPLE_TYPES["sc16"]
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class CalibratingCanceller(FastCanceller):
         if not isinstance(self.model, Model):
             raise FdsicError("the calibrator is C, and no compiler could build it. Install one, or name it in CC.")
         self.events: list[Event] = []
-        self._sent = whole_tx or TxRing(LONGEST_WATCH + PERIOD, CODES)
+        self._sent = whole_tx or TxRing(LONGEST_WATCH + PERIOD, widened(CODES, design.channels.tx))
         self.calibration = SelfCalibration(
             self.model,
             compiled_calibrator(register_map, self.model, rx_delay),
@@ -50,7 +51,8 @@ class CalibratingCanceller(FastCanceller):
         )
 
     def _modelled(self, model: Model, tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
-        out = np.empty(len(rx), CODES)
+        model.check(tx, rx)
+        out = np.empty(rx.shape, np.int16)
         for start in range(0, len(rx), PERIOD):
             part = slice(start, start + PERIOD)
             if isinstance(self._sent, TxRing):

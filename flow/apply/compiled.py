@@ -9,7 +9,7 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from fdsic.host.fdsic_calibrator import Calibrator
-from fdsic.host.fdsic_model import Model
+from fdsic.host.fdsic_model import Model, of_receiver
 from fdsic.interface.options import CoreOptions
 from fdsic.interface.registers import RegisterMap
 from fdsic.quantize.bittrue import BitTrueCanceller
@@ -48,16 +48,17 @@ class FastCanceller:
             self.model = BitTrueCanceller(design)
 
     def process(self, tx: np.ndarray, rx: np.ndarray) -> np.ndarray:
-        """The output codes for (I, Q) rows of port codes."""
+        """The output codes for rows of port codes, with I and Q of each channel in turn."""
         model = self.model
         if isinstance(model, BitTrueCanceller):
             residual = model.process(tx, rx)
             self.saturated_samples = model.saturated_samples
-            self.recoveries = model.adapter.recoveries if model.adapter else 0
+            self.recoveries = sum(adapter.recoveries for adapter in model.adapters)
             return residual
         residual = self._modelled(model, tx.astype(np.int16, copy=False), rx.astype(np.int16, copy=False))
         self.saturated_samples += _taken(model, "SATURATIONS")
-        self.recoveries += _taken(model, "ADAPT_RECOVERIES") if model.has("ADAPT_RECOVERIES") else 0
+        counters = (of_receiver(rx, "ADAPT_RECOVERIES") for rx in range(model.rx_channels))
+        self.recoveries += sum(_taken(model, counter) for counter in counters if model.has(counter))
         return residual
 
     def _modelled(self, model: Model, tx: np.ndarray, rx: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ UNRELATED = {"limit": "unrelated", "delay": None, "fit_db": None, "core_db": 0.0
 
 class Core:
     max_delay, earliest_path, tx_scale, rx_scale = 1023, 8, 1.0, 1.0
+    tx_channels = rx_channels = 1
 
     def __init__(self):
         self.registers, self.energies = {}, (10**8, 1000)
@@ -24,7 +25,7 @@ class Core:
     def read(self, register):
         return self.registers[register]
 
-    def metered(self):
+    def metered(self, rx):
         return self.energies
 
     def process(self, tx, rx, out):
