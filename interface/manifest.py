@@ -46,5 +46,10 @@ class Manifest(Frozen):
         return path
 
 
+def register_map_for(design: Design, options: CoreOptions) -> RegisterMap:
+    """That of a new core."""
+    return RegisterMap(design, options.delay_bits(design.tx_delay), always_okay=options.always_okay)
+
+
 def load_manifest(folder: Path) -> Manifest:
     return read_record(folder / MANIFEST_NAME, CORE_FORMAT, Manifest)

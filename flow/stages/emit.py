@@ -4,9 +4,9 @@ import logging
 from dataclasses import asdict
 
 from fdsic.hdl.emit.package import write_package
+from fdsic.interface.manifest import register_map_for
 from fdsic.interface.options import CoreOptions
 from fdsic.interface.radio import radio_spec
-from fdsic.interface.registers import RegisterMap
 from fdsic.software.emit import write_software
 from fdsic.store.directory import RTL, SOFTWARE, RunDirectory
 from fdsic.store.stored import Stored
@@ -40,7 +40,7 @@ def software(directory: RunDirectory, max_delay: int | None) -> None:
     with directory.redo("software") as draft:
         stored = Stored(directory, "quantize")
         max_delay = stored.results.get("verilog", {}).get("max_delay") if max_delay is None else max_delay
-        register_map = RegisterMap(stored.design, CoreOptions(max_delay=max_delay).delay_bits(stored.design.tx_delay))
+        register_map = register_map_for(stored.design, CoreOptions(max_delay=max_delay))
         write_software(draft.folder / SOFTWARE, register_map)
         shape_hash = f"{register_map.shape_hash:08x}"
         draft.results["software"] = {"max_delay": 2**register_map.delay_bits - 1, "shape_hash": shape_hash}

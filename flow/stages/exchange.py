@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from fdsic.common.errors import FdsicError
 from fdsic.common.outputs import new_outputs
+from fdsic.interface.manifest import register_map_for
 from fdsic.interface.options import CoreOptions
-from fdsic.interface.registers import RegisterMap
 from fdsic.model.cancellers.network import Network
 from fdsic.model.exchange.export import exported
 from fdsic.model.kinds import NETWORK
@@ -31,6 +31,4 @@ def component(stored: Stored, options: CoreOptions | None) -> "Canceller":
     if options and options.radio:
         raise FdsicError("the component is the bare core. Drop `radio`, or emit the radio with `verilog`.")
     options = options or CoreOptions(**stored.results.get("verilog", {}).get("options", {}))
-    design = stored.design
-    register_map = RegisterMap(design, options.delay_bits(design.tx_delay), always_okay=options.always_okay)
-    return Canceller(register_map, options.cycles_per_sample)
+    return Canceller(register_map_for(stored.design, options), options.cycles_per_sample)

@@ -14,10 +14,10 @@ from fdsic.hdl.radio.crossing import DEPTH
 from fdsic.hdl.radio.top import Radio
 from fdsic.hdl.verilog.netlist import Netlist
 from fdsic.hdl.verilog.writer import netlist_verilog
-from fdsic.interface.manifest import MANIFEST_NAME, Manifest
+from fdsic.interface.manifest import MANIFEST_NAME, Manifest, register_map_for
 from fdsic.interface.options import CoreOptions
 from fdsic.interface.radio import RadioSpec
-from fdsic.interface.registers import Access, RegisterMap
+from fdsic.interface.registers import Access
 from fdsic.quantize.adaptive.formats import block_bits
 from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.bittrue import BitTrueCanceller
@@ -45,7 +45,7 @@ def write_package(
     radio: RadioSpec | None = None,
 ) -> Manifest:
     """Fill the new `folder`. The golden vectors start with the first of the port codes `tx` and `rx`."""
-    register_map = RegisterMap(design, options.delay_bits(design.tx_delay), always_okay=options.always_okay)
+    register_map = register_map_for(design, options)
     core = Core(register_map, options.cycles_per_sample)
     manifest = Manifest(
         options=options,
