@@ -5,12 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from fdsic.common.channels import MAX_ANTENNAS
 from fdsic.common.records import write_record
 from fdsic.interface.manifest import MANIFEST_NAME, Manifest, load_manifest
-from fdsic.quantize.arithmetic import Codes
+from fdsic.quantize.arithmetic import ESTIMATE_BITS, Codes
 from fdsic.quantize.design import Design, load_design, save_design
 
 JOB_VARIABLE = "FDSIC_SIM_JOB"
+# They hold the widest output: a branch's estimate for each rx.
+BEAT_BYTES = MAX_ANTENNAS * 2 * ESTIMATE_BITS // 8
 
 
 @dataclass(frozen=True)
@@ -33,16 +36,17 @@ class Job:
         with np.load(self.folder / "stimulus.npz") as stimulus:
             return load_manifest(self.folder), str(stimulus["block"]), stimulus["tx"], stimulus["rx"]
 
-    def append_output(self, words: list[int]) -> None:
+    def append_output(self, beats: list[int]) -> None:
         """The file grows with the simulation, and so also shows its progress."""
         with self._output.open("ab") as file:
-            file.write(np.array(words, np.uint64).tobytes())
+            file.write(b"".join(beat.to_bytes(BEAT_BYTES) for beat in beats))
 
     def output_count(self) -> int:
-        return self._output.stat().st_size // np.dtype(np.uint64).itemsize
+        return self._output.stat().st_size // BEAT_BYTES
 
-    def output(self) -> np.ndarray:
-        return np.fromfile(self._output, np.uint64)
+    def output(self) -> list[int]:
+        stored = self._output.read_bytes()
+        return [int.from_bytes(stored[start : start + BEAT_BYTES]) for start in range(0, len(stored), BEAT_BYTES)]
 
     @property
     def _reloaded(self) -> Path:

@@ -11,6 +11,8 @@ from fdsic.sim.runtime_cache import RuntimeCache
 from fdsic.sim.simulators import require_simulator, verilator_environment
 
 PROGRAM = "program"
+# For the C++ around a core to include.
+TDATA_HEADER = Path(__file__).with_name("tdata.h")
 LOG_LINES_SHOWN = 5
 
 

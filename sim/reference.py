@@ -1,5 +1,7 @@
 """The words that a core, or one of its branches, must put out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fdsic.common.channels import pairs_of
@@ -9,6 +11,7 @@ from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.branches import BranchModel, FrontEndModel
 from fdsic.quantize.design import Design
 from fdsic.quantize.fir import FirInput, FirModel
+from fdsic.sim.beats import from_beats
 
 
 def blocks_of(design: Design) -> dict[str, str]:
@@ -24,14 +27,12 @@ def expected_codes(design: Design, block: str, tx: Codes, rx: Codes) -> Codes:
         fronts = zip(design.front_ends, pairs_of(delayed), strict=False)
         fed = FirInput(design)
         fed.push(np.hstack([FrontEndModel(front, design.rounding)(one)[0] for front, one in fronts] or [delayed]))
-        return FirModel(design)(fed)[0]
-    return BranchModel(block, design.branches[block], design.rounding)(delayed)[0]
+        return np.hstack([FirModel(each)(fed)[0] for each in design.receivers])
+    return np.hstack([BranchModel(block, own.branches[block], design.rounding)(delayed)[0] for own in design.receivers])
 
 
-def output_codes(words: np.ndarray | list[int], block: str) -> Codes:
-    bits = PORT_BITS if block == "core" else ESTIMATE_BITS
-    fields = np.array(words, np.int64).reshape(-1, 1) >> np.array([0, bits]) & (1 << bits) - 1
-    return fields - (fields >> bits - 1 << bits)
+def output_codes(design: Design, block: str, beats: Sequence[int]) -> Codes:
+    return from_beats(beats, design.channels.rx, PORT_BITS if block == "core" else ESTIMATE_BITS)
 
 
 def differing_samples(got: Codes, expected: Codes) -> np.ndarray:
@@ -43,9 +44,12 @@ def require_equal(got: Codes, expected: Codes) -> None:
         raise AssertionError(f"the RTL gave {len(got)} samples for {len(expected)}")
     if len(differing := differing_samples(got, expected)):
         first = differing[0]
+        rx = np.argmax(got[first] != expected[first]) // 2
+        place = f"sample {first}" + (f" of rx {rx}" if got.shape[1] > 2 else "")
+        gave, wanted = (tuple(pairs_of(codes)[rx][first].tolist()) for codes in (got, expected))
         raise AssertionError(
-            f"{len(differing)} of {len(got)} samples differ, first at sample {first}: the RTL gave "
-            f"{tuple(got[first].tolist())} and the bit-true model {tuple(expected[first].tolist())}"
+            f"{len(differing)} of {len(got)} samples differ, first at {place}: the RTL gave {gave} "
+            f"and the bit-true model {wanted}"
         )
 
 

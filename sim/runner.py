@@ -74,7 +74,7 @@ def simulate(
         for trace in (*job.folder.glob("*.vcd"), *job.folder.glob("*.fst")):
             shutil.move(trace, logs / f"waves{trace.suffix}")
         passed, failures = (list(chain(*lines)) for lines in zip(*map(read_verdicts, results), strict=True))
-        output = output_codes(job.output(), options.block)[: len(rx)]
+        output = output_codes(manifest.design, options.block, job.output())[: len(rx)]
     expected = expected_codes(reloaded or manifest.design, options.block, tx, rx)
     mismatches = len(differing_samples(output, expected[: len(output)])) + len(rx) - len(output)
     if mismatches and not failures:

@@ -86,13 +86,13 @@ def write_package(
 
     texts = {f"{options.module}{ending}": rendered(template, facts) for ending, template in FILES.items()}
     texts[f"{options.module}.h"] = core_header(manifest)
+    texts[f"{options.module}_vectors.hex"] = "".join(vectors)
     if radio:
         radio_facts = facts | _radio_facts(manifest)
         texts |= {options.radio_module + ending: rendered(each, radio_facts) for ending, each in RADIO_FILES.items()}
         texts[f"{options.prefix}_ctl.c"] = control_program(manifest)
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")
-    np.savetxt(folder / f"{options.module}_vectors.hex", vectors, fmt="%01x_%08x_%08x_%08x")
     write_record(folder / MANIFEST_NAME, manifest)
     return manifest
 
@@ -118,9 +118,11 @@ def _training_flags(design: Design, is_delay_known: bool) -> str:
     return " ".join(flags + conversion_of(design.kind).training_flags(design.nonlinear_part))
 
 
-def _golden_vectors(design: Design, tx: Codes, rx: Codes) -> np.ndarray:
-    """Rows of tlast, tx, rx and output words."""
+def _golden_vectors(design: Design, tx: Codes, rx: Codes) -> list[str]:
+    """Lines of tlast and of the `tdata` of tx, rx and the output, in hex."""
     count = design.tx_delay + GOLDEN_CAPTURE_SAMPLES
     tx, rx = (np.concatenate([real[:count], edge]) for real, edge in zip((tx, rx), corner_codes(design), strict=True))
     last = np.arange(1, len(rx) + 1) % GOLDEN_FRAME_SAMPLES == 0
-    return np.column_stack([last, pack(tx), pack(rx), pack(BitTrueCanceller(design).process(tx, rx))])
+    words = [pack(codes).reshape(len(rx), -1)[:, ::-1] for codes in (tx, rx, BitTrueCanceller(design).process(tx, rx))]
+    line = "_".join(["{:x}", *("{:08x}" * each.shape[1] for each in words)]) + "\n"
+    return [line.format(*row) for row in np.column_stack([last, *words]).tolist()]

@@ -1,18 +1,23 @@
-"""A converter's I and Q on its bus, bare, and at the core's port. Only the bare codes cross, wait and are recorded."""
+"""A converter's I and Q on its bus, bare, and at the core's port. Only the bare codes cross, wait and are recorded.
+
+Each form holds I and Q of every channel in turn.
+"""
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
+from fdsic.common.channels import signal_name
 from fdsic.interface.radio import Converter
 from fdsic.quantize.arithmetic import PORT_BITS, limits
 
 
 def bare_codes(bus: Value, converter: Converter) -> Value:
-    return Cat(bus.word_select(half, PORT_BITS)[converter.lowest_bit :][: converter.bits] for half in range(2))
+    halves = (bus.word_select(half, PORT_BITS) for half in range(len(bus) // PORT_BITS))
+    return Cat(half[converter.lowest_bit :][: converter.bits] for half in halves)
 
 
 def port_word(codes: Value, converter: Converter) -> Value:
     halves = []
-    for half in range(2):
+    for half in range(len(codes) // converter.bits):
         code = codes.word_select(half, converter.bits)
         halves += [Const(0, converter.shift), code, code[-1].replicate(PORT_BITS - converter.bits - converter.shift)]
     return Cat(halves)
@@ -22,7 +27,8 @@ def output_word(m: Module, word: Value, converter: Converter) -> Value:
     """As `Converter.output_halves`."""
     low, high = limits(converter.bits)
     halves = []
-    for index, name in enumerate("iq"):
+    for index in range(len(word) // PORT_BITS):
+        name = signal_name("iq"[index % 2], rx=index // 2)
         nearest = word.word_select(index, PORT_BITS).as_signed() + (1 << converter.shift >> 1)
         rounded = Signal(signed(PORT_BITS + 1 - converter.shift), name=f"rounded_{name}")
         code = Signal(signed(PORT_BITS - converter.lowest_bit), name=f"code_{name}")

@@ -3,6 +3,7 @@
 from amaranth import Elaboratable, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
+from fdsic.common.channels import channel_name
 from fdsic.hdl.axi.lite import RegisterFile
 from fdsic.hdl.radio.codes import port_word
 from fdsic.hdl.verilog.comments import commented
@@ -12,7 +13,7 @@ from fdsic.interface.radio import RadioSpec
 class Recorder(Elaboratable):
     """Stores consecutive pairs from a write to RECORD until it is full. `strobe` marks each `pair` of bare codes.
 
-    RECORD_TX and RECORD_RX follow RECORD_INDEX two clocks later, before a read after that write can see them.
+    Each channel's RECORD_TX or RECORD_RX follows RECORD_INDEX two clocks later, before a read can see it.
     """
 
     def __init__(self, bus: RegisterFile, spec: RadioSpec, strobe: Value, pair: Value) -> None:
@@ -36,9 +37,12 @@ class Recorder(Elaboratable):
             *(Signal(len(self._pair), name=n, reset_less=True) for n in ("taken", "word")),
         )
         m.d.sync += [is_taken.eq(self._strobe), taken.eq(self._pair), word.eq(read.data)]
-        tx_bits = 2 * self._spec.tx.bits
-        m.d.sync += bus.value["RECORD_TX"].eq(port_word(word[:tx_bits], self._spec.tx))
-        m.d.sync += bus.value["RECORD_RX"].eq(port_word(word[tx_bits:], self._spec.rx))
+        channels, lowest = bus.map.design.channels, 0
+        shown = {channel_name("RECORD_TX", tx=tx): self._spec.tx for tx in range(channels.tx)}
+        shown |= {channel_name("RECORD_RX", rx=rx): self._spec.rx for rx in range(channels.rx)}
+        for name, converter in shown.items():
+            m.d.sync += bus.value[name].eq(port_word(word[lowest : lowest + 2 * converter.bits], converter))
+            lowest += 2 * converter.bits
         m.d.comb += [write.en.eq(recording & is_taken), write.addr.eq(place), write.data.eq(taken)]
         m.d.comb += read.addr.eq(bus.value["RECORD_INDEX"])
         with m.If(bus.written["RECORD"]):

@@ -24,7 +24,8 @@ def radio_ports(register_map: RegisterMap) -> dict[str, wiring.Member]:
     ports = {"aclk": In(1), "aresetn": In(1)}
     ports |= {f"s_axil_{name}": member for name, member in axi_lite_slave(register_map.address_bits).items()}
     ports |= {"sample_clk": In(1), "sample_reset": In(1), "sample_valid": In(1)}
-    ports |= {"tx_data": In(WORD_BITS), "rx_data": In(WORD_BITS), "out_valid": Out(1), "out_data": Out(WORD_BITS)}
+    tx_bits, rx_bits = (WORD_BITS * count for count in register_map.design.channels)
+    ports |= {"tx_data": In(tx_bits), "rx_data": In(rx_bits), "out_valid": Out(1), "out_data": Out(rx_bits)}
     return ports | ({"freeze": In(1)} if register_map.design.adaptation else {})
 
 
@@ -35,7 +36,8 @@ class Radio(wiring.Component):
         tx_data --+            |                        +-> recorder             |
         rx_data --+-> codes -> FIFO -> [delay of rx] ---+-> core --------------> FIFO -> out_data
 
-    sample_valid   tx_data and rx_data hold a pair. It crosses as one word, or is dropped whole and counted.
+    *_data         32 bits for each channel, with channel 0 lowest.
+    sample_valid   tx_data and rx_data hold a pair. All its channels cross as one word, or are dropped and counted.
     out_valid      out_data holds the next output. It comes as soon as it can, so its latency may vary by a clock.
     sample_reset   while high, pairs are ignored and outputs dropped. It may be left open, and so may `freeze`.
     aresetn        resets the core and the registers, and drops the pairs that arrive meanwhile.
@@ -78,7 +80,7 @@ class Radio(wiring.Component):
         m.submodules.recorder = Recorder(core.bus, spec, is_taken, codes)
 
         summary = "Carries the output from aclk to sample_clk."
-        m.submodules.outputs = outputs = CrossingFifo(WORD_BITS, "sync", "sample", summary)
+        m.submodules.outputs = outputs = CrossingFifo(len(self.out_data), "sync", "sample", summary)
         outputs.outlet.ready.name = "output_is_taken"
         m.d.comb += [
             outputs.inlet.valid.eq(core.m_axis_tvalid),
@@ -119,7 +121,9 @@ class Radio(wiring.Component):
         """Both of the core's inputs get their beat together, so they are always ready together. Returns its codes."""
         core, spec = self.core, self._spec
         delay = spec.rx_delay
-        layout = data.StructLayout({"tx": 2 * spec.tx.bits, "rx": 2 * spec.rx.bits, "freeze": int(self._has_freeze)})
+        channels = core.design.channels
+        widths = {"tx": 2 * spec.tx.bits * channels.tx, "rx": 2 * spec.rx.bits * channels.rx}
+        layout = data.StructLayout(widths | {"freeze": int(self._has_freeze)})
         pair = layout(pairs.outlet.payload)
         is_valid = pairs.outlet.valid
         is_ready = core.s_axis_rx_tready

@@ -6,9 +6,9 @@ import cocotb
 import numpy as np
 from cocotb.triggers import RisingEdge
 
-from fdsic.common.dsp import as_pairs
+from fdsic.common.channels import channel_name
+from fdsic.common.dsp import as_complex, as_pairs
 from fdsic.quantize.adaptive.formats import DELAY_BLOCKS, SETTLING_BLOCKS
-from fdsic.quantize.adaptive.loop import AdaptiveFir
 from fdsic.quantize.adaptive.step_size import AUTOMATIC
 from fdsic.quantize.arithmetic import Codes, Flags
 from fdsic.quantize.bittrue import BitTrueCanceller
@@ -31,44 +31,52 @@ class Pair:
             bench.stall(seed)
         self.bench = bench
         self.model = BitTrueCanceller(bench.design)
-        assert self.model.adapter is not None and bench.design.adaptation is not None
+        assert bench.design.adaptation is not None
         self.rules = bench.design.adaptation.rules
-        self.loop: AdaptiveFir = self.model.adapter
+        self.loops = self.model.adapters
+        self.block = self.loops[0].block
 
     def changed(self, blocks: int) -> tuple[Codes, Codes]:
         """The capture with rx a little turned. It ends in mid-block, so that what follows acts there."""
-        tx, rx = self.bench.excerpt(blocks * self.loop.block + 11)
-        return tx, np.clip(rx * 7 // 8 + rx[:, ::-1] * (-1, 1) // 4, LOW, HIGH)
+        tx, rx = self.bench.excerpt(blocks * self.block + 11)
+        across = as_pairs(1j * as_complex(rx)).astype(np.int64)
+        return tx, np.clip(rx * 7 // 8 + across // 4, LOW, HIGH)
+
+    async def control(self, register: str, field: str, value: int) -> None:
+        """One register serves every loop."""
+        for loop in self.loops:
+            setattr(loop, field, value)
+        await self.bench.write(register, value)
 
     async def run(self, tx: Codes, rx: Codes, freeze: Flags | bool = False) -> None:
         require_equal(await self.bench.stream(tx, rx), self.model.process(tx, rx, freeze=freeze))
         await self.bench.settle()
-        await self.bench.expect("ADAPT_STEP_USED", self.loop.step)
-        await self.bench.expect("ADAPT_RECOVERIES", self.loop.recoveries)
+        await self.bench.expect_each("ADAPT_STEP_USED", [loop.step for loop in self.loops])
+        await self.expect_recoveries()
+
+    async def expect_recoveries(self) -> None:
+        await self.bench.expect_each("ADAPT_RECOVERIES", [loop.recoveries for loop in self.loops])
 
     async def expect_taps(self) -> None:
-        for index, part in enumerate(as_pairs(self.loop.shown_taps).flat):
+        for index, parts in enumerate(zip(*(as_pairs(loop.shown_taps).flat for loop in self.loops), strict=True)):
             await self.bench.write("ADAPT_INDEX", index)
-            await self.bench.expect("ADAPT_TAP", int(part))
+            await self.bench.expect_each("ADAPT_TAP", list(map(int, parts)))
 
 
 @cocotb.test()
 async def adaptation_controls(dut: Any) -> None:
     pair = Pair(await Bench.start(dut), seed=5)
-    bench, loop = pair.bench, pair.loop
     await pair.run(*pair.changed(SETTLING_BLOCKS + LOOP_BLOCKS))
     await pair.expect_taps()
     for register, field in (("ADAPT_HOLD", "holding"), ("ADAPT_FREEZE", "frozen")):
         for written in (True, False):
-            setattr(loop, field, written)
-            await bench.write(register, written)
+            await pair.control(register, field, written)
             await pair.run(*pair.changed(2))
             await pair.expect_taps()
     for step in (1, 12, MAX_STEP, AUTOMATIC):
-        loop.fixed_step = step
-        await bench.write("ADAPT_STEP", step)
+        await pair.control("ADAPT_STEP", "fixed_step", step)
         await pair.run(*pair.changed(1))
-    await pair.run(*corner_codes(bench.design, seed=5))
+    await pair.run(*corner_codes(pair.bench.design, seed=5))
     await pair.expect_taps()
 
 
@@ -79,7 +87,8 @@ async def adaptation_restarts(dut: Any) -> None:
     bench = pair.bench
     blocks = SETTLING_BLOCKS + LOOP_BLOCKS - 1
     await pair.run(*pair.changed(blocks))
-    pair.loop.clear()
+    for loop in pair.loops:
+        loop.clear()
     await bench.write("ADAPT_CLEAR", 1)
     await bench.expect("ADAPT_CLEAR", 1)
     await pair.run(*pair.changed(blocks))
@@ -98,9 +107,10 @@ async def adaptation_restarts(dut: Any) -> None:
 async def adaptation_to_another_tx(dut: Any) -> None:
     """A strong tone at the band's edge, which brings the fallback; then the capture, for a test block to find."""
     pair = Pair(await Bench.start(dut), seed=None)
-    count = (SETTLING_BLOCKS + pair.rules.mismatch_blocks + LOOP_BLOCKS) * pair.loop.block
+    count = (SETTLING_BLOCKS + pair.rules.mismatch_blocks + LOOP_BLOCKS) * pair.block
     tone = np.rint(as_pairs(HIGH * np.exp(3j * np.arange(count + pair.bench.design.tx_delay)))).astype(np.int64)
-    await pair.run(tone, tone // 4)
+    channels = pair.bench.design.channels
+    await pair.run(np.tile(tone, channels.tx), np.tile(tone // 4, channels.rx))
     await pair.run(*pair.changed(pair.rules.test_period + LOOP_BLOCKS))
     await pair.expect_taps()
 
@@ -115,10 +125,12 @@ async def freeze_input_and_recovery(dut: Any) -> None:
     await pair.run(tx, rx, freeze)
     await driver
     tx, rx = pair.changed(pair.rules.guard_blocks + pair.rules.holdoff_blocks + 2)
-    await pair.run(tx, np.zeros_like(rx) + np.array(pair.bench.design.dc) // 4)
+    await pair.run(tx, np.zeros_like(rx) + pair.bench.dc // 4)
     await pair.expect_taps()
-    await pair.bench.write("ADAPT_RECOVERIES", 0)
-    await pair.bench.expect("ADAPT_RECOVERIES", 0)
+    for number, loop in enumerate(pair.loops):
+        loop.recoveries = 0
+        await pair.bench.write(channel_name("ADAPT_RECOVERIES", number), 0)
+        await pair.expect_recoveries()
 
 
 async def _drive_freeze(dut: Any, flags: Flags) -> None:

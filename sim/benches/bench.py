@@ -15,10 +15,12 @@ from cocotb.clock import Clock
 from cocotb.triggers import RisingEdge, SimTimeoutError, Timer, with_timeout
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
+from fdsic.common.channels import channel_name
 from fdsic.interface.registers import FIRST_REVISION, WORD_MASK
 from fdsic.interface.tables import WORD_BYTES
-from fdsic.quantize.arithmetic import Codes, pack
+from fdsic.quantize.arithmetic import Codes
 from fdsic.quantize.design import Design
+from fdsic.sim.beats import to_beats
 from fdsic.sim.job import JOB_VARIABLE, Job
 from fdsic.sim.reference import expected_codes, output_codes, require_equal, settling_samples
 
@@ -42,6 +44,7 @@ class Bench:
         self.job = Job(Path(os.environ[JOB_VARIABLE]))
         self.manifest, self.block, self.capture_tx, self.capture_rx = _loaded(self.job)
         self.design = self.manifest.design
+        self.dc = np.ravel([receiver.dc for receiver in self.design.receivers])
         self.map = self.manifest.register_map
         self.cycles = self.manifest.options.cycles_per_sample
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
@@ -116,8 +119,8 @@ class Bench:
 
     def send(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_SAMPLES,)) -> None:
         """Queue samples, with rx cut into frames of these sizes in turn."""
-        self.tx.send_nowait(pack(tx).tolist())
-        words = pack(rx).tolist()
+        self.tx.send_nowait(to_beats(tx))
+        words = to_beats(rx)
         start = 0
         while start < len(words):
             frame = words[start : start + frame_sizes[len(self._frames_due) % len(frame_sizes)]]
@@ -135,7 +138,7 @@ class Bench:
             del self._frames_due[0]
             assert len(frame) == due, f"tlast came at sample {len(words) + len(frame) - 1}, not {len(words) + due - 1}"
             words += frame
-        return output_codes(words, self.block)
+        return output_codes(self.design, self.block, words)
 
     async def stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_SAMPLES,)) -> Codes:
         self.send(tx, rx, frame_sizes)
@@ -166,6 +169,11 @@ class Bench:
     async def expect(self, name: str, value: int) -> None:
         got = await self.read(name)
         assert got == value, f"{name} reads {got}, not {value}"
+
+    async def expect_each(self, stem: str, values: Sequence[int]) -> None:
+        """For a register of which each rx has its own."""
+        for rx, value in zip(range(self.design.channels.rx), values, strict=True):
+            await self.expect(channel_name(stem, rx), value)
 
     def _address(self, target: str | int) -> int:
         return self.map.registers[target].address if isinstance(target, str) else target

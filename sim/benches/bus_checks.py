@@ -5,6 +5,7 @@ from typing import Any
 import cocotb
 import numpy as np
 
+from fdsic.common.channels import pairs_of
 from fdsic.interface.registers import Access
 from fdsic.interface.tables import WORD_BYTES
 from fdsic.quantize.arithmetic import GUARD_BITS, Codes
@@ -90,8 +91,8 @@ async def power_meters(dut: Any) -> None:
         await bench.expect("METER", count - 10)
         output = np.concatenate([output, await follow(bench, model, tx[10:], rx[10:])])
         await bench.expect("METER", 0)
-        without_dc = (rx << GUARD_BITS) - bench.design.dc >> GUARD_BITS
+        without_dc = (rx << GUARD_BITS) - bench.dc >> GUARD_BITS
         for name, codes in (("RX", without_dc), ("RESIDUAL", output)):
-            high, low = divmod(int(np.sum(codes[:count] ** 2)), 2**32)
-            await bench.expect(f"{name}_ENERGY_LO", low)
-            await bench.expect(f"{name}_ENERGY_HI", high)
+            energies = [int(np.sum(pairs[:count] ** 2)) for pairs in pairs_of(codes)]
+            await bench.expect_each(f"{name}_ENERGY_LO", [energy % 2**32 for energy in energies])
+            await bench.expect_each(f"{name}_ENERGY_HI", [energy >> 32 for energy in energies])

@@ -8,14 +8,15 @@ from typing import Any
 
 from cocotb.triggers import RisingEdge, Timer
 
-from fdsic.quantize.arithmetic import Codes, pack
+from fdsic.quantize.arithmetic import Codes
+from fdsic.sim.beats import to_beats
 from fdsic.sim.benches.bench import CLOCK_NS, FRAME_SAMPLES, PATIENCE, Bench
 
 
 async def stream_capture(bench: Bench, tx: Codes, rx: Codes) -> None:
     """Append the output to the job's, frame by frame. Each tlast must come where rx had it."""
     tx_bus, rx_bus, output = bench.streams
-    tx_words, rx_words = pack(tx).tolist(), pack(rx).tolist()
+    tx_words, rx_words = to_beats(tx), to_beats(rx)
     edge = RisingEdge(bench.dut.aclk)
     # It ends half a clock before the next period's first edge.
     rest = Timer(bench.cycles * CLOCK_NS - CLOCK_NS // 2, "ns")

@@ -3,18 +3,17 @@
 from typing import Any
 
 import cocotb
-import numpy as np
 from cocotb.triggers import ClockCycles, RisingEdge
 
 from fdsic.interface.loads import LoadStatus
 from fdsic.interface.registers import BusError
-from fdsic.quantize.arithmetic import pack
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.sim.altered import altered
 from fdsic.sim.benches.bench import Bench
 from fdsic.sim.benches.bus_checks import follow
 
 UNMAPPED = 0xFC
+STRAY_BEAT = 0x0001_0001
 
 
 @cocotb.test()
@@ -73,7 +72,7 @@ async def flush_pairs_the_streams_again(dut: Any) -> None:
     tx, rx = bench.excerpt(20)
     for stray in (bench.tx, bench.rx):
         await follow(bench, model, tx, rx)
-        stray.send_nowait(pack(np.ones((5, 2), np.int64)).tolist())
+        stray.send_nowait([STRAY_BEAT] * 5)
         await bench.write("FLUSH", 1)
         await stray.wait()
         await bench.write("FLUSH", 0)

@@ -51,12 +51,12 @@ async def reload_in_mid_stream(dut: Any) -> None:
     bench.stall(seed=4)
     designs = [bench.design, *(altered(bench.design, number) for number in (1, 2, 3))]
     rng = np.random.default_rng(4)
-    sent: list[np.ndarray] = []
+    sent: list[int] = []
 
     def feed(count: int) -> None:
         rows = rng.integers(len(bench.capture_rx), size=count)
-        sent.append(np.stack([bench.capture_tx[rows], bench.capture_rx[rows]]))
-        bench.send(*sent[-1])
+        sent.extend(rows)
+        bench.send(bench.capture_tx[rows], bench.capture_rx[rows])
 
     feed(bench.design.tx_delay + 16)
     for design in designs[1:]:
@@ -72,7 +72,7 @@ async def reload_in_mid_stream(dut: Any) -> None:
             feed(16)
             await bench.rx.wait()
     feed(70)
-    require_switches(await bench.receive(), designs, *np.concatenate(sent, axis=1))
+    require_switches(await bench.receive(), designs, bench.capture_tx[sent], bench.capture_rx[sent])
 
 
 @cocotb.test()

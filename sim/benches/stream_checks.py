@@ -7,8 +7,8 @@ import cocotb
 import numpy as np
 from cocotb.triggers import ClockCycles, RisingEdge
 
-from fdsic.quantize.arithmetic import pack
 from fdsic.quantize.corners import corner_codes
+from fdsic.sim.beats import to_beats
 from fdsic.sim.benches.bench import Bench
 from fdsic.sim.benches.capture_driver import stream_capture
 from fdsic.sim.reference import expected_codes, output_codes, require_equal
@@ -37,7 +37,7 @@ async def capture(dut: Any) -> None:
         for address, value in bench.load_sequence(reloaded):
             await bench.write(address, value)
     await stream_capture(bench, tx, rx)
-    output = output_codes(bench.job.output(), bench.block)
+    output = output_codes(bench.design, bench.block, bench.job.output())
     require_equal(output, expected_codes(reloaded or bench.design, bench.block, tx, rx))
 
 
@@ -79,18 +79,20 @@ async def rated_pace(dut: Any) -> None:
     cycles = bench.cycles
     latency = bench.manifest.latency_cycles
     tx, rx = bench.excerpt(2 * latency // cycles + 40)
+    tx_beats, rx_beats = to_beats(tx), to_beats(rx)
+    expected = expected_codes(bench.design, bench.block, tx, rx)
     for lag in sorted({0, cycles - 1}):
         await bench.reset()
         await ClockCycles(dut.aclk, 2)
         words, clocks = [], []
         for clock in range(len(rx) * cycles + lag + latency):
             offered = {}
-            for port, codes, phase in (("tx", tx, 0), ("rx", rx, lag)):
+            for port, beats, phase in (("tx", tx_beats, 0), ("rx", rx_beats, lag)):
                 sample, remainder = divmod(clock - phase, cycles)
-                valid = remainder == 0 and 0 <= sample < len(codes)
+                valid = remainder == 0 and 0 <= sample < len(beats)
                 getattr(dut, f"s_axis_{port}_tvalid").value = valid
                 if valid:
-                    getattr(dut, f"s_axis_{port}_tdata").value = int(pack(codes[sample])[0])
+                    getattr(dut, f"s_axis_{port}_tdata").value = beats[sample]
                     offered[port] = sample
             await RisingEdge(dut.aclk)
             for port, sample in offered.items():
@@ -98,7 +100,7 @@ async def rated_pace(dut: Any) -> None:
             if dut.m_axis_tvalid.value:
                 words.append(int(dut.m_axis_tdata.value))
                 clocks.append(clock)
-        require_equal(output_codes(words, bench.block), expected_codes(bench.design, bench.block, tx, rx))
+        require_equal(output_codes(bench.design, bench.block, words), expected)
         measured = set((clocks - (np.arange(len(rx)) * cycles + lag)).tolist())
         assert measured == {latency}, f"the latency is {sorted(measured)} clocks, not the {latency} reported"
 

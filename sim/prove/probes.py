@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fdsic.common.channels import signal_name
 from fdsic.common.errors import FdsicError
 from fdsic.hdl.adaptive.taps import ALL_BANKS
 from fdsic.hdl.datapath.weights import BANKS
 from fdsic.hdl.synth.run import NETLIST
 from fdsic.hdl.synth.tools import run_yosys
 from fdsic.interface.manifest import Manifest
+from fdsic.quantize.design import Design
 
 # Each instance, and its signals.
 PROBES = {
@@ -28,11 +30,12 @@ PROBES = {
     ),
 }
 QUEUE = "u_output_fifo.u_queue.storage"
-FIR = "u_datapath.u_fir."
+# With several receivers, each has an instance of its own around its FIR and its loop.
+FIR = re.compile(r"u_datapath\.(u_rx\d\.)?u_fir\.")
 # An adaptive FIR's memories also have banks for the loop. In cores from before version 0.3.0 that makes so many.
 FORMER_BANKS = 8
 # The memories in these instances have a running and a shadow bank of their own, under this prefix.
-OF_THE_LOOP = (FIR, "u_datapath.u_loop.")
+OF_THE_LOOP = re.compile(r"u_datapath\.(u_rx\d\.)?u_(fir|loop)\.")
 LOOP_PREFIX = "loop_"
 
 Bits = list[int | str]
@@ -59,6 +62,14 @@ class Probed:
     def loaded_only(self) -> list[int]:
         """The numbers of the memories that only the bus writes."""
         return [number for number, starts in enumerate(self.bank_starts) if len(starts) == BANKS - 1]
+
+    def bits_of(self, ports: list[str]) -> int:
+        return sum(self.ports[name][1] for name in ports)
+
+
+def loop_numbers(design: Design) -> range:
+    """The receivers that have an adaptive loop."""
+    return range(design.channels.rx if design.adaptation else 0)
 
 
 def probed_netlist(manifest: Manifest, verilog: Path) -> Probed:
@@ -94,8 +105,8 @@ def probed_netlist(manifest: Manifest, verilog: Path) -> Probed:
     path.write_text(json.dumps(netlist))
     ports = {name.removeprefix("probe_"): (port["direction"], len(port["bits"])) for name, port in top["ports"].items()}
     of_loop = LOOP_PREFIX if f"{LOOP_PREFIX}running_bank" in probes else ""
-    prefixes = {name: of_loop if name.startswith(OF_THE_LOOP) else "" for name in banked}
-    starts = [_bank_starts(cell, name.startswith(FIR) and "is_waiting" in probes) for name, cell in banked.items()]
+    prefixes = {name: of_loop if OF_THE_LOOP.match(name) else "" for name in banked}
+    starts = [_bank_starts(cell, bool(FIR.match(name) and manifest.design.adaptation)) for name, cell in banked.items()]
     return Probed(ports, fifo_depth, prefixes, starts)
 
 
@@ -125,15 +136,21 @@ def _signals(nets: dict[str, Any], manifest: Manifest) -> dict[str, Bits]:
     # Up to two cycles, the input stage needs no counter.
     if manifest.options.cycles_per_sample > 2:
         paths["clocks_left"] = "u_input_stage.clocks_left"
-    if manifest.design.adaptation:
-        paths |= {name: f"u_datapath.u_fir.u_writes.{name}" for name in ("is_waiting", "loop_strobe")}
-        paths["write_fir_weights"] = "u_registers.write_fir_weights"
     if "REFRESH" in manifest.register_map.registers:
         paths |= {name: f"u_registers.{name}" for name in (f"{LOOP_PREFIX}running_bank", f"{LOOP_PREFIX}shadow_bank")}
     signals = {name: nets[path]["bits"] for name, path in paths.items()}
-    if manifest.design.adaptation and manifest.options.cycles_per_sample == 1:
-        signals |= _phases(nets)
+    for rx in loop_numbers(manifest.design):
+        signals |= {signal_name(name, rx): bits for name, bits in _loop_signals(nets, manifest, rx).items()}
     return signals | {"pulses": _pulses(nets)}
+
+
+def _loop_signals(nets: dict[str, Any], manifest: Manifest, rx: int) -> dict[str, Bits]:
+    scope = f"u_datapath.u_rx{rx}." if manifest.design.channels.rx > 1 else "u_datapath."
+    signals = {name: nets[f"{scope}u_fir.u_writes.{name}"]["bits"] for name in ("is_waiting", "loop_strobe")}
+    signals["write_fir_weights"] = nets[f"u_registers.write_{signal_name('fir_weights', rx)}"]["bits"]
+    if manifest.options.cycles_per_sample == 1:
+        signals |= _phases({name: net for name, net in nets.items() if name.startswith(scope)})
+    return signals
 
 
 def _pulses(nets: dict[str, Any]) -> Bits:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fdsic.common.channels import signal_name
 from fdsic.common.errors import FdsicError
 from fdsic.common.progress import still_working
 from fdsic.common.templates import templates_beside
@@ -21,7 +22,7 @@ from fdsic.hdl.synth.run import NETLIST
 from fdsic.hdl.top import core_ports
 from fdsic.interface.manifest import Manifest, load_manifest
 from fdsic.interface.tables import WORD_BYTES
-from fdsic.sim.prove.probes import Probed, probed_netlist
+from fdsic.sim.prove.probes import Probed, loop_numbers, probed_netlist
 
 PROPERTIES = "proof.sv"
 TRAFFIC = "traffic"
@@ -107,7 +108,7 @@ def _properties(manifest: Manifest, probed: Probed, bounds: dict[str, int]) -> s
         "commit_words": [register_map.registers[name].address // WORD_BYTES for name in register_map.commits],
         "first_table": register_map.tables["FIR_WEIGHTS"].address,
         "always_okay": options.always_okay,
-        "adapts": manifest.design.adaptation is not None,
+        "loops": [signal_name("", rx) for rx in loop_numbers(manifest.design)],
     }
     return templates_beside(__file__).get_template(f"{PROPERTIES}.jinja").render(facts)
 

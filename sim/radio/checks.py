@@ -53,13 +53,13 @@ def check_radio(rtl: Path, tx: Codes, rx: Codes) -> tuple[list[str], list[str]]:
 def restart(radio: RunningRadio, clocks: Clocks, core_first: bool) -> None:
     """Hold both resets with pairs arriving, and release one while they still do."""
     pause = round(RESET_CLOCKS * max(clocks.sample_clk / clocks.aclk, 1))
-    noise = np.full((1, 2), -1234)
+    tx, rx = (np.full((1, 2 * count), -1234) for count in radio.channels)
     radio.set_resets(core=True, samples=True)
-    radio.play(noise, noise, repeats=True)
+    radio.play(tx, rx, repeats=True)
     radio.run(pause)
     radio.set_resets(core=not core_first, samples=core_first)
     radio.run(pause)
-    radio.play(noise[:0], noise[:0])
+    radio.play(tx[:0], rx[:0])
     radio.run(pause)
     radio.set_resets(core=False, samples=False)
     radio.outputs()

@@ -1,9 +1,10 @@
 // Runs the Verilated radio on two unrelated clocks, with the control program linked in as its bus master.
+// The macros TX_CHANNELS and RX_CHANNELS must be given.
 // It takes one command a line, with tabs between the words, and answers each with "done STATUS".
 //
 //   clocks A S NUMERATOR DENOMINATOR   both half periods; the share of sample clocks that carry a pair
 //   resets ARESETN SAMPLE_RESET
-//   play FILE REPEATS                  words of tx, rx and freeze; with REPEATS 1 it goes round for ever
+//   play FILE REPEATS                  words of each tx, each rx and freeze; with REPEATS 1 it goes round for ever
 //   run CLOCKS                         of the sample clock
 //   save FILE                          the outputs since the last save
 //   signal PAIRS                       raise SIGTERM once the file has played up to that pair
@@ -18,11 +19,14 @@
 #include <vector>
 
 #include "Vtop.h"
+#include "tdata.h"
 
 namespace {
 
 struct Pair {
-    uint32_t tx, rx, freeze;
+    Tdata<TX_CHANNELS> tx;
+    Tdata<RX_CHANNELS> rx;
+    uint32_t freeze;
 };
 
 // The program's millisecond is cut short, so that waiting for the radio takes no longer than the radio does.
@@ -35,7 +39,7 @@ uint64_t numerator = 1, denominator = 1, phase = 0;
 std::vector<Pair> pairs;
 size_t next_pair = 0, signal_at = 0;
 bool repeats = false;
-std::vector<uint32_t> outputs;
+std::vector<Tdata<RX_CHANNELS>> outputs;
 
 void offer_pair() {
     phase += numerator;
@@ -44,10 +48,11 @@ void offer_pair() {
     if (repeats && next_pair == pairs.size()) next_pair = 0;
     radio.sample_valid = is_due && next_pair < pairs.size();
     // Between pairs the data is rubbish, as on a real converter's bus.
-    const Pair pair = radio.sample_valid ? pairs[next_pair++] : Pair{~radio.tx_data, ~radio.rx_data, 1};
+    const Pair rubbish{inverted(tdata_of(radio.tx_data)), inverted(tdata_of(radio.rx_data)), 1};
+    const Pair pair = radio.sample_valid ? pairs[next_pair++] : rubbish;
     if (signal_at && next_pair >= signal_at) signal_at = 0, std::raise(SIGTERM);
-    radio.tx_data = pair.tx;
-    radio.rx_data = pair.rx;
+    drive(radio.tx_data, pair.tx);
+    drive(radio.rx_data, pair.rx);
 #ifdef HAS_FREEZE
     radio.freeze = pair.freeze;
 #endif
@@ -63,7 +68,7 @@ bool edge() {
         radio.sample_clk = !radio.sample_clk;
         sample_due += sample_half;
         if (!radio.sample_clk) {
-            if (radio.out_valid) outputs.push_back(radio.out_data);
+            if (radio.out_valid) outputs.push_back(tdata_of(radio.out_data));
             offer_pair();
             sample_clocks++;
         }

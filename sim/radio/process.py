@@ -12,11 +12,11 @@ from subprocess import PIPE, STDOUT
 
 import numpy as np
 
+from fdsic.common.channels import Channels
 from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.interface.manifest import load_manifest
 from fdsic.quantize.arithmetic import Codes, Flags, pack
-from fdsic.sim.program import compile_c, verilated
-from fdsic.sim.reference import output_codes
+from fdsic.sim.program import TDATA_HEADER, compile_c, verilated
 from fdsic.sim.simulators import require_simulator
 
 HARNESS = Path(__file__).with_name("harness.cpp")
@@ -35,10 +35,17 @@ class Clocks:
         return Fraction(self.rate / self.sample_clk).limit_denominator(10_000)
 
 
+@dataclass(frozen=True)
+class BuiltRadio:
+    program: Path
+    channels: Channels
+
+
 class RunningRadio:
     """It powers up with both resets held. Time passes only within its methods."""
 
-    def __init__(self, process: "subprocess.Popen[str]", scratch: Path) -> None:
+    def __init__(self, process: "subprocess.Popen[str]", scratch: Path, channels: Channels) -> None:
+        self.channels = channels
         self._process = process
         self._scratch = scratch
 
@@ -51,8 +58,8 @@ class RunningRadio:
 
     def play(self, tx: Codes, rx: Codes, freeze: Flags | bool = False, repeats: bool = False) -> None:
         """Feed it these halves of the converters' words from now on."""
-        words = np.column_stack([pack(tx), pack(rx), np.broadcast_to(freeze, len(tx))])
-        words.astype("<u4").tofile(self._scratch / "pairs")
+        words = pack(np.hstack([tx, rx])).reshape(-1, sum(self.channels))
+        np.column_stack([words, np.broadcast_to(freeze, len(tx))]).astype("<u4").tofile(self._scratch / "pairs")
         self._command("play", self._scratch / "pairs", int(repeats))
 
     def run(self, sample_clocks: int) -> None:
@@ -65,7 +72,7 @@ class RunningRadio:
     def outputs(self) -> Codes:
         """Those since the last call."""
         self._command("save", self._scratch / "outputs")
-        return output_codes(np.fromfile(self._scratch / "outputs", "<u4"), "core")
+        return np.fromfile(self._scratch / "outputs", "<i2").reshape(-1, 2 * self.channels.rx).astype(np.int64)
 
     def control(self, *arguments: str | Path) -> tuple[int, str]:
         """The control program's exit status, and all that it printed."""
@@ -90,31 +97,33 @@ class RunningRadio:
 
 
 @contextmanager
-def built_radio(rtl: Path) -> Iterator[Path]:
+def built_radio(rtl: Path) -> Iterator[BuiltRadio]:
     """Yield the program, in a scratch folder. Make cannot build under a path with spaces, which `rtl` may have."""
     require_simulator("verilator")
     manifest = load_manifest(rtl)
     module = manifest.options.radio_module
-    has_freeze = manifest.radio_map.design.adaptation is not None
+    design = manifest.radio_map.design
+    macros = [f"TX_CHANNELS={design.channels.tx}", f"RX_CHANNELS={design.channels.rx}"]
+    macros += ["HAS_FREEZE"] if design.adaptation else []
     with tempfile.TemporaryDirectory(prefix="fdsic-radio-") as scratch:
         folder = Path(scratch)
-        for source in (manifest.find_verilog(rtl, module), HARNESS):
+        for source in (manifest.find_verilog(rtl, module), HARNESS, TDATA_HEADER):
             shutil.copyfile(source, folder / source.name)
         program = rtl.resolve() / f"{manifest.options.prefix}_ctl.c"
         control = compile_c(folder, program, "-DFDSIC_OWN_BUS", "-Dmain=control_program")
-        arguments = [*(["-CFLAGS", "-DHAS_FREEZE"] if has_freeze else []), f"{module}.v", HARNESS.name, control]
-        yield verilated(folder, module, arguments, "-O1")
+        arguments = ["-CFLAGS", " ".join(f"-D{macro}" for macro in macros), f"{module}.v", HARNESS.name, control]
+        yield BuiltRadio(verilated(folder, module, arguments, "-O1"), design.channels)
 
 
 @contextmanager
-def running(program: Path) -> Iterator[RunningRadio]:
+def running(built: BuiltRadio) -> Iterator[RunningRadio]:
     with (
         tempfile.TemporaryDirectory(prefix="fdsic-radio-") as scratch,
         subprocess.Popen(
-            program, stdin=PIPE, stdout=PIPE, stderr=STDOUT, text=True, errors="surrogateescape"
+            built.program, stdin=PIPE, stdout=PIPE, stderr=STDOUT, text=True, errors="surrogateescape"
         ) as process,
     ):
         try:
-            yield RunningRadio(process, Path(scratch))
+            yield RunningRadio(process, Path(scratch), built.channels)
         finally:
             process.kill()

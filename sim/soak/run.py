@@ -18,7 +18,7 @@ from fdsic.interface.registers import FIRST_REVISION, REVISION, Access
 from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.corners import corner_codes
 from fdsic.sim.altered import altered
-from fdsic.sim.program import compile_c, verilated
+from fdsic.sim.program import TDATA_HEADER, compile_c, verilated
 from fdsic.sim.reference import settling_samples
 from fdsic.software.emit import MODEL_FILES, write_model
 
@@ -39,7 +39,7 @@ def run_soak(rtl: Path, tx: Codes, rx: Codes, samples: int, seed: int) -> dict[s
     module = manifest.options.module
     with tempfile.TemporaryDirectory(prefix="fdsic-soak-") as scratch:
         folder = Path(scratch)
-        for source in (manifest.find_verilog(rtl), *map(Path(__file__).with_name, SOURCES)):
+        for source in (manifest.find_verilog(rtl), TDATA_HEADER, *map(Path(__file__).with_name, SOURCES)):
             shutil.copyfile(source, folder / source.name)
         (folder / "inner.vlt").write_text(VERILATOR_CONTROL.format(module=module))
         _write_inputs(folder, manifest, tx, rx)
@@ -53,7 +53,7 @@ def _write_inputs(folder: Path, manifest: Manifest, tx: Codes, rx: Codes) -> Non
     register_map, design = manifest.register_map, manifest.design
     write_model(folder, register_map)
     for name, ports in (("capture", (tx, rx)), ("corners", corner_codes(design))):
-        np.column_stack(list(map(pack, ports))).astype("<u4").tofile(folder / name)
+        pack(np.hstack(ports)).tofile(folder / name)
     designs = [design, *(altered(design, number) for number in (1, 2, 3))]
     for revision, name in ((REVISION, "framed"), (FIRST_REVISION, "unframed")):
         loads = [replace(register_map, design=each, revision=revision).load_sequence() for each in designs]

@@ -4,10 +4,13 @@
 #include <algorithm>
 #include <complex>
 
+#include "core.h"
 #include "random.h"
+#include "tdata.h"
 
 struct Pair {
-    uint32_t tx, rx;
+    Tdata<TX_CHANNELS> tx{};
+    Tdata<RX_CHANNELS> rx{};
     bool last = false, freeze = false;
 };
 
@@ -19,36 +22,61 @@ public:
 
     Pair next() {
         if (left-- == 0) change();
-        const Recorded &source = kind == CORNERS ? corners[++position % corners.size()] : at(++position);
-        Complex tx = sample(source.tx), rx = sample(source.rx);
-        if (kind != CORNERS) rx = gain * rx + echo * sample(at(position - echo_lag).rx);
-        if (kind == SILENCE) tx = rx = 0;
-        if (kind == TONE) rx = gain * (tx = std::polar(8000.0, tone * double(position)));
-        if (kind == WHITE) rx = gain * (tx = noise(tx_level));
-        if (wanted_level) rx += noise(wanted_level);
+        position++;
+        Pair pair;
+        Complex tx[TX_CHANNELS];
+        for (size_t n = 0; n < TX_CHANNELS; n++) pair.tx[n] = word(tx[n] = sent(n));
+        for (size_t n = 0; n < RX_CHANNELS; n++) pair.rx[n] = word(heard(n, tx[n % TX_CHANNELS]));
         if (random.one_in(is_frozen ? 100 : 3000)) is_frozen = !is_frozen;
-        return {word(tx), word(rx), random.one_in(8), is_frozen};
+        pair.last = random.one_in(8);
+        pair.freeze = is_frozen;
+        return pair;
     }
 
 private:
     using Complex = std::complex<double>;
     struct Recorded {
-        uint32_t tx, rx;
+        Tdata<TX_CHANNELS> tx;
+        Tdata<RX_CHANNELS> rx;
+    };
+    // Each rx has its own, so that the loops go different ways.
+    struct Receiver {
+        Complex gain = 1, echo = 0;
+        uint64_t echo_lag = 1;
+        double wanted_level = 0;
     };
     enum Kind { CORNERS, SILENCE, TONE, WHITE, CAPTURE };
+
+    // A tone is the same on every tx, as a beam is.
+    Complex sent(size_t tx) {
+        if (kind == SILENCE) return 0;
+        if (kind == TONE) return std::polar(8000.0, tone * double(position));
+        return kind == WHITE ? noise(tx_levels[tx]) : sample(source().tx[tx]);
+    }
+
+    Complex heard(size_t rx, Complex nearest_tx) {
+        const Receiver &own = receivers[rx];
+        Complex value = kind == CORNERS || kind == CAPTURE ? sample(source().rx[rx]) : nearest_tx;
+        if (kind != CORNERS) value *= own.gain;
+        if (kind == CAPTURE) value += own.echo * sample(at(position - own.echo_lag).rx[rx]);
+        return own.wanted_level ? value + noise(own.wanted_level) : value;
+    }
 
     void change() {
         changes++;
         kind = random.one_in(3) ? Kind(random.below(CAPTURE)) : CAPTURE;
         left = 200 + random.of_any_length(14);
-        gain = random.one_in(3) ? 1 : turned(random.between(0.3, 1.6));
-        echo = random.one_in(2) ? 0 : turned(random.between(0, 0.3));
-        echo_lag = 1 + random.below(3);
+        for (Receiver &each : receivers) {
+            each.gain = random.one_in(3) ? 1 : turned(random.between(0.3, 1.6));
+            each.echo = random.one_in(2) ? 0 : turned(random.between(0, 0.3));
+            each.echo_lag = 1 + random.below(3);
+        }
         tone = random.between(-3, 3);
-        tx_level = 1 + random.of_any_length(16);
-        wanted_level = random.one_in(3) ? random.of_any_length(15) : 0;
+        for (double &level : tx_levels) level = 1 + random.of_any_length(16);
+        for (Receiver &each : receivers) each.wanted_level = random.one_in(3) ? random.of_any_length(15) : 0;
     }
 
+    const Recorded &source() const { return kind == CORNERS ? corners[position % corners.size()] : at(position); }
     const Recorded &at(uint64_t index) const { return capture[index % capture.size()]; }
     Complex turned(double magnitude) { return std::polar(magnitude, random.between(-3.15, 3.15)); }
     Complex noise(double level) { return Complex{random.between(-level, level), random.between(-level, level)}; }
@@ -59,8 +87,8 @@ private:
     Random random;
     const std::vector<Recorded> capture = read_items<Recorded>("capture"), corners = read_items<Recorded>("corners");
     Kind kind = CAPTURE;
-    Complex gain = 1, echo = 0;
-    double tone = 0, tx_level = 0, wanted_level = 0;
-    uint64_t position = 0, left = 0, echo_lag = 1;
+    Receiver receivers[RX_CHANNELS];
+    double tone = 0, tx_levels[TX_CHANNELS] = {};
+    uint64_t position = 0, left = 0;
     bool is_frozen = false;
 };

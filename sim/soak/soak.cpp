@@ -17,6 +17,8 @@ constexpr int WRITE_CLOCKS = 4, COMMIT_CLOCKS = 5;
 // By then the loops behind the output have finished with the last sample.
 constexpr uint64_t REST_CLOCKS = LATENCY + SETTLING_SAMPLES * CYCLES, PATIENCE = 100 * REST_CLOCKS;
 constexpr uint64_t REPORT_CLOCKS = 1 << 19;
+// The most samples between two resets. Each path makes a load longer, and loads must have time to end.
+constexpr uint64_t LONGEST_LIFE = TX_CHANNELS * RX_CHANNELS << 15;
 constexpr size_t MODEL_BATCH = 256;
 constexpr uint32_t SLVERR = 2;
 
@@ -24,6 +26,15 @@ std::string hex(uint64_t value) {
     char text[20];
     std::snprintf(text, sizeof text, "0x%llX", static_cast<unsigned long long>(value));
     return text;
+}
+
+// For each rx: tlast, and below it that channel's word.
+using Output = std::array<uint64_t, RX_CHANNELS>;
+
+Output output_of(const Tdata<RX_CHANNELS> &words, bool last) {
+    Output output;
+    for (size_t rx = 0; rx < RX_CHANNELS; rx++) output[rx] = uint64_t(last) << 32 | words[rx];
+    return output;
 }
 
 // Whether one end of a channel is willing in each clock: always, mostly or seldom, with long pauses now and then.
@@ -78,7 +89,7 @@ private:
         script.accesses.clear();
         is_accessing = is_launching = is_flushing = false;
         in_core = write_due = stalled_clocks = 0;
-        next_reset = clocks + CYCLES * uint64_t(random.one_in(4) ? random.of_any_length(12) : random.below(1 << 15));
+        next_reset = clocks + CYCLES * uint64_t(random.one_in(4) ? random.of_any_length(12) : random.below(LONGEST_LIFE));
     }
 
     bool wants_rest() const { return is_accessing ? access.needs_rest : !script.accesses.empty() && script.accesses[0].needs_rest; }
@@ -93,11 +104,11 @@ private:
         // An idle bus carries rubbish.
         if (!core.s_axis_tx_tvalid) {
             core.s_axis_tx_tvalid = may_send && tx_source.now(random);
-            core.s_axis_tx_tdata = core.s_axis_tx_tvalid ? tx_due[0].tx : ~core.s_axis_tx_tdata;
+            drive(core.s_axis_tx_tdata, core.s_axis_tx_tvalid ? tx_due[0].tx : inverted(tdata_of(core.s_axis_tx_tdata)));
         }
         if (!core.s_axis_rx_tvalid) {
             core.s_axis_rx_tvalid = may_send && rx_source.now(random);
-            core.s_axis_rx_tdata = core.s_axis_rx_tvalid ? rx_due[0].rx : ~core.s_axis_rx_tdata;
+            drive(core.s_axis_rx_tdata, core.s_axis_rx_tvalid ? rx_due[0].rx : inverted(tdata_of(core.s_axis_rx_tdata)));
             core.s_axis_rx_tlast = rx_due[0].last == bool(core.s_axis_rx_tvalid);
 #ifdef HAS_FREEZE
             core.freeze = rx_due[0].freeze == bool(core.s_axis_rx_tvalid);
@@ -189,7 +200,7 @@ private:
         }
         if (core.m_axis_tvalid && core.m_axis_tready) {
             if (in_core-- == 0) fail("an output comes that no pair caused");
-            outputs.push_back(uint64_t(core.m_axis_tlast) << 32 | core.m_axis_tdata);
+            outputs.push_back(output_of(tdata_of(core.m_axis_tdata), core.m_axis_tlast));
             sign(clocks);
             last_busy = clocks;
         }
@@ -244,26 +255,27 @@ private:
     // Run the model on all that has been launched, and hold the outputs so far against it.
     void compare() {
         for (size_t first = 0, end = 0; first < batch.size(); first = end) {
-            int16_t tx[2 * MODEL_BATCH], rx[2 * MODEL_BATCH];
+            int16_t tx[MODEL_BATCH][2 * TX_CHANNELS], rx[MODEL_BATCH][2 * RX_CHANNELS];
             for (; end < batch.size() && batch[end].freeze == batch[first].freeze; end++) {
-                for (int part : {0, 1}) {
-                    tx[2 * (end - first) + part] = int16_t(batch[end].tx >> 16 * part);
-                    rx[2 * (end - first) + part] = int16_t(batch[end].rx >> 16 * part);
-                }
+                drive(tx[end - first], batch[end].tx);
+                drive(rx[end - first], batch[end].rx);
             }
-            process(tx, rx, end - first, batch[first].freeze);
-            for (size_t n = 0; n < end - first; n++)
-                expected.push_back(uint64_t(batch[first + n].last) << 32 | uint32_t(uint16_t(rx[2 * n + 1])) << 16 | uint16_t(rx[2 * n]));
+            process(tx[0], rx[0], end - first, batch[first].freeze);
+            for (size_t n = 0; n < end - first; n++) expected.push_back(output_of(tdata_of(rx[n]), batch[first + n].last));
         }
         batch.clear();
-        for (uint64_t output : outputs) {
-            if (expected.empty() || output != expected[0])
-                fail("sample " + std::to_string(samples) + " is " + hex(output) + ", and " + (expected.empty() ? "not due" : hex(expected[0])) + " in the model");
+        for (const Output &output : outputs) {
+            for (size_t rx = 0; rx < RX_CHANNELS; rx++) require_expected(output, rx);
             expected.pop_front();
-            sign(output);
             samples++;
         }
         outputs.clear();
+    }
+
+    void require_expected(const Output &output, size_t rx) {
+        if (!expected.empty() && output[rx] == expected[0][rx]) return sign(output[rx]);
+        const std::string place = "sample " + std::to_string(samples) + (RX_CHANNELS > 1 ? " of rx " + std::to_string(rx) : "");
+        fail(place + " is " + hex(output[rx]) + ", and " + (expected.empty() ? "not due" : hex(expected[0][rx])) + " in the model");
     }
 
     // The model's ADAPT_FREEZE stands for the input too.
@@ -322,8 +334,8 @@ private:
     std::deque<Pair> tx_due, rx_due, tx_in, rx_in;
     Pair launching{};
     std::vector<Pair> batch;
-    std::vector<uint64_t> outputs;
-    std::deque<uint64_t> expected;
+    std::vector<Output> outputs;
+    std::deque<Output> expected;
     bool is_launching = false, is_flushing = false;
 
     Access access{};

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from fdsic.quantize.arithmetic import Resize, pack, to_codes
 from fdsic.quantize.fit.layer import to_integers
-from fdsic.sim.reference import output_codes
+from fdsic.sim.beats import from_beats
 
 
 @pytest.mark.parametrize(
@@ -48,4 +48,4 @@ def test_port_codes_clip_and_pack_with_i_in_the_low_half():
     codes, clipped = to_codes(np.array([0.1 - 0.2j, 4 - 4j]), 10_000)
     assert (codes.tolist(), clipped) == ([[1000, -2000], [32767, -32768]], 1)
     assert pack(codes).tolist() == [0xF830_03E8, 0x8000_7FFF]
-    assert np.array_equal(output_codes(pack(codes), "core"), codes)
+    assert np.array_equal(from_beats(pack(codes).tolist(), 1), codes)
