@@ -43,6 +43,7 @@ CALIBRATOR = (
             "loop_settings",
             "comparison",
             "decision",
+            "plan",
             "limit",
             "calibrator",
             "core",

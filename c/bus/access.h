@@ -23,14 +23,14 @@ KERNEL double metered_energy(const struct fdsic_bus *bus, int low, int high)
 
 #if HAS_LOOP
 /* Set ADAPT_HOLD first, so that all are from one block. */
-KERNEL complex_t adapted_tap(const struct fdsic_bus *bus, uint32_t tap)
+KERNEL complex_t adapted_tap(const struct fdsic_bus *bus, int rx, uint32_t tap)
 {
     complex_t word;
 
     bus_set(bus, ADAPT_INDEX, 2 * tap);
-    word.re = (int32_t)bus_get(bus, ADAPT_TAP);
+    word.re = (int32_t)bus_get(bus, ADAPT_TAP + rx);
     bus_set(bus, ADAPT_INDEX, 2 * tap + 1);
-    word.im = (int32_t)bus_get(bus, ADAPT_TAP);
+    word.im = (int32_t)bus_get(bus, ADAPT_TAP + rx);
     return word;
 }
 #endif

@@ -67,6 +67,7 @@ struct fdsic_outcome {
     int is_warning;       /* the limit is one that the user should hear of */
     int is_partial;       /* the recording showed a part of tx's band. Let the next one meet another */
     double residual_dbfs; /* what the fit leaves, if `is_fitted` */
+    int receiver;         /* the rx channel that all but `action` speak of */
 };
 
 /* The bytes of a state. Align it as malloc does. */
@@ -79,11 +80,15 @@ void fdsic_calibrator_reset(void *state);
 void fdsic_calibrator_begin(void *state, const struct fdsic_bus *bus, size_t pairs);
 void fdsic_calibrator_end(void *state, const struct fdsic_bus *bus);
 
-/* Learn from the pairs as the core took them, and decide what to do. Each array holds I and Q of each in turn. */
+/* Learn from the pairs as the core took them, and decide what to do. Each array holds I and Q of each in turn,
+ * and with several channels each sample has one such pair for each. */
 void fdsic_calibrator_fit(void *state, const int16_t *tx, const int16_t *rx, size_t pairs);
 
-/* Do it. The outcome lasts until the next fit. */
+/* Do it. The outcome is that of the receiver that fares worst, and lasts until the next fit. */
 const struct fdsic_outcome *fdsic_calibrator_apply(void *state, const struct fdsic_bus *bus);
+
+/* After that, the outcome of any receiver. It is NULL if the core has no such rx channel. */
+const struct fdsic_outcome *fdsic_calibrator_outcome_of(const void *state, int receiver);
 
 /* The outcome on one line, in words or as a JSON object. The text is cut to `size` bytes; this many hold any. */
 enum { FDSIC_CALIBRATOR_TEXT = 512 };

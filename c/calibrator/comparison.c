@@ -1,4 +1,4 @@
-/* Sets a fit against the running core: the figures that the decision takes, and the load that follows from it. */
+/* Sets a fit against the running core: the figures that the decision takes. */
 #include <stdlib.h>
 
 #include "calibrator/state.h"
@@ -13,30 +13,33 @@ static double recorded_power(const recording_t *recording, complex_t dc)
     return mean_over(&powers, all_blocks(recording));
 }
 
-INTERNAL void measure_core(calibrator_t *calibrator, figures_t *figures)
+INTERNAL void measure_core(calibrator_t *calibrator, receiver_t *receiver)
 {
-    const recording_t *recording = &calibrator->recording;
+    const recording_t *recording = &receiver->recording;
     const reading_t *reading = &calibrator->reading;
-    const double recorded = recorded_power(recording, reading->dc), mismatch = reading->rx_power - recorded;
+    const int rx = recording->receiver;
+    const double recorded = recorded_power(recording, reading->of[rx].dc),
+                 mismatch = reading->of[rx].rx_power - recorded;
+    figures_t *figures = &receiver->figures;
 
     figures->is_bypassed = reading->is_bypassed;
     figures->rx = recorded_power(recording, (complex_t){0, 0});
-    figures->rx_less_dc = reading->rx_power;
+    figures->rx_less_dc = reading->of[rx].rx_power;
     /* Another program may have used the meter meanwhile. */
     if (!reading->is_bypassed && maximum(mismatch, -mismatch) > METER_TOLERANCE * recorded + 1)
         return;
 
     const double heard = recorded_power(recording, mean_of(&recording->recorded, all_blocks(recording)));
 
-    figures->output = reading->is_bypassed ? recorded : reading->output_power;
-    calibrator->outcome.is_metered = 1;
-    calibrator->outcome.core_db = reading->is_bypassed ? 0 : decibels(maximum(heard, 1) / maximum(figures->output, 1));
+    figures->output = reading->is_bypassed ? recorded : reading->of[rx].output_power;
+    receiver->outcome.is_metered = 1;
+    receiver->outcome.core_db = reading->is_bypassed ? 0 : decibels(maximum(heard, 1) / maximum(figures->output, 1));
 }
 
-/* The residual's powers behind this front end, with the taps fitted anew, as the loop would have them. */
-static by_block_t residual_behind(recording_t *recording, const distortion_t *distortion)
+/* The residual's powers behind these front ends, with the taps fitted anew, as the loop would have them. */
+static by_block_t residual_behind(recording_t *recording, const impairments_t *impairments)
 {
-    apply_distortion(recording, distortion);
+    apply_impairments(recording, impairments);
     fit_channel(recording, 1);
     return recording->residual_powers;
 }
@@ -52,10 +55,12 @@ static double held_out_gain(const by_block_t *before, const by_block_t *after, b
 }
 
 /* The taps must suit the phase that the core's oscillator has by now. It turns u behind the core's own delay. */
-static void turn_as_the_core(recording_t *recording, int32_t offset, double phase)
+static void turn_as_the_core(recording_t *recording, const setting_t *planned, double phase)
 {
-    if (offset != 0 && recording->sent.offset != 0)
-        recording->sent.phase = phase + recording->sent.offset * (earliest_lag(&recording->channel) + 1);
+    const double offset = recording->sent->offset;
+
+    if (planned->synthesizers.offset != 0 && offset != 0)
+        set_turning(recording, phase + offset * (planned->delay + 1), offset);
 }
 
 /* By enough to be worth a load. */
@@ -65,58 +70,44 @@ static int do_synthesizers_differ(synthesizers_t a, synthesizers_t b)
            abs(a.phase_noise - b.phase_noise) >= RULES.other_phase_noise;
 }
 
-INTERNAL void measure_fit(calibrator_t *calibrator, recording_t *recording, figures_t *figures)
+INTERNAL void measure_fit(calibrator_t *calibrator, receiver_t *receiver)
 {
+    recording_t *recording = receiver->fitted;
+    figures_t *figures = &receiver->figures;
     setting_t *planned = &calibrator->planned;
     const setting_t *running = &calibrator->running;
     const blocks_t blocks = recording->blocks;
-    const int is_looping =
-        HAS_LOOP && calibrator->knows_running && has_same_lags(&running->channel, &recording->channel);
-    const int is_sweeping = calibrator->motion != STAYS || calibrator->outcome.is_partial;
+    const int rx = recording->receiver;
+    const int is_looping = HAS_LOOP && calibrator->knows_running && !receiver->is_empty &&
+                           has_same_lags(&running->channels[rx], &recording->channel);
+    const int is_sweeping = receiver->motion != STAYS || receiver->outcome.is_partial;
 
-    planned->synthesizers = known_synthesizers(calibrator);
-    turn_as_the_core(recording, planned->synthesizers.offset, calibrator->reading.phase);
+    turn_as_the_core(recording, planned, calibrator->reading.phase);
 
     const by_block_t before =
-        is_looping ? residual_behind(recording, &running->distortion) : recording->residual_powers;
+        is_looping ? residual_behind(recording, &running->impairments) : recording->residual_powers;
 
-    planned->distortion = calibrator->estimator.distortion;
-    round_distortion(&planned->distortion);
-
-    residual_behind(recording, &planned->distortion);
-    if (calibrator->is_faint)
+    residual_behind(recording, &planned->impairments);
+    if (receiver->is_faint)
         shrink_taps(recording);
 
     const by_block_t after = recording->residual_powers, heard = rx_powers(recording);
     const double residual = mean_over(&after, blocks), held_out = held_out_mean(&after, blocks);
     const double noise = minimum(residual, RULES.noise_bound * active_level(&heard, blocks));
 
-    planned->channel = recording->channel;
-    choose_loop_settings(&planned->loop, recording, noise, is_sweeping ? RULES.sweep_slowing : 1);
-    calibrator->outcome.delay = planned->channel.lags[0] + LOOK_AHEAD;
-    calibrator->outcome.fit_db = decibels(held_out_mean(&heard, blocks) / held_out);
-    calibrator->outcome.residual_dbfs = decibels(maximum(residual, held_out) / FULL_SCALE_POWER);
-    calibrator->rx_level = active_level(&heard, blocks);
+    planned->channels[rx] = recording->channel;
+    choose_loop_settings(&planned->loops[rx], recording, noise, is_sweeping ? RULES.sweep_slowing : 1);
+    receiver->outcome.delay = main_lag(recording) + LOOK_AHEAD;
+    receiver->outcome.fit_db = decibels(held_out_mean(&heard, blocks) / held_out);
+    receiver->outcome.residual_dbfs = decibels(maximum(residual, held_out) / FULL_SCALE_POWER);
+    receiver->rx_level = active_level(&heard, blocks);
 
     figures->is_looping = is_looping;
-    figures->is_faint = calibrator->is_faint;
+    figures->is_faint = receiver->is_faint;
     figures->has_other_synthesizers = do_synthesizers_differ(planned->synthesizers, running->synthesizers);
-    figures->has_other_loop = do_settings_differ(&planned->loop, &running->loop);
+    figures->has_other_loop =
+        is_looping && do_settings_differ(&planned->loops[rx], &running->loops[rx], recording->cells[0]);
     figures->fit = maximum(residual, held_out);
     figures->old_tables = mean_over(&before, blocks);
-    figures->gain = calibrator->is_faint ? 0 : held_out_gain(&before, &after, blocks) * residual / noise;
-}
-
-INTERNAL void plan_load(setting_t *planned, const setting_t *running, decision_t decision)
-{
-    if (decision.action == FDSIC_LOADED)
-        return;
-    planned->channel = running->channel;
-    /* An offset of zero would clear the oscillator's phase, which the adapted taps go with. */
-    if (planned->synthesizers.offset == 0)
-        planned->synthesizers.offset = running->synthesizers.offset != 0;
-    if (!decision.takes_tables)
-        planned->distortion = running->distortion;
-    if (decision.action != FDSIC_RESTARTED)
-        planned->loop = running->loop;
+    figures->gain = receiver->is_faint ? 0 : held_out_gain(&before, &after, blocks) * residual / noise;
 }

@@ -28,16 +28,19 @@ void fdsic_calibrator_end(void *state, const struct fdsic_bus *bus)
     calibrator_t *calibrator = (calibrator_t *)state;
     reading_t *reading = &calibrator->reading;
     const uint32_t mode = bus_get(bus, MODE);
-    const complex_t dc = {(int32_t)bus_get(bus, DC_I), (int32_t)bus_get(bus, DC_Q)};
+    const int pairs = larger(calibrator->metered_pairs, 1);
 
     reading->is_bypassed = mode == BYPASS;
 #if HAS_LOOP
     reading->is_frozen = bus_get(bus, ADAPT_FREEZE) != 0;
 #endif
-    reading->dc = scaled(dc, reading->is_bypassed ? 0 : two_to_the(-GUARD_BITS));
-    reading->rx_power = metered_energy(bus, RX_ENERGY_LO, RX_ENERGY_HI) / larger(calibrator->metered_pairs, 1);
-    reading->output_power =
-        metered_energy(bus, RESIDUAL_ENERGY_LO, RESIDUAL_ENERGY_HI) / larger(calibrator->metered_pairs, 1);
+    for (int rx = 0; rx < RX_CHANNELS; rx++) {
+        const complex_t dc = {(int32_t)bus_get(bus, DC_I + rx), (int32_t)bus_get(bus, DC_Q + rx)};
+
+        reading->of[rx].dc = scaled(dc, reading->is_bypassed ? 0 : two_to_the(-GUARD_BITS));
+        reading->of[rx].rx_power = metered_energy(bus, RX_ENERGY_LO + rx, RX_ENERGY_HI + rx) / pairs;
+        reading->of[rx].output_power = metered_energy(bus, RESIDUAL_ENERGY_LO + rx, RESIDUAL_ENERGY_HI + rx) / pairs;
+    }
     /* A reset, or somebody else's load or mode. */
     if (mode < FULL || bus_get(bus, COMMIT) != calibrator->running_bank)
         calibrator->knows_running = 0;
@@ -71,53 +74,77 @@ static void list_coefficient(listing_t *listing, int table, int column, complex_
     list_word(listing, table, 2, column, (int32_t)(word.im + word.re));
 }
 
-static void list_distortion(listing_t *listing, const distortion_t *distortion)
+static void list_distortion(listing_t *listing, const distortion_t *distortion, int tx)
 {
-    list_register(listing, IMAGE_SHIFT, distortion->image_shift);
+    list_register(listing, IMAGE_SHIFT + tx, distortion->image_shift);
     for (int tap = 0; tap < IMAGE_TAPS; tap++)
-        list_coefficient(listing, IMAGE_TABLE, tap, image_word(distortion, tap));
+        list_coefficient(listing, IMAGE_TABLE + tx, tap, image_word(distortion, tap));
     for (int index = 0; index < GAIN_TABLES; index++)
         for (int entry = 0; entry < (int)TABLE_MAP[GAIN_MAP[index].table].columns; entry++) {
             const complex_t gain = scaled(distortion->gains[index][entry], UNITY);
 
-            list_word(listing, GAIN_MAP[index].table, 0, entry, (int32_t)paired((int32_t)gain.re, (int32_t)gain.im));
+            list_word(listing, GAIN_MAP[index].table + tx, 0, entry,
+                      (int32_t)paired((int32_t)gain.re, (int32_t)gain.im));
         }
 }
 
-/* The stages that not every core has. */
-static void list_stages(listing_t *listing, const setting_t *setting)
+/* All that the receivers share. */
+static void list_shared(listing_t *listing, const setting_t *setting)
 {
-#if HAS_GROUPS
-    for (int group = 0; group < GROUPS; group++)
-        list_register(listing, GROUP1_DELAY + group, setting->channel.lags[group] - earliest_lag(&setting->channel));
-#endif
-#if HAS_RX_IMAGE
-    list_register(listing, RX_IMAGE_I, (int32_t)(setting->distortion.rx_image.re * (1 << RX_IMAGE_SHIFT)));
-    list_register(listing, RX_IMAGE_Q, (int32_t)(setting->distortion.rx_image.im * (1 << RX_IMAGE_SHIFT)));
-#endif
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        list_distortion(listing, &setting->impairments.of_tx[tx], tx);
+    list_register(listing, DELAY, setting->delay);
 #if HAS_OSCILLATOR
     list_register(listing, OFFSET, setting->synthesizers.offset);
 #endif
 #if HAS_PHASE_TRACKER
     list_register(listing, PHASE_NOISE, setting->synthesizers.phase_noise);
 #endif
-    (void)listing;
-    (void)setting;
 }
 
-static void list_channel(listing_t *listing, const setting_t *setting, const complex_t *taps)
+/* All of one receiver but its taps and its loop. */
+static void list_channel(listing_t *listing, const setting_t *setting, int rx)
 {
-    const channel_t *channel = &setting->channel;
-    const complex_t fitted = channel->unknowns[DC_UNKNOWN];
-    const complex_t recorded = plus(fitted, times(setting->distortion.rx_image, conjugate(fitted)));
+    const channel_t *channel = &setting->channels[rx];
+    const complex_t fitted = channel->unknowns[DC_UNKNOWN], image = setting->impairments.rx_images[rx];
+    const complex_t recorded = plus(fitted, times(image, conjugate(fitted)));
     const complex_t dc = codes_of(scaled(recorded, two_to_the(GUARD_BITS)), REGISTER_MAP[DC_I].bits);
 
-    list_register(listing, DELAY, earliest_lag(channel));
-    list_register(listing, DC_I, (int32_t)dc.re);
-    list_register(listing, DC_Q, (int32_t)dc.im);
-    list_register(listing, FIR_SHIFT, channel->shift);
+#if HAS_GROUPS
+    for (int group = 0; group < GROUPS; group++)
+        list_register(listing, delay_register(rx, group), channel->lags[group] - setting->delay);
+#endif
+#if HAS_RX_IMAGE
+    list_register(listing, RX_IMAGE_I + rx, (int32_t)(image.re * (1 << RX_IMAGE_SHIFT)));
+    list_register(listing, RX_IMAGE_Q + rx, (int32_t)(image.im * (1 << RX_IMAGE_SHIFT)));
+#endif
+    list_register(listing, DC_I + rx, (int32_t)dc.re);
+    list_register(listing, DC_Q + rx, (int32_t)dc.im);
+    list_register(listing, FIR_SHIFT + rx, channel->shift);
+}
+
+/* A receiver whose loop restarts, and that keeps its taps, gets those that it has adapted. */
+static void list_taps(listing_t *listing, const calibrator_t *calibrator, const struct fdsic_bus *bus, int rx,
+                      int action)
+{
+    const channel_t *channel = &calibrator->planned.channels[rx];
+    complex_t taps[FIR_COLUMNS] = {{0, 0}};
+
+    for (int tap = 0; tap < FIR_TAPS; tap++)
+        taps[tap] = scaled(channel->unknowns[FIRST_TAP + tap], tap_scale(channel->shift));
+#if HAS_LOOP
+    if (action != FDSIC_REFRESHED && calibrator->receivers[rx].keeps_taps) {
+        bus_set(bus, ADAPT_HOLD, 1);
+        for (uint32_t tap = 0; tap < ADAPTED; tap++)
+            taps[tap] = adapted_tap(bus, rx, tap);
+        bus_set(bus, ADAPT_HOLD, 0);
+    }
+#else
+    (void)bus;
+    (void)action;
+#endif
     for (int column = 0; column < FIR_COLUMNS; column++)
-        list_coefficient(listing, FIR_TABLE, column, taps[column]);
+        list_coefficient(listing, FIR_TABLE + rx, column, taps[column]);
 }
 
 static int takes_complex(const calibrator_t *calibrator)
@@ -126,17 +153,18 @@ static int takes_complex(const calibrator_t *calibrator)
 }
 
 #if HAS_LOOP
-static void list_loop(listing_t *listing, calibrator_t *calibrator)
+static void list_loop(listing_t *listing, calibrator_t *calibrator, int rx)
 {
-    const loop_settings_t *settings = &calibrator->planned.loop;
+    const loop_settings_t *settings = &calibrator->planned.loops[rx];
+    complex_t *cells = calibrator->receivers[rx].recording.cells[0];
 
-    list_register(listing, ADAPT_CALM, settings->floor_bits);
+    list_register(listing, ADAPT_CALM + rx, settings->floor_bits);
     for (int is_fallback = 0; is_fallback < 2; is_fallback++) {
         int32_t words[FIR_COLUMNS * FIR_COLUMNS];
 
-        make_preconditioner(words, calibrator->recording.cells[0], settings, is_fallback, takes_complex(calibrator));
+        make_preconditioner(words, cells, settings, is_fallback, takes_complex(calibrator));
         for (int index = 0; index < FIR_COLUMNS * FIR_COLUMNS; index++)
-            list_word(listing, PRECONDITIONER_TABLE, 2 * (index / FIR_COLUMNS) + is_fallback, index % FIR_COLUMNS,
+            list_word(listing, PRECONDITIONER_TABLE + rx, 2 * (index / FIR_COLUMNS) + is_fallback, index % FIR_COLUMNS,
                       words[index]);
     }
 }
@@ -146,27 +174,20 @@ static void list_loop(listing_t *listing, calibrator_t *calibrator)
 static uint32_t send_planned(calibrator_t *calibrator, const struct fdsic_bus *bus, int action)
 {
     const calibrator_t *whole = calibrator;
-    const channel_t *channel = &calibrator->planned.channel;
     const uint32_t shape = REGISTER_MAP[SHAPE].reset;
     listing_t listing = {calibrator->writes, 0, 0};
-    complex_t taps[FIR_COLUMNS] = {{0, 0}};
 
     list_write(&listing, FDSIC_LOAD_BEGIN_ADDRESS, takes_complex(calibrator) ? ~shape : shape);
     listing.signature = SIGNATURE_SEED;
-    list_distortion(&listing, &calibrator->planned.distortion);
-    for (int tap = 0; tap < FIR_TAPS; tap++)
-        taps[tap] = scaled(channel->unknowns[FIRST_TAP + tap], tap_scale(channel->shift));
+    list_shared(&listing, &calibrator->planned);
+    for (int rx = 0; rx < RX_CHANNELS; rx++) {
+        list_channel(&listing, &calibrator->planned, rx);
 #if HAS_LOOP
-    list_loop(&listing, calibrator);
-    if (action == FDSIC_RESTARTED) {
-        bus_set(bus, ADAPT_HOLD, 1);
-        for (uint32_t tap = 0; tap < ADAPTED; tap++)
-            taps[tap] = adapted_tap(bus, tap);
-        bus_set(bus, ADAPT_HOLD, 0);
-    }
+        list_loop(&listing, calibrator, rx);
 #endif
-    list_stages(&listing, &calibrator->planned);
-    list_channel(&listing, &calibrator->planned, taps);
+    }
+    for (int rx = 0; rx < RX_CHANNELS; rx++)
+        list_taps(&listing, calibrator, bus, rx, action);
     list_write(&listing, FDSIC_LOAD_CHECK_ADDRESS, signed_with(listing.signature, FDSIC_LOAD_CHECK_ADDRESS, 0));
     list_write(&listing, action == FDSIC_REFRESHED ? FDSIC_REFRESH_ADDRESS : FDSIC_COMMIT_ADDRESS, 1);
     return fdsic_send_load(bus, whole->writes, LOAD_WRITES);
@@ -198,17 +219,19 @@ static int load_planned(calibrator_t *calibrator, const struct fdsic_bus *bus, i
 const struct fdsic_outcome *fdsic_calibrator_apply(void *state, const struct fdsic_bus *bus)
 {
     calibrator_t *calibrator = (calibrator_t *)state;
-    struct fdsic_outcome *outcome = &calibrator->outcome;
+    int action = calibrator->action;
 
-    if (outcome->action == FDSIC_BYPASSED) {
+    if (action == FDSIC_BYPASSED) {
         bus_set(bus, MODE, BYPASS);
-    } else if (outcome->action != FDSIC_KEPT) {
-        outcome->action = load_planned(calibrator, bus, outcome->action);
-        calibrator->knows_running = outcome->action != FDSIC_REFUSED;
+    } else if (action != FDSIC_KEPT) {
+        action = load_planned(calibrator, bus, action);
+        calibrator->knows_running = action != FDSIC_REFUSED;
         calibrator->running = calibrator->planned;
         calibrator->running_bank = bus_get(bus, COMMIT);
-        if (outcome->action == FDSIC_LOADED)
+        if (action == FDSIC_LOADED)
             bus_set(bus, MODE, FULL);
     }
-    return outcome;
+    FOR_EACH_RECEIVER(receiver, calibrator)
+        receiver->outcome.action = action;
+    return worst_outcome(calibrator);
 }

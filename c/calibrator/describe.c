@@ -9,7 +9,7 @@ typedef struct {
     const char *format;
 } wording_t;
 
-enum { PART_BYTES = FDSIC_CALIBRATOR_TEXT / 2, NUMBER_BYTES = 24 };
+enum { PART_BYTES = FDSIC_CALIBRATOR_TEXT / 2, NUMBER_BYTES = 32 };
 
 static const wording_t ACTIONS[] = {
     [FDSIC_KEPT] = {"kept", "Loaded nothing", NULL},
@@ -26,7 +26,7 @@ static const wording_t ACTIONS[] = {
 #else
 #define AGAINST_PHASE_NOISE "Build with --profile sdr, which tracks it"
 #endif
-#if HAS_GROUPS
+#if GROUPS > TX_CHANNELS
 #define AGAINST_FAR_ECHOES "Lower the sample rate, or point the antennas elsewhere"
 #else
 #define AGAINST_FAR_ECHOES "Build with --profile sdr, which reaches 1,000 samples, or lower the sample rate"
@@ -125,25 +125,27 @@ void fdsic_calibrator_describe(const struct fdsic_outcome *outcome, int as_json,
 {
     const wording_t *action = &ACTIONS[outcome->action], *limit = limit_of(outcome);
     char figure[NUMBER_BYTES], fit[NUMBER_BYTES], core[NUMBER_BYTES], delay[NUMBER_BYTES], residual[NUMBER_BYTES];
-    char message[PART_BYTES], of_fit[PART_BYTES] = "", of_core[PART_BYTES] = "";
+    char message[PART_BYTES], of_fit[PART_BYTES] = "", of_core[PART_BYTES] = "", whose[NUMBER_BYTES] = "";
 
     limit_in_words(outcome, message, sizeof message);
+    if (RX_CHANNELS > 1)
+        snprintf(whose, sizeof whose, as_json ? ", \"receiver\": %d" : " In rx %d:", outcome->receiver);
     if (as_json) {
         snprintf(text, size,
                  "{\"action\": \"%s\", \"limit\": \"%s\", \"figure\": %s, \"delay\": %s, \"fit_db\": %s, "
                  "\"core_db\": %s, \"recordings\": %ld, \"message\": \"%s\", \"residual_dbfs\": %s, "
-                 "\"cancelling\": %s, \"warning\": %s}",
+                 "\"cancelling\": %s, \"warning\": %s%s}",
                  action->name, limit->name, number_text(figure, limit->format != NULL, outcome->figure),
                  number_text(delay, outcome->is_fitted, (double)outcome->delay),
                  number_text(fit, outcome->is_fitted, outcome->fit_db),
                  number_text(core, outcome->is_metered, outcome->core_db), outcome->recordings, message,
                  number_text(residual, outcome->is_fitted, outcome->residual_dbfs),
-                 outcome->is_cancelling ? "true" : "false", outcome->is_warning ? "true" : "false");
+                 outcome->is_cancelling ? "true" : "false", outcome->is_warning ? "true" : "false", whose);
         return;
     }
     if (outcome->is_fitted)
         snprintf(of_fit, sizeof of_fit, " The fit gives %.1f dB at a delay of %ld.", outcome->fit_db, outcome->delay);
     if (outcome->is_metered)
         snprintf(of_core, sizeof of_core, " The core gave %.1f dB.", outcome->core_db);
-    snprintf(text, size, "%s.%s%s %s", action->words, of_fit, of_core, message);
+    snprintf(text, size, "%s.%s%s%s %s", action->words, whose, of_fit, of_core, message);
 }

@@ -20,41 +20,42 @@ static finding_t or_else(finding_t first, finding_t second)
     return first.limit != FDSIC_NOISE ? first : second;
 }
 
-INTERNAL finding_t fault_of_unrelated(calibrator_t *calibrator)
+INTERNAL finding_t fault_of_unrelated(recording_t *recording, workspace_t *work)
 {
-    const finding_t echo = find_lone_echo(&calibrator->recording, &calibrator->work);
+    const finding_t echo = find_lone_echo(recording, work);
 
-    return or_else(find_carrier_offset(&calibrator->recording, &calibrator->work),
-                   or_else(echo, named(FDSIC_UNRELATED)));
+    return or_else(find_carrier_offset(recording, work), or_else(echo, named(FDSIC_UNRELATED)));
 }
 
-static finding_t limit_of_skipped(calibrator_t *calibrator, int screening)
+static finding_t limit_of_skipped(const receiver_t *receiver, workspace_t *work)
 {
+    const int screening = receiver->figures.screening;
+
     if (screening == FDSIC_STEP)
-        return or_else(find_carrier_offset(&calibrator->recording, &calibrator->work), named(screening));
-    return screening == FDSIC_UNRELATED ? calibrator->fault : named(screening);
+        return or_else(find_carrier_offset(&receiver->recording, work), named(screening));
+    return screening == FDSIC_UNRELATED ? receiver->fault : named(screening);
 }
 
-static finding_t limit_of_residual(calibrator_t *calibrator)
+static finding_t limit_of_residual(calibrator_t *calibrator, receiver_t *receiver)
 {
-    recording_t *recording = &calibrator->recording;
+    recording_t *recording = &receiver->recording;
     workspace_t *work = &calibrator->work;
     finding_t found;
 
-    if (calibrator->is_faint)
+    if (receiver->is_faint)
         return named(FDSIC_STRONG_FAR_END);
-    if (is_tones(calibrator) && calibrator->motion == STAYS)
+    if (is_tones(receiver) && receiver->motion == STAYS)
         return named(FDSIC_NARROW_TX);
     /* In a part of the band, an echo, a movement and distortion all look alike. */
-    if (calibrator->outcome.is_partial)
+    if (receiver->outcome.is_partial)
         return or_else(find_phase_noise(recording), find_line(recording, work));
-    if (calibrator->had_a_step)
+    if (receiver->had_a_step)
         return or_else(find_carrier_offset(recording, work), named(FDSIC_MOVEMENT));
     if (shows_clipped_parts(recording, work) || reaches_full_scale(recording))
         return named(FDSIC_TX_CLIPPING);
     found = find_phase_noise(recording);
     /* Under a narrow tx, phase noise and distortion both change slowly, and the tables take up a part of either. */
-    if (calibrator->occupied < NARROW_SHARE && (found.limit != FDSIC_NOISE || rises_with_peaks(recording)))
+    if (receiver->occupied < NARROW_SHARE && (found.limit != FDSIC_NOISE || rises_with_peaks(recording)))
         return or_else(find_carrier_offset(recording, work), named(FDSIC_UNEXPLAINED));
     if (found.limit != FDSIC_NOISE)
         return or_else(find_carrier_offset(recording, work), found);
@@ -62,19 +63,20 @@ static finding_t limit_of_residual(calibrator_t *calibrator)
         return found;
     if (keeps_moving(recording))
         return or_else(find_carrier_offset(recording, work), named(FDSIC_MOVEMENT));
-    found = find_weak_tx(recording, &calibrator->estimator.distortion);
+    found = find_weak_tx(recording, &calibrator->estimator.impairments);
     return or_else(found, named(rises_with_peaks(recording) ? FDSIC_DISTORTION : FDSIC_NOISE));
 }
 
-static void judge_fitted(calibrator_t *calibrator, const figures_t *figures)
+static void judge_fitted(calibrator_t *calibrator, receiver_t *receiver)
 {
-    struct fdsic_outcome *outcome = &calibrator->outcome;
-    const finding_t found = limit_of_residual(calibrator);
+    const figures_t *figures = &receiver->figures;
+    struct fdsic_outcome *outcome = &receiver->outcome;
+    const finding_t found = limit_of_residual(calibrator, receiver);
     const int falls_short = !figures->is_bypassed && figures->output > SHORTFALL * figures->fit;
     /* After any change the core falls short once, and the load mends that. */
-    const int stays_short = falls_short && calibrator->fell_short;
+    const int stays_short = falls_short && receiver->fell_short;
 
-    calibrator->fell_short = falls_short;
+    receiver->fell_short = falls_short;
     outcome->limit = found.limit;
     outcome->figure = found.figure;
     outcome->is_warning = found.limit != FDSIC_NOISE || stays_short;
@@ -90,29 +92,47 @@ static void judge_fitted(calibrator_t *calibrator, const figures_t *figures)
     }
 }
 
-static int has_lost_tx(const calibrator_t *calibrator)
+static int has_lost_tx(const receiver_t *receiver)
 {
-    const recording_t *recording = &calibrator->recording;
+    const recording_t *recording = &receiver->recording;
     const blocks_t blocks = all_blocks(recording);
     const by_block_t heard = block_powers(&recording->rx, mean_of(&recording->rx, blocks), blocks);
 
-    return mean_over(&heard, blocks) > (calibrator->rx_level > 0 ? PAUSE_SHARE * calibrator->rx_level : LOUD_RX);
+    return mean_over(&heard, blocks) > (receiver->rx_level > 0 ? PAUSE_SHARE * receiver->rx_level : LOUD_RX);
 }
 
-INTERNAL void judge(calibrator_t *calibrator, const figures_t *figures)
+INTERNAL void judge(calibrator_t *calibrator, receiver_t *receiver)
 {
-    struct fdsic_outcome *outcome = &calibrator->outcome;
+    struct fdsic_outcome *outcome = &receiver->outcome;
     const double enough_db = outcome->is_fitted ? minimum(outcome->fit_db / 2, CANCELLING_DB) : CANCELLING_DB;
 
     outcome->is_cancelling = outcome->is_metered && outcome->core_db > maximum(enough_db, 0);
     if (outcome->is_fitted) {
-        judge_fitted(calibrator, figures);
+        judge_fitted(calibrator, receiver);
         return;
     }
 
-    const finding_t found = limit_of_skipped(calibrator, figures->screening);
+    const finding_t found = limit_of_skipped(receiver, &calibrator->work);
 
     outcome->limit = found.limit;
     outcome->figure = found.figure;
-    outcome->is_warning = found.limit == FDSIC_NO_TX ? has_lost_tx(calibrator) : found.limit != FDSIC_STEP;
+    outcome->is_warning = found.limit == FDSIC_NO_TX ? has_lost_tx(receiver) : found.limit != FDSIC_STEP;
+}
+
+static int fares_worse(const struct fdsic_outcome *a, const struct fdsic_outcome *b)
+{
+    if (a->is_warning != b->is_warning)
+        return a->is_warning;
+    if (a->is_cancelling != b->is_cancelling)
+        return b->is_cancelling;
+    return a->core_db < b->core_db;
+}
+
+INTERNAL const struct fdsic_outcome *worst_outcome(const calibrator_t *calibrator)
+{
+    const struct fdsic_outcome *worst = &calibrator->receivers[0].outcome;
+
+    for (int rx = 1; rx < RX_CHANNELS; rx++)
+        worst = fares_worse(&calibrator->receivers[rx].outcome, worst) ? &calibrator->receivers[rx].outcome : worst;
+    return worst;
 }

@@ -3,12 +3,32 @@
 
 #include "calibrator/state.h"
 
+/* A preconditioner has a row for each tap, and one for DC. */
+enum { SIDE = FIR_TAPS + 1 };
+
+/* The one whose first tap has the most power. */
+static int strongest_tx(const complex_t *covariance)
+{
+    enum { APART = PATH_TAPS * (FIR_TAPS + 1) };
+    int strongest = 0;
+
+    for (int tx = 1; tx < TX_CHANNELS; tx++)
+        strongest = covariance[tx * APART].re > covariance[strongest * APART].re ? tx : strongest;
+    return strongest;
+}
+
+static double level_of(const loop_settings_t *settings, int tx)
+{
+    return settings->covariance[tx * PATH_TAPS][tx * PATH_TAPS].re;
+}
+
 INTERNAL void choose_loop_settings(loop_settings_t *settings, const recording_t *recording, double noise,
                                    double slowing)
 {
-    const by_block_t powers = block_powers(&recording->sent.u, (complex_t){0, 0}, all_blocks(recording));
+    const int tx = strongest_tx((const complex_t *)recording->covariance), first = tx * PATH_TAPS;
+    const by_block_t powers = block_powers(&recording->sent[tx].u, (complex_t){0, 0}, all_blocks(recording));
     const double level = active_level(&powers, all_blocks(recording)) * two_to_the(-2 * REGRESSOR_SHIFT);
-    const double factor = slowing * level / maximum(recording->covariance[0][0].re, two_to_the(-WORD_BITS));
+    const double factor = slowing * level / maximum(recording->covariance[first][first].re, two_to_the(-WORD_BITS));
 
     for (int row = 0; row < FIR_TAPS; row++)
         for (int column = 0; column < FIR_TAPS; column++)
@@ -16,17 +36,65 @@ INTERNAL void choose_loop_settings(loop_settings_t *settings, const recording_t 
     settings->floor_bits = bit_length((int64_t)(FLOOR_MARGIN * noise * two_to_the(LOOP_BLOCK_BITS)));
 }
 
-INTERNAL int do_settings_differ(const loop_settings_t *a, const loop_settings_t *b)
+/* Eliminate the covariance that a preconditioner inverts. `loading` gets what every entry of its diagonal has gained.
+ */
+static equations_t loaded_covariance(complex_t *cells, const loop_settings_t *settings, int is_fallback, int is_complex,
+                                     double *loading)
 {
-    double of_a = 0, of_b = 0, between = 0;
+    const double growth = 1 + is_fallback * FALLBACK_LOADING;
+    const double level = level_of(settings, strongest_tx((const complex_t *)settings->covariance));
+    const equations_t equations = empty_equations(cells, FIR_TAPS);
 
-    for (int tap = 0; tap < FIR_TAPS; tap++) {
-        of_a += power_of(a->covariance[0][tap]);
-        of_b += power_of(b->covariance[0][tap]);
-        between += power_of(minus(a->covariance[0][tap], b->covariance[0][tap]));
+    /* The second bound keeps every entry within its word. */
+    *loading = maximum(LOADING * growth * level,
+                       two_to_the(PRECONDITIONER_SCALE_BITS) / (two_to_the(PRECONDITIONER_BITS - 1) - 1 - SIDE));
+    for (int row = 0; row < FIR_TAPS; row++) {
+        /* A tx that is weak or silent now may be as strong as the strongest at any moment. */
+        const double lacking = is_fallback * FALLBACK_LOADING * (level - level_of(settings, row / PATH_TAPS));
+
+        for (int column = row; column < FIR_TAPS; column++) {
+            const complex_t entry = settings->covariance[row][column];
+
+            *cell(equations, row, column) = (complex_t){entry.re, is_complex ? entry.im : 0};
+        }
+        *cell(equations, row, row) = (complex_t){growth * settings->covariance[row][row].re + lacking + *loading, 0};
     }
-    return between > RULES.other_tx * RULES.other_tx * minimum(of_a, of_b) ||
-           abs(a->floor_bits - b->floor_bits) >= RULES.other_floor_bits;
+    eliminate(equations, FIR_TAPS);
+    return equations;
+}
+
+/* A preconditioner for related signals magnifies their difference. So a beam that turns a little, or parts a little,
+ * hardly changes the covariance and yet would make the loop far too fast. One tap of each tx shows by how much. */
+static int is_too_fast(const loop_settings_t *planned, const loop_settings_t *running, complex_t *cells)
+{
+    double loading;
+    const equations_t equations = loaded_covariance(cells, running, 0, 1, &loading);
+
+    for (int tap = FIRST_GROUP_TAPS / 2; tap < FIR_TAPS; tap += PATH_TAPS) {
+        complex_t column[FIR_TAPS], speeds[FIR_TAPS];
+
+        for (int row = 0; row < FIR_TAPS; row++)
+            column[row] = planned->covariance[row][tap];
+        solve_again(equations, column, speeds);
+        if (speeds[tap].re > RULES.too_fast)
+            return 1;
+    }
+    return 0;
+}
+
+INTERNAL int do_settings_differ(const loop_settings_t *planned, const loop_settings_t *running, complex_t *cells)
+{
+    double of_planned = 0, of_running = 0, between = 0;
+
+    for (int row = 0; row < FIR_TAPS; row += PATH_TAPS)
+        for (int tap = 0; tap < FIR_TAPS; tap++) {
+            of_planned += power_of(planned->covariance[row][tap]);
+            of_running += power_of(running->covariance[row][tap]);
+            between += power_of(minus(planned->covariance[row][tap], running->covariance[row][tap]));
+        }
+    return between > RULES.other_tx * RULES.other_tx * minimum(of_planned, of_running) ||
+           abs(planned->floor_bits - running->floor_bits) >= RULES.other_floor_bits ||
+           (TX_CHANNELS > 1 && is_too_fast(planned, running, cells));
 }
 
 /* A word holds an entry's real part plus its imaginary part. Is every eigenvalue above LEAST_EIGENVALUE? */
@@ -48,22 +116,10 @@ static int is_safe(const int32_t *words, complex_t *cells)
 INTERNAL void make_preconditioner(int32_t *words, complex_t *cells, const loop_settings_t *settings, int is_fallback,
                                   int is_complex)
 {
-    enum { SIDE = FIR_TAPS + 1 };
     const double scale = two_to_the(PRECONDITIONER_SCALE_BITS), growth = 1 + is_fallback * FALLBACK_LOADING;
-    /* The second bound keeps every entry within its word. */
-    const double loading = maximum(LOADING * growth * settings->covariance[0][0].re,
-                                   scale / (two_to_the(PRECONDITIONER_BITS - 1) - 1 - SIDE));
-    const equations_t equations = empty_equations(cells, FIR_TAPS);
+    double loading;
+    const equations_t equations = loaded_covariance(cells, settings, is_fallback, is_complex, &loading);
 
-    for (int row = 0; row < FIR_TAPS; row++) {
-        for (int column = row; column < FIR_TAPS; column++) {
-            const complex_t entry = settings->covariance[row][column];
-
-            *cell(equations, row, column) = (complex_t){entry.re, is_complex ? entry.im : 0};
-        }
-        *cell(equations, row, row) = (complex_t){growth * settings->covariance[row][row].re + loading, 0};
-    }
-    eliminate(equations, FIR_TAPS);
     for (int target = 0; target < FIR_TAPS; target++) {
         complex_t unit[FIR_TAPS] = {{0, 0}}, inverse[FIR_TAPS];
 

@@ -52,6 +52,6 @@ int fdsic_calibrator_restore(void *state, const uint32_t *words)
 
         memcpy((char *)&estimator->filter + index * sizeof bits, &bits, sizeof bits);
     }
-    rebuild_distortion(estimator);
+    rebuild_impairments(estimator);
     return 0;
 }

@@ -23,12 +23,21 @@ static int is_too_little(const by_block_t *powers, blocks_t blocks)
     return level < FAINTEST_TX || mean_over(powers, blocks) * (blocks.end - blocks.first) < level * (FEWEST_BLOCKS - 1);
 }
 
-INTERNAL int lacks_tx(const recording_t *recording)
+INTERNAL int is_silent(const recording_t *recording, int tx)
 {
+    const signal_t *sent = &recording->sent[tx].tx;
     const blocks_t blocks = all_blocks(recording);
-    const by_block_t powers = block_powers(&recording->sent.tx, mean_of(&recording->sent.tx, blocks), blocks);
+    const by_block_t powers = block_powers(sent, mean_of(sent, blocks), blocks);
 
     return is_too_little(&powers, blocks);
+}
+
+INTERNAL int lacks_tx(const recording_t *recording)
+{
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        if (!is_silent(recording, tx))
+            return 0;
+    return 1;
 }
 
 INTERNAL int hears_too_little_tx(const recording_t *recording)
@@ -37,7 +46,7 @@ INTERNAL int hears_too_little_tx(const recording_t *recording)
     by_block_t powers = {{0}};
 
     for (int block = blocks.first; block < blocks.end; block++) {
-        const view_t u = view_at(&recording->sent.u, sent_place(recording, block) - recording->channel.lags[0]);
+        const view_t u = view_at(main_u(recording), sent_place(recording, block) - main_lag(recording));
 
         powers.of[block] = inner_product(u, u).re / BLOCK_PAIRS;
     }
@@ -84,14 +93,13 @@ static double clipping_level(const signal_t *signal, int pairs)
 
 INTERNAL int is_clipping(const recording_t *recording)
 {
-    return clipping_level(&recording->recorded, recording->sent.pairs) > 0;
+    return clipping_level(&recording->recorded, recording->sent->pairs) > 0;
 }
 
 /* Symbols or a steady envelope may touch full scale on purpose. A clipped signal has corners, and is mostly within. */
-INTERNAL int reaches_full_scale(const recording_t *recording)
+static int is_cut_at_full_scale(const transmitted_t *sent)
 {
     static const double nearly_full = 0.99 * INT16_MAX, corner = 1.2 * FULL_SCALE_POWER;
-    const transmitted_t *sent = &recording->sent;
     int at_the_limit = 0, in_corners = 0;
 
     for (int n = 0; n < sent->pairs; n++) {
@@ -99,6 +107,14 @@ INTERNAL int reaches_full_scale(const recording_t *recording)
         in_corners += power_of(sample_at(&sent->tx, n)) > corner;
     }
     return in_corners > 0 && 2 * at_the_limit < sent->pairs && clipping_level(&sent->tx, sent->pairs) > nearly_full;
+}
+
+INTERNAL int reaches_full_scale(const recording_t *recording)
+{
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        if (is_cut_at_full_scale(&recording->sent[tx]))
+            return 1;
+    return 0;
 }
 
 INTERNAL int is_unrelated(const recording_t *recording)
@@ -116,7 +132,7 @@ INTERNAL int has_step(recording_t *recording)
     for (int part = 0; part < PARTS; part++) {
         const blocks_t blocks = {first + count * part / PARTS, first + count * (part + 1) / PARTS};
 
-        if (residual_share(recording, blocks, 0, 0) < RULES.step_share)
+        if (residual_share(recording, blocks, NO_LAGS) < RULES.step_share)
             return 1;
     }
     return 0;

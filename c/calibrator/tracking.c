@@ -16,17 +16,14 @@ static double left_share(const recording_t *recording)
     return mean_over(&recording->residual_powers, recording->blocks) / mean_over(&heard, recording->blocks);
 }
 
-INTERNAL int follow_offset(calibrator_t *calibrator, int may_be_large)
+INTERNAL int follow_offset(calibrator_t *calibrator, recording_t *recording, int may_be_large)
 {
-    recording_t *recording = &calibrator->recording;
-    const double before = recording->sent.offset;
+    const double before = recording->sent->offset;
 
     if (may_be_large && left_share(recording) > POOR_FIT) {
         const finding_t found = find_carrier_offset(recording, &calibrator->work);
 
-        take_spectrum(&calibrator->work.spectra.of_u, &calibrator->work.spectra.twiddles, &recording->sent.u,
-                      all_blocks(recording));
-        recording->sent.offset += found.figure;
+        set_turning(recording, 0, before + found.figure);
         if (found.limit == FDSIC_CARRIER_OFFSET)
             return 1;
     }
@@ -35,20 +32,20 @@ INTERNAL int follow_offset(calibrator_t *calibrator, int may_be_large)
 
         if (left == 0)
             break;
-        recording->sent.offset += left;
-        apply_distortion(recording, &calibrator->estimator.distortion);
+        set_turning(recording, 0, recording->sent->offset + left);
+        apply_impairments(recording, &calibrator->estimator.impairments);
         fit_channel(recording, 0);
     }
-    return recording->sent.offset != before;
+    return recording->sent->offset != before;
 }
 
-INTERNAL void learn_synthesizers(calibrator_t *calibrator)
+INTERNAL void learn_synthesizers(calibrator_t *calibrator, const receiver_t *receiver)
 {
-    const recording_t *recording = &calibrator->recording;
+    const recording_t *recording = &receiver->recording;
     belief_t offset = offset_left(recording);
 
-    offset.value += recording->sent.offset;
-    if (calibrator->motion == STAYS)
+    offset.value += recording->sent->offset;
+    if (receiver->motion == STAYS)
         update_belief(&calibrator->offset, offset);
     update_belief(&calibrator->phase_variance, phase_variance(recording));
 }
@@ -97,20 +94,22 @@ INTERNAL void take_out_phase_noise(calibrator_t *calibrator, recording_t *record
                        minus(codes_of(sample_at(&recording->residual, n), HALF_BITS), tracked));
         }
     }
-    apply_distortion(recording, &calibrator->estimator.distortion);
+    apply_impairments(recording, &calibrator->estimator.impairments);
     take_residual(recording);
 }
 #else
-INTERNAL int follow_offset(calibrator_t *calibrator, int may_be_large)
+INTERNAL int follow_offset(calibrator_t *calibrator, recording_t *recording, int may_be_large)
 {
     (void)calibrator;
+    (void)recording;
     (void)may_be_large;
     return 0;
 }
 
-INTERNAL void learn_synthesizers(calibrator_t *calibrator)
+INTERNAL void learn_synthesizers(calibrator_t *calibrator, const receiver_t *receiver)
 {
     (void)calibrator;
+    (void)receiver;
 }
 
 INTERNAL synthesizers_t known_synthesizers(const calibrator_t *calibrator)

@@ -40,7 +40,7 @@ static void print_adaptation(void)
     printf("recoveries    %lu\n", (unsigned long)radio_get(ADAPT_RECOVERIES));
     radio_set(ADAPT_HOLD, 1);
     for (uint32_t tap = 0; tap < ADAPTED; tap++) {
-        const complex_t word = adapted_tap(radio_bus(), tap);
+        const complex_t word = adapted_tap(radio_bus(), 0, tap);
         const long real = (long)word.re, imaginary = (long)word.im;
 
         if (tap < FIR_TAPS)

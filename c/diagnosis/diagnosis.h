@@ -16,20 +16,26 @@ typedef struct {
 
 typedef struct {
     spectra_t spectra; /* of the latest recording */
-    recording_t spare;
+    spectrum_t of_products;
+    recording_t spares[RX_CHANNELS];
 } workspace_t;
+
+KERNEL recording_t *spare_for(const recording_t *recording, workspace_t *work)
+{
+    return &work->spares[recording->receiver];
+}
 
 /* echoes.c. The first is for a fitted recording, and the second for one whose taps hold nothing. */
 INTERNAL finding_t find_echoes(recording_t *recording, workspace_t *work);
 INTERNAL finding_t find_lone_echo(recording_t *recording, workspace_t *work);
 
-/* offset.c. It overwrites all of the workspace's spectra. */
+/* offset.c */
 INTERNAL finding_t find_carrier_offset(const recording_t *recording, workspace_t *work);
 
 /* residual.c */
 INTERNAL finding_t find_line(const recording_t *recording, workspace_t *work);
 INTERNAL finding_t find_phase_noise(const recording_t *recording);
-INTERNAL finding_t find_weak_tx(const recording_t *recording, const distortion_t *distortion);
+INTERNAL finding_t find_weak_tx(const recording_t *recording, const impairments_t *impairments);
 INTERNAL int keeps_moving(recording_t *recording);
 INTERNAL int rises_with_peaks(const recording_t *recording);
 INTERNAL int shows_clipped_parts(const recording_t *recording, workspace_t *work);

@@ -25,25 +25,26 @@ static blocks_t blocks_reaching(const recording_t *recording, int earliest, int 
     return blocks;
 }
 
-/* The strongest lag that no tap holds, nor lies from `first` to `last`. Returns the share of the residual that taps
+/* The strongest lag of `skipped.tx` that no tap holds, nor is `skipped`. Returns the share of the residual that taps
  * there would remove. */
-static double strongest_echo(recording_t *recording, workspace_t *work, int first, int last, int *lag)
+static double strongest_echo(recording_t *recording, workspace_t *work, lags_t skipped, int *lag)
 {
-    const int reach = recording->sent.pairs - 1;
+    const int reach = recording->sent->pairs - 1;
 
-    *lag = strongest_echo_lag(recording, &work->spectra, -reach, reach, (lags_t){first, last + 1 - first});
+    *lag = strongest_echo_lag(recording, &work->spectra, -reach, reach, skipped);
 
     const int from = *lag - ECHO_TAPS / 2;
     const blocks_t blocks = blocks_reaching(recording, from, from + ECHO_TAPS - 1);
 
     if (blocks.end - blocks.first < FEWEST_BLOCKS)
         return 0;
-    return 1 - residual_share(recording, blocks, from, ECHO_TAPS) / residual_share(recording, blocks, 0, 0);
+    return 1 - residual_share(recording, blocks, (lags_t){from, ECHO_TAPS, skipped.tx}) /
+                   residual_share(recording, blocks, NO_LAGS);
 }
 
 static finding_t too_early(int lag)
 {
-    return (finding_t){FDSIC_EARLY_ECHO, RX_DELAY + FIR_TAPS - lag};
+    return (finding_t){FDSIC_EARLY_ECHO, RX_DELAY + PATH_TAPS - lag};
 }
 
 static finding_t too_late(int lag)
@@ -55,9 +56,11 @@ INTERNAL finding_t find_lone_echo(recording_t *recording, workspace_t *work)
 {
     int lag;
 
-    if (strongest_echo(recording, work, 0, -1, &lag) < 1 - WORTH_NAMING)
-        return (finding_t){FDSIC_NOISE, 0};
-    return lag < 0 ? too_early(lag) : lag > longest_delay_of_core() ? too_late(lag) : (finding_t){FDSIC_NOISE, 0};
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        if (strongest_echo(recording, work, (lags_t){0, 0, tx}, &lag) >= 1 - WORTH_NAMING &&
+            (lag < 0 || lag > longest_delay_of_core()))
+            return lag < 0 ? too_early(lag) : too_late(lag);
+    return (finding_t){FDSIC_NOISE, 0};
 }
 
 /* Equations for TRIAL_TAPS taps from lag `first` on. */
@@ -84,56 +87,57 @@ static finding_t taps_to_hold(const trial_t *trial, int first, int end)
             end -= step;
     while (end - first > 1 && left_by(trial, first + 1, end) < NEARLY * NEARLY * best)
         first++;
-    if (end - first <= FIR_TAPS && first > longest_delay_of_core())
+    if (end - first <= PATH_TAPS && first > longest_delay_of_core())
         return too_late(first);
     if (end - first + SPARE_TAPS <= MOST_ADVISED_TAPS)
-        return (finding_t){FDSIC_TOO_FEW_TAPS, larger(end - first, FIR_TAPS) + SPARE_TAPS};
-    for (int from = first; FIR_TAPS < MOST_ADVISED_TAPS && from <= larger(end - MOST_ADVISED_TAPS, first); from++)
+        return (finding_t){FDSIC_TOO_FEW_TAPS, larger(end - first, PATH_TAPS) + SPARE_TAPS};
+    for (int from = first; (int)PATH_TAPS < (int)MOST_ADVISED_TAPS && from <= larger(end - MOST_ADVISED_TAPS, first);
+         from++)
         if (WORTH_NAMING * left_by(trial, from, smaller(from + MOST_ADVISED_TAPS, end)) < best)
             return (finding_t){FDSIC_TOO_FEW_TAPS, MOST_ADVISED_TAPS};
     return (finding_t){FDSIC_FAR_ECHO, end - first};
 }
 
 /* The groups hold the strongest echoes already. One that is left needs another, if the core can reach it. */
-static finding_t find_unheld_echo(recording_t *recording, workspace_t *work)
+static finding_t find_unheld_echo(recording_t *recording, workspace_t *work, int tx)
 {
     int lag;
 
-    if (strongest_echo(recording, work, 0, -1, &lag) < 1 - WORTH_NAMING)
+    if (strongest_echo(recording, work, (lags_t){0, 0, tx}, &lag) < 1 - WORTH_NAMING)
         return (finding_t){FDSIC_NOISE, 0};
     if (lag < 0)
         return too_early(lag);
 
-    const int span = abs(lag - recording->channel.lags[0]);
+    const int span = abs(lag - recording->channel.lags[tx * PATH_GROUPS]);
 
-    if (span < LONGEST_GROUP_DELAY - FIR_TAPS && FIR_TAPS + taps_of(GROUPS - 1) <= MOST_ADVISED_TAPS)
-        return (finding_t){FDSIC_TOO_FEW_GROUPS, GROUPS};
+    if (span < LONGEST_GROUP_DELAY - PATH_TAPS && PATH_TAPS + taps_of(PATH_GROUPS - 1) <= MOST_ADVISED_TAPS)
+        return (finding_t){FDSIC_TOO_FEW_GROUPS, PATH_GROUPS};
     return (finding_t){FDSIC_FAR_ECHO, span};
 }
 
 /* A long FIR shows all near echoes at once. Correlation would show only the strongest, and the advice fall short. */
-static finding_t find_missing_taps(recording_t *recording, workspace_t *work)
+static finding_t find_missing_taps(recording_t *recording, workspace_t *work, int tx)
 {
-    const int delay = recording->channel.lags[0], first = delay - EARLY_TAPS, end = first + TRIAL_TAPS;
+    const int delay = recording->channel.lags[tx * PATH_GROUPS], first = delay - EARLY_TAPS, end = first + TRIAL_TAPS;
     const blocks_t blocks = blocks_reaching(recording, first, end - 1);
     int lag;
 
     if (blocks.end - blocks.first < FEWEST_BLOCKS)
         return (finding_t){FDSIC_NOISE, 0};
 
-    const double of_far_echo = strongest_echo(recording, work, first, end - 1, &lag);
-    const lags_t tried = {first, TRIAL_TAPS};
-    const trial_t trial = {recording, tap_equations(recording, blocks, &tried, 1), first,
-                           BLOCK_PAIRS * fitted_count(blocks)};
+    const lags_t tried = {first, TRIAL_TAPS, tx};
+    const double of_far_echo = strongest_echo(recording, work, tried, &lag);
+    const trial_t trial = {recording, tap_equations(recording, path_from(recording, tx).heard, blocks, &tried, 1),
+                           first, BLOCK_PAIRS * fitted_count(blocks)};
 
     eliminate(trial.equations, FIRST_TAP);
 
-    const double now = left_by(&trial, delay, delay + FIR_TAPS), best = left_by(&trial, first, end);
+    const double now = left_by(&trial, delay, delay + PATH_TAPS), best = left_by(&trial, first, end);
 
     if (of_far_echo * now > (1 - WORTH_NAMING) * best + CHANCE_SHARE * now)
         return lag < 0 && delay == 0
                    ? too_early(lag)
-                   : (finding_t){FDSIC_FAR_ECHO, lag < delay ? delay + FIR_TAPS - lag : lag + 1 - delay};
+                   : (finding_t){FDSIC_FAR_ECHO, lag < delay ? delay + PATH_TAPS - lag : lag + 1 - delay};
     if (best > WORTH_NAMING * now)
         return (finding_t){FDSIC_NOISE, 0};
     if (first < 0 && best < WORTH_NAMING * left_by(&trial, 0, end))
@@ -143,5 +147,9 @@ static finding_t find_missing_taps(recording_t *recording, workspace_t *work)
 
 INTERNAL finding_t find_echoes(recording_t *recording, workspace_t *work)
 {
-    return GROUPS > 1 ? find_unheld_echo(recording, work) : find_missing_taps(recording, work);
+    finding_t found = {FDSIC_NOISE, 0};
+
+    for (int tx = 0; tx < TX_CHANNELS && found.limit == FDSIC_NOISE; tx++)
+        found = PATH_GROUPS > 1 ? find_unheld_echo(recording, work, tx) : find_missing_taps(recording, work, tx);
+    return found;
 }

@@ -6,9 +6,10 @@ static const double MENDED_SHARE = 0.2;
 enum { REFINEMENTS = 4 };
 
 /* Each sample times the conjugate of the one before. An offset only turns these by a constant. */
-static void take_products(spectrum_t *spectrum, workspace_t *work, const signal_t *signal, blocks_t blocks)
+static void take_products(spectrum_t *spectrum, workspace_t *work, const recording_t *recording, const signal_t *signal)
 {
-    signal_t *products = &work->spare.residual;
+    signal_t *products = &spare_for(recording, work)->residual;
+    const blocks_t blocks = all_blocks(recording);
     const complex_t mean = mean_of(signal, blocks);
 
     for (int n = 0; n < blocks.end * BLOCK_PAIRS; n++)
@@ -22,22 +23,22 @@ static int strongest_path(const recording_t *recording, workspace_t *work)
 {
     const blocks_t blocks = all_blocks(recording);
 
-    take_products(&work->spectra.of_u, work, &recording->sent.u, blocks);
-    take_products(&work->spectra.of_other, work, &recording->rx, blocks);
-    correlate(&work->spectra.of_other, &work->spectra.of_u, &work->spectra.twiddles);
+    take_products(&work->of_products, work, recording, main_u(recording));
+    take_products(&work->spectra.of_other, work, recording, &recording->rx);
+    correlate(&work->spectra.of_other, &work->of_products, &work->spectra.twiddles);
     return strongest_bin(&work->spectra.of_other, 0, (blocks.end - FEWEST_BLOCKS - 1) * BLOCK_PAIRS);
 }
 
 /* rx times the conjugate of what it hears is a tone at the offset. */
 static double coarse_offset(const recording_t *recording, workspace_t *work, int path)
 {
-    signal_t *beat = &work->spare.residual;
-    const blocks_t blocks = work->spare.blocks;
+    signal_t *beat = &spare_for(recording, work)->residual;
+    const blocks_t blocks = spare_for(recording, work)->blocks;
     const complex_t dc = mean_of(&recording->rx, blocks);
 
     for (int n = blocks.first * BLOCK_PAIRS; n < blocks.end * BLOCK_PAIRS; n++) {
         const complex_t product =
-            times(minus(sample_at(&recording->rx, n), dc), conjugate(sample_at(&recording->sent.u, n - path)));
+            times(minus(sample_at(&recording->rx, n), dc), conjugate(sample_at(main_u(recording), n - path)));
 
         /* A spectrum leaves out the mean, where a small offset lies. So the tone is moved by half the sample rate. */
         set_sample(beat, n, scaled(product, n % 2 ? -1 : 1));
@@ -51,7 +52,7 @@ static void take_out(recording_t *turned, const recording_t *recording, double o
     const complex_t step = phasor(-offset), dc = mean_of(&recording->rx, turned->blocks);
     complex_t turn = {1, 0};
 
-    for (int n = 0; n < recording->sent.pairs; n++, turn = times(turn, step))
+    for (int n = 0; n < recording->sent->pairs; n++, turn = times(turn, step))
         set_sample(&turned->rx, n, times(minus(sample_at(&recording->rx, n), dc), turn));
     use_blocks(turned, turned->blocks);
     fit_channel(turned, 0);
@@ -59,13 +60,13 @@ static void take_out(recording_t *turned, const recording_t *recording, double o
 
 INTERNAL finding_t find_carrier_offset(const recording_t *recording, workspace_t *work)
 {
-    recording_t *turned = &work->spare;
+    recording_t *turned = spare_for(recording, work);
     const int path = strongest_path(recording, work), delay = larger(path - WINDOWS / 2, 0);
 
     *turned = *recording;
-    for (int group = 0; group < GROUPS; group++)
-        turned->channel.lags[group] = delay + first_tap_of(group);
-    turned->blocks = blocks_for(recording, delay, delay + FIR_TAPS - 1);
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        lay_side_by_side(&turned->channel, tx, delay);
+    turned->blocks = blocks_for(recording, delay, delay + PATH_TAPS - 1);
     if (turned->blocks.end - turned->blocks.first < FEWEST_BLOCKS)
         return (finding_t){FDSIC_NOISE, 0};
     take_out(turned, recording, 0);

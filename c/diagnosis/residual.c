@@ -14,20 +14,21 @@ static const double PHASE_SHARE = 0.4;
 static const double BEYOND_CHANCE = 12;
 
 /* What the residual has in these bins, beyond the share that tx has there. Much else is as narrow as a narrow tx. */
-static double excess_share(const workspace_t *work, int first, int last)
+static double excess_share(const workspace_t *work, const spectrum_t *of_u, int first, int last)
 {
     return band_power(&work->spectra.of_other, first, last) /
                maximum(band_power(&work->spectra.of_other, 0, BINS - 1), 1) -
-           band_power(&work->spectra.of_u, first, last) / maximum(band_power(&work->spectra.of_u, 0, BINS - 1), 1);
+           band_power(of_u, first, last) / maximum(band_power(of_u, 0, BINS - 1), 1);
 }
 
 INTERNAL finding_t find_line(const recording_t *recording, workspace_t *work)
 {
     take_spectrum(&work->spectra.of_other, &work->spectra.twiddles, &recording->residual, recording->blocks);
 
+    const spectrum_t *of_u = &work->spectra.of_u[recording->main_tx];
     const int peak = strongest_bin(&work->spectra.of_other, -BINS / 2, BINS / 2 - 1);
-    const double of_line = excess_share(work, peak - LINE_BINS, peak + LINE_BINS);
-    const double of_dc = excess_share(work, -DC_BINS, DC_BINS), notable = 1 - WORTH_NAMING;
+    const double of_line = excess_share(work, of_u, peak - LINE_BINS, peak + LINE_BINS);
+    const double of_dc = excess_share(work, of_u, -DC_BINS, DC_BINS), notable = 1 - WORTH_NAMING;
 
     /* A rise around DC has a strongest bin too, but no line that holds nearly all of it. */
     if (of_line > notable && (peak < -DC_BINS || peak > DC_BINS || of_line > WORTH_NAMING * of_dc))
@@ -58,9 +59,10 @@ INTERNAL finding_t find_phase_noise(const recording_t *recording)
 }
 
 /* A weak tx uses few of the tables' entries. The figure leaves 6 dB of room above this recording's peak. */
-INTERNAL finding_t find_weak_tx(const recording_t *recording, const distortion_t *distortion)
+INTERNAL finding_t find_weak_tx(const recording_t *recording, const impairments_t *impairments)
 {
-    const transmitted_t *sent = &recording->sent;
+    const transmitted_t *sent = &recording->sent[recording->main_tx];
+    const distortion_t *distortion = &impairments->of_tx[recording->main_tx];
     const by_block_t heard = rx_powers(recording);
     const double of_steps = share_of_steps(sent, distortion) * mean_over(&heard, recording->blocks);
     double peak = 0, power = 0;
@@ -80,25 +82,29 @@ INTERNAL finding_t find_weak_tx(const recording_t *recording, const distortion_t
     return (finding_t){FDSIC_NOISE, 0};
 }
 
-static double left_by_blocks(recording_t *recording, blocks_t blocks)
+/* A span has a block for each tx, since each brings its taps. */
+static double left_by_spans(recording_t *recording, blocks_t blocks)
 {
     double sum = 0;
 
-    for (int block = blocks.first; block < blocks.end; block++)
-        if (!is_held_out(block))
-            sum += recording->residual_powers.of[block] * residual_share(recording, (blocks_t){block, block + 1}, 0, 0);
+    for (int first = blocks.first; first + TX_CHANNELS <= blocks.end; first += TX_CHANNELS) {
+        const blocks_t span = {first, first + TX_CHANNELS};
+
+        if (fitted_count(span) > 0)
+            sum += mean_over(&recording->residual_powers, span) * residual_share(recording, span, NO_LAGS);
+    }
     return sum;
 }
 
-/* Each block gets a channel of its own. What that gains by chance is measured with the tx of the block before. */
+/* Each span gets a channel of its own. What that gains by chance is measured with the tx of a block earlier. */
 INTERNAL int keeps_moving(recording_t *recording)
 {
     const blocks_t blocks = {recording->blocks.first + 1, recording->blocks.end};
-    const double with_own_tx = left_by_blocks(recording, blocks);
+    const double with_own_tx = left_by_spans(recording, blocks);
 
     recording->offset -= recording->stride;
 
-    const double by_chance = left_by_blocks(recording, blocks);
+    const double by_chance = left_by_spans(recording, blocks);
 
     recording->offset += recording->stride;
     return with_own_tx < by_chance / 2;
@@ -129,19 +135,19 @@ INTERNAL int rises_with_peaks(const recording_t *recording)
 
 /* A DAC clips I and Q each by itself, which makes a term in conj(tx)^3. An amplifier sees only the envelope, and makes
  * none. The term is tried through the channel, against the spread of its own products with the residual. */
-INTERNAL int shows_clipped_parts(const recording_t *recording, workspace_t *work)
+static int shows_cube(const recording_t *recording, signal_t *cubed, int tx)
 {
-    signal_t *cubed = &work->spare.residual;
+    const transmitted_t *sent = &recording->sent[tx];
     double sum = 0, squares = 0;
     piece_t heard;
 
-    for (int n = 0; n < recording->sent.pairs; n++) {
-        const complex_t tx = conjugate(sample_at(&recording->sent.tx, larger(n - CENTRE - GAIN_MAP[0].carrier, 0)));
+    for (int n = 0; n < sent->pairs; n++) {
+        const complex_t x = conjugate(sample_at(&sent->tx, larger(n - CENTRE - GAIN_MAP[0].carrier, 0)));
 
-        set_sample(cubed, n, scaled(times(tx, times(tx, tx)), 1 / (1 + power_of(tx))));
+        set_sample(cubed, n, scaled(times(x, times(x, x)), 1 / (1 + power_of(x))));
     }
     for (int block = recording->blocks.first; block < recording->blocks.end; block++) {
-        filter_heard(&heard, recording, cubed, block);
+        filter_heard(&heard, recording, tx, cubed, block);
         for (int start = 0; start < BLOCK_PAIRS; start += SPAN_SAMPLES) {
             const view_t residual = view_at(&recording->residual, block * BLOCK_PAIRS);
             double product = 0;
@@ -153,4 +159,12 @@ INTERNAL int shows_clipped_parts(const recording_t *recording, workspace_t *work
         }
     }
     return sum < 0 && sum * sum > BEYOND_CHANCE * squares;
+}
+
+INTERNAL int shows_clipped_parts(const recording_t *recording, workspace_t *work)
+{
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        if (shows_cube(recording, &spare_for(recording, work)->residual, tx))
+            return 1;
+    return 0;
 }

@@ -39,10 +39,9 @@ INTERNAL void lay_splines(splines_t *splines, double span)
         }
 }
 
-INTERNAL void make_distortion(distortion_t *distortion, const splines_t *splines, const complex_t *coefficients)
+static void make_distortion(distortion_t *distortion, const splines_t *splines, const complex_t *coefficients)
 {
     memcpy(distortion->image, coefficients, sizeof distortion->image);
-    distortion->rx_image = HAS_RX_IMAGE ? coefficients[COEFFICIENTS - 1] : (complex_t){0, 0};
     for (int table = 0; table < GAIN_TABLES; table++)
         for (int entry = 0; entry < entries_of(table); entry++) {
             const complex_t *points = coefficients + splines->entries[table][entry].first;
@@ -52,6 +51,15 @@ INTERNAL void make_distortion(distortion_t *distortion, const splines_t *splines
                 gain = plus(gain, scaled(points[point], splines->entries[table][entry].shares[point]));
             distortion->gains[table][entry] = gain;
         }
+}
+
+INTERNAL void make_impairments(impairments_t *impairments, const splines_t splines[TX_CHANNELS],
+                               const complex_t *coefficients)
+{
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        make_distortion(&impairments->of_tx[tx], &splines[tx], coefficients + tx * OF_FRONT_END);
+    for (int rx = 0; rx < RX_CHANNELS; rx++)
+        impairments->rx_images[rx] = HAS_RX_IMAGE ? coefficients[COEFFICIENTS - RX_CHANNELS + rx] : (complex_t){0, 0};
 }
 
 static double image_scale(int shift)
@@ -67,7 +75,7 @@ INTERNAL complex_t image_word(const distortion_t *distortion, int tap)
     return codes_of(turned, IMAGE_BITS);
 }
 
-INTERNAL void round_distortion(distortion_t *distortion)
+static void round_distortion(distortion_t *distortion)
 {
     double largest = 0;
 
@@ -79,14 +87,20 @@ INTERNAL void round_distortion(distortion_t *distortion)
     for (int tap = 0; tap < IMAGE_TAPS; tap++)
         distortion->image[tap] =
             times(image_word(distortion, tap), (complex_t){0, 1 / image_scale(distortion->image_shift)});
-    distortion->rx_image =
-        scaled(codes_of(scaled(distortion->rx_image, 1 << RX_IMAGE_SHIFT), RX_IMAGE_BITS), 1.0 / (1 << RX_IMAGE_SHIFT));
     for (int table = 0; table < GAIN_TABLES; table++)
         for (int entry = 0; entry < entries_of(table); entry++) {
             complex_t *gain = &distortion->gains[table][entry];
 
             *gain = scaled(codes_of(scaled(*gain, UNITY), GAIN_BITS), 1.0 / UNITY);
         }
+}
+
+INTERNAL void round_impairments(impairments_t *impairments)
+{
+    for (int tx = 0; tx < TX_CHANNELS; tx++)
+        round_distortion(&impairments->of_tx[tx]);
+    for (complex_t *image = impairments->rx_images; image < impairments->rx_images + RX_CHANNELS; image++)
+        *image = scaled(codes_of(scaled(*image, 1 << RX_IMAGE_SHIFT), RX_IMAGE_BITS), 1.0 / (1 << RX_IMAGE_SHIFT));
 }
 
 /* What a table is addressed by and multiplies at sample n. That of the half sample is moved back afterwards. */

@@ -1,7 +1,7 @@
 /* The core's front end in floating point, and the few coefficients from which the fit makes it.
  *
- * Those are the image filter's taps, the control points of each table, and the receiver's image. A table is a quadratic
- * spline in the envelope |v|, from zero to a span that tx hardly passes.
+ * Those are the image filter's taps and the control points of each table, for each tx in turn, and then each receiver's
+ * image. A table is a quadratic spline in the envelope |v|, from zero to a span that tx hardly passes.
  */
 #ifndef FDSIC_DISTORTION_H
 #define FDSIC_DISTORTION_H
@@ -12,7 +12,9 @@
 /* The other tables are small corrections, and need less detail than the main one. */
 enum { MAIN_POINTS = 10, SIDE_POINTS = 4, POINTS_IN_REACH = 3 };
 enum { HALF_POINTS = IMAGE_TAPS + MAIN_POINTS + SIDE_POINTS * (WHOLE_TABLES - 1) };
-enum { OF_FRONT_END = HALF_POINTS + (HALF_TAPS ? MAIN_POINTS : 0), COEFFICIENTS = OF_FRONT_END + HAS_RX_IMAGE };
+enum { OF_FRONT_END = HALF_POINTS + (HALF_TAPS ? MAIN_POINTS : 0), OF_ALL_TX = TX_CHANNELS * OF_FRONT_END };
+/* One receiver's recording speaks of every front end, but only of its own image. */
+enum { COEFFICIENTS = OF_ALL_TX + RX_CHANNELS * HAS_RX_IMAGE, OF_ONE_RX = OF_ALL_TX + HAS_RX_IMAGE };
 /* So many of a recording's first samples of v, and of u, lack their history. */
 enum {
     MIXER_HISTORY = CENTRE > IMAGE_TAPS - 1 ? CENTRE : IMAGE_TAPS - 1,
@@ -24,8 +26,13 @@ typedef struct {
     complex_t image[IMAGE_TAPS];
     int image_shift; /* IMAGE_SHIFT, once it is rounded */
     complex_t gains[GAIN_TABLES][LAST_ADDRESS + 1];
-    complex_t rx_image; /* zero in a core that lacks it */
 } distortion_t;
+
+/* All that the coefficients make. */
+typedef struct {
+    distortion_t of_tx[TX_CHANNELS];
+    complex_t rx_images[RX_CHANNELS]; /* zero in a core that lacks them */
+} impairments_t;
 
 /* For each entry of each table: the first of the coefficients that it is made of, and their shares. */
 typedef struct {
@@ -44,7 +51,7 @@ typedef struct {
     uint16_t addresses_between[SIGNAL_LENGTH];
 #endif
     double offset, phase; /* u[n] is turned by phase + offset n, in turns */
-    int pairs;
+    int pairs;            /* this, the offset and the phase are the same for every tx of a recording */
 } transmitted_t;
 
 /* The derivatives of u by each coefficient, for one block and a group's history before it. */
@@ -61,9 +68,10 @@ KERNEL int first_point(int table)
 /* The envelope in the middle of an address's range, as a share of the tables' whole range. */
 INTERNAL double envelope_at(double address);
 INTERNAL void lay_splines(splines_t *splines, double span);
-INTERNAL void make_distortion(distortion_t *distortion, const splines_t *splines, const complex_t *coefficients);
-/* Round it to the core's words. */
-INTERNAL void round_distortion(distortion_t *distortion);
+INTERNAL void make_impairments(impairments_t *impairments, const splines_t splines[TX_CHANNELS],
+                               const complex_t *coefficients);
+/* Round them to the core's words. */
+INTERNAL void round_impairments(impairments_t *impairments);
 /* The word of an image tap, as the core multiplies it. */
 INTERNAL complex_t image_word(const distortion_t *distortion, int tap);
 

@@ -2,6 +2,8 @@
  *
  * The groups start side by side, as one run over the strongest path. The last of them then moves to the strongest echo
  * that is left, for as long as that pays. A FIR of one group only takes the first step.
+ *
+ * With several tx, the paths take those steps in turn, each on what the others leave of rx.
  */
 #ifndef FDSIC_GROUPS_H
 #define FDSIC_GROUPS_H
@@ -16,16 +18,18 @@ typedef struct {
     int earliest, latest, path, reach;
 } delays_t;
 
-/* `of_u` is the spectrum of the recording that is searched. */
+/* `of_u` has the spectra of the recording that is searched. */
 typedef struct {
     twiddles_t twiddles;
-    spectrum_t of_u, of_other;
+    spectrum_t of_u[TX_CHANNELS], of_other;
 } spectra_t;
 
 INTERNAL int has_same_lags(const channel_t *a, const channel_t *b);
 INTERNAL int earliest_lag(const channel_t *channel);
-/* Of the lags from `first` to `last` that are neither held by a tap nor `skipped`, the one at which u is most like the
- * residual. */
+/* Lay one tx's groups side by side, from this lag on. */
+INTERNAL void lay_side_by_side(channel_t *channel, int tx, int lag);
+/* Of the lags from `first` to `last` that are neither held by a tap nor `skipped`, the one at which the u of
+ * `skipped.tx` is most like the residual. */
 INTERNAL int strongest_echo_lag(const recording_t *recording, spectra_t *spectra, int first, int last, lags_t skipped);
 
 /* Choose the lags, and fit the channel. Those of `running` stay unless others are clearly better.

@@ -30,10 +30,10 @@ static void add_gaussian(equations_t equations, int first, const double *weights
                 weights[row] * weights[column] / (deviation * deviation);
 }
 
-/* The side tables' points, and the receiver's image. */
+/* The side tables' points, and the receivers' images. */
 static int is_small(int index)
 {
-    return index >= first_point(1) && (index < HALF_POINTS || index >= OF_FRONT_END);
+    return index >= OF_ALL_TX || (index % OF_FRONT_END >= first_point(1) && index % OF_FRONT_END < HALF_POINTS);
 }
 
 /* Coefficients are small and tables smooth. A table's mean gain is zero, because the FIR could give the same: that
@@ -44,8 +44,9 @@ static void add_prior(equations_t equations, const double *point_energies)
 
     for (int index = 0; index < COEFFICIENTS; index++)
         add_gaussian(equations, index, itself, 1, is_small(index) ? RULES.side_size_deviation : RULES.size_deviation);
-    for (int table = 0; table < GAIN_TABLES; table++) {
-        const int first = first_point(table), count = first_point(table + 1) - first;
+    for (int index = 0; index < TX_CHANNELS * GAIN_TABLES; index++) {
+        const int table = index % GAIN_TABLES, count = first_point(table + 1) - first_point(table);
+        const int first = index / GAIN_TABLES * OF_FRONT_END + first_point(table);
         double energy = 1;
 
         for (int point = first; point < first + count; point++)

@@ -18,7 +18,7 @@
 /* Only doubles, so that it can be saved as a list of them. */
 typedef struct {
     double recordings;                   /* since it began afresh */
-    double span;                         /* of the splines */
+    double spans[TX_CHANNELS];           /* of the splines */
     double point_energies[COEFFICIENTS]; /* of the samples that each point acts on: the weights of a table's mean */
     complex_t coefficients[COEFFICIENTS];
     complex_t cells[EQUATION_CELLS(COEFFICIENTS)]; /* L and e */

@@ -28,15 +28,15 @@ static active_t active_blocks(const recording_t *recording, blocks_t blocks)
     active_t active = {0};
 
     for (int block = blocks.first; block < blocks.end; block++) {
-        const view_t u = view_at(&recording->sent.u, sent_place(recording, block) - recording->channel.lags[0]);
+        const view_t u = view_at(main_u(recording), sent_place(recording, block) - main_lag(recording));
 
         energies.of[block] = inner_product(u, u).re;
     }
     for (int block = blocks.first; block < blocks.end; block++) {
-        const int place = sent_place(recording, block) - recording->channel.lags[0];
+        const int place = sent_place(recording, block) - main_lag(recording);
 
         if (energies.of[block] > ACTIVE_SHARE * active_level(&energies, blocks)) {
-            const view_t u = view_at(&recording->sent.u, place), before = view_at(&recording->sent.u, place - 1);
+            const view_t u = view_at(main_u(recording), place), before = view_at(main_u(recording), place - 1);
             const double energy = square_root(energies.of[block] * inner_product(before, before).re);
 
             active.block[active.count] = block;
@@ -67,7 +67,7 @@ INTERNAL int motion_of(const recording_t *recording)
 
 static int longest_lag(delays_t delays)
 {
-    return delays.earliest + WINDOWS - 1 + FIR_TAPS - 1;
+    return delays.earliest + WINDOWS - 1 + PATH_TAPS - 1;
 }
 
 static active_t usable_blocks(const recording_t *recording, delays_t delays)
@@ -80,11 +80,14 @@ static active_t usable_blocks(const recording_t *recording, delays_t delays)
 
 static void copy_block(kept_block_t *kept, const recording_t *recording, int block, delays_t delays)
 {
-    const view_t tx = view_at(&recording->sent.tx, block * BLOCK_PAIRS - longest_lag(delays) - FRONT_HISTORY);
     const view_t rx = view_at(&recording->recorded, block * BLOCK_PAIRS);
 
-    memcpy(kept->tx_re, tx.re, sizeof kept->tx_re);
-    memcpy(kept->tx_im, tx.im, sizeof kept->tx_im);
+    for (int tx = 0; tx < TX_CHANNELS; tx++) {
+        const view_t sent = view_at(&recording->sent[tx].tx, block * BLOCK_PAIRS - longest_lag(delays) - FRONT_HISTORY);
+
+        memcpy(kept->tx_re[tx], sent.re, sizeof *kept->tx_re);
+        memcpy(kept->tx_im[tx], sent.im, sizeof *kept->tx_im);
+    }
     memcpy(kept->rx.re, rx.re, sizeof kept->rx.re);
     memcpy(kept->rx.im, rx.im, sizeof kept->rx.im);
 }
@@ -159,8 +162,11 @@ INTERNAL int keep_blocks(reservoir_t *reservoir, const recording_t *recording, d
 
 static void put_block(recording_t *joined, int block, const kept_block_t *kept)
 {
-    memcpy(joined->sent.tx.re + block * KEPT_TX, kept->tx_re, sizeof kept->tx_re);
-    memcpy(joined->sent.tx.im + block * KEPT_TX, kept->tx_im, sizeof kept->tx_im);
+    for (int tx = 0; tx < TX_CHANNELS; tx++) {
+        memcpy(joined->sent[tx].tx.re + block * KEPT_TX, kept->tx_re[tx], sizeof *kept->tx_re);
+        memcpy(joined->sent[tx].tx.im + block * KEPT_TX, kept->tx_im[tx], sizeof *kept->tx_im);
+        joined->sent[tx].pairs = (block + 1) * KEPT_TX;
+    }
     memcpy(joined->recorded.re + block * BLOCK_PAIRS, kept->rx.re, sizeof kept->rx.re);
     memcpy(joined->recorded.im + block * BLOCK_PAIRS, kept->rx.im, sizeof kept->rx.im);
 }
@@ -183,8 +189,8 @@ INTERNAL int join_blocks(recording_t *joined, const reservoir_t *reservoir, cons
             put_block(joined, block++, &held);
         }
     }
-    joined->sent.pairs = block * KEPT_TX;
-    joined->sent.offset = joined->sent.phase = 0;
+    set_turning(joined, 0, 0);
+    joined->main_tx = latest->main_tx;
 #if HAS_PHASE_TRACKER
     memset(&joined->of_phase, 0, sizeof joined->of_phase);
 #endif

@@ -4,7 +4,7 @@
  * the rest. So such a recording is joined with the kept blocks, and the fit takes that as one recording.
  *
  * A block's place in the band is its centroid: z = sum of u[n] conj(u[n - 1]), over its energy. The angle of z is the
- * mean frequency, and 1 - |z|^2 the variance around that.
+ * mean frequency, and 1 - |z|^2 the variance around that. With several tx, u is that of the main one.
  */
 #ifndef FDSIC_RESERVOIR_H
 #define FDSIC_RESERVOIR_H
@@ -12,12 +12,12 @@
 #include "fit/groups.h"
 
 /* A block of rx, and the tx that it hears at any of the delays. */
-enum { KEPT_TX = BLOCK_PAIRS + FRONT_HISTORY + (WINDOWS - 1) + (FIR_TAPS - 1) };
+enum { KEPT_TX = BLOCK_PAIRS + FRONT_HISTORY + (WINDOWS - 1) + (PATH_TAPS - 1) };
 enum { MOST_JOINED = SIGNAL_LENGTH / KEPT_TX < MOST_BLOCKS ? SIGNAL_LENGTH / KEPT_TX : MOST_BLOCKS };
 enum { MOST_KEPT = MOST_JOINED / HELD_OUT_PERIOD * (HELD_OUT_PERIOD - 1) };
 
 typedef struct {
-    float tx_re[KEPT_TX], tx_im[KEPT_TX];
+    float tx_re[TX_CHANNELS][KEPT_TX], tx_im[TX_CHANNELS][KEPT_TX];
     piece_t rx;
     complex_t centroid;
     int age; /* in recordings */

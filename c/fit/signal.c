@@ -42,7 +42,7 @@ INTERNAL complex_t inner_product(view_t a, view_t b)
 
 KERNEL void filter_group(piece_t *restrict output, view_t input, const complex_t *taps, int group)
 {
-    float re[FIR_TAPS], im[FIR_TAPS];
+    float re[PATH_TAPS], im[PATH_TAPS];
 
     for (int tap = 0; tap < taps_of(group); tap++) {
         re[tap] = (float)taps[tap].re;
@@ -61,10 +61,10 @@ KERNEL void filter_group(piece_t *restrict output, view_t input, const complex_t
     }
 }
 
-INTERNAL void filter_block(piece_t *restrict output, const view_t inputs[GROUPS], const complex_t *taps)
+INTERNAL void filter_block(piece_t *restrict output, const view_t inputs[PATH_GROUPS], const complex_t *taps)
 {
     UNROLLED
-    for (int group = 0; group < GROUPS; group++)
+    for (int group = 0; group < PATH_GROUPS; group++)
         filter_group(output, inputs[group], taps + first_tap_of(group), group);
 }
 

@@ -11,8 +11,11 @@ enum { HELD_OUT_PERIOD = 4 };
 /* A fit needs a held-out block, so it takes at least so many. */
 enum { FEWEST_BLOCKS = HELD_OUT_PERIOD };
 
+/* A path leads from one tx to one rx. It has so many of the FIR's groups and taps. */
+enum { PATH_GROUPS = GROUPS / TX_CHANNELS, PATH_TAPS = FIR_TAPS / TX_CHANNELS };
+
 /* Joined blocks each bring their history of tx, which is long behind many taps. */
-enum { SIGNAL_LENGTH = MOST_RECORDED + (GROUPS > 1 ? MOST_RECORDED / 2 : 0) };
+enum { SIGNAL_LENGTH = MOST_RECORDED + (PATH_GROUPS > 1 ? MOST_RECORDED / 2 : 0) };
 
 typedef struct {
     float re[SIGNAL_LENGTH], im[SIGNAL_LENGTH];
@@ -68,7 +71,7 @@ KERNEL int fitted_count(blocks_t blocks)
     return blocks.end - blocks.first - (blocks.end / HELD_OUT_PERIOD - blocks.first / HELD_OUT_PERIOD);
 }
 
-/* The FIR's taps are those of each group in turn. */
+/* The FIR's taps are those of each group in turn, and its groups those of each tx. */
 KERNEL int first_tap_of(int group)
 {
     static const int ends[GROUPS] = {GROUP_ENDS};
@@ -83,8 +86,8 @@ KERNEL int taps_of(int group)
 
 /* The sum of conj(a) b. */
 INTERNAL complex_t inner_product(view_t a, view_t b);
-/* The sum of the FIR's taps, each times its group's input so many samples earlier. */
-INTERNAL void filter_block(piece_t *restrict output, const view_t inputs[GROUPS], const complex_t *taps);
+/* The sum of one path's taps, each times its group's input so many samples earlier. */
+INTERNAL void filter_block(piece_t *restrict output, const view_t inputs[PATH_GROUPS], const complex_t *taps);
 INTERNAL void fill_block(piece_t *piece, complex_t value);
 
 INTERNAL complex_t mean_of(const signal_t *signal, blocks_t blocks);

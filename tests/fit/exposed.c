@@ -2,22 +2,22 @@
 #include "fdsic_calibrator.c"
 
 static calibrator_t state;
-static recording_t *const recording = &state.recording;
+static recording_t *const recording = &state.receivers[0].recording;
 static estimator_t *const estimator = &state.estimator;
 
 /* The tests read and write these in place. */
 #define PLACE(name, member) void *const place_of_##name = &state.member;
-PLACE(tx, recording.sent.tx)
-PLACE(u, recording.sent.u)
-PLACE(rx, recording.rx)
-PLACE(residual, recording.residual)
-PLACE(weights, recording.weights)
-PLACE(delay, recording.channel.lags[0])
-PLACE(channel, recording.channel.unknowns)
-PLACE(blocks, recording.blocks)
+PLACE(tx, receivers[0].recording.sent[0].tx)
+PLACE(u, receivers[0].recording.sent[0].u)
+PLACE(rx, receivers[0].recording.rx)
+PLACE(residual, receivers[0].recording.residual)
+PLACE(weights, receivers[0].recording.weights)
+PLACE(delay, receivers[0].recording.channel.lags[0])
+PLACE(channel, receivers[0].recording.channel.unknowns)
+PLACE(blocks, receivers[0].recording.blocks)
 PLACE(filter, estimator.filter)
-PLACE(image, estimator.distortion.image)
-PLACE(gains, estimator.distortion.gains)
+PLACE(image, estimator.impairments.of_tx[0].image)
+PLACE(gains, estimator.impairments.of_tx[0].gains)
 PLACE(derivatives, estimator.derivatives)
 PLACE(measurement, estimator.measurement)
 
@@ -25,22 +25,22 @@ void exposed_take(const int16_t *tx, const int16_t *rx, int delay)
 {
     fdsic_calibrator_reset(&state);
     take_pairs(recording, tx, rx, MOST_RECORDED);
-    distort(&recording->sent, &estimator->distortion);
+    distort(recording->sent, estimator->impairments.of_tx);
     use_blocks(recording, blocks_for(recording, 0, delay + 2 * FIR_TAPS));
     recording->channel.lags[0] = delay;
 }
 
 void exposed_distort(int rounds)
 {
-    rebuild_distortion(estimator);
+    rebuild_impairments(estimator);
     if (rounds)
-        round_distortion(&estimator->distortion);
-    distort(&recording->sent, &estimator->distortion);
+        round_impairments(&estimator->impairments);
+    distort(recording->sent, estimator->impairments.of_tx);
 }
 
 void exposed_differentiate(int start)
 {
-    differentiate(estimator->derivatives, &recording->sent, &estimator->splines, start, FIR_TAPS - 1);
+    differentiate(estimator->derivatives, recording->sent, estimator->splines, start, FIR_TAPS - 1);
 }
 
 void exposed_fit_channel(int rounds)
@@ -63,18 +63,18 @@ void exposed_place_window(int earliest, int latest, int kept)
 
 double exposed_residual_share(int first, int end, int lag, int extra)
 {
-    return residual_share(recording, (blocks_t){first, end}, lag, extra);
+    return residual_share(recording, (blocks_t){first, end}, (lags_t){lag, extra, 0});
 }
 
 void exposed_begin_afresh(void)
 {
-    start_afresh(estimator, &recording->sent);
-    begin_recording(estimator, &recording->sent);
+    start_afresh(estimator, recording->sent);
+    begin_recording(estimator, recording->sent);
 }
 
 int exposed_step(void)
 {
-    return gauss_newton_step(estimator, recording);
+    return gauss_newton_step(estimator, (recordings_t){{recording}, 1});
 }
 
 /* All that the filter does with one measurement. */
@@ -102,10 +102,10 @@ int exposed_join(int is_first)
 
     const int has_earlier = keep_blocks(&reservoir, recording, (delays_t){28, 40, 40, 40});
 
-    join_blocks(&state.work.spare, &reservoir, recording);
-    state.work.spare.channel = recording->channel;
-    *recording = state.work.spare;
-    apply_distortion(recording, &estimator->distortion);
+    join_blocks(&state.work.spares[0], &reservoir, recording);
+    state.work.spares[0].channel = recording->channel;
+    *recording = state.work.spares[0];
+    apply_impairments(recording, &estimator->impairments);
     return has_earlier;
 }
 
@@ -129,8 +129,8 @@ void exposed_preconditioner(int32_t *words, const complex_t *covariance, int is_
 
 int exposed_floor_bits(const double *noise)
 {
-    choose_loop_settings(&state.planned.loop, recording, *noise, 1);
-    return state.planned.loop.floor_bits;
+    choose_loop_settings(&state.planned.loops[0], recording, *noise, 1);
+    return state.planned.loops[0].floor_bits;
 }
 
 double exposed_square_root(const double *value)
@@ -183,8 +183,8 @@ void exposed_correlate(const signal_t *signals, double *powers)
 
     make_twiddles(&state.work.spectra.twiddles);
     take_spectrum(&state.work.spectra.of_other, &state.work.spectra.twiddles, &signals[0], blocks);
-    take_spectrum(&state.work.spectra.of_u, &state.work.spectra.twiddles, &signals[1], blocks);
-    correlate(&state.work.spectra.of_other, &state.work.spectra.of_u, &state.work.spectra.twiddles);
+    take_spectrum(&state.work.spectra.of_u[0], &state.work.spectra.twiddles, &signals[1], blocks);
+    correlate(&state.work.spectra.of_other, &state.work.spectra.of_u[0], &state.work.spectra.twiddles);
     for (int bin = 0; bin < BINS; bin++)
         powers[bin] = bin_power(&state.work.spectra.of_other, bin);
 }
@@ -208,5 +208,5 @@ int exposed_add_evidence(int is_first)
 
     if (is_first)
         memset(&evidence, 0, sizeof evidence);
-    return add_evidence(&evidence, correlation(&state), 1000);
+    return add_evidence(&evidence, correlation(&state.work.spectra, recording, 0), 1000);
 }

@@ -21,6 +21,7 @@ from tests.software.builds import STRICT
 C_FOLDER = Path(__file__).parents[2] / "c"
 # Between them they take every branch of the preprocessor that a design decides.
 DESIGNS = {
+    "several": random_design("hammerstein", adapt=True, stages=SDR_STAGES, channels=(2, 3)),
     "sdr": random_design("hammerstein", adapt=True, stages=SDR_STAGES),
     "adaptive_hammerstein": random_design("hammerstein", adapt=True),
     "hammerstein": random_design("hammerstein"),
@@ -36,7 +37,7 @@ def programs():
     options = CoreOptions(radio=True)
     for name, design in DESIGNS.items():
         yield name, model_header(RegisterMap(design, 4)), model_sources(design)
-    for name in ("sdr", "adaptive_hammerstein", "hammerstein", "linear"):
+    for name in ("several", "sdr", "adaptive_hammerstein", "hammerstein", "linear"):
         radio_map = replace(RegisterMap(DESIGNS[name], 4), radio=radio_spec(options, DESIGNS[name], None))
         yield f"{name}_ctl", control_header(radio_map, options), control_sources(DESIGNS[name])
 
