@@ -332,6 +332,7 @@ def _loop(adaptation: Adaptation, register_map: RegisterMap) -> Macros:
     design = register_map.design
     macros: Macros = {name: value for name, value in vars(formats).items() if name.isupper()} | {
         "BLOCK_BITS": formats.block_bits(adaptation.adapted),
+        "GRADIENT_BITS": formats.gradient_bits(formats.block_bits(adaptation.adapted)),
         "GRADIENT_SHIFT": formats.gradient_shift(adaptation.adapted),
         "PRODUCT_SCALE_BITS": formats.product_scale_bits(adaptation.adapted),
         "UPDATE_SHIFT": update_shift(design),

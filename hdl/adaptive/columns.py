@@ -16,7 +16,6 @@ from fdsic.quantize.adaptive import formats
 
 # I and Q of an even tap, and of the odd one after it.
 PAIR_OF_TAPS = 4
-TURNED = signed(formats.GRADIENT_BITS + 1)
 
 
 class StoredColumns:
@@ -53,7 +52,9 @@ class StoredColumns:
         less_i = block.register(is_right & is_q, f"lane{lane}_subtracts_i")
         less_q = block.register(~is_right & ~is_q, f"lane{lane}_subtracts_q")
         terms = Mux(less_i, ~i, i), Mux(less_q, ~q, q)
-        return block.sum_with_carry(*terms, less_i | less_q, f"lane{lane}_doubled")[: TURNED.width].as_signed()
+        return block.sum_with_carry(*terms, less_i | less_q, f"lane{lane}_doubled")[
+            : _turned_bits(position)
+        ].as_signed()
 
     def bias(self, block: Block, slots: Slots, chain: Chain, skew: int) -> None:
         return None
@@ -86,6 +87,10 @@ class HeldColumns(SignalFactors):
         return block.zeroed(block.step(~half, time, "is_first_half"), own)
 
 
+def _turned_bits(position: Position) -> int:
+    return formats.gradient_bits(position.block_bits) + 1
+
+
 def _half_of_gradient(block: Block, gradient: list[Timed], position: Position, name: str) -> list[Timed]:
     """The sample's part, I or Q, of one tap in each pair: the even or the odd one, by the sample's half."""
     (half, part, *values), time = block.meet([position.half, position.part, *gradient])
@@ -106,6 +111,6 @@ def _turned(block: Block, operands: list[Timed], gradient: list[Timed], position
             block.sum_with_carry(own, Mux(adds, other, ~other), ~adds, f"{name}{n}_doubled")
             for n, (own, other) in enumerate(pairs)
         )
-        return [block.step(each, time, f"{name}{n}", TURNED) for n, each in enumerate(sums)]
+        return [block.step(each, time, f"{name}{n}", signed(_turned_bits(position))) for n, each in enumerate(sums)]
 
     return turned("turned_left", is_q) + turned("turned_right", ~is_q)

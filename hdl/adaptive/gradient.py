@@ -93,7 +93,7 @@ def gradient_of(
     sums = []
     # Starting from a half rounds the sum to nearest.
     for part, total, slots in sums_in_rings(block, rows, factors, position, initial=1 << shift - 1):
-        short = total.value.shift_right(shift)[: formats.GRADIENT_BITS].as_signed()
+        short = total.value.shift_right(shift)[: formats.gradient_bits(position.block_bits)].as_signed()
         for name, slot in slots.items():
             sums.append(part.keep(short, total.time + slot, name, part.at(position.is_last, total.time + slot, 1)))
     return sums[: 2 * taps] + of_dc + sums[2 * taps :]

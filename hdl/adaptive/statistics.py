@@ -37,7 +37,7 @@ def statistics_of(
         products = [(row[0], factor) for row, factor in zip(rows.values(), factors, strict=True)]
         # A product is needed only in its own slot.
         start = max(timed.time - slot for slot, product in enumerate(products) for timed in product)
-        shape = signed(formats.DIRECTION_BITS + formats.GRADIENT_BITS + position.block_bits)
+        shape = signed(formats.DIRECTION_BITS + formats.gradient_bits(position.block_bits) + position.block_bits)
         total = sums_in_memory(block, products, start, position, shape)
         running = [(block, total, {name: slot for slot, name in enumerate(rows)})]
     else:

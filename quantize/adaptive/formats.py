@@ -11,7 +11,7 @@ DC_REGRESSOR_BITS = 7
 ERROR_BITS = 7
 # A test block's error is one sample of this size.
 TEST_IMPULSE = 2 ** (ERROR_BITS - 1) - 1
-# This holds any block's sums of regressors times errors, less `gradient_shift` bits.
+# This holds any block's sums of regressors times errors, less `gradient_shift` bits. But see `gradient_bits`.
 GRADIENT_BITS = REGRESSOR_BITS + ERROR_BITS
 # A preconditioner is 2^PRECONDITIONER_SCALE_BITS over the regressors' covariance.
 PRECONDITIONER_BITS = 18
@@ -48,8 +48,14 @@ def block_bits(adapted: int) -> int:
 
 
 def gradient_shift(adapted: int) -> int:
-    """A block's sums lose this many low bits, which leaves them equally wide for any block."""
-    return block_bits(adapted) + 1
+    """A block's sums lose this many low bits."""
+    return REGRESSOR_BITS + ERROR_BITS + block_bits(adapted) + 1 - gradient_bits(block_bits(adapted))
+
+
+def gradient_bits(of_block: int) -> int:
+    """The longer blocks of several tx keep more. The preconditioner magnifies this rounding in every weak mode, and
+    related signals have many of those."""
+    return GRADIENT_BITS if of_block <= MAX_BLOCK_BITS else GRADIENT_BITS + of_block + 1 - MAX_BLOCK_BITS
 
 
 def product_scale_bits(adapted: int) -> int:
