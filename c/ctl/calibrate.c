@@ -28,7 +28,7 @@ typedef struct {
 
 /* They are too large for a small processor's stack. */
 static calibrator_t the_calibrator;
-static int16_t recorded_tx[2 * MOST_RECORDED], recorded_rx[2 * MOST_RECORDED];
+static int16_t recorded_tx[2 * TX_CHANNELS * MOST_RECORDED], recorded_rx[2 * RX_CHANNELS * MOST_RECORDED];
 static volatile sig_atomic_t is_stopped;
 
 /* It only takes note, so that a load is always finished. C lets a handler be forgotten once it has run. */
@@ -84,7 +84,7 @@ static const char *take_turn(struct fdsic_outcome *outcome)
         return fault;
     fdsic_calibrator_end(&the_calibrator, radio_bus());
     for (uint32_t index = 0; index < pairs; index++)
-        radio_recorded_pair(index, recorded_tx + 2 * index, recorded_rx + 2 * index);
+        radio_recorded_pair(index, recorded_tx + 2 * TX_CHANNELS * index, recorded_rx + 2 * RX_CHANNELS * index);
     fdsic_calibrator_fit(&the_calibrator, recorded_tx, recorded_rx, pairs);
     *outcome = *fdsic_calibrator_apply(&the_calibrator, radio_bus());
     return NULL;

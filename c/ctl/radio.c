@@ -59,16 +59,21 @@ INTERNAL const char *radio_record(void)
     return fault;
 }
 
+static void read_channels(int first_register, int channels, int16_t *codes)
+{
+    for (int channel = 0; channel < channels; channel++) {
+        const uint32_t word = radio_get(first_register + channel);
+
+        *codes++ = (int16_t)word;
+        *codes++ = (int16_t)(word >> HALF_BITS);
+    }
+}
+
 INTERNAL void radio_recorded_pair(uint32_t index, int16_t *tx, int16_t *rx)
 {
     radio_set(RECORD_INDEX, index);
-
-    const uint32_t sent = radio_get(RECORD_TX), heard = radio_get(RECORD_RX);
-
-    tx[0] = (int16_t)sent;
-    tx[1] = (int16_t)(sent >> HALF_BITS);
-    rx[0] = (int16_t)heard;
-    rx[1] = (int16_t)(heard >> HALF_BITS);
+    read_channels(RECORD_TX, TX_CHANNELS, tx);
+    read_channels(RECORD_RX, RX_CHANNELS, rx);
 }
 
 INTERNAL const char *load_status_text(uint32_t status)

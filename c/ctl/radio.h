@@ -18,7 +18,7 @@ INTERNAL const char *radio_await(int name);
 
 /* Fill the recorder. Returns the same. */
 INTERNAL const char *radio_record(void);
-/* I and Q of tx and of rx. */
+/* Each array gets I and Q of each of its channels in turn. */
 INTERNAL void radio_recorded_pair(uint32_t index, int16_t *tx, int16_t *rx);
 
 /* A value of LOAD_STATUS in words. */

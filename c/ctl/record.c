@@ -5,14 +5,35 @@
 
 static const file_kind_t RECORDING = {"recording", "# recorded by fdsic_ctl\n", NULL};
 
+enum { TX_COLUMNS = 2 * TX_CHANNELS, COLUMNS = TX_COLUMNS + 2 * RX_CHANNELS };
+
+static int separator_after(int column)
+{
+    return column == COLUMNS - 1 ? '\n' : ',';
+}
+
+/* As in tx_i. A side with several channels numbers them, as in tx0_i. */
+static void write_names(FILE *file)
+{
+    for (int column = 0; column < COLUMNS; column++) {
+        const int is_tx = column < TX_COLUMNS, channels = is_tx ? TX_COLUMNS / 2 : RX_CHANNELS;
+
+        fputs(is_tx ? "tx" : "rx", file);
+        if (channels > 1)
+            fprintf(file, "%d", (is_tx ? column : column - TX_COLUMNS) / 2);
+        fprintf(file, "_%c%c", "iq"[column % 2], separator_after(column));
+    }
+}
+
 static void write_pairs(FILE *file, const void *pairs)
 {
-    fputs("tx_i,tx_q,rx_i,rx_q\n", file);
+    write_names(file);
     for (uint32_t index = 0; index < *(const uint32_t *)pairs; index++) {
-        int16_t tx[2], rx[2];
+        int16_t codes[COLUMNS];
 
-        radio_recorded_pair(index, tx, rx);
-        fprintf(file, "%d,%d,%d,%d\n", tx[0], tx[1], rx[0], rx[1]);
+        radio_recorded_pair(index, codes, codes + TX_COLUMNS);
+        for (int column = 0; column < COLUMNS; column++)
+            fprintf(file, "%d%c", codes[column], separator_after(column));
     }
 }
 
@@ -30,5 +51,9 @@ INTERNAL int record(const char *path)
     if (write_whole(path, RECORDING, write_pairs, &pairs) != SUCCESS)
         return BAD_INPUT;
     printf("Recorded %lu pairs to %s.\n", (unsigned long)pairs, path);
+    if (TX_CHANNELS * RX_CHANNELS > 1)
+        printf("Each row has I and Q of every tx, and then of every rx. "
+               "Give `fdsic train` --tx-channels %d --rx-channels %d.\n",
+               TX_CHANNELS, RX_CHANNELS);
     return SUCCESS;
 }

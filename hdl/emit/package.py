@@ -62,6 +62,8 @@ def write_package(
         "manifest": manifest,
         "design": design,
         "canceller": design.title,
+        "channels": design.channels,
+        "antennas": f" for {design.channels.tx} tx and {design.channels.rx} rx" if design.channels.are_several else "",
         "module": options.module,
         "map": register_map,
         "formats": signal_formats(design),
@@ -112,7 +114,9 @@ def _radio_facts(manifest: Manifest) -> dict[str, object]:
 
 def _training_flags(design: Design, is_delay_known: bool) -> str:
     """The flags with which `fdsic train` gives a model that fits this design's core."""
-    flags = design.stages.flags(design.tap_groups[0].taps)
+    channels = design.channels
+    flags = [f"--tx-channels {channels.tx} --rx-channels {channels.rx}"] if channels.are_several else []
+    flags += design.stages.flags(design.tap_groups[0].taps)
     if is_delay_known:
         flags.append(f"--delay {design.delay + design.look_ahead + design.tap_groups[0].delay}")
     return " ".join(flags + conversion_of(design.kind).training_flags(design.nonlinear_part))
