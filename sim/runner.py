@@ -68,7 +68,7 @@ def simulate(
         if reloaded:
             job.prepare_reload(reloaded)
         logs.mkdir()
-        with simulator_environment(options, job.folder):
+        with simulator_environment(options, job.folder, manifest.register_map.table_words):
             runner = _build(source, job, options, logs)
             results = _run(runner, manifest, job, options, logs, len(rx))
         for trace in (*job.folder.glob("*.vcd"), *job.folder.glob("*.fst")):

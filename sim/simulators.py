@@ -24,6 +24,9 @@ public_flat_rw -module "{module}" -var "s_axi*"
 public_flat_rw -module "{module}" -var "m_axis*"
 public_flat_rw -module "{module}" -var "freeze*"
 """
+# A clock's time goes mostly to Python and the runtime's VPI, so optimising a core takes longer than it saves. Not so
+# with more table words than these: such a core is large, and its loads take millions of clocks.
+OPTIMISED_WORDS = 20_000
 
 
 def require_simulator(simulator: str) -> None:
@@ -63,11 +66,13 @@ def verilator_environment(make_variables: dict[str, str]) -> dict[str, str]:
 
 
 @contextmanager
-def simulator_environment(options: SimOptions, build: Path) -> Iterator[None]:
+def simulator_environment(options: SimOptions, build: Path, table_words: int) -> Iterator[None]:
     """cocotb's runner takes its settings from this process's environment, so set them there for a while."""
-    # A clock's time goes to Python and the runtime's VPI. The core's speed hardly matters, and its compile time does.
+    optimisation = "-O1" if table_words > OPTIMISED_WORDS else "-O0"
     variant = f"cocotb, waves {options.waves}"
-    cache = RuntimeCache(variant, "-O0", runtime_optimisation="-O1") if options.simulator == "verilator" else None
+    cache = (
+        RuntimeCache(variant, optimisation, runtime_optimisation="-O1") if options.simulator == "verilator" else None
+    )
     before = dict(os.environ)
     os.environ.pop("PYTEST_CURRENT_TEST", None)
     os.environ.update(verilator_environment(cache.restore(build) if cache else {}), OMP_NUM_THREADS="1")

@@ -17,6 +17,8 @@ from fdsic.interface.tables import Table
 from fdsic.quantize.parts import BUS_BITS
 
 OKAY, SLVERR = 0, 2
+# From a handshake to the first clock of its answer, for all but a commit.
+READ_CLOCKS, WRITE_CLOCKS = 3, 4
 
 
 def axi_lite_slave(address_bits: int) -> dict[str, wiring.Member]:

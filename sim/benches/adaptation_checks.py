@@ -97,8 +97,7 @@ async def adaptation_restarts(dut: Any) -> None:
         await bench.write("MODE", mode)
         await pair.run(*pair.changed(length))
     pair.model.commit(other := altered(bench.design, 2))
-    for address, value in bench.load_sequence(other):
-        await bench.write(address, value)
+    await bench.load(bench.load_sequence(other))
     await pair.run(*pair.changed(blocks))
     await pair.expect_taps()
 

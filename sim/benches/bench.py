@@ -3,7 +3,7 @@
 import logging
 import os
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any, Self
 import cocotb
 import numpy as np
 from cocotb.clock import Clock
-from cocotb.triggers import RisingEdge, SimTimeoutError, Timer, with_timeout
+from cocotb.triggers import Event, RisingEdge, SimTimeoutError, Timer, with_timeout
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
 from fdsic.common.channels import channel_name
@@ -21,6 +21,7 @@ from fdsic.interface.tables import WORD_BYTES
 from fdsic.quantize.arithmetic import Codes
 from fdsic.quantize.design import Design
 from fdsic.sim.beats import to_beats
+from fdsic.sim.benches.load_driver import write_quickly
 from fdsic.sim.job import JOB_VARIABLE, Job
 from fdsic.sim.reference import expected_codes, output_codes, require_equal, settling_samples
 
@@ -28,6 +29,8 @@ CLOCK_NS = 10
 FRAME_SAMPLES = 1024
 # A wait this many times the unstalled one is a hang.
 PATIENCE = 50
+# So many writes at each end of a load meet the stalls and the streams.
+LOAD_EDGE = 1024
 
 # Every testbench asks for the same job.
 _loaded = cache(Job.load)
@@ -61,6 +64,8 @@ class Bench:
         self.bus = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), *clocking)
         self._frames_due: list[int] = []
         self._accesses = 0
+        self._may_stall = Event()
+        self._may_stall.set()
 
     @classmethod
     async def start(cls, dut: Any, has_stream_drivers: bool = True) -> Self:
@@ -111,6 +116,10 @@ class Bench:
         """Every change wakes a driver, which is most of a simulation's time. So those with no work are left alone."""
         edge = RisingEdge(self.dut.aclk)
         while True:
+            if not self._may_stall.is_set():
+                for driver in pauses:
+                    driver.pause = False
+                await self._may_stall.wait()
             for driver in self._stream_drivers if self._frames_due else ():
                 driver.pause = next(pauses[driver])
             for driver in channels if self._accesses else ():
@@ -160,6 +169,18 @@ class Bench:
     async def write(self, target: str | int, value: int, size: int = WORD_BYTES, refused: bool = False) -> None:
         data = (value & WORD_MASK).to_bytes(WORD_BYTES, "little")[:size]
         await self._access(self.bus.write(self._address(target), data), f"a write to {target}", refused)
+
+    async def load(self, writes: Sequence[tuple[int, int]], before_each: Callable[[], None] = lambda: None) -> None:
+        """The core must take them all. Those between a long load's edges are made quickly, without `before_each`."""
+        head, rest = writes[:LOAD_EDGE], writes[LOAD_EDGE:]
+        for edge, middle in ((head, rest[:-LOAD_EDGE]), (rest[-LOAD_EDGE:], ())):
+            for write in edge:
+                before_each()
+                await self.write(*write)
+            if middle:
+                self._may_stall.clear()
+                await write_quickly(self.dut, self.bus, middle, CLOCK_NS)
+                self._may_stall.set()
 
     async def read(self, target: str | int, refused: bool = False) -> int:
         reply = await self._access(self.bus.read(self._address(target), WORD_BYTES), f"a read of {target}", refused)

@@ -28,14 +28,12 @@ async def only_a_whole_load_goes_live(dut: Any) -> None:
         LoadStatus.CORRUPT: [begin, *content[:-1], content[-2], check],
     }
     for status, writes in broken.items():
-        for write in writes:
-            await bench.write(*write)
+        await bench.load(writes)
         await bench.write(*commit, refused=True)
         await bench.expect("LOAD_STATUS", status)
         await bench.write(*commit, refused=True)
         await follow(bench, model, *bench.excerpt(8))
-    for write in (content[-1], begin, *content, check):
-        await bench.write(*write)
+    await bench.load([content[-1], begin, *content, check])
     await bench.expect("LOAD_STATUS", LoadStatus.CHECKED)
     await bench.write(*commit)
     await bench.expect("LOAD_STATUS", LoadStatus.LIVE)

@@ -18,8 +18,7 @@ async def adaptation_through_a_refresh(dut: Any) -> None:
     await pair.run(*pair.changed(SETTLING_BLOCKS + LOOP_BLOCKS))
     for number, register, load in ((2, "REFRESH", pair.model.refresh), (1, "COMMIT", pair.model.commit)):
         load(other := altered(bench.design, number))
-        for address, value in bench.load_sequence(other)[:-1]:
-            await bench.write(address, value)
+        await bench.load(bench.load_sequence(other)[:-1])
         await bench.write(register, 1)
         await pair.run(*pair.changed(LOOP_BLOCKS))
     await pair.expect_taps()

@@ -58,15 +58,16 @@ async def reload_in_mid_stream(dut: Any) -> None:
         sent.extend(rows)
         bench.send(bench.capture_tx[rows], bench.capture_rx[rows])
 
+    def keep_fed() -> None:
+        if bench.rx.count() < 2:
+            feed(8 + bench.manifest.latency_cycles // bench.cycles)
+
     feed(bench.design.tx_delay + 16)
     for design in designs[1:]:
         *loads, commit = bench.unframed(design)
         # Samples launched just before the previous commit still read the bank that this load overwrites, and
         # they reach the last layer latest. Writing that layer first shows whether the commit waited for them.
-        for address, value in [*reversed(loads), commit]:
-            if bench.rx.count() < 2:
-                feed(8 + bench.manifest.latency_cycles // bench.cycles)
-            await bench.write(address, value)
+        await bench.load([*reversed(loads), commit], keep_fed)
         if len(loads) < bench.cycles:
             # A tiny, deeply folded core is reloaded within a sample or two: let each design be seen.
             feed(16)
@@ -82,8 +83,7 @@ async def commit_rules(dut: Any) -> None:
     tx, rx = bench.excerpt(40)
     other = altered(bench.design, 1)
     *loads, last_word, commit = bench.unframed(other)
-    for address, value in loads:
-        await bench.write(address, value)
+    await bench.load(loads)
     await bench.write(*commit, refused=True)
     await bench.expect("COMMIT", 0)
     await bench.check_stream(tx, rx)

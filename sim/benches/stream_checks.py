@@ -34,8 +34,7 @@ async def capture(dut: Any) -> None:
     bench = await Bench.start(dut, has_stream_drivers=False)
     tx, rx = bench.capture_tx, bench.capture_rx
     if reloaded := bench.job.reloaded():
-        for address, value in bench.load_sequence(reloaded):
-            await bench.write(address, value)
+        await bench.load(bench.load_sequence(reloaded))
     await stream_capture(bench, tx, rx)
     output = output_codes(bench.design, bench.block, bench.job.output())
     require_equal(output, expected_codes(reloaded or bench.design, bench.block, tx, rx))

@@ -17,6 +17,7 @@ from fdsic.common.channels import signal_name
 from fdsic.common.errors import FdsicError
 from fdsic.common.progress import still_working
 from fdsic.common.templates import templates_beside
+from fdsic.hdl.axi.lite import READ_CLOCKS, WRITE_CLOCKS
 from fdsic.hdl.axi.stream import InputStage, OutputFifo
 from fdsic.hdl.synth.run import NETLIST
 from fdsic.hdl.top import core_ports
@@ -38,7 +39,6 @@ CHANNELS = {
     "s_axil_ar": ["s_axil_araddr"],
     "s_axil_r": ["s_axil_rdata", "s_axil_rresp"],
 }
-READ_CLOCKS, WRITE_CLOCKS = 3, 4
 # For a core as it was emitted, induction closes over so many clocks.
 SHORT_DEPTH = 12
 # Beyond the datapath's length: time for a commit, and for a write after it.
