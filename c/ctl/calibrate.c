@@ -90,15 +90,56 @@ static const char *take_turn(struct fdsic_outcome *outcome)
     return NULL;
 }
 
-static void log_outcome(const struct fdsic_outcome *outcome, const options_t *options)
+static const struct fdsic_outcome *outcome_of(int rx)
+{
+    return fdsic_calibrator_outcome_of(&the_calibrator, rx);
+}
+
+/* With several receivers, the object of the worst gets one more key: a list of them all. */
+static void print_json(const struct fdsic_outcome *worst)
 {
     char text[FDSIC_CALIBRATOR_TEXT];
 
-    fdsic_calibrator_describe(outcome, options->as_json, text, sizeof text);
-    puts(text);
+    fdsic_calibrator_describe(worst, 1, text, sizeof text);
+    printf("%.*s", (int)strlen(text) - 1, text);
+    for (int rx = 0; RX_CHANNELS > 1 && rx < RX_CHANNELS; rx++) {
+        fdsic_calibrator_describe(outcome_of(rx), 1, text, sizeof text);
+        printf("%s%s", rx == 0 ? ", \"receivers\": [" : ", ", text);
+    }
+    puts(RX_CHANNELS > 1 ? "]}" : "}");
+}
+
+static void print_words(void)
+{
+    char text[FDSIC_CALIBRATOR_TEXT];
+
+    for (int rx = 0; rx < RX_CHANNELS; rx++) {
+        fdsic_calibrator_describe(outcome_of(rx), 0, text, sizeof text);
+        puts(text);
+    }
+}
+
+static void warn_of(const struct fdsic_outcome *outcome)
+{
+    char text[FDSIC_CALIBRATOR_TEXT];
+
+    limit_in_words(outcome, text, sizeof text);
+    if (RX_CHANNELS > 1)
+        fail(SUCCESS, "warning: rx %d: %s", outcome->receiver, text);
+    else
+        fail(SUCCESS, "warning: %s", text);
+}
+
+static void log_outcomes(const struct fdsic_outcome *worst, const options_t *options)
+{
+    if (options->as_json)
+        print_json(worst);
+    else
+        print_words();
     fflush(stdout);
-    if (outcome->is_warning)
-        fail(SUCCESS, "warning: %s", limit_in_words(outcome, text, sizeof text));
+    for (int rx = 0; rx < RX_CHANNELS; rx++)
+        if (outcome_of(rx)->is_warning)
+            warn_of(outcome_of(rx));
 }
 
 static int save_if_asked(const options_t *options)
@@ -108,11 +149,19 @@ static int save_if_asked(const options_t *options)
     return options->fit_path && has_fit ? save_fit(&the_calibrator, options->fit_path) : SUCCESS;
 }
 
+static int require_calibrated(const int was_fitted[RX_CHANNELS])
+{
+    for (int rx = 0; RX_CHANNELS > 1 && rx < RX_CHANNELS; rx++)
+        if (!was_fitted[rx])
+            return fail(FAILED, "rx %d is not calibrated.", rx);
+    return was_fitted[0] && radio_get(MODE) != BYPASS ? SUCCESS : fail(FAILED, "the radio is not calibrated.");
+}
+
 INTERNAL int calibrate_once(char **words)
 {
     options_t options = {0, NULL, 0};
     struct fdsic_outcome outcome = {0};
-    int status = prepare(words, &options, 0), is_cancelling = 0;
+    int status = prepare(words, &options, 0), was_fitted[RX_CHANNELS] = {0};
 
     for (int turn = 0; status == SUCCESS && turn < MOST_RECORDINGS && !is_stopped; turn++) {
         const char *fault = take_turn(&outcome);
@@ -120,18 +169,21 @@ INTERNAL int calibrate_once(char **words)
         if (fault != NULL)
             return fail(FAILED, "%s.", fault);
 
-        const int is_settled = outcome.is_fitted && outcome.action == FDSIC_KEPT && !outcome.is_partial;
+        int is_settled = outcome.action == FDSIC_KEPT;
 
+        for (int rx = 0; rx < RX_CHANNELS; rx++) {
+            is_settled &= outcome_of(rx)->is_fitted && !outcome_of(rx)->is_partial;
+            was_fitted[rx] |= outcome_of(rx)->is_fitted;
+        }
         if (outcome.action != FDSIC_KEPT || is_settled || turn == MOST_RECORDINGS - 1)
-            log_outcome(&outcome, &options);
-        is_cancelling |= outcome.is_fitted;
+            log_outcomes(&outcome, &options);
         if (outcome.action == FDSIC_REFUSED)
             status = FAILED;
         if (is_settled)
             break;
     }
-    if (status == SUCCESS && (!is_cancelling || radio_get(MODE) == BYPASS))
-        return fail(FAILED, "the radio is not calibrated.");
+    if (status == SUCCESS)
+        status = require_calibrated(was_fitted);
     return status == SUCCESS ? save_if_asked(&options) : status;
 }
 
@@ -157,24 +209,35 @@ static int is_news(limit_log_t *log, const struct fdsic_outcome *outcome)
     return 1;
 }
 
+static int has_news(limit_log_t logs[RX_CHANNELS])
+{
+    int news = 0;
+
+    for (int rx = 0; rx < RX_CHANNELS; rx++)
+        news |= is_news(&logs[rx], outcome_of(rx));
+    return news;
+}
+
 INTERNAL int calibrate_until_stopped(char **words)
 {
     options_t options = {0, NULL, DEFAULT_PAUSE_MS};
     const char *last_fault = NULL;
     const int status = prepare(words, &options, 1);
-    limit_log_t limits = {.logged = {.limit = -1}};
+    limit_log_t limits[RX_CHANNELS];
     int is_saved = 0;
 
     if (status != SUCCESS)
         return status;
+    for (int rx = 0; rx < RX_CHANNELS; rx++)
+        limits[rx] = (limit_log_t){.logged = {.limit = -1}};
     while (!is_stopped) {
         struct fdsic_outcome outcome;
         const char *fault = take_turn(&outcome);
 
         if (fault != NULL && fault != last_fault)
             fail(FAILED, "%s.", fault);
-        if (fault == NULL && is_news(&limits, &outcome))
-            log_outcome(&outcome, &options);
+        if (fault == NULL && has_news(limits))
+            log_outcomes(&outcome, &options);
         last_fault = fault;
         /* A radio is often just switched off. Saving after every load would wear its flash, so this saves once. */
         if (!is_saved && the_calibrator.estimator.filter.recordings >= MOST_RECORDINGS) {

@@ -30,27 +30,62 @@ static void print_overruns(uint32_t overruns)
                CYCLES_TEXT);
 }
 
-#if HAS_LOOP
-static void print_adaptation(void)
+static double cancellation_db(int rx)
 {
-    const unsigned long step = radio_get(ADAPT_STEP_USED);
+    return decibels(metered_energy(radio_bus(), RX_ENERGY_LO + rx, RX_ENERGY_HI + rx) /
+                    metered_energy(radio_bus(), RESIDUAL_ENERGY_LO + rx, RESIDUAL_ENERGY_HI + rx));
+}
+
+/* The least of so many receivers. */
+static void print_cancellation(int first_rx, int receivers)
+{
+    double least = cancellation_db(first_rx);
+
+    for (int rx = first_rx + 1; rx < first_rx + receivers; rx++)
+        least = minimum(least, cancellation_db(rx));
+    printf("cancellation  %.1f dB%s\n", least, receivers > 1 ? ", in the worst receiver" : "");
+}
+
+#if HAS_LOOP
+static void print_tap(int rx, int tap)
+{
+    enum { TAPS_OF_ONE_TX = FIR_TAPS / TX_CHANNELS };
+    const complex_t word = adapted_tap(radio_bus(), rx, (uint32_t)tap);
+
+    if (tap >= FIR_TAPS)
+        printf("%-13s ", tap == FIR_TAPS ? "DC tap" : CANCELLER);
+    else if (TX_CHANNELS > 1)
+        printf("tx %d tap %-4d ", tap / TAPS_OF_ONE_TX, tap % TAPS_OF_ONE_TX);
+    else
+        printf("tap %-9d ", tap);
+    printf("%ld%+ldj\n", (long)word.re, (long)word.im);
+}
+
+static void print_adaptation(int rx)
+{
+    const unsigned long step = radio_get(ADAPT_STEP_USED + rx);
     const char *choice = radio_get(ADAPT_STEP) ? "fixed" : "automatic";
 
     printf("step          2^-%lu, %s\n", step, radio_get(ADAPT_FREEZE) ? "frozen" : choice);
-    printf("recoveries    %lu\n", (unsigned long)radio_get(ADAPT_RECOVERIES));
+    printf("recoveries    %lu\n", (unsigned long)radio_get(ADAPT_RECOVERIES + rx));
     radio_set(ADAPT_HOLD, 1);
-    for (uint32_t tap = 0; tap < ADAPTED; tap++) {
-        const complex_t word = adapted_tap(radio_bus(), 0, tap);
-        const long real = (long)word.re, imaginary = (long)word.im;
-
-        if (tap < FIR_TAPS)
-            printf("tap %-9lu %ld%+ldj\n", (unsigned long)tap, real, imaginary);
-        else
-            printf("%-13s %ld%+ldj\n", tap == FIR_TAPS ? "DC tap" : CANCELLER, real, imaginary);
-    }
+    for (int tap = 0; tap < ADAPTED; tap++)
+        print_tap(rx, tap);
     radio_set(ADAPT_HOLD, 0);
 }
 #endif
+
+static void print_receiver(int rx, int is_metered)
+{
+    if (RX_CHANNELS > 1) {
+        printf("\nrx %d\n", rx);
+        if (is_metered)
+            print_cancellation(rx, 1);
+    }
+#if HAS_LOOP
+    print_adaptation(rx);
+#endif
+}
 
 INTERNAL int show_status(void)
 {
@@ -63,19 +98,14 @@ INTERNAL int show_status(void)
     const char *fault = radio_await(METER);
     const int status = fault ? fail(FAILED, "%s.", fault) : SUCCESS;
 
-    if (status == SUCCESS) {
-        const double ratio = metered_energy(radio_bus(), RX_ENERGY_LO, RX_ENERGY_HI) /
-                             metered_energy(radio_bus(), RESIDUAL_ENERGY_LO, RESIDUAL_ENERGY_HI);
-
-        printf("cancellation  %.1f dB\n", decibels(ratio));
-    }
+    if (status == SUCCESS)
+        print_cancellation(0, RX_CHANNELS);
     printf("saturations   %lu\n", (unsigned long)radio_get(SATURATIONS));
     print_overruns(radio_get(OVERRUNS));
     print_errors(errors);
     printf("load          %s\n", load_status_text(radio_get(LOAD_STATUS)));
-#if HAS_LOOP
-    print_adaptation();
-#endif
+    for (int rx = 0; rx < RX_CHANNELS; rx++)
+        print_receiver(rx, status == SUCCESS);
     return status;
 }
 
@@ -85,7 +115,8 @@ INTERNAL int clear_counts(void)
     radio_set(OVERRUNS, 0);
     radio_set(ERRORS, 0);
 #if HAS_LOOP
-    radio_set(ADAPT_RECOVERIES, 0);
+    for (int rx = 0; rx < RX_CHANNELS; rx++)
+        radio_set(ADAPT_RECOVERIES + rx, 0);
 #endif
     return SUCCESS;
 }

@@ -43,6 +43,8 @@ def test_the_program_builds_without_a_warning_and_works_on_a_mapped_file(package
         done = call(*(["qemu-arm"] if compiler == ARM else []), tmp_path / "ctl", "--uio", device, *arguments)
         return done.returncode, done.stderr
 
+    helped = call(*(["qemu-arm"] if compiler == ARM else []), tmp_path / "ctl", "--help")
+    assert (helped.returncode, helped.stderr) == (0, "") and helped.stdout.startswith("usage: fdsic_ctl")
     device = registers_file(tmp_path / "device", manifest)
     assert control(device, "mode", "linear") == (0, "") and np.fromfile(device, "<u4")[2] == 1
     writes = manifest.register_map.load_sequence()
