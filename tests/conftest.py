@@ -141,7 +141,8 @@ def emit_radio():
     def emit(folder, design, cycles=3, is_first=False, **options):
         options = CoreOptions(cycles, radio=True, **options)
         spec = radio_spec(options, design, None if is_first else (codes(0, 9) @ [1, 1j],) * 2)
-        return write_package(folder, design, options, codes(1, 200), codes(2, 200), radio=spec)
+        tx, rx = (codes(seed, 200, count) for seed, count in enumerate(design.channels, 1))
+        return write_package(folder, design, options, tx, rx, radio=spec)
 
     return emit
 

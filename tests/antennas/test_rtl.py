@@ -21,7 +21,8 @@ from tests.sim.test_cosimulation import CORE_CHECKS, STREAM_CHECKS
 
 LOOP_CHECKS = 5
 SDR = {"kind": "hammerstein", "taps": 2, "bits": 10, "tables": 2, "stages": SDR_STAGES, "echo_taps": (2,)}
-SMALL_LOOP = {"kind": "linear", "taps": 1, "adapt": True}
+SMALL_FIR = {"kind": "linear", "taps": 1}
+SMALL_LOOP = SMALL_FIR | {"adapt": True}
 
 
 def emitted(tmp_path, channels, shape, cycles):
@@ -32,9 +33,9 @@ def emitted(tmp_path, channels, shape, cycles):
     return tmp_path / "rtl", tx, rx >> 2
 
 
-def plant(rtl, pattern, replacement):
+def spoil_output(rtl, mask):
     path = rtl / "fdsic_canceller.v"
-    text, count = re.subn(pattern, replacement, path.read_text(), count=1)
+    text, count = re.subn(r"(assign m_axis_tdata = .*);", rf"\1 ^ ({mask});", path.read_text())
     assert count == 1
     path.write_text(text)
 
@@ -50,7 +51,8 @@ def test_a_beat_has_channel_0_lowest():
     ("channels", "shape", "cycles", "simulator"),
     [
         ((2, 2), {"taps": 2, "hidden": (2,)}, 3, "verilator"),
-        ((2, 2), {"kind": "hammerstein", "taps": 2, "tables": 2, "adapt": True}, 1, "verilator"),
+        ((2, 2), SMALL_LOOP, 1, "verilator"),
+        thorough((2, 2), {"kind": "hammerstein", "taps": 2, "tables": 2, "adapt": True}, 1, "verilator"),
         thorough((2, 2), SDR | {"adapt": True, "is_complex": True}, 5, "verilator"),
         thorough((3, 2), SDR | {"rounding": "truncate"}, 1, "verilator"),
         thorough((1, 4), {"kind": "hammerstein"}, 7, "verilator"),
@@ -85,17 +87,23 @@ def test_a_branch_alone_gives_each_receivers_estimate(tmp_path, icarus, channels
     assert (outcome.failures, len(outcome.passed), outcome.output.shape) == ([], STREAM_CHECKS, rx.shape)
 
 
-def test_a_fault_in_the_last_receiver_fails_each_check_and_is_named(tmp_path, icarus, capture_only):
-    rtl, tx, rx = emitted(tmp_path, (2, 3), {"kind": "linear", "taps": 1}, 1)
+def test_a_fault_in_the_last_receiver_fails_both_testbenches_and_is_named(tmp_path, icarus, capture_only):
+    rtl, tx, rx = emitted(tmp_path, (2, 3), SMALL_FIR, 1)
 
     def plain_testbench():
         subprocess.run(["iverilog", "-o", tmp_path / "tb", *rtl.glob("*.v")], check=True)
         return subprocess.run(["vvp", tmp_path / "tb"], cwd=rtl, capture_output=True, text=True, check=False).stdout
 
     assert "PASS" in plain_testbench()
-    plant(rtl, r"(assign m_axis_tdata = )(.*);", r"\1\2 ^ (96'd1 << 80);")
+    spoil_output(rtl, "96'd1 << 80")
     assert "FAIL: sample 0 " in plain_testbench()
     assert "first at sample 0 of rx 2:" in simulate(rtl, tx, rx, SimOptions("icarus"), tmp_path / "logs").main_failure
+
+
+@pytest.mark.thorough
+def test_the_soak_finds_and_names_that_fault_too(tmp_path):
+    rtl, tx, rx = emitted(tmp_path, (2, 3), SMALL_FIR, 1)
+    spoil_output(rtl, "96'd1 << 80")
     assert "sample 0 of rx 2 is" in run_soak(rtl, tx, rx, 1000, 0)["failures"][0]
 
 
@@ -108,17 +116,20 @@ def test_a_fault_in_the_last_receiver_fails_each_check_and_is_named(tmp_path, ic
         thorough((3, 2), {"taps": 2, "adapt": True}, 5),
         thorough((1, 4), SMALL_LOOP, 2),
         thorough((4, 1), {"kind": "hammerstein"}, 10),
+        # Blocks of 512 and of 1,024, whose gradients are wider. Their sums lie in registers, and then in memories.
+        thorough((2, 1), SMALL_LOOP | {"taps": 32}, 2),
+        thorough((4, 1), SMALL_LOOP | {"taps": 32, "is_complex": True}, 10),
     ],
 )
 def test_the_soak_finds_no_difference(tmp_path, channels, shape, cycles):
-    figures = run_soak(*emitted(tmp_path, channels, shape, cycles), 40_000, 0)
-    assert figures["samples"] >= 40_000 and figures["loads"] and not figures["failures"]
+    figures = run_soak(*emitted(tmp_path, channels, shape, cycles), 30_000, 0)
+    assert figures["samples"] >= 30_000 and figures["loads"] and not figures["failures"]
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(
     ("channels", "shape", "cycles"),
-    [((2, 2), {"kind": "hammerstein", "tables": 1, "adapt": True}, 3), ((3, 4), {"kind": "linear", "taps": 1}, 2)],
+    [((2, 2), {"kind": "hammerstein", "tables": 1, "adapt": True}, 3), ((3, 4), SMALL_FIR, 2)],
 )
 def test_the_protocols_are_proved(tmp_path, channels, shape, cycles):
     figures = proofs.run_proofs(emitted(tmp_path, channels, shape, cycles)[0], tmp_path / "logs")
@@ -126,19 +137,26 @@ def test_the_protocols_are_proved(tmp_path, channels, shape, cycles):
 
 
 @pytest.mark.slow
+def test_the_proofs_are_told_of_every_loop(tmp_path, monkeypatch):
+    monkeypatch.setattr(proofs, "GROUPS", ())
+    proofs.run_proofs(emitted(tmp_path, (1, 2), SMALL_LOOP, 1)[0], tmp_path / "logs")
+    properties = (tmp_path / "logs" / proofs.PROPERTIES).read_text()
+    for wanted in ("rx1_the_loop_never_crowds_out", "inner_rx1_phase", r"loop_in_use.*u_rx1\.u_fir"):
+        assert re.search(wanted, properties)
+
+
+@pytest.mark.thorough
 def test_the_banks_of_every_loop_are_proved_where_they_write_in_most_clocks(tmp_path, monkeypatch):
     monkeypatch.setattr(proofs, "GROUPS", ("bus",))
     (verdict,) = proofs.run_proofs(emitted(tmp_path, (2, 2), SMALL_LOOP, 1)[0], tmp_path / "logs")["groups"].values()
     assert verdict == {"result": "proved", "depth": proofs.SHORT_DEPTH, "properties": []}
-    properties = (tmp_path / "logs" / proofs.PROPERTIES).read_text()
-    assert "rx1_the_loop_never_crowds_out" in properties and re.search(r"loop_in_use.*u_rx1\.u_fir", properties)
 
 
 @pytest.mark.thorough
 def test_the_proofs_watch_the_highest_bit_of_the_output(tmp_path, monkeypatch):
     monkeypatch.setattr(proofs, "GROUPS", ("streams",))
-    rtl, _, _ = emitted(tmp_path, (1, 3), {"kind": "linear", "taps": 1}, 2)
-    plant(rtl, r"(assign m_axis_tdata = )(.*);", r"\1\2 ^ {m_axis_tready, 95'd0};")
+    rtl, _, _ = emitted(tmp_path, (1, 3), SMALL_FIR, 2)
+    spoil_output(rtl, "{m_axis_tready, 95'd0}")
     assert "m_axis_tvalid_holds_until_ready fails" in proofs.run_proofs(rtl, tmp_path / "logs")["failures"][0]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from amaranth import ClockDomain, Module
 from amaranth.back import rtlil
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.sim import Simulator
 
 from fdsic import CoreOptions, FdsicError
@@ -30,10 +30,11 @@ def canceller(design, cycles):
 
 async def send(context, port, samples, seed=0):
     gaps = random.Random(seed)
-    for i, q in samples.tolist():
+    for row in samples.reshape(len(samples), -1, 2).tolist():
+        channels = [{"i": i, "q": q} for i, q in row]
         for _ in range(gaps.choice([0, 0, 0, 1, 5])):
             await context.tick()
-        context.set(port.payload, {"i": i, "q": q})
+        context.set(port.payload, channels if len(channels) > 1 else channels[0])
         context.set(port.valid, 1)
         await context.tick().until(port.ready)
         context.set(port.valid, 0)
@@ -48,7 +49,8 @@ async def receive(context, port, count):
         context.set(port.ready, 1)
         (payload,) = await context.tick().sample(port.payload).until(port.valid)
         context.set(port.ready, 0)
-        received.append([payload.i, payload.q])
+        channels = payload if isinstance(payload.shape(), data.ArrayLayout) else [payload]
+        received.append([part for each in channels for part in (each.i, each.q)])
     return received
 
 
@@ -111,6 +113,14 @@ def test_it_gives_the_models_bits_under_stalls_with_its_bus_unconnected(shape, c
     expected = BitTrueCanceller(design).process(tx, rx)
     assert through(canceller(design, cycles), tx, rx) == expected.tolist()
     assert not design.adaptation or not np.array_equal(expected, BitTrueCanceller(design).process(tx, rx, freeze=True))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("channels", [(2, 3), thorough((1, 2)), thorough((2, 1))])
+def test_a_side_with_several_channels_has_an_array_as_its_payload(channels):
+    design = random_design("linear", taps=1, channels=channels)
+    tx, rx = (codes(seed, 40, count) for seed, count in enumerate(channels))
+    assert through(canceller(design, 2), tx, rx) == BitTrueCanceller(design).process(tx, rx).tolist()
 
 
 @pytest.mark.slow

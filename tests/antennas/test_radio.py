@@ -1,0 +1,96 @@
+"""A radio with several channels and its control program, together in Verilator."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fdsic.common.channels import pairs_of
+from fdsic.quantize.bittrue import BitTrueCanceller
+from fdsic.sim.altered import altered
+from fdsic.sim.benches.reload_checks import require_switches
+from fdsic.sim.radio.checks import check_radio, clock_cases, expected_output, restart
+from fdsic.sim.radio.process import Clocks, built_radio, running
+from tests.designs import codes, random_design
+from tests.hdl.test_emitted_verilog import lint
+from tests.radio.test_radio import listed, seen_by_core
+
+pytestmark = pytest.mark.slow
+
+TX, RX = codes(3, 1200, 2), codes(4, 1200, 2)
+CLOCKS = Clocks(100.0, 61.44, 45.0)
+CONVERTERS = {"tx_bits": 14, "rx_bits": 12, "rx_align": "right"}
+
+
+def test_the_output_is_the_models_and_each_command_serves_every_channel(emit_radio, tmp_path):
+    """One test, since the build takes most of the time."""
+    design = random_design("linear", taps=1, delay=-3, adapt=True, channels=(2, 2))
+    manifest = emit_radio(tmp_path / "rtl", design, 2, recorder=50, **CONVERTERS)
+    with built_radio(tmp_path / "rtl") as program, running(program) as radio:
+        radio.set_clocks(CLOCKS)
+        for check in (check_recording, check_loops, check_meters, check_load):
+            restart(radio, CLOCKS, core_first=True)
+            check(radio, manifest, tmp_path)
+
+
+def check_recording(radio, manifest, folder):
+    radio.play(TX, RX)
+    radio.run(100)
+    status, printed = radio.control("record", folder / "r.csv")
+    assert status == 0 and "--tx-channels 2 --rx-channels 2" in printed
+    radio.run(2000)
+    assert np.array_equal(radio.outputs(), expected_output(manifest, TX, RX))
+    _, names, *rows = (folder / "r.csv").read_text().splitlines()
+    assert names == "tx0_i,tx0_q,tx1_i,tx1_q,rx0_i,rx0_q,rx1_i,rx1_q"
+    seen, recorded = np.hstack(seen_by_core(manifest, TX, RX)), np.loadtxt(rows, int, delimiter=",")
+    assert any(np.array_equal(seen[start : start + 50], recorded) for start in range(200))
+
+
+def check_loops(radio, manifest, _):
+    """rx 1 is silent, so that its guard acts."""
+    rx = RX * [1, 1, 0, 0]
+    radio.play(TX, rx)
+    radio.run(2000)
+    radio.play(TX[:0], RX[:0])
+    model = BitTrueCanceller(manifest.design)
+    model.process(*seen_by_core(manifest, TX, rx))
+    for part, loop in zip(re.split(r"\nrx \d\n", radio.control("status")[1])[1:], model.adapters, strict=True):
+        taps = zip(("tx 0 tap 0", "tx 1 tap 0", "DC tap"), loop.shown_taps, strict=True)
+        assert part.splitlines() == [
+            f"step          2^-{loop.step}, automatic",
+            f"recoveries    {loop.recoveries}",
+            *(f"{name:13} {int(tap.real)}{int(tap.imag):+}j" for name, tap in taps),
+        ]
+    assert model.adapters[1].recoveries
+    assert radio.control("clear")[0] == 0 and radio.control("status")[1].count("recoveries    0") == 2
+
+
+def check_meters(radio, manifest, _):
+    tx, rx = TX[:1] // 64, RX[:1] // 64
+    radio.play(tx, rx, freeze=True, repeats=True)
+    radio.run(200)
+    left = expected_output(manifest, tx.repeat(20, 0), rx.repeat(20, 0))[-1:]
+    heard = (4 * manifest.radio.rx.port_codes(rx) - np.ravel([each.dc for each in manifest.design.receivers])) // 4
+    ratios = [10 * np.log10(np.sum(a**2) / np.sum(b**2)) for a, b in zip(pairs_of(heard), pairs_of(left), strict=True)]
+    shown = re.findall(r"cancellation  (\S+) dB", radio.control("status")[1])
+    assert shown == [f"{each:.1f}" for each in (min(ratios), *ratios)] and len(set(shown)) == 2
+
+
+def check_load(radio, manifest, folder):
+    other = altered(manifest.design, 1)
+    writes = replace(manifest.register_map, design=other).load_sequence()
+    radio.play(TX, RX)
+    assert radio.control("load", listed(folder / "writes.txt", writes))[0] == 0
+    radio.run(2000)
+    assert require_switches(radio.outputs(), [manifest.design, other], *seen_by_core(manifest, TX, RX))[1] > 100
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("channels", [(4, 2), (1, 4)])
+def test_it_is_exact_on_unrelated_clocks_at_the_adcs_scale(emit_radio, tmp_path, channels):
+    design = random_design("linear", taps=1, channels=channels)
+    emit_radio(tmp_path / "rtl", design, 1, recorder=2, out_scale="adc", **CONVERTERS)
+    tx, rx = (codes(seed, 500, count) for seed, count in enumerate(channels))
+    assert check_radio(tmp_path / "rtl", tx, rx) == (list(clock_cases(1)), [])
+    assert lint("-Wall", "--default-language", "1364-2005", tmp_path / "rtl" / "fdsic_radio.v") == (0, "")
