@@ -59,4 +59,4 @@ def excerpt(signal: Signal, start: int, stop: int) -> Samples:
     before = min(max(-start, 0), stop - start)
     if len(known) == stop - start:
         return known
-    return np.pad(known, (before, stop - start - before - len(known)))
+    return np.pad(known, [(before, stop - start - before - len(known))] + [(0, 0)] * (known.ndim - 1))

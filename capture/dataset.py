@@ -1,7 +1,7 @@
 """Aligned samples, split into training, validation and test parts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fdsic.capture.alignment import Alignment
 from fdsic.capture.capture import Capture
 from fdsic.capture.silence import BLOCK, Spans
+from fdsic.common.channels import Channels, channels_of
 from fdsic.common.dsp import Samples, power, ratio_db
 from fdsic.common.errors import FdsicError
 
@@ -24,11 +25,13 @@ class Dataset:
     `rx` is without `dc`, the mean of its training part. No part starts before a full tap history.
     Where tx is silent there is nothing to learn or to cancel, so those pairs are left out. The first `taps` of each
     silence stay: in them the burst rings out, and they are the next burst's history. A silence at the end goes whole.
+
+    With several antennas, `tx` and `rx` have a column for each channel, and `dc` a value for each rx.
     """
 
     tx: Samples
     rx: Samples
-    dc: complex
+    dc: complex | Samples
     delay: int
     taps: int
     capture: Capture  # what the pairs were cut from
@@ -36,6 +39,18 @@ class Dataset:
     kept: NDArray[np.int64] | None  # where each pair stands among all pairs; None if none was left out
     history: int = 0  # if it is more than `taps`, the training part starts there
     carrier_offset: float = 0.0  # that a canceller is to follow, in cycles per sample
+
+    @property
+    def channels(self) -> Channels:
+        return self.capture.channels
+
+    @property
+    def receivers(self) -> list["Dataset"]:
+        """For each rx, its pairs with all tx."""
+        if self.channels.rx == 1:
+            return [self]
+        own = zip(channels_of(self.rx), np.ravel(self.dc), self.capture.receivers, strict=True)
+        return [replace(self, rx=rx.copy(), dc=complex(dc), capture=capture) for rx, dc, capture in own]
 
     @property
     def positions(self) -> NDArray[np.int64]:
@@ -71,9 +86,14 @@ class Dataset:
 
     @property
     def noise_limit_db(self) -> float | None:
-        """The most cancellation that the noise recording allows on the test part. Its DC offset is no noise."""
-        noise = self.capture.noise
-        return None if noise is None else ratio_db(power(self.rx[self.test]), power(noise - noise.mean()))
+        """The most cancellation that the noise recording allows on the test part. Its DC offset is no noise.
+
+        Of several receivers, the least.
+        """
+        if self.capture.noise is None:
+            return None
+        both = zip(channels_of(self.rx[self.test]), channels_of(self.capture.noise), strict=True)
+        return min(ratio_db(power(rx), power(noise - noise.mean())) for rx, noise in both)
 
 
 def split(capture: Capture, delay: int, taps: int, silences: Sequence[Sequence[int]] | Spans | None = None) -> Dataset:
@@ -95,7 +115,7 @@ def split(capture: Capture, delay: int, taps: int, silences: Sequence[Sequence[i
             f"too few samples: a delay of {delay} leaves {len(rx)} {pairs}, and {taps} taps need {needed}. "
             "Record a longer capture."
         )
-    dc = complex(rx[:training].mean())
+    dc = complex(rx[:training].mean()) if rx.ndim == 1 else rx[:training].mean(axis=0)
     return Dataset(tx, rx - dc, dc, delay, taps, capture, spans, kept)
 
 

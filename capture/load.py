@@ -7,7 +7,7 @@ from fdsic.capture.analysis.frequency_offset import remove_requested_offset
 from fdsic.capture.capture import Capture, digest
 from fdsic.capture.diagnosis.layout import find_layout
 from fdsic.capture.io.contents import OneSignal
-from fdsic.capture.io.open import open_contents, split_name
+from fdsic.capture.io.open import open_contents, split_list, split_name
 from fdsic.capture.io.readers.sigmf import COLLECTION, META
 from fdsic.capture.io.streams import ARRAYS_NAME, Opener, Streams, open_streams
 from fdsic.capture.limits import MAX_SAMPLES
@@ -22,8 +22,10 @@ from fdsic.common.words import printable
 
 def load_capture(source: Source, opener: Opener = open_contents) -> Capture:
     check_range("--window", source.window, 1, MAX_SAMPLES)
-    if (saved := _saved_capture(source)) and source == Source(source.path):
-        return saved
+    if saved := _saved_capture(source):
+        whole = Source(source.path, tx_channels=saved.channels.tx, rx_channels=saved.channels.rx)
+        if source == whole:
+            return saved
     streams = streams_of(source, opener)
     check_range("--start", source.start, 0, min(len(streams.tx), len(streams.rx)) - 1)
     tx, rx = (stream[source.start : source.start + source.window] for stream in (streams.tx, streams.rx))
@@ -82,7 +84,12 @@ def _is_simulated(source: Source, saved: Capture | None) -> bool:
 
 
 def input_files(source: Source) -> list[Path]:
-    return [split_name(argument)[0] for argument in (source.path, source.rx, source.noise) if argument is not None]
+    arguments = (argument for argument in (source.path, source.rx, source.noise) if argument is not None)
+    return [split_name(item)[0] for argument in arguments for item in split_list(argument)]
+
+
+def without_folders(argument: str) -> str:
+    return printable(",".join(Path(item).name for item in split_list(argument)))
 
 
 def _saved_capture(source: Source) -> Capture | None:
@@ -98,7 +105,7 @@ def _saved_capture(source: Source) -> Capture | None:
 def name_of(source: Source) -> str:
     if source.path is None:
         return SIMULATED_NAME if source.is_simulated else ARRAYS_NAME
-    return printable(" and ".join(Path(argument).name for argument in (source.path, source.rx) if argument))
+    return " and ".join(without_folders(argument) for argument in (source.path, source.rx) if argument)
 
 
 def _is_one_file(source: Source, streams: Streams) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fdsic.common.channels import count_of
 from fdsic.common.dsp import Samples, runs
 
 BLOCK = 8
@@ -15,7 +16,8 @@ Spans = NDArray[np.int64]  # a row for each: its first sample, and the one after
 
 
 def find_silences(tx: Samples) -> Spans:
-    powers = np.mean(np.abs(tx[: len(tx) // BLOCK * BLOCK].reshape(-1, BLOCK)) ** 2, axis=1)
+    """Of several channels, those in which all are silent."""
+    powers = np.mean(np.abs(tx[: len(tx) // BLOCK * BLOCK].reshape(-1, BLOCK * count_of(tx))) ** 2, axis=1)
     active = powers[powers > SILENT_SHARE * powers.max(initial=0)]
     spans = BLOCK * runs(powers < SILENT_SHARE * active.mean()) if len(active) else np.zeros((0, 2), np.int64)
     return spans[spans[:, 1] - spans[:, 0] >= SHORTEST_SILENCE]
@@ -23,7 +25,7 @@ def find_silences(tx: Samples) -> Spans:
 
 def closing_silence(signal: Samples) -> int | None:
     """The first sample of a silence that lasts to the end. A receiver's DC offset goes on through it."""
-    levels = np.abs(signal - signal[-SHORTEST_SILENCE:].mean())
+    levels = np.abs(signal - signal[-SHORTEST_SILENCE:].mean(axis=0))
     # Beside one huge spike, all else would be silent.
     spans = find_silences(np.minimum(levels, np.quantile(levels, SPIKE_QUANTILE)))
     return int(spans[-1, 0]) if len(spans) and spans[-1, 1] > len(signal) - BLOCK else None

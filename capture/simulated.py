@@ -1,10 +1,14 @@
 """A seeded full-duplex radio, after equations 1 to 3 of the paper, at the levels of its capture."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from fdsic.capture import antennas, physical
 from fdsic.capture.capture import Capture, digest
 from fdsic.capture.changes import Change
 from fdsic.capture.limits import MAX_DELAY, MAX_SAMPLES
+from fdsic.common.channels import Channels, side_by_side
 from fdsic.common.checks import check_range
 from fdsic.common.dsp import Samples, power
 
@@ -25,14 +29,15 @@ DC_OFFSET = -0.035 + 0.007j
 DC_WANDER = 0.04  # its amplitude, for each unit of drift
 NOISE_LIMIT_DB = 48.0
 NOISE_DBM = -90.8
+SAMPLES, STRONGEST_PATH = 20480, 11
 
 
 def simulate(
     seed: int = 0,
-    samples: int = 20480,
+    samples: int = SAMPLES,
     *,
     drift: float = 0.007,
-    delay: int = 11,
+    delay: int = STRONGEST_PATH,
     change: Change | None = None,
     tx: Samples | None = None,
 ) -> Capture:
@@ -58,6 +63,25 @@ def simulate(
     rx = gain * heard + dc + _noise(random, samples)
     noise = _noise(random, samples)
     return Capture(tx, rx, SIMULATED_NAME, digest(tx, rx), SAMPLE_RATE, noise, NOISE_DBM, simulated=True)
+
+
+def simulate_antennas(channels: Channels, seed: int = 0, samples: int = SAMPLES) -> Capture:
+    """Record the radio of `antennas.py` in port codes, with an independent stream of this radio's OFDM on each tx."""
+    setting = antennas.with_antennas(physical.Setting(delay=STRONGEST_PATH), channels, seed)
+    air = physical.on_air(antennas.streams(ofdm, seed, samples, channels.tx), [(0, setting)], seed)
+    noise = physical.at_the_adc(air.tx, np.zeros_like(air.rx), seed + 1, None).rx
+    return Capture(air.tx, air.rx, SIMULATED_NAME, digest(air.tx, air.rx), SAMPLE_RATE, noise, simulated=True)
+
+
+def simulate_copies(channels: Channels) -> Capture:
+    """Copies of `simulate()` that do not hear each other. Each rx hears the tx of its number, counted round."""
+    first = simulate()
+    # Whole symbols apart, so that every tx has the same peak.
+    radios = [simulate(tx=np.roll(first.tx, 2 * CARRIERS * OVERSAMPLING * tx)) for tx in range(channels.tx)]
+    tx = side_by_side([radio.tx for radio in radios])
+    rx = side_by_side([radios[rx % channels.tx].rx for rx in range(channels.rx)])
+    noise = None if first.noise is None else side_by_side([first.noise] * channels.rx)
+    return replace(first, tx=tx, rx=rx, noise=noise, sha256=digest(tx, rx))
 
 
 def wanted_signal(seed: int, samples: int, over_noise_db: float) -> Samples:

@@ -5,18 +5,19 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, Self
 
 from fdsic.capture.limits import MAX_CHANNELS, MAX_HEADER_BYTES
+from fdsic.common.channels import MAX_ANTENNAS, Channels
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
-from fdsic.common.flags import flag
+from fdsic.common.flags import flag, flag_name
 
 DEFAULT_WINDOW = 2**18
 FORMATS = ("mat", "npy", "npz", "sigmf", "cf32", "cf64", "sc16", "sc8", "cu8", "csv", "tsv", "hex", "wav")
 ARRAY_OPTIONS = (
     *("sample_rate", "noise_dbm", "start", "window", "frequency_offset", "swap_iq"),
-    *("tx_word", "rx_word", "tx_skip", "rx_skip", "loop_tx"),
+    *("tx_word", "rx_word", "tx_skip", "rx_skip", "loop_tx", "tx_channels", "rx_channels"),
 )
 WORD_FORMS = "signedN|offsetN"
-RECORDING, PREPARATION = "recording", "preparing the capture"
+RECORDING, PREPARATION, ANTENNAS = "recording", "preparing the capture", "several antennas"
 WHOLE = "whole"  # as a block length: each channel is one block
 WORD = re.compile(r"(signed|offset)([4-9]|[12]\d|3[012])")
 
@@ -35,6 +36,7 @@ class Source:
     """A capture, and how to read it. The fields are the command line's flags for a recording.
 
     Each of `path`, `rx` and `noise` is FILE or FILE:NAME. With no `path`, the radio is simulated.
+    With several channels, each may also be one of those for each channel, with commas between.
 
     >>> Source("tx.sc16", rx="rx.sc16", sample_rate=20e6).is_simulated, Source(window=4000).is_simulated
     (False, True)
@@ -68,11 +70,14 @@ class Source:
     header: int | None = flag(None, RECORDING, "the bytes ahead of raw samples (default: any text there)", "BYTES")
     tx_header: int | None = flag(None, RECORDING, "as --header, for tx alone", "BYTES")
     rx_header: int | None = flag(None, RECORDING, "as --header, for rx and the noise alone", "BYTES")
+    tx_channels: int = flag(1, ANTENNAS, f"transmitters, up to {MAX_ANTENNAS} (default: {{}})", "M")
+    rx_channels: int = flag(1, ANTENNAS, "receivers, likewise. Raw files interleave them, or give FILE,FILE", "N")
     arrays: Arrays | None = None  # set by `from_arrays`
 
     def __post_init__(self) -> None:
         convert_fields(self)
         check_range("--channels", self.channels, 1, MAX_CHANNELS)
+        check_antennas(self.antennas)
         for name, word in (("--tx-word", self.tx_word), ("--rx-word", self.rx_word)):
             if word is not None and not WORD.fullmatch(word):
                 raise FdsicError(
@@ -84,12 +89,12 @@ class Source:
 
     def _check_layout(self) -> None:
         for name in ("header", "tx_header", "rx_header"):
-            check_range(f"--{name.replace('_', '-')}", getattr(self, name) or 0, 0, MAX_HEADER_BYTES)
+            check_range(flag_name(name), getattr(self, name) or 0, 0, MAX_HEADER_BYTES)
         if (length := self.block_length) is None:
             return
         if length != WHOLE and (isinstance(length, str) or length < 1):
             raise FdsicError(f"--block-length takes a number of samples from 1, or {WHOLE}. Not {length!r}.")
-        if self.channels == 1:
+        if self.channels == 1 and not self.antennas.are_several:
             raise FdsicError("--block-length is for a file of several channels. Add --channels N.")
 
     @classmethod
@@ -97,6 +102,7 @@ class Source:
         """A capture in memory. Each signal is complex samples, or rows of I and Q; `options` are other fields.
 
         Whole numbers of up to 16 bits are taken as converter codes. `noise` is a recording with tx off.
+        Several channels are a complex column for each, or rows with I and Q of each in turn.
 
         >>> run = Run("from_memory")
         >>> figures = run.train(Source.from_arrays(tx, rx, sample_rate=20e6), TrainOptions(only="linear"))
@@ -105,7 +111,17 @@ class Source:
         """
         if unknown := options.keys() - set(ARRAY_OPTIONS):
             raise FdsicError(f"from_arrays has no option {min(unknown)}. It takes {', '.join(ARRAY_OPTIONS)}.")
-        return cls(arrays=Arrays(tx, rx, noise), **options)
+        counts = {"tx_channels": _channels_in(tx), "rx_channels": _channels_in(rx)}
+        return cls(arrays=Arrays(tx, rx, noise), **counts | options)
+
+    @property
+    def antennas(self) -> Channels:
+        """How many transmitters and receivers it holds.
+
+        >>> tuple(Source(rx_channels=2).antennas)
+        (1, 2)
+        """
+        return Channels(self.tx_channels, self.rx_channels)
 
     @property
     def is_simulated(self) -> bool:
@@ -115,3 +131,20 @@ class Source:
         True
         """
         return self.path is None and self.arrays is None
+
+
+def check_antennas(channels: Channels) -> None:
+    for port, count in channels._asdict().items():
+        check_range(f"--{port}-channels", count, 1, MAX_ANTENNAS)
+
+
+def _channels_in(given: object) -> int:
+    """What is no array of channels counts as one, and is refused when it is read."""
+    import numpy as np
+
+    try:
+        array = np.asarray(given)
+    except (ValueError, TypeError, RuntimeError):
+        return 1
+    count = array.shape[1] // (1 if array.dtype.kind == "c" else 2) if array.ndim == 2 else 1
+    return count if 1 <= count <= MAX_ANTENNAS else 1

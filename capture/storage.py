@@ -12,11 +12,13 @@ from fdsic.capture.capture import Capture
 from fdsic.capture.io.columns import reading
 from fdsic.capture.io.readers.npy import load_member
 from fdsic.common.atomic import replacing
+from fdsic.common.channels import MAX_ANTENNAS
 from fdsic.common.migrations import CAPTURE_FORMAT
 from fdsic.common.words import printable
 
 SAVED_NAME = "capture.npz"
 SIGNALS = ("tx", "rx", "noise")
+ROWS = [(), *((count,) for count in range(2, MAX_ANTENNAS + 1))]
 
 
 def save_capture(path: Path, capture: Capture) -> None:
@@ -37,7 +39,9 @@ def read_saved_capture(path: Path) -> Capture:
             get_type_hints(Capture)
         ):
             raise ValueError("it is not a capture that fdsic saved")
-        if not all(a.ndim == 1 and a.dtype == complex and np.isfinite(a).all() for a in arrays.values()):
+        if not all(
+            a.shape[1:] in ROWS and a.ndim and a.dtype == complex and np.isfinite(a).all() for a in arrays.values()
+        ):
             raise ValueError("its samples are damaged")
         values.update(arrays, notes=tuple(values["notes"]), name=printable(values["name"]))
         return Capture(**values)

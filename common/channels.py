@@ -34,6 +34,10 @@ def channels_of(samples: "NDArray") -> "list[NDArray]":
     return [samples] if samples.ndim == 1 else list(samples.T)
 
 
+def count_of(samples: "NDArray") -> int:
+    return 1 if samples.ndim == 1 else samples.shape[1]
+
+
 def side_by_side(channels: "Sequence[NDArray]") -> "NDArray":
     """The inverse of `channels_of`."""
     import numpy as np

@@ -32,3 +32,8 @@ def flag(
     if callable(default):
         return field(default_factory=default, metadata=metadata)
     return field(default=default, metadata=metadata)
+
+
+def flag_name(field_name: str) -> str:
+    """As in --tx-skip, for tx_skip."""
+    return f"--{field_name.replace('_', '-')}"

@@ -13,7 +13,7 @@ from fdsic.hdl.options import SynthOptions
 from fdsic.interface.options import CoreOptions
 from fdsic.model.exchange.options import RESIDUAL, UserNetwork
 from fdsic.model.options import TrainOptions
-from fdsic.quantize.options import BEST, DEFAULT_RELOAD_LOSS_DB, QuantizeOptions, SweepOptions
+from fdsic.quantize.options import BEST, DEFAULT_RELOAD_LOSS_DB, QuantizeOptions, SweepOptions, require_buildable
 from fdsic.sim.options import SimOptions
 
 if TYPE_CHECKING:
@@ -194,13 +194,13 @@ class Run:
 
         from fdsic.hdl.verilog.internals import require_internals
         from fdsic.sim.simulators import require_simulator
-        from fdsic.stages.train import inputs_of
+        from fdsic.stages.train import inputs_of, with_one_count
 
-        source = _source(capture)
         sim = _options("sim", sim, SimOptions)
         failure = None
-        train = _options("train", train, TrainOptions)
+        source, train = with_one_count(_source(capture), _options("train", train, TrainOptions), _network(network))
         quantize = _options("quantize", quantize, QuantizeOptions).defaulting_to(train.canceller)
+        require_buildable(quantize, train)
         if quantize.canceller != BEST and quantize.kind not in train.kinds:
             raise FdsicError(
                 f"--only {train.only} does not train the {quantize.canceller} canceller. Drop one of them."

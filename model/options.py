@@ -1,15 +1,16 @@
 """What a user may ask of training. The command line's help reads this, so it imports nothing heavy."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import pairwise
 
 from fdsic.capture.limits import MAX_TAPS
-from fdsic.capture.source import PREPARATION
+from fdsic.capture.source import PREPARATION, check_antennas
+from fdsic.common.channels import Channels
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 from fdsic.common.flags import flag
-from fdsic.model.kinds import CANCELLERS, HAMMERSTEIN, KINDS, LINEAR, NETWORK, POLYNOMIAL, Kind
+from fdsic.model.kinds import CANCELLERS, HAMMERSTEIN, KINDS, LINEAR, NETWORK, POLYNOMIAL, Kind, require_for_antennas
 from fdsic.model.profiles import BASIC, PROFILE_HELP, PROFILES, Stages
 
 PRESETS = {
@@ -61,7 +62,7 @@ def highest_order(taps: int) -> int:
 
 
 def layer_shapes(input_taps: int, hidden: tuple[int, ...]) -> list[tuple[int, int]]:
-    """(inputs, outputs) of each layer of a network, the output layer included."""
+    """(inputs, outputs) of each layer of a network, the output layer included. Here taps are those of all tx."""
     return list(pairwise((2 * input_taps, *hidden, 2)))
 
 
@@ -121,6 +122,9 @@ class TrainOptions:
     half_sample: bool | None = flag(None, SHAPE, "model the amplifier between two samples too, for a wide tx")
     rx_image: bool | None = flag(None, SHAPE, "model the receiver's image")
     phase_tracker: bool | None = flag(None, SHAPE, "follow phase noise and an offset between the carriers")
+    # For a first radio. Training takes them from its capture.
+    tx_channels: int = 1
+    rx_channels: int = 1
 
     def __post_init__(self) -> None:
         has_taps = not isinstance(self.taps, _OfTheProfile)
@@ -135,6 +139,7 @@ class TrainOptions:
         check_range("--tables", self.tables, 1, MAX_TABLES)
         if self.only not in (None, *CANCELLERS):
             raise FdsicError(f"--only takes one of {', '.join(CANCELLERS)}.")
+        self._check_antennas()
         self._check_polynomial()
         self._check_network()
         self._check_budget()
@@ -152,7 +157,18 @@ class TrainOptions:
     @property
     def kinds(self) -> list[Kind]:
         """Those to train."""
-        return [kind for kind in KINDS if kind == LINEAR or self.only in (None, kind.canceller)]
+        possible = [kind for kind in KINDS if kind.takes_antennas or not self.antennas.are_several]
+        return [kind for kind in possible if kind == LINEAR or self.only in (None, kind.canceller)]
+
+    @property
+    def antennas(self) -> Channels:
+        return Channels(self.tx_channels, self.rx_channels)
+
+    def for_antennas(self, channels: Channels) -> "TrainOptions":
+        """These options for a capture of so many channels."""
+        if self.antennas not in (Channels(), channels):
+            raise FdsicError(f"the options are for {self.antennas} channels, and the capture has {channels}.")
+        return replace(self, tx_channels=channels.tx, rx_channels=channels.rx)
 
     @property
     def follows_paper(self) -> bool:
@@ -175,6 +191,11 @@ class TrainOptions:
     def smallest_shape(self) -> tuple[int, tuple[int, ...]]:
         """The fewest taps and neurons that a search under a budget may use."""
         return len(self.network_taps or (0,)), self.hidden or (1,)
+
+    def network_multiplications(self, input_taps: int, hidden: tuple[int, ...]) -> int:
+        """Of all receivers, if each has an FIR and a network of this shape on every tx."""
+        sent = self.tx_channels
+        return self.rx_channels * canceller_multiplications(sent * self.taps, sent * input_taps, hidden)
 
     def _apply_profile(self, has_taps: bool) -> None:
         if self.profile not in PROFILES:
@@ -200,6 +221,13 @@ class TrainOptions:
         if self.follows_paper:
             raise FdsicError("--preset paper has none of the parts of --profile sdr. Drop one of them.")
 
+    def _check_antennas(self) -> None:
+        check_antennas(self.antennas)
+        if self.antennas.are_several and self.only:
+            require_for_antennas(self.only)
+        if self.antennas.are_several and self.follows_paper:
+            raise FdsicError("--preset paper is for one transmitter and one receiver. Choose another preset.")
+
     def _check_polynomial(self) -> None:
         check_range("--order", self.order, 1, MAX_ORDER)
         if self.order % 2 == 0:
@@ -224,10 +252,11 @@ class TrainOptions:
                 check_range("--network-taps", tap, 0, self.taps - 1)
             if not 0 < len(set(self.network_taps)) == len(self.network_taps):
                 raise FdsicError("--network-taps is empty or repeats a tap. Name each tap once.")
-        weights = weight_count(self.network_tap_count, self.layers)
+        input_taps = self.tx_channels * self.network_tap_count
+        weights = weight_count(input_taps, self.layers)
         if NETWORK in self.kinds and weights > MAX_WEIGHTS:
             raise FdsicError(
-                f"--hidden makes a network of {weights:,} weights on {self.network_tap_count} taps, and the "
+                f"--hidden makes a network of {weights:,} weights on {input_taps} taps, and the "
                 f"limit is {MAX_WEIGHTS:,}. Narrow the layers, or name fewer --network-taps."
             )
 
@@ -242,7 +271,7 @@ class TrainOptions:
             raise FdsicError(
                 f"--max-multiplications and --preset {self.preset} both choose the network. Drop one of them."
             )
-        least = canceller_multiplications(self.taps, *self.smallest_shape)
+        least = self.network_multiplications(*self.smallest_shape)
         if budget < least:
             raise FdsicError(
                 f"--max-multiplications {budget} is too few: the FIR and the smallest network allowed "

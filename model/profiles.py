@@ -5,6 +5,8 @@ A released profile never changes, because bitstreams and reload lists name its S
 
 from dataclasses import dataclass
 
+from fdsic.common.flags import flag_name
+
 BASIC, SDR = "basic", "sdr"
 
 
@@ -49,8 +51,7 @@ class Stages:
         flags = [f"--profile {name}"] if self else [f"--taps {wanted.pop('taps')}"]
         for part, value in wanted.items():
             if value != getattr(PROFILES[name], part):
-                flag = part.replace("_", "-")
-                flags.append(f"--no-{flag}" if value is False else f"--{flag} {value}")
+                flags.append(flag_name(f"no_{part}") if value is False else f"{flag_name(part)} {value}")
         return flags
 
 

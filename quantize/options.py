@@ -8,8 +8,10 @@ from typing import Literal, Self, get_args
 
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
-from fdsic.common.flags import flag
-from fdsic.model.kinds import BASES, CANCELLERS, Kind, kind_of
+from fdsic.common.flags import flag, flag_name
+from fdsic.model.kinds import BASES, CANCELLERS, Kind, kind_of, require_for_antennas
+from fdsic.model.options import TrainOptions
+from fdsic.quantize.adaptive.formats import most_adapted
 
 Rounding = Literal["nearest", "truncate"]
 
@@ -96,7 +98,7 @@ class QuantizeOptions:
         for name in ("max_loss", "tx_scale", "rx_scale"):
             value = getattr(self, name)
             if value is not None and not (math.isfinite(value) and value > 0):
-                raise FdsicError(f"--{name.replace('_', '-')} must be a number above 0, not {value}.")
+                raise FdsicError(f"{flag_name(name)} must be a number above 0, not {value}.")
         for name, step in (("--gain-step", self.gain_step), ("--dc-step", self.dc_step)):
             check_range(name, step, 0, MAX_STEP)
         if not self.track and (self.gain_step, self.dc_step) != (DEFAULT_GAIN_STEP, DEFAULT_DC_STEP):
@@ -175,3 +177,24 @@ class SweepOptions:
     @property
     def trains(self) -> bool:
         return bool(self.sizes or self.hidden or self.seeds)
+
+
+def require_adaptable(taps: int, tx_channels: int, has_branch: bool, has_echo_groups: bool) -> None:
+    """`taps` are those of each tx. DC and a non-linear branch take one each of what can adapt."""
+    most = (most_adapted(tx_channels) - 1 - has_branch) // tx_channels
+    if taps > most:
+        fewer = "--taps or --echo-groups" if has_echo_groups else "--taps"
+        each = " for each tx" if tx_channels > 1 else ""
+        raise FdsicError(f"--adapt takes at most {most} taps{each}, not {taps}. Train with fewer {fewer}.")
+
+
+def require_buildable(options: QuantizeOptions, shape: TrainOptions) -> None:
+    """Refuses what no model of this shape could give, so that nothing need be trained to learn it."""
+    if shape.antennas.are_several and options.track:
+        raise FdsicError("--track is for one transmitter and one receiver. With several, give --adapt.")
+    if shape.antennas.are_several and options.canceller != BEST:
+        require_for_antennas(options.canceller)
+    if options.adapt:
+        echo_taps = shape.stages.echo_taps
+        has_branch = options.canceller != BEST and options.kind.part == "branch"
+        require_adaptable(shape.taps + sum(echo_taps), shape.tx_channels, has_branch, bool(echo_taps))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdsic.capture.dataset import Dataset
+from fdsic.common.channels import channels_of
 from fdsic.common.dsp import Samples, as_complex, as_pairs, power, ratio_db
 from fdsic.common.errors import FdsicError
 from fdsic.quantize.arithmetic import PORT_BITS, ROUNDING_POWER, Codes, limits, to_codes
@@ -62,16 +63,24 @@ class Stimulus:
         return canceller.process(suited.tx[start : beats[-1] + 1], suited.rx[start : beats[-1] + 1])[beats - start]
 
     def cancellation_db(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> float:
-        return self._cancellation_db(self.run(BitTrueCanceller(design, mode), part), part)
+        """That of the worst receiver."""
+        return min(self.receivers_db(design, part, mode))
+
+    def receivers_db(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> list[float]:
+        return self._receivers_db(self.run(BitTrueCanceller(design, mode), part), part)
 
     def output_cancellation_db(self, output: Codes) -> float:
-        """The cancellation on the test part, from a core's output for the whole stimulus."""
-        return self._cancellation_db(output[self.beats(self.dataset.test)], self.dataset.test)
+        """The worst receiver's cancellation on the test part, from a core's output for the whole stimulus."""
+        return min(self.output_receivers_db(output))
 
-    def _cancellation_db(self, output: Codes, part: slice) -> float:
+    def output_receivers_db(self, output: Codes) -> list[float]:
+        return self._receivers_db(output[self.beats(self.dataset.test)], self.dataset.test)
+
+    def _receivers_db(self, output: Codes, part: slice) -> list[float]:
         # An output of all zeros shows only that the residual is lost in the rounding to whole codes.
-        residual = max(power(as_complex(output) / self.rx_scale), ROUNDING_POWER / self.rx_scale**2)
-        return ratio_db(power(self.dataset.rx[part]), residual)
+        least = ROUNDING_POWER / self.rx_scale**2
+        both = zip(channels_of(self.dataset.rx[part]), channels_of(as_complex(output) / self.rx_scale), strict=True)
+        return [ratio_db(power(rx), max(power(residual), least)) for rx, residual in both]
 
 
 def make_stimulus(dataset: Dataset, tx_scale: float | None = None, rx_scale: float | None = None) -> Stimulus:
@@ -91,7 +100,7 @@ def make_stimulus(dataset: Dataset, tx_scale: float | None = None, rx_scale: flo
 
 def fullest_rx_scale(dataset: Dataset) -> float:
     """The scale at which rx fills its port, less the headroom."""
-    return _scale(RX_HEADROOM * (np.abs(dataset.rx[: dataset.training.stop]).max() + abs(dataset.dc)))
+    return _scale(RX_HEADROOM * (np.abs(dataset.rx[: dataset.training.stop]).max() + np.abs(dataset.dc).max()))
 
 
 def _scale(peak: float) -> float:

@@ -14,6 +14,7 @@ from fdsic.capture.io.open import open_contents
 from fdsic.capture.load import load_capture
 from fdsic.capture.source import Source
 from fdsic.common.errors import FdsicError
+from fdsic.common.flags import flag_name
 
 # Two fits to like samples may differ by this much.
 ALIKE_DB = 1.0
@@ -141,7 +142,7 @@ class Case:
 
 
 def _flag(name: str, value: object) -> str:
-    flag = f"--{name.replace('_', '-')}"
+    flag = flag_name(name)
     if isinstance(value, bool):
         return flag if value else f"Leaving out {flag}"
     return f"{flag} {shlex.quote(str(value))}"

@@ -23,6 +23,7 @@ from fdsic.capture.io.streams import Opener, open_signal, open_streams
 from fdsic.capture.source import WHOLE, Source
 from fdsic.common.dsp import power, ratio_db
 from fdsic.common.errors import FdsicError
+from fdsic.common.flags import flag_name
 
 # Two rounds of blocks must fit into the first so many samples of the file.
 SEARCHED = 2**20
@@ -53,7 +54,7 @@ class Layout:
         return f"the file seems to hold {self.options['channels']} channels {order}."
 
     def __str__(self) -> str:
-        flags = (f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in self.options.items())
+        flags = (f"{flag_name(name)} {shlex.quote(str(value))}" for name, value in self.options.items())
         return f"{self.cause} With {' '.join(flags)}, a linear fit cancels about {self.linear_db:.0f} dB."
 
 
@@ -77,7 +78,7 @@ class _Match:
 def find_layout(source: Source) -> Layout | None:
     """A layout in blocks under which tx explains rx, unless it does so as the file is read now."""
     opener = cache(open_contents)
-    if source.path is None or source.block_length is not None:
+    if source.path is None or source.block_length is not None or source.antennas.are_several:
         return None
     with suppress(FdsicError):
         return _search(source, source.path, opener)
@@ -86,7 +87,7 @@ def find_layout(source: Source) -> Layout | None:
 
 def binary_header(source: Source) -> Options:
     """The option that skips what looks like a header ahead of rx, if any. Only a trial can tell it from a pulse."""
-    if source.path is None or (source.header, source.rx_header) != (None, None):
+    if source.path is None or (source.header, source.rx_header) != (None, None) or source.antennas.are_several:
         return {}
     tx_file, rx_file = (split_name(argument)[0] for argument in (source.path, source.rx or source.path))
     if not (size := _padded_header_size(rx_file)):

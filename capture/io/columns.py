@@ -54,6 +54,7 @@ class Column:
     unsigned_offset: float = 0  # what reading takes off each number, because its type is unsigned
     fits_port: bool = False  # its type is an integer of at most 16 bits, so no sample needs a look to tell
     whole: "Column | None" = None  # the signal that it and its neighbour make, if they are samples in turn
+    channels: int = 1  # with several, `read` gives a column for each
 
 
 def join_names(*names: str) -> str:

@@ -10,7 +10,9 @@ import numpy as np
 from fdsic.capture.io import names
 from fdsic.capture.io.columns import Column
 from fdsic.capture.io.iq_pairs import complex_signals, pair
+from fdsic.common.channels import Channels
 from fdsic.common.errors import FdsicError
+from fdsic.common.words import counted
 
 LISTED = 12
 # Beside a longer signal, a vector shorter than this is a filter or a table.
@@ -34,7 +36,7 @@ class Contents:
         return [signal for signal in found if signal.length >= shortest]
 
     def narrowed(self, name: str) -> "Contents":
-        """What NAME picks: a signal, two real columns as `I,Q`, or all that a struct or matrix holds."""
+        """What NAME picks: a signal, two real columns as `I,Q`, signals as `A,B`, or all of a struct or matrix."""
         if not name:
             return self
         known = list(dict.fromkeys(self.columns + complex_signals(self.columns)))
@@ -43,7 +45,8 @@ class Contents:
             return replace(self, columns=[pair(name, parts[0][0], parts[1][0])])
         exact = [column for column in _named(known, name) if column.is_complex]
         inside = [column for column in self.columns if column.name.lower().startswith(f"{name.lower()}.")]
-        picked = exact or inside or _named(known, name)
+        listed = [[each for each in _named(known, part.strip()) if each.is_complex] for part in name.split(",")]
+        picked = exact or inside or _named(known, name) or ([each[0] for each in listed] if all(listed) else [])
         if not picked:
             raise FdsicError(f"{self.path} has nothing named {name!r}. {self._how_to_pick()}")
         return replace(self, columns=picked)
@@ -89,12 +92,46 @@ class Contents:
             )
         raise self._unclear("tx and which rx")
 
+    def choose_several(self, wanted: names.Role, count: int) -> list[Column]:
+        """The channels that this file gives for a role: those that are named so, or else all its signals."""
+        if count == 1 and (self.is_interleaved or len(self.by_role(wanted)) == 1):
+            return [self.choose(wanted)]
+        named = self.by_role(wanted)
+        found = named if named and len(self.signals) != count else self.signals
+        if len(found) != count:
+            flag = f"--{'tx' if wanted == 'tx' else 'rx'}-channels"
+            raise self._miscounted(f"{counted(len(found), 'channel')} of {wanted}, and {flag} is {count}")
+        return found
+
+    def choose_all(self, channels: Channels) -> tuple[list[Column], list[Column]]:
+        """The channels of tx and of rx by name; if no name tells, those of tx and then those of rx."""
+        tx, rx = self.by_role("tx"), self.by_role("rx")
+        rest = [signal for signal in self.signals if signal not in tx + rx + self.by_role("noise")]
+        flags = f"--tx-channels {channels.tx} --rx-channels {channels.rx}"
+        if not tx + rx:
+            if len(rest) != sum(channels):
+                raise self._miscounted(f"{counted(len(rest), 'channel')}, and {flags} needs {sum(channels)}")
+            if len({signal.table for signal in rest}) > 1 or rest[0].table is None:
+                raise self._unclear("tx and which rx")
+            return rest[: channels.tx], rest[channels.tx :]
+        tx, rx = tx or rest, rx or rest
+        if (len(tx), len(rx)) != channels:
+            raise self._miscounted(f"{counted(len(tx), 'channel')} of tx and {len(rx)} of rx, against {flags}")
+        return tx, rx
+
     def setting(self, is_wanted: Callable[[str], bool]) -> float | None:
         """The value of the scalars with a matching name, if there are any and they agree."""
         values = {
             float(column.read(0, 1)[0].real) for column in self.columns if column.length == 1 and is_wanted(column.name)
         }
         return values.pop() if len(values) == 1 and np.isfinite(list(values)).all() else None
+
+    def _miscounted(self, what: str) -> FdsicError:
+        if not self.signals:
+            return self._unclear("tx and which rx")
+        return FdsicError(
+            f"{self.path} gives {what}. Correct the counts, or pick channels as FILE:NAME,NAME. {self._how_to_pick()}"
+        )
 
     def _unclear(self, question: str) -> FdsicError:
         if self.signals:

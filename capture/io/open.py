@@ -65,6 +65,34 @@ def split_name(argument: str) -> tuple[Path, str]:
     raise FdsicError(f"there is no file {argument!r}. Check the name.")
 
 
+def split_list(argument: str) -> list[str]:
+    """Each FILE or FILE:NAME of a list with commas between. A NAME and a file's own name may hold commas too."""
+    if _names_a_file([argument]) and not split_name(argument)[1]:
+        return [argument]
+    pieces, items = argument.split(","), []
+    while pieces:
+        # An item ends where the next file begins.
+        ends = (end for end in range(1, len(pieces)) if _names_a_file(pieces[:end]) and _starts_a_file(pieces[end:]))
+        end = next(ends, len(pieces))
+        if end > 1 and not _names_a_file(pieces[:end]) and (_names_a_file(pieces[:1]) or _starts_a_file(pieces[1:])):
+            end = 1  # so that the error names the one file that is missing
+        items.append(",".join(pieces[:end]))
+        del pieces[:end]
+    return items
+
+
+def _starts_a_file(pieces: list[str]) -> bool:
+    return any(_names_a_file(pieces[:end]) for end in range(1, len(pieces) + 1))
+
+
+def _names_a_file(pieces: list[str]) -> bool:
+    try:
+        split_name(",".join(pieces))
+    except FdsicError:
+        return False
+    return True
+
+
 def open_contents(path: Path, format_name: str | None, layout: RawLayout) -> Contents:
     """`layout` is for raw samples. Every other format says for itself how it holds them."""
     with reading(path):

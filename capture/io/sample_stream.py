@@ -1,4 +1,4 @@
-"""One signal of a file, read in parts and as the options say."""
+"""One signal of a file, with one channel or several, read in parts and as the options say."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -36,10 +36,14 @@ class SampleStream:
         """Consecutive samples, read from the file now."""
         start, stop, _ = part.indices(len(self))
         if start >= stop:
-            return np.zeros(0, complex)
+            return np.zeros((0, self.channels) if self.channels > 1 else 0, complex)
         if self.looped_to:
             return self._period[np.arange(self.skip + start, self.skip + stop) % self.column.length]
         return self._read(self.skip + start, self.skip + stop)
+
+    @property
+    def channels(self) -> int:
+        return self.column.channels
 
     @property
     def files(self) -> list[Path]:
@@ -76,8 +80,8 @@ class SampleStream:
         parts = samples.view(float)
         # NaN fails both comparisons.
         if not (self.column.fits_port or -MAX_MAGNITUDE <= parts.min() <= parts.max() <= MAX_MAGNITUDE):
-            at = int((np.abs(parts) <= MAX_MAGNITUDE).argmin()) // 2
-            problem = "NaN" if np.isnan(samples[at]) else "infinite or absurdly large"
+            at = int((np.abs(parts) <= MAX_MAGNITUDE).argmin()) // (2 * self.channels)
+            problem = "NaN" if np.isnan(samples[at]).any() else "infinite or absurdly large"
             raise FdsicError(
                 f"sample {start + at} of {self.column.name!r} in {self.path} is {problem}. Check --format, "
                 "--tx-format and --rx-format, mend the file, or train on a sound part with --start and --window."

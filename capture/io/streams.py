@@ -12,16 +12,19 @@ import numpy as np
 from fdsic.capture.io import names
 from fdsic.capture.io.columns import Column, as_numbers, reading, unsigned_offset, vector_column
 from fdsic.capture.io.contents import Contents
-from fdsic.capture.io.open import is_raw, open_contents, split_name
+from fdsic.capture.io.joining import joined_channels
+from fdsic.capture.io.open import is_raw, open_contents, split_list, split_name
 from fdsic.capture.io.readers.raw import RawLayout
 from fdsic.capture.io.sample_stream import SampleStream
 from fdsic.capture.limits import MAX_SAMPLES
 from fdsic.capture.paper import PAPER_SAMPLE_RATE, is_paper_capture
-from fdsic.capture.simulated import simulate
+from fdsic.capture.simulated import simulate, simulate_antennas
 from fdsic.capture.source import Arrays, Source
+from fdsic.common.channels import Channels, count_of
 from fdsic.common.checks import check_range
 from fdsic.common.dsp import Samples
 from fdsic.common.errors import FdsicError
+from fdsic.common.words import counted
 
 ARRAYS_NAME = "arrays in memory"
 
@@ -67,12 +70,11 @@ def open_streams(source: Source, opener: Opener = open_contents) -> Streams:
         if headers := _headers_of_equal_lengths(found):
             found = _recorded_streams(_Files(source, opener, headers), source.path, source)
     else:
-        found = _array_streams(source.arrays) if source.arrays else _simulated_streams()
+        found = _array_streams(source.arrays, source.antennas) if source.arrays else _simulated_streams(source.antennas)
     if source.noise is not None:
-        file, picked = files.open(source.noise, "rx")
+        (file, *_), noise = files.channels(source.noise, "noise")
         with reading(file.path):
-            noise = SampleStream(file.path, picked.choose("noise"))
-            found = replace(found, noise=noise, noise_dbm=file.setting(names.is_noise_dbm))
+            found = replace(found, noise=SampleStream(file.path, noise), noise_dbm=file.setting(names.is_noise_dbm))
     if found.noise is None and source.noise_dbm is not None:
         raise FdsicError("--noise-dbm is the power of a noise recording, and there is none. Add --noise FILE.")
     rate = source.sample_rate or found.rx.sample_rate
@@ -125,12 +127,16 @@ class _Files:
         self._text_sizes = text_sizes or {}
         self._opened = cache(opener)
 
-    def open(self, argument: str, port: str, is_tx_alone: bool = False) -> tuple[Contents, Contents]:
-        """For FILE or FILE:NAME, all that the file holds and the part that NAME picks."""
+    def open(self, argument: str, port: str, is_tx_alone: bool = False, held: int = 1) -> tuple[Contents, Contents]:
+        """For FILE or FILE:NAME, all that the file holds and the part that NAME picks.
+
+        A raw file has `held` channels, unless --channels says how many.
+        """
         path, name = split_name(argument)
         # A receiver with several channels is mostly paired with the one signal that was sent.
         source = self._source
-        layout = RawLayout() if is_tx_alone and not name else RawLayout(source.channels, source.block_length)
+        count = held if source.channels == 1 or (is_tx_alone and not name) else source.channels
+        layout = RawLayout(count, source.block_length if count > 1 else None)
         header = getattr(source, f"{port}_header")
         layout = replace(
             layout, header=source.header if header is None else header, text_size=self._text_sizes.get(path)
@@ -139,13 +145,47 @@ class _Files:
             contents = self._opened(path, getattr(source, f"{port}_format") or source.format, layout)
             return contents, contents.narrowed(name)
 
+    def channels(self, argument: str, role: names.Role, is_tx_alone: bool = False) -> tuple[list[Contents], Column]:
+        """The files that a list names, and all channels of one signal from them."""
+        port = "tx" if role == "tx" else "rx"
+        count, items = getattr(self._source.antennas, port), _listed(argument, port, self._source)
+        files, chosen = [], []
+        for item in items:
+            file, picked = self.open(item, port, is_tx_alone, count // len(items))
+            with reading(file.path):
+                is_one = len(items) > 1 or not self._source.antennas.are_several
+                columns = [picked.choose(role)] if is_one else picked.choose_several(role, count)
+            files.append(file)
+            chosen += [
+                (file.path, _with_all_samples(each, picked) if count == len(items) else each) for each in columns
+            ]
+        return files, joined_channels(role, chosen)
+
+
+def _listed(argument: str, port: str, source: Source) -> list[str]:
+    """One item for all channels, or one for each."""
+    items, count = split_list(argument), getattr(source.antennas, port)
+    for item in items:
+        split_name(item)
+    if len(items) not in (1, count):
+        raise FdsicError(
+            f"{argument} names {len(items)} files, and {port} has {counted(count, 'channel')}. Name one file for each "
+            f"channel, or give --{port}-channels {len(items)}."
+        )
+    return items
+
 
 def _recorded_streams(files: _Files, argument: str, source: Source) -> Streams:
-    is_tx_alone = source.rx is not None and split_name(source.rx)[0] != split_name(argument)[0]
+    tx_items = _listed(argument, "tx", source)
+    is_tx_alone = source.rx is not None and (
+        split_name(_listed(source.rx, "rx", source)[0])[0] != split_name(tx_items[0])[0]
+    )
     if source.rx is None and (source.tx_format or source.rx_format):
         raise FdsicError("--tx-format and --rx-format are for two files. Give rx's with --rx, or use --format.")
     if source.rx is None and (source.tx_header, source.rx_header) != (None, None):
         raise FdsicError("--tx-header and --rx-header are for two files. Give rx's with --rx, or use --header.")
+    if source.antennas.are_several:
+        return _several_channels(files, argument, source, is_tx_alone)
     tx_file, picked = files.open(argument, "tx", is_tx_alone)
     rx_file, rx_picked = files.open(source.rx, "rx") if source.rx is not None else (tx_file, picked)
     with reading(tx_file.path):
@@ -171,42 +211,70 @@ def _recorded_streams(files: _Files, argument: str, source: Source) -> Streams:
         )
 
 
+def _several_channels(files: _Files, argument: str, source: Source, is_tx_alone: bool) -> Streams:
+    if source.rx is not None:
+        (tx_files, tx), (rx_files, rx) = files.channels(argument, "tx", is_tx_alone), files.channels(source.rx, "rx")
+    elif len(split_list(argument)) > 1:
+        raise FdsicError(f"{argument} names the files of tx. Give those of rx with --rx.")
+    else:
+        file, picked = files.open(argument, "tx", held=sum(source.antennas))
+        with reading(file.path):
+            both = zip(("tx", "rx"), picked.choose_all(source.antennas), strict=True)
+        tx, rx = (joined_channels(role, [(file.path, each) for each in columns]) for role, columns in both)
+        tx_files = rx_files = [file]
+    tx_file, rx_file = tx_files[0], rx_files[0]
+    with reading(rx_file.path):
+        rates = [source.sample_rate or _sample_rate(one, other) for one in tx_files for other in rx_files]
+        rate = next(filter(None, rates), None)
+        found = Streams(SampleStream(tx_file.path, tx, rate), SampleStream(rx_file.path, rx, rate), None, None)
+        noises = [(file.path, each) for file in dict.fromkeys(rx_files) for each in file.by_role("noise")]
+        if len(noises) != source.rx_channels:
+            return found
+        noise = SampleStream(rx_file.path, joined_channels("noise", noises), rate)
+        return replace(found, noise=noise, noise_dbm=rx_file.setting(names.is_noise_dbm))
+
+
 def _with_all_samples(chosen: Column, picked: Contents) -> Column:
     """Two columns that are not tx and rx take turns as one signal, unless one of them was picked by its name."""
     return chosen.whole if chosen.whole and len(picked.signals) > 1 else chosen
 
 
-def _simulated_streams() -> Streams:
-    radio = simulate()
+def _simulated_streams(channels: Channels) -> Streams:
+    radio = simulate_antennas(channels) if channels.are_several else simulate()
 
     def stream(name: str, samples: Samples) -> SampleStream:
-        return SampleStream(Path(radio.name), vector_column(name, samples), radio.sample_rate)
+        column = vector_column(name, samples, channels=count_of(samples))
+        return SampleStream(Path(radio.name), column, radio.sample_rate)
 
     noise = None if radio.noise is None else stream("noise", radio.noise)
     return Streams(stream("tx", radio.tx), stream("rx", radio.rx), noise, radio.noise_dbm)
 
 
-def _array_streams(arrays: Arrays) -> Streams:
-    noise = None if arrays.noise is None else _array_stream("noise", arrays.noise)
-    return Streams(_array_stream("tx", arrays.tx), _array_stream("rx", arrays.rx), noise, None)
+def _array_streams(arrays: Arrays, channels: Channels) -> Streams:
+    noise = None if arrays.noise is None else _array_stream("noise", arrays.noise, channels.rx)
+    tx, rx = _array_stream("tx", arrays.tx, channels.tx), _array_stream("rx", arrays.rx, channels.rx)
+    return Streams(tx, rx, noise, None)
 
 
-def _array_stream(name: str, given: object) -> SampleStream:
+def _array_stream(name: str, given: object, count: int) -> SampleStream:
     try:
         array = np.asarray(given)
     except (ValueError, TypeError, RuntimeError) as error:
         raise FdsicError(f"{name} is not an array: {error}") from error
-    is_rows = array.dtype.kind in "iuf" and array.shape[1:] == (2,)
-    if not (is_rows or (array.dtype.kind, array.ndim) == ("c", 1)) or not len(array):
+    is_rows = array.dtype.kind in "iuf" and array.shape[1:] == (2 * count,)
+    row = () if count == 1 else (count,)
+    is_complex = array.dtype.kind == "c" and array.ndim and array.shape[1:] in (row, (count,))
+    if not (is_rows or is_complex) or not len(array):
+        each = "" if count == 1 else f" with a column for each of {count} channels,"
         raise FdsicError(
-            f"{name} must be complex samples or rows of I and Q, not {array.dtype} of shape {array.shape}."
+            f"{name} must be complex samples{each} or rows of I and Q, not {array.dtype} of shape {array.shape}."
         )
 
     def read(start: int, stop: int) -> Samples:
-        return np.ascontiguousarray(as_numbers(array[start:stop])).view(complex).ravel()
+        return np.ascontiguousarray(as_numbers(array[start:stop])).view(complex).reshape(-1, *row)
 
     facts: dict[str, Any] = {"is_integer": array.dtype.kind in "iu", "unsigned_offset": unsigned_offset(array.dtype)}
-    return SampleStream(Path(ARRAYS_NAME), Column(name, len(array), True, read, **facts))
+    return SampleStream(Path(ARRAYS_NAME), Column(name, len(array), True, read, channels=count, **facts))
 
 
 def _check_options(source: Source) -> None:

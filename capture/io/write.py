@@ -28,7 +28,7 @@ DESCRIPTION = "rx less the estimated self-interference"
 def residual_writer(
     path: Path, rx: SampleStream, scale: float, inputs: Sequence[Path], force: bool = False
 ) -> Iterator[Callable[[NDArray[np.integer]], None]]:
-    """Yield a function that appends (n, 2) I/Q codes, one row for each sample of `rx` in all.
+    """Yield a function that appends codes, with I and Q of each channel in one row for each sample of `rx` in all.
 
     An sc16 file holds the codes. The others hold codes / scale, which is the scale of `rx`, in single precision.
     SigMF tools read integers as fractions of full scale, so after integer SigMF or WAV the output must be too.
@@ -64,7 +64,8 @@ def _framed(file: BinaryIO, drafts: list[Path], rx: SampleStream, part: np.dtype
     ending = drafts[0].suffix.lower()
     stem = drafts[0].stem
     if ending == ".npy":
-        npy.write_array_header_1_0(file, {"descr": "<c8", "fortran_order": False, "shape": (len(rx),)})
+        shape = (len(rx), rx.channels) if rx.channels > 1 else (len(rx),)
+        npy.write_array_header_1_0(file, {"descr": "<c8", "fortran_order": False, "shape": shape})
     if ending == DATA:
         drafts[1].write_bytes(_metadata(rx, part))
     if ending != ARCHIVE:
@@ -72,7 +73,7 @@ def _framed(file: BinaryIO, drafts: list[Path], rx: SampleStream, part: np.dtype
         return
     # The archive is made as the samples come, since tarfile wants a member's content at once.
     metadata = _metadata(rx, part)
-    with _tar_member(file, f"{stem}/{stem}{DATA}", 2 * part.itemsize * len(rx)):
+    with _tar_member(file, f"{stem}/{stem}{DATA}", 2 * part.itemsize * rx.channels * len(rx)):
         yield
     with _tar_member(file, f"{stem}/{stem}{META}", len(metadata)):
         file.write(metadata)
@@ -97,6 +98,8 @@ def _metadata(rx: SampleStream, part: np.dtype[Any]) -> bytes:
         "core:recorder": "fdsic",
         "core:description": DESCRIPTION,
     }
+    if rx.channels > 1:
+        fields["core:num_channels"] = rx.channels
     if rx.sample_rate is not None:
         fields["core:sample_rate"] = rx.sample_rate
     if first:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, _ArgumentGroup
 
-from fdsic.capture.source import PREPARATION, RECORDING, Source
+from fdsic.capture.source import ANTENNAS, PREPARATION, RECORDING, Source
 from fdsic.cli.from_fields import add_fields, add_group, whole_number
 from fdsic.hdl.options import SYNTHESIS, SynthOptions
 from fdsic.interface.options import CORE, RADIO, CoreOptions
@@ -40,6 +40,7 @@ def preparation(parser: ArgumentParser) -> None:
     group = add_group(parser, PREPARATION, Source, TrainOptions)
     help_text = "the delay of the first tap, in samples (default: found)"
     group.add_argument("--delay", type=whole_number, metavar="N", help=help_text)
+    add_group(parser, ANTENNAS, Source)
 
 
 def training(parser: ArgumentParser) -> None:
@@ -64,6 +65,7 @@ def first_radio(parser: ArgumentParser) -> None:
     add_fields(group, TrainOptions, ("taps", "hidden", "network_taps", "order", "tables"))
     _tx_peak(group)
     add_group(parser, SHAPE, TrainOptions)
+    add_group(parser, ANTENNAS, Source)
     add_group(parser, CORE, CoreOptions)
     add_group(parser, RADIO, CoreOptions, without=["radio"])
 
@@ -74,6 +76,7 @@ def block(parser: ArgumentParser) -> None:
     add_fields(group, TrainOptions, ("taps", "tables"))
     _tx_peak(group)
     add_group(parser, SHAPE, TrainOptions)
+    add_group(parser, ANTENNAS, Source)
 
 
 def _tx_peak(group: _ArgumentGroup) -> None:

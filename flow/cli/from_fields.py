@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import Field, fields
 from typing import Any, Literal, TypeVar, get_type_hints
 
-from fdsic.common.flags import FLAG
+from fdsic.common.flags import FLAG, flag_name
 
 Options = TypeVar("Options")
 
@@ -76,7 +76,7 @@ def add_fields(group: Any, kind: type, names: Collection[str]) -> None:
     types = get_type_hints(kind)
     for field in fields(kind):
         if field.name in names:
-            name = field.metadata[FLAG].name or f"--{field.name.replace('_', '-')}"
+            name = field.metadata[FLAG].name or flag_name(field.name)
             group.add_argument(name, dest=field.name, **_settings(field, types[field.name]))
 
 

@@ -1,9 +1,10 @@
 """The measured figures of a design, as quantizing and reloading record them."""
 
 from fdsic.capture.dataset import Dataset
+from fdsic.common.channels import channels_of, side_by_side
 from fdsic.common.dsp import Samples
 from fdsic.model.cancellers.canceller import Canceller
-from fdsic.model.metrics import cancellation_db
+from fdsic.model.metrics import receivers_db
 from fdsic.quantize import tracking
 from fdsic.quantize.adaptive import formats
 from fdsic.quantize.adaptive.floating import adapt_float
@@ -12,23 +13,34 @@ from fdsic.quantize.design import Design, Mode
 from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.word_lengths import validation_loss_db
 from fdsic.quantize.synthesizers.floating import track_phase
+from fdsic.quantize.synthesizers.formats import PhaseTracking
 from fdsic.store.figures import DesignFigures
 
 
 def design_figures(design: Design, converter: Converter) -> DesignFigures:
-    """With tracking or adaptation, `cancellation_db` and `float_db` are with it and `static_db` is without."""
+    """With tracking or adaptation, `cancellation_db` and `float_db` are with it and `static_db` is without.
+
+    With several antennas each is that of the worst receiver, and `receivers` has them all.
+    """
     stimulus, model = converter.stimulus.suiting(design), converter.model
     dataset = stimulus.dataset
     static = design.static
     canceller = BitTrueCanceller(design)
     output = canceller.process(stimulus.tx, stimulus.rx)
-    return {
+    by_receiver = {
+        "cancellation_db": stimulus.output_receivers_db(output),
+        "float_db": receivers_db(dataset.rx[dataset.test], _float_residual(model, design, dataset)[dataset.test]),
+        "static_db": stimulus.receivers_db(static, dataset.test),
+    }
+    loop = design.adaptation
+    of_loop = formats.multiplications(loop.adapted, loop.is_complex) if loop else 0
+    figures: DesignFigures = {
         "canceller": design.kind,
         "tracking": design.loops == "tracking",
         "adaptation": design.adaptation is not None,
-        "cancellation_db": stimulus.output_cancellation_db(output),
-        "float_db": cancellation_db(dataset.rx[dataset.test], _float_residual(model, design, dataset)[dataset.test]),
-        "static_db": stimulus.cancellation_db(static, dataset.test),
+        "cancellation_db": min(by_receiver["cancellation_db"]),
+        "float_db": min(by_receiver["float_db"]),
+        "static_db": min(by_receiver["static_db"]),
         "linear_mode_db": stimulus.cancellation_db(static, dataset.test, Mode.LINEAR),
         "validation_loss_db": validation_loss_db(converter, static),
         "tx_scale": design.tx_scale,
@@ -36,13 +48,20 @@ def design_figures(design: Design, converter: Converter) -> DesignFigures:
         "widths": design.widths,
         "multiplications": design.multiplications,
         "tracking_multiplications": tracking.MULTIPLICATIONS if design.tracking else 0,
-        "adaptation_multiplications": formats.multiplications(loop.adapted, loop.is_complex)
-        if (loop := design.adaptation)
-        else 0,
-        "recoveries": canceller.adapter.recoveries if canceller.adapter else 0,
+        "adaptation_multiplications": of_loop * design.channels.rx,
+        "recoveries": sum(adapter.recoveries for adapter in canceller.adapters),
         "saturated_samples": canceller.saturated_samples,
         "saturations": dict(canceller.saturations),
     }
+    if design.channels.are_several:
+        figures["receivers"] = by_receiver
+    return figures
+
+
+def with_phase_tracked(residual: Samples, estimate: Samples, tracking: PhaseTracking) -> Samples:
+    """Each receiver has a tracker of its own."""
+    both = zip(channels_of(residual), channels_of(estimate), strict=True)
+    return side_by_side([track_phase(left, own, tracking) for left, own in both])
 
 
 def _float_residual(model: Canceller, design: Design, dataset: Dataset) -> Samples:
@@ -51,7 +70,7 @@ def _float_residual(model: Canceller, design: Design, dataset: Dataset) -> Sampl
     # The loops also run through the silences.
     capture = dataset.capture
     tx, rx = dataset.alignment.pairs(capture.tx, capture.rx)
-    heard = rx - dataset.dc - model.offset
+    heard = rx - dataset.dc - model.offsets
     if design.adaptation:
         first = dataset.alignment.tx_delay + design.rx_delay
         at_ports = design.alignment.at_ports(capture.tx, capture.rx, slice(0, first + len(rx) + design.look_ahead))
@@ -59,7 +78,7 @@ def _float_residual(model: Canceller, design: Design, dataset: Dataset) -> Sampl
     elif design.tracking:
         residual = tracking.track_float(heard, model.estimate(tx) - model.offset, design.tracking, design.rx_scale)
     else:
-        residual = heard - (model.estimate(tx) - model.offset)
+        residual = heard - (model.estimate(tx) - model.offsets)
     if design.phase_tracking:
-        residual = track_phase(residual, heard - residual, design.phase_tracking)
+        residual = with_phase_tracked(residual, heard - residual, design.phase_tracking)
     return residual[dataset.positions]

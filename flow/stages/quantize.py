@@ -7,7 +7,7 @@ from fdsic.model.choice import choose
 from fdsic.quantize.design import save_design
 from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.designer import make_design
-from fdsic.quantize.options import BEST, QuantizeOptions
+from fdsic.quantize.options import BEST, QuantizeOptions, require_buildable
 from fdsic.quantize.stimulus import make_stimulus
 from fdsic.stages.figures import design_figures
 from fdsic.stages.train import require_useful
@@ -22,6 +22,7 @@ def quantize(directory: RunDirectory, options: QuantizeOptions) -> None:
     with directory.redo("quantize", (DESIGN,)) as draft:
         stored = Stored(directory, "train")
         asked = options = options.defaulting_to(stored.train_options.canceller)
+        require_buildable(options, stored.train_options)
         chosen = {}
         if options.canceller == BEST:
             choice = choose(stored.trained, stored.dataset)

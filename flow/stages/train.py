@@ -3,7 +3,7 @@
 import logging
 import platform
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,24 +11,23 @@ from typing import TYPE_CHECKING, Any
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.dataset import Dataset
 from fdsic.capture.diagnosis.residual import drop_from_validation, loud_noise
-from fdsic.capture.load import input_files, load_capture
+from fdsic.capture.load import input_files, load_capture, without_folders
 from fdsic.capture.paper import file_sha256
 from fdsic.capture.source import Source
 from fdsic.capture.storage import save_capture
-from fdsic.common.errors import CheckFailed
-from fdsic.common.words import printable
+from fdsic.common.errors import CheckFailed, FdsicError
 from fdsic.model import training
 from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.cancellers.network import Network
 from fdsic.model.choice import choose
 from fdsic.model.exchange.options import UserNetwork
 from fdsic.model.kinds import HAMMERSTEIN, LINEAR, NETWORK
-from fdsic.model.metrics import measure
+from fdsic.model.metrics import measure, measure_receivers
 from fdsic.model.options import TrainOptions
 from fdsic.model.storage import save_trained
 from fdsic.model.trained import Trained
 from fdsic.stages.findings import diagnosed, unheld_echo
-from fdsic.store.directory import CAPTURE, MODEL, RunDirectory
+from fdsic.store.directory import CAPTURE, MODEL, Draft, RunDirectory
 from fdsic.store.results import Results
 
 if TYPE_CHECKING:
@@ -51,6 +50,7 @@ def train(
     network: UserNetwork | None = None,
 ) -> None:
     """`network` takes the place of the one that would be trained."""
+    source, options = with_one_count(source, options, network)
     inputs = inputs_of(source, network)
     own = _loaded(network) if network else None
     options = own.suited(options) if own else options
@@ -84,15 +84,30 @@ def train(
         for warning in filter(None, (drop, loud_noise(dataset, best), unheld_echo(chosen[0], dataset))):
             log.warning(warning)
             warnings.append(warning)
-        save_trained(draft.folder / MODEL, trained)
-        figures["model_sha256"] = file_sha256(draft.folder / MODEL)
         if adopted:
             figures["user_network"] = adopted.figures
-        draft.results = {
-            "capture": capture_figures(dataset) | {"warnings": warnings, "options": _portable(source)},
-            "train": figures | {"options": asdict(options)},
-            "versions": {"python": platform.python_version()} | {name: version(name) for name in VERSIONED_PACKAGES},
-        }
+        record(draft, source, options, trained, capture_figures(dataset) | {"warnings": warnings}, figures)
+
+
+def record(
+    draft: Draft, source: Source, options: TrainOptions, trained: Trained, of_capture: Results, of_training: Results
+) -> None:
+    """The models and the figures of this stage."""
+    save_trained(draft.folder / MODEL, trained)
+    draft.results = {
+        "capture": {**of_capture, "options": _portable(source)},
+        "train": {**of_training, "model_sha256": file_sha256(draft.folder / MODEL), "options": asdict(options)},
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in VERSIONED_PACKAGES},
+    }
+
+
+def with_one_count(source: Source, options: TrainOptions, network: UserNetwork | None) -> tuple[Source, TrainOptions]:
+    """Either of the two may say how many channels there are."""
+    if not source.antennas.are_several:
+        source = replace(source, tx_channels=options.tx_channels, rx_channels=options.rx_channels)
+    if network and source.antennas.are_several:
+        raise FdsicError("--network is for one transmitter and one receiver. With several, fdsic trains the networks.")
+    return source, options.for_antennas(source.antennas)
 
 
 def inputs_of(source: Source, network: UserNetwork | None) -> list[Path]:
@@ -108,7 +123,7 @@ def _loaded(network: UserNetwork) -> "Candidate":
 def capture_figures(dataset: Dataset) -> dict[str, Any]:
     capture = dataset.capture
     limit = dataset.noise_limit_db
-    return {
+    figures = {
         "name": capture.name,
         "simulated": capture.simulated,
         "sha256": capture.sha256,
@@ -122,11 +137,19 @@ def capture_figures(dataset: Dataset) -> dict[str, Any]:
         "noise_dbm": capture.noise_dbm,
         "rx_dbm": None if limit is None or capture.noise_dbm is None else capture.noise_dbm + limit,
     }
+    if not capture.channels.are_several:
+        return figures
+    limits = {} if limit is None else {"noise_limit_db": [each.noise_limit_db for each in dataset.receivers]}
+    # One power in dBm cannot stand for several receivers.
+    return figures | {"rx_dbm": None, "channels": capture.channels, "receivers": limits}
 
 
 def training_figures(trained: Trained, dataset: Dataset) -> dict[str, Any]:
     models = {kind.name: model for kind, model in trained.models.items()}
-    figures: dict[str, Any] = {f"{name}_db": measure(model, dataset, dataset.test) for name, model in models.items()}
+    by_receiver = {f"{name}_db": measure_receivers(model, dataset, dataset.test) for name, model in models.items()}
+    figures: dict[str, Any] = {key: min(values) for key, values in by_receiver.items()}
+    if dataset.channels.are_several:
+        figures["receivers"] = by_receiver
     if isinstance(network := trained.models.get(NETWORK), Network):
         figures |= {"multiplications": network.multiplications, "network_taps": network.input_taps}
         figures["hidden"] = network.hidden
@@ -150,5 +173,5 @@ def require_useful(what: str, achieved_db: float, remedy: str) -> None:
 
 def _portable(source: Source) -> Results:
     """The options that name files, without the folders of this machine."""
-    names = {role: printable(Path(path).name) for role in ("path", "rx", "noise") if (path := getattr(source, role))}
+    names = {role: without_folders(path) for role in ("path", "rx", "noise") if (path := getattr(source, role))}
     return {name: value for name, value in vars(source).items() if name != "arrays"} | names

@@ -22,6 +22,17 @@ class Stage(TypedDict):
     files: list[OwnFile]
 
 
+# With several antennas, a figure is that of the worst receiver. This has one for each, under the figure's own key.
+ByReceiver = dict[str, list[float]]
+
+
+class PathFigures(TypedDict):
+    """Both are None if the path cannot be measured."""
+
+    gain_db: float | None  # against the strongest path
+    delay: float | None
+
+
 class CaptureFigures(TypedDict):
     name: str
     simulated: bool
@@ -35,6 +46,9 @@ class CaptureFigures(TypedDict):
     noise_limit_db: float | None
     noise_dbm: NotRequired[float | None]
     rx_dbm: float | None
+    channels: NotRequired[Annotated[list[int], Field(min_length=2, max_length=2)]]  # of tx and of rx, if several
+    paths: NotRequired[list[list[PathFigures]]]  # to each rx, from each tx
+    receivers: NotRequired[ByReceiver]
     warnings: list[str]
     options: Options
 
@@ -67,7 +81,8 @@ class TrainFigures(Stage):
     network_taps: NotRequired[list[int]]
     hidden: NotRequired[list[int]]
     table_lags: NotRequired[list[list[int]]]
-    groups: NotRequired[list[list[int]]]  # the first lag, counted from the delay, and the taps of each
+    groups: NotRequired[list[list[int]]]  # the first lag, counted from the delay, and the taps of each; of rx 0
+    receivers: NotRequired[ByReceiver]
     best: NotRequired[Choice]
     user_network: NotRequired[UserNetworkFigures]
     model_sha256: NotRequired[str]
@@ -93,6 +108,7 @@ class DesignFigures(TypedDict):
     recoveries: NotRequired[int]
     saturated_samples: int
     saturations: dict[str, int]
+    receivers: NotRequired[ByReceiver]
 
 
 class QuantizeFigures(Stage, DesignFigures):

@@ -1,13 +1,16 @@
 """What all float cancellers share. Their fields are also their stored form, which keeps every bit."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, field, fields, replace
+from functools import cached_property
 from itertools import accumulate
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
+from fdsic.common.channels import MAX_ANTENNAS, Channels, channels_of, side_by_side
 from fdsic.common.dsp import Reals, Samples, filtered, lagged
 from fdsic.model.options import MAX_GROUP_DELAY, MAX_GROUPS, MULTIPLICATIONS_PER_COMPLEX_PRODUCT
 from fdsic.model.profiles import Stages
@@ -59,12 +62,33 @@ class Counts:
     def of_complex_sum(cls, products: int, parameters: int) -> "Counts":
         return cls(parameters, 2 * (products - 1), MULTIPLICATIONS_PER_COMPLEX_PRODUCT * products)
 
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    def __mul__(self, times: int) -> "Counts":
+        return Counts(*(times * count for count in astuple(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Receiver:
+    """The fields of a canceller that each receiver has of its own, where its kind has them."""
+
+    fir: ComplexArray
+    offset: Complex
+    groups: Groups = ()
+    rx_image: Complex | None = None
+    weights: tuple[RealArray, ...] = ()
+    biases: tuple[RealArray, ...] = ()
+
 
 @dataclass(frozen=True, eq=False)
 class Canceller(ABC):
     """estimate[n] = offset + nonlinear(tx)[n] + sum of fir[k] tx[n-k]. `offset` is the DC left after `Dataset.dc`.
 
     With `groups`, `fir` holds the taps of each group in turn.
+
+    With several antennas, as in a `Design`, the fields are those of rx 0, and `fir` and `groups` hold those of each tx
+    in turn. `estimate` has a column for each rx, and `heard` and `nonlinear` are those of rx 0.
     """
 
     canceller: ClassVar[str]  # its name in `KINDS`
@@ -72,6 +96,44 @@ class Canceller(ABC):
     fir: ComplexArray
     offset: Complex
     groups: Groups = field(default=(), kw_only=True)
+    tx_channels: int = field(default=1, kw_only=True)
+    more_receivers: tuple[Receiver, ...] = field(default=(), kw_only=True)
+
+    @property
+    def channels(self) -> Channels:
+        return Channels(self.tx_channels, 1 + len(self.more_receivers))
+
+    @property
+    def receivers(self) -> tuple[Self, ...]:
+        """For each rx, the canceller that serves it alone."""
+        return self._apart if self.more_receivers else (self,)
+
+    @cached_property
+    def _apart(self) -> tuple[Self, ...]:
+        first = replace(self, more_receivers=())
+        return first, *(replace(first, **self._own_fields(each)) for each in self.more_receivers)
+
+    @classmethod
+    def joined(cls, receivers: Sequence[Self]) -> Self:
+        """The inverse of `receivers`. What they share is taken from the first."""
+        first, *others = receivers
+        return replace(first, more_receivers=tuple(Receiver(**first._own_fields(each)) for each in others))
+
+    def _own_fields(self, holder: object) -> dict[str, Any]:
+        return {each.name: getattr(holder, each.name) for each in fields(Receiver) if hasattr(self, each.name)}
+
+    @property
+    def transmitters(self) -> tuple[Self, ...]:
+        """For each tx, its path to rx 0."""
+        firs = np.split(self.fir, self.tx_channels)
+        return tuple(
+            replace(self, fir=fir, groups=self.groups_of(tx), tx_channels=1, more_receivers=())
+            for tx, fir in enumerate(firs)
+        )
+
+    def groups_of(self, tx: int) -> Groups:
+        count = len(self.groups) // self.tx_channels
+        return self.groups[tx * count :][:count]
 
     @abstractmethod
     def nonlinear(self, tx: Samples) -> Samples: ...
@@ -85,22 +147,49 @@ class Canceller(ABC):
 
     @property
     def fir_lags(self) -> list[int]:
-        return lags_of(self.groups or ((0, len(self.fir)),))
+        return lags_of(self.tap_groups)
+
+    @property
+    def tap_groups(self) -> Groups:
+        """Without `groups`, each tx has one run of taps from lag 0."""
+        return self.groups or ((0, len(self.fir) // self.tx_channels),) * self.tx_channels
+
+    @property
+    def tap_sources(self) -> list[tuple[int, int]]:
+        """The tx and the lag of each tap."""
+        lags = self.fir_lags
+        return [(index * self.tx_channels // len(lags), lag) for index, lag in enumerate(lags)]
+
+    @property
+    def lag_range(self) -> tuple[int, int]:
+        """The earliest and the latest tap of any receiver."""
+        lags = [lag for receiver in self.receivers for lag in receiver.fir_lags]
+        return min(lags), max(lags)
 
     @property
     def stages(self) -> Stages:
-        return Stages(tuple(taps for _, taps in self.groups[1:]))
+        return Stages(tuple(taps for _, taps in self.groups_of(0)[1:]))
 
     def heard(self, signal: Samples) -> Samples:
         """Through the FIR."""
-        if not self.groups:
-            return filtered(signal, self.fir)
-        runs = np.split(self.fir, list(accumulate(taps for _, taps in self.groups[:-1])))
-        return np.sum([filtered(lagged(signal, lag), run) for (lag, _), run in zip(self.groups, runs, strict=True)], 0)
+        return np.sum([self.heard_from(tx, each) for tx, each in enumerate(channels_of(signal))], axis=0)
+
+    def heard_from(self, tx: int, signal: Samples) -> Samples:
+        """Through the taps of one tx."""
+        fir, groups = self.fir.reshape(self.tx_channels, -1)[tx], self.groups_of(tx)
+        if not groups:
+            return filtered(signal, fir)
+        runs = np.split(fir, list(accumulate(taps for _, taps in groups[:-1])))
+        return np.sum([filtered(lagged(signal, lag), run) for (lag, _), run in zip(groups, runs, strict=True)], 0)
+
+    @property
+    def offsets(self) -> Samples:
+        """Those of all receivers, as one row of `estimate`."""
+        return side_by_side([np.array([each.offset]) for each in self.receivers])[0]
 
     def estimate(self, tx: Samples, times: np.ndarray | None = None) -> Samples:
         """`times` are the samples' numbers, if they do not just count from 0. Only a carrier offset depends on them."""
-        return self.offset + self.heard(tx) + self.nonlinear(tx)
+        return side_by_side([each.offset + each.heard(tx) + each.nonlinear(tx) for each in self.receivers])
 
     def estimate_part(self, tx: Samples, part: slice, times: np.ndarray | None = None) -> Samples:
         """`estimate(tx, times)[part]`, from only the samples that it depends on."""
@@ -112,19 +201,29 @@ class Canceller(ABC):
     @property
     def reach(self) -> tuple[int, int]:
         """At most how many earlier tx samples an estimate depends on, and how many later ones."""
-        return max(self.fir_lags) + 1, -min(self.fir_lags)
+        earliest, latest = self.lag_range
+        return max(latest + 1, 0), max(-earliest, 0)
 
     @property
     def multiplications(self) -> int:
         """Real multiplications for each sample, the FIR's included."""
-        return MULTIPLICATIONS_PER_COMPLEX_PRODUCT * len(self.fir) + self.counts().multiplications
+        return MULTIPLICATIONS_PER_COMPLEX_PRODUCT * len(self.fir) * self.channels.rx + self.counts().multiplications
 
     def check(self) -> None:
         """Raise ValueError unless the fields fit together. Called on what is read from a file."""
-        if self.fir.ndim != 1:
-            raise ValueError("the FIR is not a list of taps")
-        firsts, sizes = [lag for lag, _ in self.groups], [taps for _, taps in self.groups]
-        if self.groups and (min(sizes) < 1 or sum(sizes) != len(self.fir) or len(sizes) > MAX_GROUPS or firsts[0]):
+        if not 1 <= self.tx_channels <= MAX_ANTENNAS >= self.channels.rx:
+            raise ValueError("the number of channels is out of range")
+        sizes = [taps for _, taps in self.groups_of(0)] * self.tx_channels
+        for receiver in self.receivers:
+            if receiver.fir.shape != (self.fir.size,) or self.fir.size % self.tx_channels:
+                raise ValueError("the FIR is not a list of taps")
+            if [taps for _, taps in receiver.groups] != sizes:
+                raise ValueError("the groups do not match the FIR")
+        if not self.groups:
+            return
+        is_moved = self.groups[0][0] and not self.channels.are_several
+        if min(sizes) < 1 or sum(sizes) != len(self.fir) or len(self.groups_of(0)) > MAX_GROUPS or is_moved:
             raise ValueError("the groups do not match the FIR")
-        if self.groups and max(firsts) - min(firsts) > MAX_GROUP_DELAY:
+        firsts = [lag for receiver in self.receivers for lag, _ in receiver.groups]
+        if max(firsts) - min(firsts) > MAX_GROUP_DELAY:
             raise ValueError(f"two groups lie more than {MAX_GROUP_DELAY} samples apart")

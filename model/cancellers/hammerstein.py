@@ -10,14 +10,20 @@ For an SDR it has three more stages:
     y[n] = FIR(u)[n] exp(j 2 pi carrier_offset n)      two synthesizers
     estimate = y + rx_image conj(y) + offset           the receiver's mixer
 
+With several antennas each tx has its own v and u, which all receivers share. Each rx has its own FIR on every u, its
+offset and its image.
+
 After the augmented Hammerstein canceller of Anttila et al., "Full-Duplexing with SDR Devices: Algorithms, FPGA
 Implementation and Real-Time Results", and the model-based network of Kristensen et al., arXiv:2001.09877.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from fdsic.common.channels import channels_of, side_by_side
 from fdsic.common.dsp import Reals, Samples, lagged
 from fdsic.model.cancellers.canceller import Canceller, Complex, ComplexArray, Counts
 from fdsic.model.options import MAX_TABLES, MULTIPLICATIONS_PER_COMPLEX_PRODUCT
@@ -59,10 +65,21 @@ def spline(points: np.ndarray, level: Reals) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
+class Transmitter:
+    """The fields of a `Hammerstein` that each tx has of its own."""
+
+    image: ComplexArray
+    tables: tuple[ComplexArray, ...]
+    peak: float
+    half: ComplexArray | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Hammerstein(Canceller):
     """Each of `tables` holds a spline's control points, for envelopes from 0 to `peak`, the largest in training.
 
     A table's mean is zero, weighted by the signal's power. So `fir` alone is a good linear canceller.
+    `mixed` and `gains` are those of tx 0.
     """
 
     canceller = "hammerstein"
@@ -76,6 +93,20 @@ class Hammerstein(Canceller):
     rx_image: Complex | None = None
     carrier_offset: float | None = None  # in cycles per sample
     phase_noise: float | None = None  # in radians RMS. It is no part of the estimate, but sets the tracker's speed
+    more_transmitters: tuple[Transmitter, ...] = ()
+
+    @property
+    def front_ends(self) -> tuple[Transmitter, ...]:
+        return Transmitter(self.image, self.tables, self.peak, self.half), *self.more_transmitters
+
+    def with_front_ends(self, front_ends: Sequence[Transmitter]) -> Self:
+        return replace(self, more_transmitters=tuple(front_ends[1:]), **vars(front_ends[0]))
+
+    @property
+    def transmitters(self) -> tuple[Self, ...]:
+        return tuple(
+            path.with_front_ends([front]) for path, front in zip(super().transmitters, self.front_ends, strict=True)
+        )
 
     @property
     def stages(self) -> Stages:
@@ -109,7 +140,11 @@ class Hammerstein(Canceller):
         return [spline(points, envelope / self.peak) for points in self.tables]
 
     def amplified(self, tx: Samples) -> Samples:
-        """u: what the amplifier puts out."""
+        """u: what each amplifier puts out."""
+        both = zip(self.transmitters, channels_of(tx), strict=True)
+        return side_by_side([transmitter._amplified(sent) for transmitter, sent in both])
+
+    def _amplified(self, tx: Samples) -> Samples:
         mixed = self.mixed(tx)
         tables = zip(self.lags, self.gains(np.abs(mixed)), strict=True)
         whole = mixed + sum(lagged(mixed, carrier) * lagged(gain, envelope) for (carrier, envelope), gain in tables)
@@ -134,9 +169,11 @@ class Hammerstein(Canceller):
         return self.offset + (centred - image * centred.conj()) / (1 - abs(image) ** 2) / self.turn(times)
 
     def estimate(self, tx: Samples, times: np.ndarray | None = None) -> Samples:
+        amplified = self.amplified(tx)
         if not self.stages:
-            return super().estimate(tx)
-        return self.received(self.heard(self.amplified(tx)), np.arange(len(tx)) if times is None else times)
+            return side_by_side([each.offset + each.heard(tx) + each.heard(amplified - tx) for each in self.receivers])
+        times = np.arange(len(tx)) if times is None else times
+        return side_by_side([each.received(each.heard(amplified), times) for each in self.receivers])
 
     def fir_input(self, tx: Samples) -> Samples:
         return self.amplified(tx)
@@ -148,20 +185,35 @@ class Hammerstein(Canceller):
         """The core looks its gains up, so tables on one carrier share their only product."""
         carriers, image = len({carrier for carrier, _ in self.lags}), len(self.image)
         halves = [] if self.half is None else [self.half]
-        of_receiver = self.stages.rx_image + self.stages.phase_tracker
-        products = carriers + len(halves) + of_receiver
+        products = carriers + len(halves)
         of_filters = 4 * len(HALF_FILTER) * len(halves)
-        return Counts(
-            parameters=2 * (len(self.fir) + image + sum(map(len, [*self.tables, *halves])) + of_receiver),
+        of_tx = Counts(
+            parameters=2 * (image + sum(map(len, [*self.tables, *halves]))),
             additions=2 * image + 1 + 2 * len(self.tables) + 2 * products + of_filters,
             multiplications=MULTIPLICATIONS_PER_COMPLEX_PRODUCT * image
             + ENVELOPE_MULTIPLICATIONS * (1 + len(halves))
             + CARRIER_MULTIPLICATIONS * products
             + of_filters,
         )
+        # The core turns each tx, by one offset that all share.
+        turns, images = self.stages.phase_tracker, self.stages.rx_image
+        of_tx += Counts(0, 2, CARRIER_MULTIPLICATIONS) * turns
+        of_rx = Counts(2 * len(self.fir), 0, 0) + Counts(2, 2, CARRIER_MULTIPLICATIONS) * images
+        return of_tx * self.tx_channels + of_rx * self.channels.rx + Counts(2 * turns, 0, 0)
 
     def check(self) -> None:
         super().check()
+        if len(self.front_ends) != self.tx_channels or len({each.half is None for each in self.front_ends}) > 1:
+            raise ValueError("the front ends do not match the channels")
+        for transmitter in self.transmitters:
+            transmitter._check_front_end()
+        images = [each.rx_image for each in self.receivers]
+        if len({image is None for image in images}) > 1:
+            raise ValueError("only some receivers have an image")
+        if not max(abs(image or 0) for image in images) < 1 or not abs(self.carrier_offset or 0) <= 1 / 2:
+            raise ValueError("the receiver's image or the carrier offset is out of range")
+
+    def _check_front_end(self) -> None:
         if self.image.shape != (len(self.image_lags),) or 0 not in self.image_lags:
             raise ValueError("the image filter does not match its lags")
         if not len(self.tables) == len(self.lags) <= MAX_TABLES or self.lags[:1] != (MAIN,):
@@ -173,5 +225,3 @@ class Hammerstein(Canceller):
             raise ValueError(f"a lag is longer than {MAX_LAG} samples")
         if not 0 < self.peak < np.inf:
             raise ValueError("the peak envelope is not a positive number")
-        if not abs(self.rx_image or 0) < 1 or not abs(self.carrier_offset or 0) <= 1 / 2:
-            raise ValueError("the receiver's image or the carrier offset is out of range")

@@ -13,10 +13,10 @@ class Linear(Canceller):
     canceller = "linear"
 
     def nonlinear(self, tx: Samples) -> Samples:
-        return np.zeros_like(tx)
+        return np.zeros(len(tx), complex)
 
     def counts(self) -> Counts:
-        return Counts.of_complex_sum(len(self.fir), 2 * len(self.fir))
+        return Counts.of_complex_sum(len(self.fir), 2 * len(self.fir)) * self.channels.rx
 
     @property
     def multiplications(self) -> int:

@@ -11,7 +11,7 @@ from fdsic.model.options import canceller_parameters, layer_shapes, weight_count
 
 @dataclass(frozen=True, eq=False)
 class Network(Canceller):
-    """Adds a ReLU network fed I and Q of each of `input_taps` in turn.
+    """Adds a ReLU network fed I and Q of each of `input_taps` in turn, and at each tap of each tx in turn.
 
     Weights are (outputs, inputs) and work in the capture's own units: normalisation is folded in.
     """
@@ -34,17 +34,19 @@ class Network(Canceller):
 
     def counts(self) -> Counts:
         """The paper takes a ReLU as one addition."""
-        shape = len(self.input_taps), self.hidden
+        shape = len(self.input_taps) * self.tx_channels, self.hidden
         weights = weight_count(*shape)
-        return Counts(canceller_parameters(len(self.fir), *shape), weights + sum(self.hidden), weights)
+        return (
+            Counts(canceller_parameters(len(self.fir), *shape), weights + sum(self.hidden), weights) * self.channels.rx
+        )
 
     def check(self) -> None:
         super().check()
-        wanted = [
-            ((outputs, inputs), (outputs,)) for inputs, outputs in layer_shapes(len(self.input_taps), self.hidden)
-        ]
-        shapes = [(weights.shape, bias.shape) for weights, bias in zip(self.weights, self.biases, strict=True)]
-        if not self.hidden or shapes != wanted:
-            raise ValueError("the layers do not fit together")
-        if not self.input_taps or not set(self.input_taps) <= set(range(len(self.fir))):
+        layers = layer_shapes(len(self.input_taps) * self.tx_channels, self.hidden)
+        wanted = [((outputs, inputs), (outputs,)) for inputs, outputs in layers]
+        for each in self.receivers:
+            shapes = [(weights.shape, bias.shape) for weights, bias in zip(each.weights, each.biases, strict=True)]
+            if not self.hidden or shapes != wanted:
+                raise ValueError("the layers do not fit together")
+        if not self.input_taps or not set(self.input_taps) <= set(range(len(self.fir) // self.tx_channels)):
             raise ValueError("an input tap lies beyond the FIR")

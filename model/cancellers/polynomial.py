@@ -39,6 +39,8 @@ class Polynomial(Canceller):
 
     def check(self) -> None:
         super().check()
+        if self.channels.are_several:
+            raise ValueError("a polynomial has several channels")
         if self.coefficients.shape != (len(self.terms), len(self.fir)):
             raise ValueError("the coefficients do not match the terms and taps")
         if not set(self.terms) <= set(polynomial_terms(MAX_ORDER)):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fdsic.common.checks import convert_fields
 from fdsic.common.errors import FdsicError
-from fdsic.common.flags import FLAG, flag
+from fdsic.common.flags import FLAG, flag, flag_name
 
 OWN_NETWORK = "your own network (a convention that is not given is found)"
 LAYOUTS = ("iqiq", "iiqq", "qiqi", "qqii")
@@ -49,7 +49,7 @@ class UserNetwork:
     def __post_init__(self) -> None:
         convert_fields(self)
         for field in fields(self)[1:]:
-            name, value, choices = _flag_name(field.name), getattr(self, field.name), field.metadata[FLAG].choices
+            name, value, choices = flag_name(field.name), getattr(self, field.name), field.metadata[FLAG].choices
             if value is field.default:
                 continue
             if self.network is None:
@@ -67,7 +67,7 @@ class UserNetwork:
     def flags(self) -> list[str]:
         """What is given beside the network, as on the command line."""
         given = [each.name for each in fields(self)[1:] if getattr(self, each.name) is not each.default]
-        return [_flag_name(name) + _flag_value(getattr(self, name)) for name in given]
+        return [flag_name(name) + _flag_value(getattr(self, name)) for name in given]
 
 
 def _check_numbers(name: str, numbers: tuple[float, ...]) -> None:
@@ -80,10 +80,6 @@ def _check_numbers(name: str, numbers: tuple[float, ...]) -> None:
 
 def _numbers(value: float | tuple[float, ...]) -> tuple[float, ...]:
     return value if isinstance(value, tuple) else (value,)
-
-
-def _flag_name(field: str) -> str:
-    return f"--{field.replace('_', '-')}"
 
 
 def _flag_value(value: str | float | tuple[float, ...]) -> str:

@@ -1,11 +1,13 @@
 """The training samples from which formats and integer coefficients are chosen."""
 
+import copy
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fdsic.common.channels import pairs_of
 from fdsic.common.dsp import Samples, as_complex, as_pairs, tapped
 from fdsic.quantize.arithmetic import GUARD_BITS, PORT_BITS, Codes, Resize, shift_to_fit
 from fdsic.quantize.parts import Branch
@@ -26,17 +28,25 @@ def used_bits(codes: Codes) -> int:
 class Calibration:
     """Tx codes of the training part. Fits aim at the float model's output, so rx is not needed."""
 
-    def __init__(self, stimulus: Stimulus) -> None:
+    def __init__(self, stimulus: Stimulus, history: int = 0) -> None:
+        """Fits leave out the first `history` samples, or as many as the dataset has taps."""
         dataset = stimulus.dataset
         codes = stimulus.tx[dataset.alignment.rx_delay + dataset.positions[: dataset.training.stop]]
         self.tx_scale = stimulus.tx_scale
         self.estimate_scale = stimulus.rx_scale * 2**GUARD_BITS
-        self.history = dataset.taps
+        self.history = max(dataset.taps, history)
         self.used_bits = min(used_bits(codes), PORT_BITS)
         self.peak_magnitude = float(np.abs(as_complex(codes)).max())
         # A view would keep the whole capture in memory for as long as a cache holds this.
         self.codes: Codes = codes[-(MAX_ROWS + self.history) :].copy()
         self.tx = as_complex(self.codes) / self.tx_scale
+
+    def of_tx(self, tx: int) -> "Calibration":
+        """One channel, with the formats that all share."""
+        one = copy.copy(self)
+        one.codes = pairs_of(self.codes)[tx]
+        one.tx = as_complex(one.codes) / self.tx_scale
+        return one
 
     def input_resize(self, bits: int, deployed: Branch | None) -> Resize:
         """Keep `bits` of the tx port, from the highest bit that the signal uses."""

@@ -1,9 +1,12 @@
 """The shape and the word lengths of a first radio. No data chose them, so that they suit any capture."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fdsic.common.channels import Channels
 from fdsic.model.cancellers.canceller import Canceller
+from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.adaptation import loop_rules
 from fdsic.quantize.fit.convert import signal_names
@@ -58,6 +61,15 @@ def widened(design: Design, channels: Channels) -> Design:
         )
         receivers.append(design.changed(linear=fir, **shared))
     return Design.joined(receivers)
+
+
+def widened_model(model: Canceller, channels: Channels) -> Canceller:
+    """The float model of that design."""
+    wide = replace(model, tx_channels=channels.tx, groups=model.tap_groups * channels.tx)
+    if isinstance(wide, Hammerstein):
+        wide = wide.with_front_ends(wide.front_ends * channels.tx)
+    own_paths = np.eye(channels.tx)[np.arange(channels.rx) % channels.tx]
+    return wide.joined([replace(wide, fir=np.kron(own, model.fir)) for own in own_paths])
 
 
 def _widened_loop(design: Design, loop: Adaptation, tx_channels: int) -> Adaptation:

@@ -18,7 +18,7 @@ from fdsic.model.drift import without_drift
 from fdsic.model.fit.hammerstein import fit_hammerstein
 from fdsic.quantize.arithmetic import PORT_BITS, Resize, shift_to_fit
 from fdsic.quantize.fit.calibration import TX_MARGIN, Calibration
-from fdsic.quantize.fit.layer import LayerFit, to_integers
+from fdsic.quantize.fit.layer import LayerFit, in_one_shape, to_integers
 from fdsic.quantize.options import MIN_BITS, Rounding
 from fdsic.quantize.parts import MAX_ADDRESS_BITS, MAX_GAIN_BITS, Branch, FrontEnd, GainTable, HalfSample
 
@@ -33,34 +33,45 @@ def signal_names(model: Hammerstein) -> list[str]:
     return ["input", "image", "gains", "address1", *(["address2"] if len(model.tables) > 1 else [])]
 
 
-def nonlinear_part(
+def nonlinear_parts(
     model: Hammerstein, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: FrontEnd | None
-) -> FrontEnd:
+) -> list[FrontEnd]:
     gain_bits = min(widths["gains"], MAX_GAIN_BITS)
     table_bits = [min(widths[f"address{1 + bool(n)}"], MAX_ADDRESS_BITS) for n in range(len(model.tables))]
-    span_bits = max(shift_to_fit((TX_MARGIN * model.peak * data.tx_scale) ** 2, 1), MAX_ADDRESS_BITS)
+    transmitters = model.transmitters
+    peak = max(each.peak for each in transmitters)
+    span_bits = max(shift_to_fit((TX_MARGIN * peak * data.tx_scale) ** 2, 1), MAX_ADDRESS_BITS)
     address = Resize(shift=span_bits - max(table_bits), bits=max(table_bits), relu=True)
     if deployed:
         address = deployed.address
     ahead = model.table_look_ahead
 
-    def words(points: Samples, bits: int) -> tuple[tuple[int, int], ...]:
+    def words(points: Samples, peak: float, bits: int) -> tuple[tuple[int, int], ...]:
         # Each entry holds the gain in the middle of its range of |v|^2.
         powers = (np.arange(2**bits) + 0.5) * 2.0 ** (address.shift + address.bits - bits)
-        gains = as_pairs(spline(points, np.sqrt(powers) / data.tx_scale / model.peak)) * 2 ** (gain_bits - 1)
+        gains = as_pairs(spline(points, np.sqrt(powers) / data.tx_scale / peak)) * 2 ** (gain_bits - 1)
         return tuple((i, q) for i, q in to_integers(gains, gain_bits).tolist())
 
-    return FrontEnd(
-        image=_image(model, data, widths, rounding, deployed.image if deployed else None),
-        centre=-min(model.image_lags),
-        address=address,
-        gain_bits=gain_bits,
-        tables=tuple(
-            GainTable(carrier=carrier + ahead, envelope=envelope + ahead, gains=words(points, bits))
-            for (carrier, envelope), points, bits in zip(model.lags, model.tables, table_bits, strict=True)
-        ),
-        half=None if model.half is None else HalfSample(filter=HALF_FILTER, gains=words(model.half, table_bits[0])),
+    def front_end(own: Hammerstein, image: Branch) -> FrontEnd:
+        half = None if own.half is None else words(own.half, own.peak, table_bits[0])
+        return FrontEnd(
+            image=image,
+            centre=-min(own.image_lags),
+            address=address,
+            gain_bits=gain_bits,
+            tables=tuple(
+                GainTable(carrier=carrier + ahead, envelope=envelope + ahead, gains=words(points, own.peak, bits))
+                for (carrier, envelope), points, bits in zip(own.lags, own.tables, table_bits, strict=True)
+            ),
+            half=None if half is None else HalfSample(filter=HALF_FILTER, gains=half),
+        )
+
+    images = in_one_shape(
+        lambda tx, like: _image(transmitters[tx], data.of_tx(tx), widths, rounding, like),
+        [np.abs(each.image).max() for each in transmitters],
+        deployed.image if deployed else None,
     )
+    return list(map(front_end, transmitters, images))
 
 
 def padded(models: Sequence[Hammerstein], deployed: FrontEnd, dataset: Dataset) -> Hammerstein:

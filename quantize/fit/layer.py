@@ -4,6 +4,9 @@ Neighbouring taps of an oversampled signal are strongly correlated, so one weigh
 mostly be made up by the others. That is worth one to two bits over rounding each weight alone.
 """
 
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
 import numpy as np
 from fxpmath import Fxp
 from numpy.typing import NDArray
@@ -20,6 +23,8 @@ DAMPING = 1e-4
 # A new core's shift sits this far into its range: 18 dB of room above, 24 dB below.
 SHIFT_ROOM = 3
 GAIN_TRIALS = np.geomspace(0.75, 1.25, 32)
+
+Part = TypeVar("Part")
 
 
 def to_integers(values: NDArray, bits: int, rounding: Rounding = "nearest") -> Codes:
@@ -145,3 +150,10 @@ def _rounded(values: NDArray, bits: int, rounding: Rounding) -> NDArray:
     """What `to_integers` will make of real or complex values, at a small part of its cost."""
     half = 0.5 if rounding == "nearest" else 0.0
     return np.clip(np.floor(values.view(np.float64) + half), *limits(bits)).view(values.dtype)
+
+
+def in_one_shape(fit: Callable[[int, Part | None], Part], sizes: Sequence[float], deployed: Part | None) -> list[Part]:
+    """`fit(channel, deployed)` for each channel. In a new core, the largest of `sizes` sets the formats for all."""
+    leader = int(np.argmax(sizes))
+    first = fit(leader, deployed)
+    return [first if channel == leader else fit(channel, deployed or first) for channel in range(len(sizes))]

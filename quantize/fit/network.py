@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
+from fdsic.common.channels import MAX_ANTENNAS
 from fdsic.common.dsp import Reals, as_pairs, zero_padded
 from fdsic.common.errors import FdsicError
 from fdsic.model.cancellers.network import Network
 from fdsic.quantize.arithmetic import Resize, limits, shift_to_fit
 from fdsic.quantize.branches import LayerModel
 from fdsic.quantize.fit.calibration import Calibration
-from fdsic.quantize.fit.layer import LayerFit
+from fdsic.quantize.fit.layer import LayerFit, in_one_shape
 from fdsic.quantize.options import Rounding
 from fdsic.quantize.parts import SHIFT_CHOICES, Branch, Layer
 
@@ -30,7 +31,16 @@ def signal_names(model: Network) -> list[str]:
     return ["input", *hidden, f"weights{len(model.weights)}"]
 
 
-def nonlinear_part(
+def nonlinear_parts(
+    model: Network, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: Branch | None
+) -> list[Branch]:
+    receivers = model.receivers
+    # The most that one neuron adds to the output, which sets the last layer's shift.
+    sizes = [np.abs(each.weights[-1] * _in_float(each, data)[0][-1][1]).max() for each in receivers]
+    return in_one_shape(lambda rx, like: _branch(receivers[rx], data, widths, rounding, like), sizes, deployed)
+
+
+def _branch(
     model: Network, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: Branch | None
 ) -> Branch:
     resize = data.input_resize(widths["input"], deployed)
@@ -53,10 +63,13 @@ def nonlinear_part(
     fit = LayerFit(codes, bits, targets, model.weights[-1] * data.estimate_scale * code_values)
     weight_bits = widths[f"weights{len(model.weights)}"]
     layers.append(fit.output_layer(weight_bits, True, rounding, deployed.layers[-1] if deployed else None))
-    return Branch(input=resize, taps=model.input_taps, layers=tuple(layers))
+    features = tuple(range(2 * model.tx_channels))
+    return Branch(
+        input=resize, channels=model.tx_channels, features=features, taps=model.input_taps, layers=tuple(layers)
+    )
 
 
-@lru_cache(1)  # a search of the widths asks again for each design
+@lru_cache(MAX_ANTENNAS)  # a search of the widths asks again for each design
 def _in_float(model: Network, data: Calibration) -> tuple[list[tuple[Reals, Reals]], Reals]:
     """Each hidden layer's sums for the data's rows and its neurons' peaks, and then the output in estimate codes."""
     # The turned copies follow the data's own rows, and count only for the peaks.
@@ -86,8 +99,13 @@ def padded(models: Sequence[Network], deployed: Branch, dataset: Dataset) -> Net
             f"the model's network uses taps {_listed(model.input_taps)} and the core's {_listed(deployed.taps)}. "
             f"Train with {taps_flag}, and with the --delay that the core was built for."
         )
-    first = np.zeros((model.hidden[0], len(deployed.taps), 2))
-    first[:, [deployed.taps.index(tap) for tap in model.input_taps]] = model.weights[0].reshape(len(first), -1, 2)
+    return Network.joined([_padded(each, deployed) for each in model.receivers])
+
+
+def _padded(model: Network, deployed: Branch) -> Network:
+    parts = len(deployed.features)
+    first = np.zeros((model.hidden[0], len(deployed.taps), parts))
+    first[:, [deployed.taps.index(tap) for tap in model.input_taps]] = model.weights[0].reshape(len(first), -1, parts)
     matrices = first.reshape(len(first), -1), *model.weights[1:]
     return replace(
         model,

@@ -82,9 +82,9 @@ def signal_names(model: Polynomial) -> list[str]:
     return ["input", *(["basis"] if has_products else []), "weights1"]
 
 
-def nonlinear_part(
+def nonlinear_parts(
     model: Polynomial, data: Calibration, widths: Mapping[str, int], rounding: Rounding, deployed: Branch | None
-) -> Branch:
+) -> list[Branch]:
     resize = data.input_resize(widths["input"], deployed)
     unit = data.tx_scale * model.tx_unit
     peak = PEAK_MARGIN * data.peak_magnitude / unit
@@ -111,7 +111,7 @@ def nonlinear_part(
         weights * data.estimate_scale,
     )
     layer = fit.output_layer(widths["weights1"], False, rounding, deployed.layers[0] if deployed else None)
-    return Branch(input=resize, basis=basis, features=features, taps=taps, layers=(layer,))
+    return [Branch(input=resize, basis=basis, features=features, taps=taps, layers=(layer,))]
 
 
 def padded(models: Sequence[Polynomial], deployed: Branch, dataset: Dataset) -> Polynomial:

@@ -24,14 +24,19 @@ def up_to_the_receiver(model: Canceller, dataset: Dataset) -> Canceller:
     """
     if not isinstance(model, Hammerstein):
         return model
-    lags = np.array(model.fir_lags) - min(model.fir_lags)
-    core = Alignment(dataset.delay + min(model.fir_lags) - model.look_ahead)
+    earliest = model.lag_range[0]
+    core = Alignment(dataset.delay + earliest - model.look_ahead)
     first_beat = dataset.alignment.tx_delay + core.rx_delay
-    return replace(model, fir=model.fir / model.turn(first_beat + 1 - lags), rx_image=None, carrier_offset=None)
+
+    def still(own: Hammerstein) -> Hammerstein:
+        lags = np.array(own.fir_lags) - earliest
+        return replace(own, fir=own.fir / own.turn(first_beat + 1 - lags), rx_image=None, carrier_offset=None)
+
+    return Hammerstein.joined([still(each) for each in model.receivers])
 
 
 def receiver_words(model: Canceller) -> dict[str, Any]:
-    """As fields of a `Design`."""
+    """Those of rx 0, as fields of a `Design`."""
     words: dict[str, Any] = {}
     if isinstance(model, Hammerstein) and model.rx_image is not None:
         parts = as_pairs(np.array([model.rx_image]))[0] * 2**RX_IMAGE_SHIFT

@@ -40,13 +40,26 @@ def refit(trained: Trained, dataset: Dataset, deployed: Design, max_loss: float)
 
 
 def _shaped_like(trained: Trained, dataset: Dataset, deployed: Design) -> Canceller:
+    if dataset.channels != deployed.channels:
+        sent, heard = deployed.channels
+        raise FdsicError(
+            f"the model has {dataset.channels} channels and the core {deployed.channels}. "
+            f"Train with --tx-channels {sent} --rx-channels {heard}."
+        )
     models = [trained[kind] for kind in KINDS if kind.canceller == deployed.kind]
-    taps = len(deployed.linear.taps)
+    taps = deployed.taps_per_tx
     first_taps = deployed.tap_groups[0].taps
-    if models[0].stages != deployed.stages or (deployed.groups and dataset.taps != first_taps):
+    if models[0].stages != deployed.stages or (deployed.stages.echo_taps and dataset.taps != first_taps):
         flags = " ".join(deployed.stages.flags(first_taps))
         raise FdsicError(f"the model has another shape than the core. Train with {flags}.")
-    if len(models[0].fir) > taps:
-        raise FdsicError(f"the model has {len(models[0].fir)} taps and the core {taps}. Train with --taps {taps}.")
+    if (own_taps := len(models[0].fir) // deployed.tx_channels) > taps:
+        raise FdsicError(f"the model has {own_taps} taps and the core {taps}. Train with --taps {taps}.")
     model = conversion_of(deployed.kind).padded(models, deployed.nonlinear_part, dataset)
-    return replace(model, fir=zero_padded(model.fir, taps))
+    return model.joined([_with_taps(each, taps) for each in model.receivers])
+
+
+def _with_taps(model: Canceller, taps: int) -> Canceller:
+    """So many for each tx. Where there are echo groups, it has them already."""
+    firs = model.fir.reshape(model.tx_channels, -1)
+    groups = tuple((lag, count + taps - firs.shape[1]) for lag, count in model.groups)
+    return replace(model, fir=zero_padded(firs, len(firs), taps).ravel(), groups=groups)

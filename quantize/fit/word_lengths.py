@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from functools import cache
 
+from fdsic.common.channels import channels_of
 from fdsic.common.dsp import power, ratio_db
 from fdsic.common.errors import FdsicError
 from fdsic.common.progress import progress
@@ -42,12 +43,13 @@ def validation_loss_db(converter: Converter, design: Design) -> float:
     """The loss against float: as measured, or as the added error's power predicts if that is more.
 
     On a short slice the error can cancel part of the residual by chance; a search would chase such luck.
+    Of several receivers, it is that of the one that loses most.
     """
     dataset = converter.stimulus.dataset
     part = dataset.validation
-    exact = dataset.rx[part] - converter.model.estimate_part(dataset.tx, part, dataset.kept)
-    fixed = converter.stimulus.residual(design, part)
-    return ratio_db(max(power(fixed), power(exact) + power(fixed - exact)), power(exact))
+    in_float = dataset.rx[part] - converter.model.estimate_part(dataset.tx, part, dataset.kept)
+    both = zip(channels_of(in_float), channels_of(converter.stimulus.residual(design, part)), strict=True)
+    return max(ratio_db(max(power(fixed), power(exact) + power(fixed - exact)), power(exact)) for exact, fixed in both)
 
 
 def fixed_limits(design: Design) -> str:
@@ -58,9 +60,9 @@ def fixed_limits(design: Design) -> str:
 
 def bit_products(design: Design) -> int:
     """The cost that the search lowers: the area of all products, in bits times bits."""
-    branches = list(design.branches.values())
+    branches = list(design.branches.values()) * design.channels.rx
     area = 0
-    if front := design.front_end:
+    for front in design.front_ends:
         branches.append(front.image)
         area += CARRIER_MULTIPLICATIONS * len(front.carriers) * PORT_BITS * front.gain_bits
         area += sum(2 * len(table.gains) * front.gain_bits for table in front.tables) // TABLE_BITS_PER_BIT_PRODUCT

@@ -136,7 +136,8 @@ def _require_whole_samples(path: Path, size: int, sample_bytes: int) -> None:
     if size % sample_bytes:
         raise FdsicError(
             f"{path} has {size:,} bytes of samples, which is no multiple of the {sample_bytes} that one takes: it is "
-            "cut short or of another type. Check --format, --channels and --header, or trim the file to whole samples."
+            "cut short or of another type. Check --format, --header and --channels, --tx-channels or --rx-channels, "
+            "or trim the file to whole samples."
         )
 
 
