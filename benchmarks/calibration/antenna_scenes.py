@@ -1,4 +1,4 @@
-"""The scenes of the ordinary radio with several antennas, and the most that each may end over the noise. All are simulated."""
+"""Scenes of the ordinary radio with several antennas, and the most that each may end over the noise. All simulated."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

@@ -53,7 +53,8 @@ static equations_t loaded_covariance(complex_t *cells, const loop_settings_t *se
         const double lacking = is_fallback * FALLBACK_LOADING * (level - level_of(settings, row / PATH_TAPS));
 
         for (int column = row; column < FIR_TAPS; column++) {
-            const complex_t entry = settings->covariance[row][column];
+            const double share = row / PATH_TAPS == column / PATH_TAPS ? 1 : MOST_COHERENCE;
+            const complex_t entry = scaled(settings->covariance[row][column], share);
 
             *cell(equations, row, column) = (complex_t){entry.re, is_complex ? entry.im : 0};
         }

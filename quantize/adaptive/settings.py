@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdsic.common.dsp import Reals, Samples
+from fdsic.common.dsp import Reals, Samples, zero_padded
 from fdsic.quantize.adaptive import formats
 from fdsic.quantize.adaptive.preconditioner import packed, unpacked
 from fdsic.quantize.arithmetic import limits
@@ -16,6 +16,9 @@ from fdsic.quantize.arithmetic import limits
 LOADING = 0.0005
 # The fallback preconditioner is loaded so heavily that no tx of the trained power can meet a large gain in it.
 FALLBACK_LOADING = 1
+# Two tx are taken to be at most so alike. A preconditioner for one exact beam would swing the taps far along the
+# difference of the two, and into their limits, as soon as that beam turned by a degree or two.
+MOST_COHERENCE = 31 / 32
 # The error floor lies so many times above the noise.
 FLOOR_MARGIN = 4
 # Of a rounded preconditioner. It lies just under 1, so that floats agree on a table of ones.
@@ -54,6 +57,9 @@ def preconditioner(covariance: Samples, taps_by_tx: Sequence[int] = ()) -> Table
     """One for all tx together, so that related signals do not slow the loop. One tx needs no `taps_by_tx`."""
     scale = 2.0**formats.PRECONDITIONER_SCALE_BITS
     identity = np.eye(len(covariance))
+    tx = np.repeat(np.arange(len(taps_by_tx)), taps_by_tx)
+    apart = zero_padded(tx[:, None] != tx, *covariance.shape)
+    covariance = np.where(apart, MOST_COHERENCE * covariance, covariance)
     # The second bound keeps every entry within its word.
     least = scale / (limits(formats.PRECONDITIONER_BITS)[1] - len(covariance))
     loading = max(LOADING * _levels(covariance, taps_by_tx).max(), least)
