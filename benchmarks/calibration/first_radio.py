@@ -152,16 +152,19 @@ def calibration() -> Blocks:
 def _cost_row(profile: str, name: str, flags: tuple[str, ...], tuning: tuple[str, ...]) -> list[str]:
     with mock.patch.multiple(fdsic_model, FLAGS=(*flags, "-fPIC", "-shared"), TUNINGS=(tuning,)):
         calibrator = CalibratingCanceller(first_manifest(PROFILES[profile]).register_map).calibration.calibrator
-    # Every other recording meets another drive, and so starts afresh.
+    # Every other recording meets another image of tx, and so starts afresh.
     radio = replace(ORDINARY, room=outdoors(0), **TWO_SYNTHESIZERS) if PROFILES[profile] == SDR_RADIO else Setting()
-    schedule = [(index * PERIOD, replace(radio, drive_db=-4 * (index // 2 % 2))) for index in range(TIMED_RECORDINGS)]
+    schedule = [
+        (index * PERIOD, replace(radio, tx_image=0.05j * (index // 2 % 2))) for index in range(TIMED_RECORDINGS)
+    ]
     tx, rx = on_air(ofdm(0, TIMED_RECORDINGS * PERIOD), schedule).codes()
     times = []
-    for start, _ in schedule:
+    for index, (start, _) in enumerate(schedule):
         began = time.process_time()
         calibrator.fit(tx[start : start + PAIRS], rx[start : start + PAIRS])
-        calibrator.apply()
+        outcome = calibrator.apply()
         times.append(1e3 * (time.process_time() - began))
+        assert outcome.recordings == 1 + index % 2
     return [
         profile,
         name,

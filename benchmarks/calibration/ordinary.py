@@ -30,8 +30,8 @@ RULES: dict[str, tuple[dict[str, float], str, OrdinaryScene]] = {
     "a margin for a far group": ({"worth_a_group": 1}, "802.11-like under 20 dB", replace(WANTED, tx=wifi_like)),
     "moving groups for less than one delay": (
         {"worth_moving_groups": 0.85},
-        "far echoes that move, under 30 dB",
-        replace(ORDINARY_SCENES["the far echoes move elsewhere"], wanted_db=30),
+        "an echo 40 dB down that moves, under 20 dB",
+        replace(WANTED, surroundings=(lambda seed: ((100.3 + seed % 7 * 50, 0.01),),), moves=True),
     ),
     "believing only what is beyond chance": ({"beyond_chance": 0}, "a wanted signal of 20 dB", WANTED),
     "the ridge on a sweep's outer taps": (
@@ -80,7 +80,7 @@ def ordinary() -> Blocks:
     scenes = ["scene", "within (samples)", "`sdr` (dB)", "our bound (dB)", "`basic` (dB)"]
     far_ends = [
         "far end over the interference (dB)",
-        *(f"{profile}: what is left lies below it by (dB)" for profile in PROFILES),
+        *(f"{profile}: what is left, below the far end (dB)" for profile in PROFILES),
     ]
     return {
         "ordinary": table(scenes, each("scenes", _scene_row, ORDINARY_SCENES).values()),
