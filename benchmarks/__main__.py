@@ -5,7 +5,7 @@ import sys
 from argparse import ArgumentParser
 
 from benchmarks import adaptation, cancellation, diagnosis, hardware, loop_rules, off_centre, precision, speed, tracking
-from benchmarks.calibration import changes, first_radio, ordinary, radar, repeating, rules
+from benchmarks.calibration import antennas, changes, first_radio, ordinary, radar, repeating, rules
 from benchmarks.live import healing, link
 from benchmarks.own_networks import recognition
 from benchmarks.pages import publish
@@ -22,6 +22,7 @@ SECTIONS = {
         healing.healing,
         link.link,
         first_radio.calibration_cost,
+        antennas.antenna_cost,
         cancellation.paper,
         cancellation.presets,
         cancellation.captures,
@@ -42,6 +43,8 @@ SECTIONS = {
         first_radio.calibration,
         ordinary.ordinary,
         ordinary.ordinary_rules,
+        antennas.antennas,
+        antennas.antenna_loop,
         rules.calibrator_rules,
         repeating.repeating,
         hardware.adaptive,

@@ -105,8 +105,7 @@ INTERNAL void measure_fit(calibrator_t *calibrator, receiver_t *receiver)
     figures->is_looping = is_looping;
     figures->is_faint = receiver->is_faint;
     figures->has_other_synthesizers = do_synthesizers_differ(planned->synthesizers, running->synthesizers);
-    figures->has_other_loop =
-        is_looping && do_settings_differ(&planned->loops[rx], &running->loops[rx], recording->cells[0]);
+    figures->has_other_loop = do_settings_differ(&planned->loops[rx], &running->loops[rx]);
     figures->fit = maximum(residual, held_out);
     figures->old_tables = mean_over(&before, blocks);
     figures->gain = receiver->is_faint ? 0 : held_out_gain(&before, &after, blocks) * residual / noise;

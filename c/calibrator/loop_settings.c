@@ -36,66 +36,18 @@ INTERNAL void choose_loop_settings(loop_settings_t *settings, const recording_t 
     settings->floor_bits = bit_length((int64_t)(FLOOR_MARGIN * noise * two_to_the(LOOP_BLOCK_BITS)));
 }
 
-/* Eliminate the covariance that a preconditioner inverts. `loading` gets what every entry of its diagonal has gained.
- */
-static equations_t loaded_covariance(complex_t *cells, const loop_settings_t *settings, int is_fallback, int is_complex,
-                                     double *loading)
+INTERNAL int do_settings_differ(const loop_settings_t *a, const loop_settings_t *b)
 {
-    const double growth = 1 + is_fallback * FALLBACK_LOADING;
-    const double level = level_of(settings, strongest_tx((const complex_t *)settings->covariance));
-    const equations_t equations = empty_equations(cells, FIR_TAPS);
-
-    /* The second bound keeps every entry within its word. */
-    *loading = maximum(LOADING * growth * level,
-                       two_to_the(PRECONDITIONER_SCALE_BITS) / (two_to_the(PRECONDITIONER_BITS - 1) - 1 - SIDE));
-    for (int row = 0; row < FIR_TAPS; row++) {
-        /* A tx that is weak or silent now may be as strong as the strongest at any moment. */
-        const double lacking = is_fallback * FALLBACK_LOADING * (level - level_of(settings, row / PATH_TAPS));
-
-        for (int column = row; column < FIR_TAPS; column++) {
-            const double share = row / PATH_TAPS == column / PATH_TAPS ? 1 : MOST_COHERENCE;
-            const complex_t entry = scaled(settings->covariance[row][column], share);
-
-            *cell(equations, row, column) = (complex_t){entry.re, is_complex ? entry.im : 0};
-        }
-        *cell(equations, row, row) = (complex_t){growth * settings->covariance[row][row].re + lacking + *loading, 0};
-    }
-    eliminate(equations, FIR_TAPS);
-    return equations;
-}
-
-/* A preconditioner for related signals magnifies their difference. So a beam that turns a little, or parts a little,
- * hardly changes the covariance and yet would make the loop far too fast. One tap of each tx shows by how much. */
-static int is_too_fast(const loop_settings_t *planned, const loop_settings_t *running, complex_t *cells)
-{
-    double loading;
-    const equations_t equations = loaded_covariance(cells, running, 0, 1, &loading);
-
-    for (int tap = FIRST_GROUP_TAPS / 2; tap < FIR_TAPS; tap += PATH_TAPS) {
-        complex_t column[FIR_TAPS], speeds[FIR_TAPS];
-
-        for (int row = 0; row < FIR_TAPS; row++)
-            column[row] = planned->covariance[row][tap];
-        solve_again(equations, column, speeds);
-        if (speeds[tap].re > RULES.too_fast)
-            return 1;
-    }
-    return 0;
-}
-
-INTERNAL int do_settings_differ(const loop_settings_t *planned, const loop_settings_t *running, complex_t *cells)
-{
-    double of_planned = 0, of_running = 0, between = 0;
+    double of_a = 0, of_b = 0, between = 0;
 
     for (int row = 0; row < FIR_TAPS; row += PATH_TAPS)
         for (int tap = 0; tap < FIR_TAPS; tap++) {
-            of_planned += power_of(planned->covariance[row][tap]);
-            of_running += power_of(running->covariance[row][tap]);
-            between += power_of(minus(planned->covariance[row][tap], running->covariance[row][tap]));
+            of_a += power_of(a->covariance[row][tap]);
+            of_b += power_of(b->covariance[row][tap]);
+            between += power_of(minus(a->covariance[row][tap], b->covariance[row][tap]));
         }
-    return between > RULES.other_tx * RULES.other_tx * minimum(of_planned, of_running) ||
-           abs(planned->floor_bits - running->floor_bits) >= RULES.other_floor_bits ||
-           (TX_CHANNELS > 1 && is_too_fast(planned, running, cells));
+    return between > RULES.other_tx * RULES.other_tx * minimum(of_a, of_b) ||
+           abs(a->floor_bits - b->floor_bits) >= RULES.other_floor_bits;
 }
 
 /* A word holds an entry's real part plus its imaginary part. Is every eigenvalue above LEAST_EIGENVALUE? */
@@ -118,9 +70,24 @@ INTERNAL void make_preconditioner(int32_t *words, complex_t *cells, const loop_s
                                   int is_complex)
 {
     const double scale = two_to_the(PRECONDITIONER_SCALE_BITS), growth = 1 + is_fallback * FALLBACK_LOADING;
-    double loading;
-    const equations_t equations = loaded_covariance(cells, settings, is_fallback, is_complex, &loading);
+    const double level = level_of(settings, strongest_tx((const complex_t *)settings->covariance));
+    /* The second bound keeps every entry within its word. */
+    const double loading = maximum(LOADING * growth * level, scale / (two_to_the(PRECONDITIONER_BITS - 1) - 1 - SIDE));
+    const equations_t equations = empty_equations(cells, FIR_TAPS);
 
+    for (int row = 0; row < FIR_TAPS; row++) {
+        /* A tx that is weak or silent now may be as strong as the strongest at any moment. */
+        const double lacking = is_fallback * FALLBACK_LOADING * (level - level_of(settings, row / PATH_TAPS));
+
+        for (int column = row; column < FIR_TAPS; column++) {
+            const double share = row / PATH_TAPS == column / PATH_TAPS ? 1 : MOST_COHERENCE;
+            const complex_t entry = scaled(settings->covariance[row][column], share);
+
+            *cell(equations, row, column) = (complex_t){entry.re, is_complex ? entry.im : 0};
+        }
+        *cell(equations, row, row) = (complex_t){growth * settings->covariance[row][row].re + lacking + loading, 0};
+    }
+    eliminate(equations, FIR_TAPS);
     for (int target = 0; target < FIR_TAPS; target++) {
         complex_t unit[FIR_TAPS] = {{0, 0}}, inverse[FIR_TAPS];
 

@@ -148,10 +148,10 @@ INTERNAL const struct fdsic_outcome *worst_outcome(const calibrator_t *calibrato
 /* describe.c. It returns `text`. */
 INTERNAL const char *limit_in_words(const struct fdsic_outcome *outcome, char *text, size_t size);
 
-/* loop_settings.c. `cells` is room to solve in. */
+/* loop_settings.c */
 INTERNAL void choose_loop_settings(loop_settings_t *settings, const recording_t *recording, double noise,
                                    double slowing);
-INTERNAL int do_settings_differ(const loop_settings_t *planned, const loop_settings_t *running, complex_t *cells);
+INTERNAL int do_settings_differ(const loop_settings_t *a, const loop_settings_t *b);
 /* The words of one of the two preconditioners, row by row. */
 INTERNAL void make_preconditioner(int32_t *words, complex_t *cells, const loop_settings_t *settings, int is_fallback,
                                   int is_complex);

@@ -18,7 +18,7 @@ typedef struct {
     double size_deviation, side_size_deviation, curvature_deviation, mean_deviation;
     int first_steps;
     double step_share, joined_loss;
-    double noise_bound, sweep_slowing, worth_a_refresh, worse, loop_is_lost, other_tx, too_fast;
+    double noise_bound, sweep_slowing, worth_a_refresh, worse, loop_is_lost, other_tx;
     int other_floor_bits, other_offset, other_phase_noise;
 } rules_t;
 
@@ -82,8 +82,6 @@ static const rules_t RULES MAY_BE_UNUSED = {
     .loop_is_lost = 1.26,
     /* Two covariances differ if the distance between them passes this share of the smaller. */
     .other_tx = 0.5,
-    /* With several tx, they also differ if the running preconditioner would make a tap so many times too fast. */
-    .too_fast = 2,
     /* Two error floors differ by so many bits. */
     .other_floor_bits = 2,
     /* Two offsets differ by so many of the register's steps, and two sizes of phase noise by so many of theirs. */
