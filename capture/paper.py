@@ -52,9 +52,13 @@ def is_paper_capture(path: Path, sha256: str = PAPER_SHA256) -> bool:
         return False
 
 
-def file_sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def file_sha256(*paths: Path) -> str:
+    """Of the files' bytes, one file after the other."""
+    state = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            hashlib.file_digest(file, lambda: state)
+    return state.hexdigest()
 
 
 def _download(url: str) -> bytes:

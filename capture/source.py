@@ -111,7 +111,7 @@ class Source:
         """
         if unknown := options.keys() - set(ARRAY_OPTIONS):
             raise FdsicError(f"from_arrays has no option {min(unknown)}. It takes {', '.join(ARRAY_OPTIONS)}.")
-        counts = {"tx_channels": _channels_in(tx), "rx_channels": _channels_in(rx)}
+        counts: dict[str, Any] = {"tx_channels": _channels_in(tx), "rx_channels": _channels_in(rx)}
         return cls(arrays=Arrays(tx, rx, noise), **counts | options)
 
     @property

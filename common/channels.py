@@ -62,3 +62,8 @@ def signal_name(stem: str, rx: int = 0, tx: int = 0) -> str:
 
 def stem_of(name: str) -> str:
     return re.sub(r"^(RX\d_)?(TX\d_)?", "", name)
+
+
+def channel_label(port: str, channel: int, count: int) -> str:
+    """For a sentence: "rx 1", or just "rx" if there is only one."""
+    return f"{port} {channel}" if count > 1 else port

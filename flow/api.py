@@ -302,6 +302,8 @@ class Run:
     def canceller(self) -> BitTrueCanceller:
         """The bit-true model, as after reset. `process(tx, rx)` maps (I, Q) rows of port codes to the output's.
 
+        With several channels, a row has I and Q of each in turn.
+
         >>> codes = np.zeros((1000, 2), np.int16)
         >>> run.canceller().process(codes, codes).shape
         (1000, 2)
@@ -363,6 +365,8 @@ class Run:
         from fdsic.apply import notebook
 
         source = Source.from_arrays(tx, rx)
+        if source.antennas != (trained := self._stored("train").train_options.antennas):
+            raise FdsicError(f"tx and rx have {source.antennas} channels, and this run has {trained}.")
         canceller = converted("canceller", canceller, str | None)
         if not converted("bit_true", bit_true, bool):
             return notebook.float_residual(self._stored("train"), source, canceller)

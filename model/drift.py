@@ -1,12 +1,19 @@
 """Removes the slow drift of gain and DC from the training part, leaving the state at its end."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fdsic.capture.analysis.joint_fit import fit_paths
+from fdsic.capture.analysis.quick_fit import spread_rows
 from fdsic.capture.dataset import VALIDATION_SHARE, Dataset
+from fdsic.common.channels import side_by_side
 from fdsic.common.dsp import Samples
+from fdsic.model.cancellers.canceller import Groups, lags_of
+from fdsic.model.fit.groups import placed_groups, with_history
 from fdsic.model.fit.polynomial import fit_terms
 from fdsic.model.options import polynomial_terms
 
@@ -17,19 +24,41 @@ SHORTEST_MEMORY = 128
 REQUIRED_ERROR_SHARE = 0.5
 ROUNDS = 2
 
+# For one rx, an estimate of its training part, and the constant in that.
+Reference = Callable[[Dataset], tuple[Samples, complex]]
+
 
 def without_drift(dataset: Dataset) -> Dataset:
     """The dataset as it would be had the radio always been as it is when training ends.
 
     The test part is neither read nor changed. Where no drift is found, nothing is changed.
     """
+    if not dataset.channels.are_several:
+        return _steadied(dataset, _polynomial)
+    both = zip(dataset.receivers, placed_groups(dataset, ()), strict=True)
+    steady = [_steadied(with_history(receiver, groups), partial(_of_paths, groups)) for receiver, groups in both]
+    return replace(dataset, rx=side_by_side([receiver.rx for receiver in steady]))
+
+
+def _polynomial(dataset: Dataset) -> tuple[Samples, complex]:
+    reference = fit_terms(dataset, REFERENCE_TERMS)
+    return reference.estimate(dataset.tx[: dataset.training.stop])[dataset.training], reference.offset
+
+
+def _of_paths(groups: Groups, dataset: Dataset) -> tuple[Samples, complex]:
+    """The same terms of each tx, on the taps of its own path."""
+    seen = slice(0, dataset.training.stop)
+    fit = fit_paths(dataset.tx[seen], dataset.rx[seen], [lags_of((group,)) for group in groups], spread_rows(dataset))
+    return fit.estimate[dataset.training], fit.constant
+
+
+def _steadied(dataset: Dataset, reference: Reference) -> Dataset:
     part = dataset.training
     steady = dataset
     gain, dc = np.zeros((2, part.stop - part.start), complex)
     for _ in range(ROUNDS):
-        reference = fit_terms(steady, REFERENCE_TERMS)
-        estimate = reference.estimate(dataset.tx[: part.stop])[part]
-        residual, interference = dataset.rx[part] - estimate, estimate - reference.offset
+        estimate, offset = reference(steady)
+        residual, interference = dataset.rx[part] - estimate, estimate - offset
         gain = _drift(residual - dc, interference)
         dc = _drift(residual - gain * interference, np.ones_like(residual))
         if not gain.any() and not dc.any():

@@ -1,12 +1,14 @@
 """The cancellation to expect of a capture: that of the two quickest cancellers, trained as `train` does."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 from fdsic.capture.analysis.survey import Survey
+from fdsic.capture.dataset import Dataset
 from fdsic.common.errors import FdsicError
 from fdsic.model.cancellers.canceller import Canceller
-from fdsic.model.kinds import LINEAR, REDUCED_POLYNOMIAL, Kind
-from fdsic.model.metrics import measure
+from fdsic.model.kinds import HAMMERSTEIN, LINEAR, REDUCED_POLYNOMIAL, Kind
+from fdsic.model.metrics import measure, measure_receivers
 from fdsic.model.options import TrainOptions
 from fdsic.model.training import train
 
@@ -23,3 +25,12 @@ def expected_db(seen: Survey) -> list[float]:
         measure(trained[kind], dataset, dataset.test) if kind in trained else quick_db
         for kind, quick_db in zip(kinds, (seen.linear_db, seen.nonlinear_db), strict=True)
     ]
+
+
+def expected_by_receiver(dataset: Dataset, surveys: Sequence[Survey]) -> list[list[float]]:
+    """The same for several antennas, which the linear and the Hammerstein canceller serve. `surveys` stand in."""
+    if all(seen.is_useful for seen in surveys):
+        with suppress(FdsicError):
+            trained = train(dataset, TrainOptions(taps=dataset.taps, only=HAMMERSTEIN.canceller))
+            return [measure_receivers(trained[kind], dataset, dataset.test) for kind in (LINEAR, HAMMERSTEIN)]
+    return [[seen.linear_db for seen in surveys], [seen.nonlinear_db for seen in surveys]]

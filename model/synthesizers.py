@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdsic.capture.analysis.frequency_offset import estimate_offset
-from fdsic.capture.analysis.quick_fit import training_fit
+from fdsic.capture.analysis.joint_fit import linear_estimate
 from fdsic.capture.dataset import Dataset
 from fdsic.common.dsp import Samples, power
 
@@ -23,11 +23,12 @@ def turn(offset: float, times: np.ndarray) -> Samples:
 
 def carrier_offset(dataset: Dataset) -> float:
     """Zero unless taking it out improves a linear fit."""
+    dataset = max(dataset.receivers, key=lambda each: power(each.rx[each.training]))
     offset, times = estimate_offset(dataset.capture), dataset.positions
     if abs(2 * np.pi * offset * times[dataset.training.stop]) < LEAST_TURN:
         return 0.0
     trials = dataset, replace(dataset, rx=dataset.rx * turn(-offset, times))
-    before, after = (power((each.rx - training_fit(each).estimate(each.tx))[each.training]) for each in trials)
+    before, after = (power((each.rx - linear_estimate(each))[each.training]) for each in trials)
     return offset if after < before else 0.0
 
 

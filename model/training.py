@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fdsic.capture.dataset import Dataset
+from fdsic.common.channels import channel_label, channels_of
 from fdsic.common.errors import FdsicError
 from fdsic.common.threads import side_by_side
 from fdsic.model.cancellers.canceller import Canceller
@@ -39,6 +40,7 @@ def train(dataset: Dataset, options: TrainOptions, kinds: Sequence[Kind] | None 
     """A kind's model does not depend on which others are trained with it."""
     if options.taps != dataset.taps:
         raise FdsicError(f"--taps is {options.taps}, but the capture was split for {dataset.taps}. Make them equal.")
+    options = options.for_antennas(dataset.channels)
     fitters: dict[Kind, Fitter] = {kind: kind.module("fdsic.model.fit") for kind in kinds or options.kinds}
     for kind, fitter in fitters.items():
         if (parameters := fitter.parameters(kind, options)) > _fitted_samples(dataset):
@@ -60,19 +62,24 @@ def candidate_networks(dataset: Dataset, options: TrainOptions) -> list[TrainOpt
     They keep the seed and epochs of `options`, and use the default recipe.
     """
     base = replace(options, preset="default", max_multiplications=None)
+    sent = dataset.channels.tx
     with _prepared(dataset, base) as prepared:
-        shapes = plotted_shapes(prepared)
+        shapes = plotted_shapes(prepared.receivers[0])
     return [
         replace(base, network_taps=taps, hidden=hidden)
         for taps, hidden in shapes
-        if canceller_parameters(dataset.taps, len(taps), hidden) <= _fitted_samples(dataset)
+        if canceller_parameters(sent * dataset.taps, sent * len(taps), hidden) <= _fitted_samples(dataset)
     ]
 
 
 @contextmanager
 def _prepared(dataset: Dataset, options: TrainOptions) -> Iterator[Dataset]:
     """Pin the threads, and yield the dataset to fit."""
-    for name, samples in (("tx", dataset.tx[dataset.training]), ("rx", dataset.rx[dataset.training])):
+    # One tx of several may be silent, but every rx must hear something.
+    heard = channels_of(dataset.rx[dataset.training])
+    signals = {"tx": dataset.tx[dataset.training]}
+    signals |= {channel_label("rx", rx, len(heard)): samples for rx, samples in enumerate(heard)}
+    for name, samples in signals.items():
         if not np.isfinite(samples).all():
             raise FdsicError(f"{name} holds NaN or infinite samples. Remove them, or record again.")
         if (samples == samples[0]).all():

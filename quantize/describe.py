@@ -1,12 +1,13 @@
 """A design's number formats and equations, in words, for the datasheet and the report."""
 
+import re
 from dataclasses import dataclass
 from itertools import accumulate
 
 from fdsic.common.words import counted
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, Resize
 from fdsic.quantize.design import Design
-from fdsic.quantize.parts import BETWEEN, MOVED_BACK, RX_IMAGE_BITS, RX_IMAGE_SHIFT, Branch, FrontEnd, Layer
+from fdsic.quantize.parts import BETWEEN, MOVED_BACK, RX_IMAGE_BITS, RX_IMAGE_SHIFT, Branch, FrontEnd, Group, Layer
 from fdsic.quantize.synthesizers.formats import (
     ANGLE_BITS,
     ANGLE_FRACTION_BITS,
@@ -15,6 +16,8 @@ from fdsic.quantize.synthesizers.formats import (
     PHASOR_BITS,
     QUARTER_BITS,
 )
+
+SIGNAL_OF_A_TX = re.compile(r"\b(tx|[xzvabdwut]|gain\d+|GAINS\d+|IMAGE_WEIGHTS)(?=\[)")
 
 
 @dataclass(frozen=True)
@@ -63,10 +66,19 @@ def signal_formats(design: Design) -> list[SignalFormat]:
 
 
 def equations(design: Design) -> list[tuple[str, str]]:
-    """The output in terms of tx and rx, as left and right sides, at the design's own delay and shifts."""
+    """The output in terms of tx and rx, as left and right sides, at the design's own delay and shifts.
+
+    With several antennas they are those of rx 0, and signals with an index m exist for each tx m.
+    """
     rows = [("x[n]", _earlier("tx", design.tx_delay))]
     for name, branch in design.branches.items():
         rows += _fir_input_equations(branch, design.front_end) if name == "fir" else _branch_equations(name, branch)
+    rows += _oscillator_equations(design)
+    if design.tx_channels > 1:
+        rows = [(_of_each_tx(left), _of_each_tx(right)) for left, right in rows]
+        rows.insert(0, ("m", f"0 to {design.tx_channels - 1}: each tx has its own signals and tables"))
+    if design.channels.rx > 1:
+        rows.append(("rx", "rx 0. Each other has its own copy of what follows, and of any network"))
     rows += _group_equations(design) + _estimate_equations(design)
     if design.rx_image:
         image = f"(y[n] + RX_IMAGE conj(y[n]) / 2^{RX_IMAGE_SHIFT})"
@@ -84,6 +96,8 @@ def equations(design: Design) -> list[tuple[str, str]]:
 def feature_names(branch: Branch) -> str:
     """The signals that the first layer takes from each tap. A complex layer takes them in pairs."""
     names = [_signal_name(feature) for feature in branch.features]
+    if branch.channels > 1:
+        names = [f"{part}_{tx}" for tx in range(branch.channels) for part in "iq"]
     if branch.layers[0].is_complex:
         names = [f"{real} + j {imaginary}" for real, imaginary in zip(names[::2], names[1::2], strict=True)]
     return ", ".join(names)
@@ -125,23 +139,39 @@ def _fed_name(design: Design) -> str:
     return "u" if design.offset is None else "t"
 
 
+def _of_each_tx(text: str) -> str:
+    return SIGNAL_OF_A_TX.sub(r"\g<0>_m", text)
+
+
+def _oscillator_equations(design: Design) -> list[tuple[str, str]]:
+    if design.offset is None:
+        return []
+    turned = f"resize{design.linear.input.bits}(u[n] exp(j 2 pi OFFSET_PHASE[n] / 2^{PHASE_BITS}))"
+    return [("OFFSET_PHASE[n]", "OFFSET_PHASE[n - 1] + OFFSET"), ("t[n]", turned)]
+
+
+def _filtered_groups(design: Design) -> tuple[Group, ...]:
+    """Those that the equations name. One run of taps on one tx needs no name."""
+    return design.tap_groups if design.tx_channels > 1 else design.groups
+
+
 def _group_equations(design: Design) -> list[tuple[str, str]]:
     rows = []
-    if design.offset is not None:
-        turned = f"resize{design.linear.input.bits}(u[n] exp(j 2 pi OFFSET_PHASE[n] / 2^{PHASE_BITS}))"
-        rows += [("OFFSET_PHASE[n]", "OFFSET_PHASE[n - 1] + OFFSET"), ("t[n]", turned)]
-    return rows + [(f"u{n}[n]", _earlier(_fed_name(design), group.delay)) for n, group in enumerate(design.groups, 1)]
+    for index, group in enumerate(_filtered_groups(design)):
+        source = _fed_name(design) + (f"_{index // design.groups_per_tx}" if design.tx_channels > 1 else "")
+        rows.append((f"u{index + 1}[n]", _earlier(source, group.delay)))
+    return rows
 
 
 def _estimate_equations(design: Design) -> list[tuple[str, str]]:
     layer = design.fir_layer
     taps = len(design.linear.taps)
     total = f"(sum of h[k] {_fed_name(design)}[n - k] over {tap_names(design.linear)})"
-    if design.groups:
-        firsts = accumulate((group.taps for group in design.groups), initial=0)
+    if groups := _filtered_groups(design):
+        firsts = accumulate((group.taps for group in groups), initial=0)
         sums = (
             f"sum of h[{f'{first} + ' if first else ''}k] u{number}[n - k] over k < {group.taps}"
-            for number, (group, first) in enumerate(zip(design.groups, firsts, strict=False), 1)
+            for number, (group, first) in enumerate(zip(groups, firsts, strict=False), 1)
         )
         total = f"({' + '.join(sums)})"
     if design.adaptation is None:
@@ -187,7 +217,7 @@ def _earlier(signal: str, lag: int) -> str:
 
 
 def _branch_equations(name: str, branch: Branch) -> list[tuple[str, str]]:
-    rows = [("i + j q", _applied(branch.input, "x[n]"))]
+    rows = [("i + j q" if branch.channels == 1 else "i_m + j q_m", _applied(branch.input, "x[n]"))]
     for index, product in enumerate(branch.basis, 2):
         terms = " ".join(f"{'+' if s > 0 else '-'} {_signal_name(a)} {_signal_name(b)}" for s, a, b in product.terms)
         rows.append((_signal_name(index), _applied(product.output, f"({terms.removeprefix('+ ')})")))

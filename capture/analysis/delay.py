@@ -30,8 +30,12 @@ class _Trial(NamedTuple):
 
 
 def find_delay(capture: Capture, taps: int) -> int:
-    """The delay at which `taps` taps leave the least residual on the training part."""
+    """The delay at which `taps` taps leave the least residual on the training part.
+
+    Of several tx, it is that of the one that rx follows most.
+    """
     check_range("--taps", taps, 1, MAX_TAPS)
+    capture = capture.transmitters[main_tx(capture)]
     split(capture, 0, taps, silences=())  # refuses a capture that is too short at any delay
 
     def trials(around: int, step: int) -> list[_Trial]:
@@ -47,6 +51,13 @@ def find_delay(capture: Capture, taps: int) -> int:
     around = best[peak].delay + taps // 2
     step = 1 + taps // 32
     return _choose_window(sorted({best[peak], *trials(peak, step), *trials(around, step)}))
+
+
+def main_tx(capture: Capture) -> int:
+    """The one that a capture's only rx follows most."""
+    if capture.channels.tx == 1:
+        return 0
+    return int(np.argmax([correlate(*search_excerpt(path)).evidence.max() for path in capture.transmitters]))
 
 
 def suit_nonlinear(dataset: Dataset, path_delay: float) -> int:

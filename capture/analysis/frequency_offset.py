@@ -8,9 +8,11 @@ import numpy as np
 from fdsic.capture.alignment import Alignment
 from fdsic.capture.analysis.correlation import correlate
 from fdsic.capture.analysis.delay import find_delay, search_excerpt
-from fdsic.capture.analysis.quick_fit import centred, training_fit
+from fdsic.capture.analysis.joint_fit import linear_estimate
+from fdsic.capture.analysis.quick_fit import centred
 from fdsic.capture.capture import Capture
-from fdsic.capture.dataset import Dataset, split
+from fdsic.capture.dataset import TRAINING_SHARE, Dataset, split
+from fdsic.common.channels import side_by_side
 from fdsic.common.dsp import Samples, power
 from fdsic.common.errors import FdsicError
 
@@ -20,8 +22,9 @@ REFINEMENTS = 3
 
 
 def estimate_offset(capture: Capture) -> float:
-    """How far rx sits above tx, judged on the training part."""
-    offset = _coarse_offset(capture)
+    """How far rx sits above tx, judged on the training part. Of several receivers, by the loudest."""
+    capture = max(capture.receivers, key=lambda each: np.var(each.rx[: int(TRAINING_SHARE * len(each.rx))]))
+    offset = (max(map(_strongest_line, capture.transmitters))[1] + 0.5) % 1 - 0.5
     shifted = _shifted(capture, offset, capture.rx.mean())
     delay = find_delay(shifted, PROBE_TAPS)
     for _ in range(REFINEMENTS):
@@ -31,8 +34,11 @@ def estimate_offset(capture: Capture) -> float:
 
 
 def remove_offset(capture: Capture, offset: float) -> Capture:
-    delay = find_delay(_shifted(capture, offset, capture.rx.mean()), PROBE_TAPS)
-    return _without_offset(capture, offset, delay)
+    steady = [
+        _without_offset(each, offset, find_delay(_shifted(each, offset, each.rx.mean()), PROBE_TAPS)).rx
+        for each in capture.receivers
+    ]
+    return replace(capture, rx=side_by_side(steady), rx_is_codes=False)
 
 
 def remove_requested_offset(capture: Capture, request: float | Literal["auto"]) -> Capture:
@@ -84,11 +90,11 @@ def _without_offset(capture: Capture, offset: float, delay: int) -> Capture:
 
 
 def _linear_residual(dataset: Dataset) -> Samples:
-    return (dataset.rx - training_fit(dataset).estimate(dataset.tx))[dataset.training]
+    return (dataset.rx - linear_estimate(dataset))[dataset.training]
 
 
-def _coarse_offset(capture: Capture) -> float:
-    """The strongest line in rx times the conjugate of tx, over the delays that an offset cannot hide."""
+def _strongest_line(capture: Capture) -> tuple[float, float]:
+    """Its height and its frequency in rx times the conjugate of tx, over the delays that an offset cannot hide."""
     from scipy import fft
 
     tx, rx = search_excerpt(capture)
@@ -101,13 +107,13 @@ def _coarse_offset(capture: Capture) -> float:
         size = fft.next_fast_len(PADDING * len(heard))
         spectrum = np.abs(fft.fft(heard * sent.conj(), size))
         lines.append((float(spectrum.max()), float(spectrum.argmax()) / size))
-    return (max(lines)[1] + 0.5) % 1 - 0.5
+    return max(lines)
 
 
 def _phase_slope(dataset: Dataset) -> float:
     """The small offset that remains, by one Gauss-Newton step."""
     rows = dataset.training
-    estimate = training_fit(dataset).estimate(dataset.tx)[rows]
+    estimate = linear_estimate(dataset)[rows]
     weights = np.abs(estimate) ** 2
     if not weights.any():
         return 0.0

@@ -87,7 +87,7 @@ def taps_around(strongest_tap: int, span: int, taps: int) -> range:
 def nonlinear_residual(dataset: Dataset, strongest_tap: int, rows: slice, with_image: bool = True) -> Samples:
     """What is left of rx by a fit on `rows`: an FIR and, around its strongest tap, an image and odd powers up to 7."""
     near = taps_around(strongest_tap, _nonlinear_span(dataset.taps, rows), dataset.taps)
-    linear, image, *powers = _bases(dataset.tx)
+    linear, image, *powers = odd_bases(dataset.tx)
     others = [image, *powers] if with_image else powers
     terms = [(linear, range(dataset.taps)), *((basis, near) for basis in others)]
     gram, cross, means = _normal_equations(terms, dataset.rx, rows)
@@ -108,10 +108,10 @@ def distortion_share(dataset: Dataset, residual: Samples, strongest_tap: int, ro
     halfway = np.fft.ifft(np.fft.fft(unit) * np.exp(-1j * np.pi * np.fft.fftfreq(len(unit))))
     span = _nonlinear_span(dataset.taps, rows)
     near, nearest = (taps_around(strongest_tap, each, dataset.taps) for each in (span, min(span, RICH_TAPS)))
-    linear, *others = _bases(unit)
+    linear, *others = odd_bases(unit)
     envelope = np.abs(unit)
     added = [
-        *_bases(halfway)[2:],
+        *odd_bases(halfway)[2:],
         *(unit * lagged(envelope, lag) ** 2 for lag in (1, -1)),
         *(unit * envelope**order for order in (1, 8)),
         *(envelope**2 + 0j, unit**2, unit**3, unit.conj() * envelope**2),
@@ -131,7 +131,7 @@ def nonlinear_db_by_window(wide: Dataset, taps: int, strongest_tap: int, rows: s
     """What that fit reaches on `rows` with each window of `taps` consecutive taps of `wide`, the earliest first."""
     reach = _nonlinear_span(taps, rows) // 2 + 1
     near = range(max(strongest_tap - reach, 0), min(strongest_tap + reach + 1, wide.taps))
-    linear, *others = _bases(wide.tx[: rows.stop])
+    linear, *others = odd_bases(wide.tx[: rows.stop])
     terms = [(linear, range(wide.taps)), *((basis, near) for basis in others)]
     gram, cross, _ = _normal_equations(terms, wide.rx, rows)
     column_taps = np.concatenate([each for _, each in terms])
@@ -152,7 +152,7 @@ def _nonlinear_span(taps: int, rows: slice) -> int:
     return min(taps, NONLINEAR_TAPS, max((rows.stop - rows.start) // 64, 1))
 
 
-def _bases(tx: Samples) -> list[Samples]:
+def odd_bases(tx: Samples) -> list[Samples]:
     """Each at unit power, so that one ridge suits all."""
     unit = tx / (np.abs(tx).max() or 1.0)
     bases = (unit, unit.conj(), *(unit * np.abs(unit) ** order for order in (2, 4, 6)))

@@ -60,6 +60,8 @@ class Case:
     def __init__(self, source: Source, capture: Capture, taps: int, delay: int | None, trainer: Trainer) -> None:
         self.source = source
         self.capture = capture
+        # As the converters gave it. One receiver of several is diagnosed without what the other tx add to it.
+        self.recorded = capture
         self.taps = taps
         self.delay = delay
         self._trainer = trainer

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from fdsic.capture.analysis.survey import SUSPICIOUS_DB, UNRELATED_DB, WORTHWHILE_DB, Survey
 from fdsic.capture.capture import Capture
+from fdsic.capture.dataset import Dataset
 from fdsic.capture.diagnosis import clipped_tx, echoes, excitation, faults, floor, glitches, misreading, residual, slips
 from fdsic.capture.diagnosis.case import Case, Finding, Trainer
 from fdsic.capture.limits import MAX_DELAY, MAX_TAPS
@@ -64,6 +65,7 @@ LAST_RESORTS = (floor.distortion, residual.unlike_validation, floor.no_known_cau
 OF_THE_DELAY = {"exchanged", "dropped_samples", "slipped"}
 # These say nothing of why a figure is low.
 HARMLESS = {"offset_binary", "header", "slipped", "short_tx", "tx_at_full_scale", "tones", "silence", "negative_delay"}
+HARMLESS |= {"silent_tx", "one_beam"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +75,12 @@ class Diagnosis:
     phase_noise: floor.PhaseNoise | None = None
 
     @property
+    def dataset(self) -> Dataset:
+        return self.survey.dataset
+
+    @property
     def delay(self) -> int:
-        return self.survey.dataset.delay
+        return self.dataset.delay
 
     @property
     def explains_a_loss(self) -> bool:
@@ -91,15 +97,19 @@ class Diagnosis:
 
 def diagnose(source: Source, capture: Capture, taps: int, delay: int | None, trainer: Trainer) -> Diagnosis:
     """`capture` is what `source` loads. A remedy is tried by loading that again with other options."""
+    check_window(taps, delay)
+    # The fits are many and small. On a busy machine, threads that wait for each other make them fifty times slower.
+    with threadpool_limits(1):
+        return diagnose_case(Case(source, capture, taps, delay, trainer))
+
+
+def check_window(taps: int, delay: int | None) -> None:
     check_range("--taps", taps, 1, MAX_TAPS)
     if delay is not None:
         check_range("--delay", delay, -MAX_DELAY, MAX_DELAY)
-    # The fits are many and small. On a busy machine, threads that wait for each other make them fifty times slower.
-    with threadpool_limits(1):
-        return _diagnose(Case(source, capture, taps, delay, trainer))
 
 
-def _diagnose(case: Case) -> Diagnosis:
+def diagnose_case(case: Case) -> Diagnosis:
     try:
         used = case.used
     except FdsicError as error:
@@ -118,7 +128,7 @@ def _diagnose(case: Case) -> Diagnosis:
     if not so_far.explains_a_loss:
         findings += islice(_found(case, LAST_RESORTS), 1)
     if used.dataset.delay < 0 and not is_useless and so_far.has_the_radios_delay:
-        findings.append(_negative_delay(-used.dataset.delay))
+        findings.append(negative_delay(-used.dataset.delay))
     # Any other fault turns the phase too.
     is_measurable = all(finding.kind in {*HARMLESS, "phase_noise"} for finding in findings)
     return Diagnosis(used, tuple(findings), floor.measured_phase_noise(case) if is_measurable else None)
@@ -181,7 +191,7 @@ def _unexplained(case: Case, is_useless: bool) -> list[Finding]:
     return [Finding("low", message)]
 
 
-def _negative_delay(lead: int) -> Finding:
+def negative_delay(lead: int) -> Finding:
     message = (
         f"the delay is negative: rx is recorded {lead:,} samples ahead of the first tap. "
         f"Delay rx by {lead:,} samples ahead of the core."

@@ -85,8 +85,10 @@ def exchanged(case: Case) -> Finding | None:
 
 def clipping(case: Case) -> Finding | None:
     seen = case.used
-    estimate = seen.estimate if seen.training_db >= USEFUL_DB else None
-    if not (share := clipped_share(seen.dataset.rx + seen.dataset.dc, estimate)):
+    dataset = seen.dataset
+    rx = case.recorded.rx[dataset.alignment.tx_delay + dataset.positions]
+    estimate = rx - (dataset.rx - seen.estimate) if seen.training_db >= USEFUL_DB else None
+    if not (share := clipped_share(rx, estimate)):
         return None
     return Finding(
         "clipping",

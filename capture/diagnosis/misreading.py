@@ -92,10 +92,10 @@ def header_in_rx(case: Case) -> Finding | None:
 
 def flat_samples(case: Case) -> Finding | None:
     """A receiver's noise fills the plane. A tx may be real, but then it still explains rx."""
-    flat = [port for port in PORTS if _is_flat(getattr(case.capture, port))]
+    flat = [port for port in PORTS if _is_flat(getattr(case.recorded, port))]
     if len(flat) != 1 or (flat == ["tx"] and case.reach_db >= SUSPICIOUS_DB):
         return None
-    signal = getattr(case.capture, flat[0])
+    signal = getattr(case.recorded, flat[0])
     what = "I equals Q" if np.array_equal(signal.real, signal.imag) else "I and Q are one signal, or one is constant"
     return Finding(
         "flat_samples",
@@ -106,7 +106,7 @@ def flat_samples(case: Case) -> Finding | None:
 
 def held_samples(case: Case) -> Finding | None:
     """A logic analyser that runs faster than the samples records each several times."""
-    capture = case.capture
+    capture = case.recorded
     count = min(len(capture.tx), len(capture.rx), PROBE_ROWS)
     changes = [np.flatnonzero(np.diff(signal[:count])) for signal in (capture.tx, capture.rx)]
     if min(map(len, changes)) < FEWEST_CHANGES:
@@ -124,7 +124,7 @@ def held_samples(case: Case) -> Finding | None:
 def interleaved_channels(case: Case) -> Finding | None:
     """A second channel between the samples looks the same as twice the rate, and only a raw file can hide one."""
     seen, capture = case.seen, case.capture
-    if seen.training_db >= USEFUL_DB:
+    if seen.training_db >= USEFUL_DB or case.source.antennas.are_several:
         return None
     for port, count in product(reversed(PORTS), (2, 4)):
         for channel in range(count):
@@ -177,7 +177,7 @@ def _words_in_words(remedy: Remedy) -> str:
 
 
 def _words(case: Case) -> dict[str, _Word]:
-    return {port: word for port in PORTS if (word := _word_of(getattr(case.capture, port)))}
+    return {port: word for port in PORTS if (word := _word_of(getattr(case.recorded, port)))}
 
 
 def _word_of(signal: Samples) -> _Word | None:

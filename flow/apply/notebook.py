@@ -6,6 +6,7 @@ import numpy as np
 
 from fdsic.apply.streaming import Streamed
 from fdsic.capture.alignment import excerpt
+from fdsic.capture.dataset import Dataset
 from fdsic.capture.io.streams import open_streams
 from fdsic.capture.source import Source
 from fdsic.common.dsp import Samples, as_complex
@@ -32,8 +33,12 @@ def float_residual(stored: Stored, source: Source, canceller: str | None) -> Sam
 
 
 def coefficients(stored: Stored, canceller: str | None) -> dict[str, object]:
-    model = _model(stored, canceller)
-    dataset = stored.dataset
+    model, dataset = _model(stored, canceller), stored.dataset
+    each = list(map(_coefficients, model.receivers, dataset.receivers))
+    return {"delay": dataset.delay, "receivers": each} if dataset.channels.are_several else each[0]
+
+
+def _coefficients(model: Canceller, dataset: Dataset) -> dict[str, object]:
     # A field that is still at its default is a stage that the model lacks.
     own = {field.name: value for field in fields(model) if (value := getattr(model, field.name)) is not field.default}
     del own["offset"]

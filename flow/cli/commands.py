@@ -210,16 +210,16 @@ def demo(given: Namespace) -> None:
 
 def inspect(given: Namespace) -> None:
     """describe a capture, and name what is wrong with it"""
-    from fdsic.capture.diagnosis.diagnose import diagnose
     from fdsic.capture.load import load_capture
     from fdsic.cli.inspection import describe
     from fdsic.model.expected import expected_db
+    from fdsic.stages.receivers import diagnose_any
 
     source = options_from(Source, given)
     capture = load_capture(source)
     taps, delay = getattr(given, "taps", TrainOptions.taps), getattr(given, "delay", None)
     trainer = cache(expected_db)
-    diagnosis = diagnose(source, capture, taps, delay, trainer)
+    diagnosis = diagnose_any(source, capture, taps, delay, trainer)
     print(describe(diagnosis, trainer))
     if any(finding.fatal for finding in diagnosis.findings):
         raise CheckFailed("as it is, this capture gives no useful canceller.")
@@ -254,6 +254,8 @@ def _summarise(given: Namespace, *written: str) -> None:
         return
     target = Run(given.directory)
     results = target.results
-    print(tables.cancellation_table(results), *tables.choice_lines(results), *tables.hardware_lines(results), sep="\n")
+    print(
+        *tables.cancellation_tables(results), *tables.choice_lines(results), *tables.hardware_lines(results), sep="\n"
+    )
     for name in written:
         print(f"Wrote {target.path / name}")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdsic.capture.changes import Change
+from fdsic.common.channels import channels_of, side_by_side
 from fdsic.common.dsp import as_complex
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.report.plot import Plot
@@ -32,7 +33,8 @@ LOAD_MARKS = {
 
 def timeline_plot(timeline: Windows, title: str, capture: dict[str, Any], sample_rate: float | None) -> Plot:
     x_label = "time (ms)" if sample_rate else "sample"
-    plot = Plot("changes", title, capture, x_label, f"cancellation over {timeline.window:,} samples (dB)")
+    whose = ", worst rx" if timeline.receivers > 1 else ""
+    plot = Plot("changes", title, capture, x_label, f"cancellation over {timeline.window:,} samples{whose} (dB)")
     for (name, values), width in zip(timeline.decibels().items(), (3, 1.8, 1.2), strict=False):
         middles = (np.arange(len(values)) + 0.5) * timeline.window
         marker = "." if len(values) == 1 else None
@@ -56,9 +58,14 @@ def changes_plot(stored: Stored) -> Plot:
     beats = stimulus.beats(slice(None))[-STRETCH_SAMPLES:] - design.output_delay
     # Tx leads rx by the delay, so that the pairs stay together where one stretch meets the next.
     tx = np.tile(stimulus.tx[beats - design.tx_delay], (len(STRETCHES), 1))
-    heard = np.concatenate([change.applied(as_complex(stimulus.rx[beats])) for change in STRETCHES.values()])
+    heard = side_by_side(
+        [
+            np.concatenate([change.applied(rx) for change in STRETCHES.values()])
+            for rx in channels_of(as_complex(stimulus.rx[beats]))
+        ]
+    )
     timeline = Timeline(design, stimulus, len(tx))
-    timeline.add(tx, to_codes(np.roll(heard, design.tx_delay), 1)[0])
+    timeline.add(tx, to_codes(np.roll(heard, design.tx_delay, axis=0), 1)[0])
     plot = timeline_plot(
         timeline, "Bit-true, through simulated changes of the channel", stored.results["capture"], rate
     )

@@ -15,7 +15,7 @@ from fdsic.report import checks, curves, tables
 from fdsic.report.changes import changes_plot
 from fdsic.report.hammerstein import learned_plots
 from fdsic.report.plot import Plot
-from fdsic.report.spectrum import spectrum_plot
+from fdsic.report.spectrum import spectrum_plots
 from fdsic.store.directory import PLOTS, REPORT, RunDirectory
 from fdsic.store.results import Results
 from fdsic.store.stored import Stored
@@ -59,7 +59,7 @@ def report(directory: RunDirectory, pictures: Pictures | None = None) -> None:
 def plots_of(stored: Stored) -> list[Plot]:
     results = stored.results
     capture = stored.results["capture"]
-    plots = [spectrum_plot(stored)]
+    plots = spectrum_plots(stored)
     if history := stored.trained.history:
         plots.append(curves.epoch_plot(history, capture, results["train"]["linear_db"]))
     if isinstance(model := stored.trained.models.get(HAMMERSTEIN), Hammerstein):

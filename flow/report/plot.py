@@ -16,6 +16,11 @@ COLOURS = {"rx": PALETTE[6], "core": PALETTE[3]}
 COLOURS |= {kind.title: kind.colour for kind in KINDS} | {name: kind_of(name).colour for name in CANCELLERS}
 
 
+def for_receiver(name: str, title: str, rx: int, receivers: int) -> tuple[str, str]:
+    """The name and the title of a plot that each receiver has. That of rx 0 has the name of a single one."""
+    return f"{name}_rx{rx}" if rx else name, f"{title}, rx {rx}" if receivers > 1 else title
+
+
 class NotebookFigure(Figure):
     """Shows itself in a notebook, which an ordinary figure does only if pyplot made it."""
 

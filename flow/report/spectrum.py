@@ -3,9 +3,10 @@
 import numpy as np
 from matplotlib.mlab import psd
 
+from fdsic.common.channels import channels_of
 from fdsic.common.dsp import Reals, Samples, decibels, power
 from fdsic.model.kinds import CANCELLERS, kind_of
-from fdsic.report.plot import COLOURS, Plot
+from fdsic.report.plot import COLOURS, Plot, for_receiver
 from fdsic.report.tables import owned
 from fdsic.store.stored import Stored
 
@@ -13,10 +14,9 @@ LONGEST_SEGMENT = 1024
 LEAST_SEGMENTS = 12
 
 
-def spectrum_plot(stored: Stored) -> Plot:
-    """Over the test part. In dBm/Hz where the capture has a noise power and a sample rate."""
+def spectrum_plots(stored: Stored) -> list[Plot]:
+    """For each receiver, over the test part. In dBm/Hz where the capture has a noise power and a sample rate."""
     dataset = stored.dataset
-    facts = stored.results["capture"]
     capture = dataset.capture
     test = dataset.test
     rx = dataset.rx[test]
@@ -29,12 +29,20 @@ def spectrum_plot(stored: Stored) -> Plot:
         signals["core"] = label, stored.stimulus.residual(stored.design, test)
     if capture.noise is not None:
         signals["noise"] = "noise", capture.noise
+    return [
+        _plot(stored, number, {name: (label, channels_of(each)[number]) for name, (label, each) in signals.items()})
+        for number in range(capture.channels.rx)
+    ]
 
+
+def _plot(stored: Stored, receiver: int, signals: dict[str, tuple[str, Samples]]) -> Plot:
+    facts, capture, (_, rx) = stored.results["capture"], stored.dataset.capture, signals["rx"]
     unit = "dB" if facts["rx_dbm"] is None else "dBm"
     offset = (facts["rx_dbm"] or 0) - decibels(power(rx))
     x_label, per, x_scale = ("MHz", "/Hz", 1e-6) if capture.sample_rate else ("cycles per sample", "", 1)
     y_label = f"power density ({unit}{per}" + (", against rx's power)" if unit == "dB" else ")")
-    plot = Plot("spectrum", "Spectra on the test part", facts, f"frequency ({x_label})", y_label)
+    names = for_receiver("spectrum", "Spectra on the test part", receiver, capture.channels.rx)
+    plot = Plot(*names, facts, f"frequency ({x_label})", y_label)
     segment = min(max(1 << (len(rx) // LEAST_SEGMENTS).bit_length() - 1, 16), LONGEST_SEGMENT)
     for name, (label, samples) in signals.items():
         frequencies, density = welch_spectrum(samples, min(segment, len(samples)), capture.sample_rate or 1)

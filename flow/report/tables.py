@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
+from fdsic.common.channels import Channels
 from fdsic.common.dsp import CEILING_DB
 from fdsic.common.words import counted
 from fdsic.model.kinds import KINDS, LINEAR, NETWORK, Kind
@@ -48,33 +49,59 @@ def trained_kinds(results: Results) -> list[Kind]:
     return [kind for kind in KINDS if kind.name in results["train"]["counts"]]
 
 
+def channels_in(results: Results) -> Channels:
+    return Channels(*results["capture"].get("channels", ()))
+
+
+def cancellation_tables(results: Results) -> list[Table]:
+    """With several antennas, the paths come first."""
+    return [*([path_table(results)] if "paths" in results["capture"] else []), cancellation_table(results)]
+
+
+def path_table(results: Results) -> Table:
+    def cell(path: Row) -> str:
+        return "not measurable" if path["gain_db"] is None else f"{path['gain_db']:z.1f} dB at {path['delay']:z.1f}"
+
+    rows = [[f"rx {rx}", *map(cell, paths)] for rx, paths in enumerate(results["capture"]["paths"])]
+    header = ["to", *(f"from tx {tx}" for tx in range(channels_in(results).tx))]
+    return Table("Each path's gain against the strongest, and its delay in samples", header, rows)
+
+
 def cancellation_table(results: Results) -> Table:
     capture, train = results["capture"], results["train"]
+    sent, heard = channels_in(results)
     sizes = {
-        "taps": sum(taps for _, taps in train.get("groups", ())) or capture["taps"],
+        "taps": sum(taps for _, taps in train.get("groups", ())) // sent or capture["taps"],
         "order": train["options"]["order"],
     }
-    sizes["layers"] = network_name(len(train.get("network_taps", ())), train.get("hidden", ()))
+    sizes["layers"] = network_name(sent * len(train.get("network_taps", ())), train.get("hidden", ()))
     sizes["tables"] = counted(len(train.get("table_lags", ())), "table")
-    stages: list[tuple[str, float | None, int | str]] = [("rx", 0.0, "")]
+    # Each stage's name, its results, the key of its figure, and its multiplications.
+    stages: list[tuple[str, Results, str, int | str]] = [("rx", {"rx_db": 0.0}, "rx_db", "")]
     for kind in trained_kinds(results):
         count = train["counts"][kind.name]["multiplications_with_fir"]
-        stages.append((f"{kind.label.format(**sizes)}, float", train[f"{kind.name}_db"], count))
+        stages.append((f"{kind.label.format(**sizes)}, float", train, f"{kind.name}_db", count))
     if fixed := results.get("quantize"):
-        stages.append((f"{fixed['canceller']}, bit-true", fixed["static_db"], fixed["multiplications"]))
+        stages.append((f"{fixed['canceller']}, bit-true", fixed, "static_db", fixed["multiplications"]))
         count = sum(fixed.get(f"{part}multiplications", 0) for part in ("", "tracking_", "adaptation_"))
         if loops := "".join(f", with {name}" for name in loops_of(fixed)):
-            stages.append((f"{fixed['canceller']}, bit-true{loops}", fixed["cancellation_db"], count))
+            stages.append((f"{fixed['canceller']}, bit-true{loops}", fixed, "cancellation_db", count))
         if sim := results.get("sim"):
-            stages.append((f"{fixed['canceller']}, RTL in {sim['simulator']}{loops}", sim["cancellation_db"], count))
-    stages.append(("noise limit", capture["noise_limit_db"], ""))
+            # Where no output differs, each receiver's figure is the bit-true one.
+            sim = sim if sim["mismatches"] else {"receivers": fixed.get("receivers", {}), **sim}
+            stages.append((f"{fixed['canceller']}, RTL in {sim['simulator']}{loops}", sim, "cancellation_db", count))
+    stages.append(("noise limit", capture, "noise_limit_db", ""))
     rx_dbm = capture["rx_dbm"]
-    rows = [
-        [owned(results, name), _decibels(db), *([] if rx_dbm is None else [f"{rx_dbm - db:.1f}"]), str(count)]
-        for name, db, count in stages
-        if db is not None
-    ]
-    header = ["stage", "cancellation (dB)", *(["power (dBm)"] if rx_dbm is not None else []), "multiplications"]
+    receivers = [f"rx {rx}" for rx in range(heard)] if heard > 1 else []
+    rows = []
+    for name, figures, key, multiplications in stages:
+        if (db := figures[key]) is None:
+            continue
+        each = [_decibels(value) for value in figures.get("receivers", {}).get(key, ())] or [""] * heard
+        in_dbm = [] if rx_dbm is None else [f"{rx_dbm - db:.1f}"]
+        rows.append([owned(results, name), _decibels(db), *each[: len(receivers)], *in_dbm, str(multiplications)])
+    headline = "worst rx (dB)" if receivers else "cancellation (dB)"
+    header = ["stage", headline, *receivers, *(["power (dBm)"] if rx_dbm is not None else []), "multiplications"]
     return Table(f"Cancellation on the test part of {origin(results)}", header, rows)
 
 
@@ -103,7 +130,8 @@ def synthesis_table(results: Results) -> Table:
             routed = [clocks, f"{figures['msps']:.2f}", verdicts[figures["rate_met"]]]
         rows.append(row + routed)
     header = ["target", "LUTs", "FFs", "DSPs", "BRAMs", "Fmax (MHz)", "MS/s", "capture's rate"]
-    return Table(f"Synthesis estimates, not from a board, of the core for {origin(results)}", header, rows)
+    subject = "a first radio" if results["train"].get("placeholder") else f"the core for {origin(results)}"
+    return Table(f"Synthesis estimates, not from a board, of {subject}", header, rows)
 
 
 def word_length_curves(rows: Sequence[Row]) -> dict[tuple[str, str, str], list[Row]]:

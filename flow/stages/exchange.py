@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 def export(stored: Stored, output: Path, force: bool) -> None:
+    if stored.dataset.channels.are_several:
+        raise FdsicError("export is for one transmitter and one receiver. `Run.coefficients` has these networks.")
     network = stored.trained[NETWORK]
     assert isinstance(network, Network)
     content = exported(network, stored.dataset, output)

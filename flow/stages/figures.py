@@ -1,7 +1,6 @@
 """The measured figures of a design, as quantizing and reloading record them."""
 
 from fdsic.capture.dataset import Dataset
-from fdsic.common.channels import channels_of, side_by_side
 from fdsic.common.dsp import Samples
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.metrics import receivers_db
@@ -11,9 +10,8 @@ from fdsic.quantize.adaptive.floating import adapt_float
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design, Mode
 from fdsic.quantize.fit.convert import Converter
+from fdsic.quantize.fit.receiver import with_phase_tracked
 from fdsic.quantize.fit.word_lengths import validation_loss_db
-from fdsic.quantize.synthesizers.floating import track_phase
-from fdsic.quantize.synthesizers.formats import PhaseTracking
 from fdsic.store.figures import DesignFigures
 
 
@@ -56,12 +54,6 @@ def design_figures(design: Design, converter: Converter) -> DesignFigures:
     if design.channels.are_several:
         figures["receivers"] = by_receiver
     return figures
-
-
-def with_phase_tracked(residual: Samples, estimate: Samples, tracking: PhaseTracking) -> Samples:
-    """Each receiver has a tracker of its own."""
-    both = zip(channels_of(residual), channels_of(estimate), strict=True)
-    return side_by_side([track_phase(left, own, tracking) for left, own in both])
 
 
 def _float_residual(model: Canceller, design: Design, dataset: Dataset) -> Samples:

@@ -42,6 +42,7 @@ from fdsic.stages.quantize import quantize
 from fdsic.stages.train import capture_figures, record, train, training_figures
 from fdsic.stages.verdict import NOTABLE_LOSS_DB
 from fdsic.store.directory import CAPTURE, DESIGN, MODEL, RESULTS, RunDirectory
+from fdsic.store.results import Results
 from fdsic.store.stored import Stored
 
 log = logging.getLogger("fdsic")
@@ -88,15 +89,12 @@ def first_design(folder: Path, shape: TrainOptions, loops: QuantizeOptions | Non
     )
     delay = max(STRONGEST_PATH - shape.taps // 2, LEAST_DELAY)
     with _unlogged():
-        if not shape.antennas.are_several:
-            train(new, Source(), shape, delay, _placeholder)
-            _quantize(new, loops, tx_peak)
-        elif loops.kind == NETWORK:
+        if shape.antennas.are_several and loops.kind == NETWORK:
             _train_copies(new, shape, delay, _placeholder)
-            _quantize(new, loops, tx_peak)
         else:
-            train(new, Source(), replace(shape, tx_channels=1, rx_channels=1), delay, _placeholder)
-            _quantize(new, loops, tx_peak)
+            train(new, Source(), replace(shape, tx_channels=1, rx_channels=1), delay, _placeholder, is_placeholder=True)
+        _quantize(new, loops, tx_peak)
+        if shape.antennas.are_several and loops.kind != NETWORK:
             _widen(new, shape, loops)
     if (loss := new.results()["quantize"]["validation_loss_db"]) > NOTABLE_LOSS_DB:
         remedy = " Shift tx left ahead of the canceller, and give a larger --tx-peak." if tx_peak <= 1 / 2 else ""
@@ -131,8 +129,8 @@ def _train_copies(
         save_capture(draft.folder / CAPTURE, dataset.capture)
         trained = fit(dataset, shape)
         source = Source(tx_channels=shape.tx_channels, rx_channels=shape.rx_channels)
-        of_capture = capture_figures(dataset) | {"warnings": []}
-        record(draft, source, shape, trained, of_capture, training_figures(trained, dataset))
+        of_capture: Results = capture_figures(dataset) | {"warnings": []}
+        record(draft, source, shape, trained, of_capture, training_figures(trained, dataset, is_placeholder=True))
     return dataset
 
 

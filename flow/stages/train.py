@@ -26,7 +26,8 @@ from fdsic.model.metrics import measure, measure_receivers
 from fdsic.model.options import TrainOptions
 from fdsic.model.storage import save_trained
 from fdsic.model.trained import Trained
-from fdsic.stages.findings import diagnosed, unheld_echo
+from fdsic.stages.findings import diagnosed, unheld_echo, unheld_path
+from fdsic.stages.receivers import JointDiagnosis
 from fdsic.store.directory import CAPTURE, MODEL, Draft, RunDirectory
 from fdsic.store.results import Results
 
@@ -48,6 +49,7 @@ def train(
     delay: int | None,
     fit: Callable[[Dataset, TrainOptions], Trained] = training.train,
     network: UserNetwork | None = None,
+    is_placeholder: bool = False,
 ) -> None:
     """`network` takes the place of the one that would be trained."""
     source, options = with_one_count(source, options, network)
@@ -65,12 +67,12 @@ def train(
                 diagnosis, dataset = diagnosed(source, capture, adopted.options, adopted.delay)
             options, fit = adopted.options, adopted.with_the_others
         warnings = [*capture.notes, *(finding.message for finding in diagnosis.findings)]
-        warnings += adopted.warnings if adopted else []
+        warnings += adopted.warnings if adopted else filter(None, [unheld_path(options.canceller, diagnosis)])
         for warning in warnings:
             log.warning(warning)
         log.info("Training on %s: %s pairs of samples, delay %d", capture.name, f"{len(dataset.rx):,}", dataset.delay)
         trained = fit(dataset, options)
-        figures = training_figures(trained, dataset)
+        figures = training_figures(trained, dataset, is_placeholder)
         chosen = [model for kind, model in trained.models.items() if kind.canceller == options.canceller]
         achieved, validated = max(
             (measure(model, dataset, dataset.test), measure(model, dataset, dataset.validation)) for model in chosen
@@ -81,12 +83,15 @@ def train(
         best = max(figures[f"{kind.name}_db"] for kind in trained.models)
         of_any = max(best, diagnosis.survey.reach_db)
         drop = None if diagnosis.explains_a_loss else drop_from_validation(dataset, achieved, validated, of_any)
-        for warning in filter(None, (drop, loud_noise(dataset, best), unheld_echo(chosen[0], dataset))):
+        # With no echo groups, the diagnosis has named what the taps miss, but for the weaker paths of several tx.
+        echo = unheld_echo(chosen[0], dataset) if options.echo_groups or not diagnosis.explains_a_loss else None
+        for warning in filter(None, (drop, loud_noise(dataset, best), echo)):
             log.warning(warning)
             warnings.append(warning)
         if adopted:
             figures["user_network"] = adopted.figures
-        record(draft, source, options, trained, capture_figures(dataset) | {"warnings": warnings}, figures)
+        paths = {"paths": diagnosis.paths} if isinstance(diagnosis, JointDiagnosis) else {}
+        record(draft, source, options, trained, capture_figures(dataset) | paths | {"warnings": warnings}, figures)
 
 
 def record(
@@ -111,7 +116,7 @@ def with_one_count(source: Source, options: TrainOptions, network: UserNetwork |
 
 
 def inputs_of(source: Source, network: UserNetwork | None) -> list[Path]:
-    return input_files(source) + ([network.path] if network and network.path else [])
+    return input_files(source) + (network.files if network else [])
 
 
 def _loaded(network: UserNetwork) -> "Candidate":
@@ -144,7 +149,7 @@ def capture_figures(dataset: Dataset) -> dict[str, Any]:
     return figures | {"rx_dbm": None, "channels": capture.channels, "receivers": limits}
 
 
-def training_figures(trained: Trained, dataset: Dataset) -> dict[str, Any]:
+def training_figures(trained: Trained, dataset: Dataset, is_placeholder: bool = False) -> dict[str, Any]:
     models = {kind.name: model for kind, model in trained.models.items()}
     by_receiver = {f"{name}_db": measure_receivers(model, dataset, dataset.test) for name, model in models.items()}
     figures: dict[str, Any] = {key: min(values) for key, values in by_receiver.items()}
@@ -157,6 +162,8 @@ def training_figures(trained: Trained, dataset: Dataset) -> dict[str, Any]:
         figures["table_lags"] = hammerstein.lags
     if groups := trained.models.get(HAMMERSTEIN, trained[LINEAR]).groups:
         figures["groups"] = groups
+    if is_placeholder:
+        figures["placeholder"] = True
     choice = choose(trained, dataset)
     figures["best"] = {"name": choice.kind.title, "reason": choice.reason}
     figures["counts"] = {

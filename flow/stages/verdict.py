@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
+
+from fdsic.common.channels import channels_of
 from fdsic.common.dsp import power, ratio_db
 from fdsic.common.errors import CheckFailed
 from fdsic.common.words import counted
-from fdsic.model.metrics import measure
+from fdsic.model.metrics import measure_receivers
 from fdsic.quantize.arithmetic import ROUNDING_POWER
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design
@@ -27,9 +30,12 @@ def judge(design: Design, converter: Converter, options: QuantizeOptions, figure
     stimulus, model = converter.stimulus, converter.model
     dataset = stimulus.dataset
     static = design.static
-    training_loss = measure(model, dataset, dataset.training) - stimulus.cancellation_db(static, dataset.training)
-    float_db = measure(model, dataset, dataset.test)
-    loss = max(figures["validation_loss_db"], training_loss, float_db - figures["static_db"])
+    by_receiver = figures.get("receivers", {})
+    static_db = by_receiver.get("static_db", [figures["static_db"]])
+    trained_db = stimulus.receivers_db(static, dataset.training)
+    training_loss = _largest_loss(measure_receivers(model, dataset, dataset.training), trained_db)
+    test_loss = _largest_loss(measure_receivers(model, dataset, dataset.test), static_db)
+    loss = max(figures["validation_loss_db"], training_loss, test_loss)
     is_automatic = options.bits is None and options.max_loss is None and not options.widths
     misses_its_aim = is_automatic and figures["validation_loss_db"] > DEFAULT_MAX_LOSS_DB
     warnings = []
@@ -42,11 +48,12 @@ def judge(design: Design, converter: Converter, options: QuantizeOptions, figure
             )
         limit = f"The {fixed_limits(design)} allow no better." if is_automatic else "Wider words lose less."
         warnings.append(f"The design loses {loss:.2f} dB against float. {cause or limit}")
-    if (cost := figures["static_db"] - figures["cancellation_db"]) > NOTABLE_LOSS_DB:
+    cost = _largest_loss(static_db, by_receiver.get("cancellation_db", [figures["cancellation_db"]]))
+    if cost > NOTABLE_LOSS_DB:
         slower = "Fix a slower step in ADAPT_STEP, or train on a longer capture."
         remedy = slower if design.adaptation else "Give larger --gain-step and --dc-step, which are slower."
         warnings.append(f"{str(design.loops).capitalize()} costs {cost:.2f} dB here. {remedy}")
-    if design.stages and design.rx_delay:
+    if (design.stages and design.rx_delay) or (design.groups and design.rx_delay > dataset.alignment.rx_delay):
         warnings.append(
             f"The first taps and the front end look ahead of tx. Delay rx by {design.rx_delay:,} samples ahead of the "
             "core. A radio and `fdsic cancel` do that themselves."
@@ -54,12 +61,17 @@ def judge(design: Design, converter: Converter, options: QuantizeOptions, figure
     return warnings
 
 
+def _largest_loss(before_db: list[float], after_db: list[float]) -> float:
+    """Of any receiver."""
+    return float(np.subtract(before_db, after_db).max())
+
+
 def _coarse_output(design: Design, converter: Converter, loss: float) -> str | None:
     """The output is rounded to rx's own codes, which is as noisy as a converter of that few bits."""
     dataset = converter.stimulus.dataset
-    residual = power(dataset.rx[dataset.validation]) / 10 ** (
-        measure(converter.model, dataset, dataset.validation) / 10
-    )
+    levels = map(power, channels_of(dataset.rx[dataset.validation]))
+    figures = measure_receivers(converter.model, dataset, dataset.validation)
+    residual = min(level / 10 ** (figure / 10) for level, figure in zip(levels, figures, strict=True))
     cost = ratio_db(residual + ROUNDING_POWER / design.rx_scale**2, residual)
     spare_bits = math.floor(math.log2(fullest_rx_scale(dataset) / design.rx_scale))
     if spare_bits < 1 or cost < loss / 3:

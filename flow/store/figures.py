@@ -85,6 +85,7 @@ class TrainFigures(Stage):
     receivers: NotRequired[ByReceiver]
     best: NotRequired[Choice]
     user_network: NotRequired[UserNetworkFigures]
+    placeholder: NotRequired[bool]  # the model of a first radio
     model_sha256: NotRequired[str]
     counts: dict[str, Counts]
     options: Options

@@ -8,7 +8,7 @@ from fdsic.common.words import counted
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.cancellers.network import Network
-from fdsic.model.kinds import HAMMERSTEIN, KINDS, NETWORK, Kind, kind_of
+from fdsic.model.kinds import HAMMERSTEIN, NETWORK, Kind, kind_of
 from fdsic.model.metrics import cancellation_db, measure
 from fdsic.model.options import MAX_TABLES, TrainOptions, highest_order, network_name
 from fdsic.model.profiles import BASIC
@@ -17,6 +17,7 @@ from fdsic.model.training import candidate_networks, train
 from fdsic.quantize.arithmetic import PORT_BITS
 from fdsic.quantize.fit.convert import Converter, signal_names
 from fdsic.quantize.fit.designer import make_design
+from fdsic.quantize.fit.receiver import with_phase_tracked
 from fdsic.quantize.options import (
     DEFAULT_SEEDS,
     MAX_BITS,
@@ -24,7 +25,6 @@ from fdsic.quantize.options import (
     SweepOptions,
 )
 from fdsic.quantize.stimulus import Stimulus
-from fdsic.quantize.synthesizers.floating import track_phase
 from fdsic.quantize.synthesizers.formats import phase_tracking
 from fdsic.sweep.parallel import Row
 
@@ -68,7 +68,7 @@ def _float_db(model: Canceller, dataset: Dataset) -> float:
     if not isinstance(model, Hammerstein) or model.phase_noise is None:
         return measure(model, dataset, dataset.test)
     estimate = model.estimate(dataset.tx, dataset.kept)
-    residual = track_phase(dataset.rx - estimate, estimate - model.offset, phase_tracking(model.phase_noise))
+    residual = with_phase_tracked(dataset.rx - estimate, estimate - model.offsets, phase_tracking(model.phase_noise))
     return cancellation_db(dataset.rx[dataset.test], residual[dataset.test])
 
 
@@ -87,7 +87,8 @@ def size_points(stimulus: Stimulus, trained_with: TrainOptions, options: SweepOp
     if options.sizes:
         shapes = shapes or candidate_networks(stimulus.dataset, network)
         orders = range(3, min(trained_with.order, highest_order(trained_with.taps)) + 1, 2)
-        others = [SizePoint(kind, replace(basic, order=n)) for kind in KINDS if kind.basis for n in orders]
+        polynomials = [kind for kind in replace(basic, only=None, order=1).kinds if kind.basis]
+        others = [SizePoint(kind, replace(basic, order=n)) for kind in polynomials for n in orders]
         others += [SizePoint(HAMMERSTEIN, replace(trained_with, tables=count)) for count in TABLE_COUNTS]
     seeds = range(options.seeds or DEFAULT_SEEDS)
     networks = [SizePoint(NETWORK, replace(shape, seed=seed)) for shape in shapes or [network] for seed in seeds]
@@ -100,7 +101,7 @@ def measure_size(stimulus: Stimulus, point: SizePoint) -> Row:
     model = train(dataset, options, [point.kind])[point.kind]
     names: Row = {"canceller": point.kind.title, "shape": f"order {options.order}", "seed": None}
     if isinstance(model, Network):
-        names |= {"shape": network_name(len(model.input_taps), model.hidden), "seed": options.seed}
+        names |= {"shape": network_name(model.tx_channels * len(model.input_taps), model.hidden), "seed": options.seed}
     if isinstance(model, Hammerstein):
         names["shape"] = counted(len(model.tables), "table")
     design = make_design(Converter(model, stimulus), QuantizeOptions())

@@ -4,6 +4,7 @@ import csv
 import logging
 from typing import Literal
 
+from fdsic.model.kinds import require_for_antennas
 from fdsic.quantize.options import SweepOptions
 from fdsic.quantize.stimulus import make_stimulus
 from fdsic.report import curves
@@ -21,6 +22,8 @@ def sweep(directory: RunDirectory, options: SweepOptions) -> Literal["sweep", "s
     kept = directory.path / KEPT_POINTS / stage
     with directory.redo(stage) as draft:
         stored = Stored(directory, "train")
+        if options.canceller and stored.dataset.channels.are_several:
+            require_for_antennas(options.canceller)
         stimulus = make_stimulus(stored.dataset)
         capture = stored.results["capture"]
         log.info("%s the sweep", "Resuming" if kept.exists() else "Starting")

@@ -1,6 +1,7 @@
 """A user's network and its conventions. The command line's help reads this, so it imports nothing heavy."""
 
 import math
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, fields
 from os import PathLike, fsdecode
 from pathlib import Path
@@ -62,6 +63,21 @@ class UserNetwork:
     @property
     def path(self) -> Path | None:
         return Path(fsdecode(self.network)) if isinstance(self.network, str | PathLike) else None
+
+    @property
+    def files(self) -> list[Path]:
+        """Its file, and the one beside that in which torch puts an ONNX file's weights.
+
+        >>> UserNetwork("network.onnx").files[0].name
+        'network.onnx'
+        """
+        if self.path is None:
+            return []
+        weights = Path(f"{self.path}.data")
+        with suppress(OSError):  # reading the network reports a name that cannot be looked up
+            if weights.is_file():
+                return [self.path, weights]
+        return [self.path]
 
     @property
     def flags(self) -> list[str]:

@@ -44,11 +44,12 @@ def descend(
 ) -> list[list[Fit]]:
     """Train from Glorot-uniform weights and zero biases. Returns, for each restart, its fit by epoch."""
     random = np.random.default_rng(seed)
-    weights, biases = _initial(layer_shapes(len(shape.taps), shape.hidden), schedule.restarts, random)
+    sizes = layer_shapes(problem.tx_channels * len(shape.taps), shape.hidden)
+    weights, biases = _initial(sizes, schedule.restarts, random)
     optimiser = _Adam([*weights, *biases], schedule.decay)
     rows = np.arange(part.start, part.stop)
     batches = list(blocks(slice(0, len(rows)), schedule.batch))
-    no_correction = np.zeros((problem.taps, 2), np.float32)
+    no_correction = np.zeros((problem.tx_channels * problem.taps, 2), np.float32)
     fits_by_restart: list[list[Fit]] = [[] for _ in range(schedule.restarts)]
     with one_thread(), torch.inference_mode():
         for epoch in progress("training", range(schedule.epochs), unit="epoch"):

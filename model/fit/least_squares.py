@@ -37,9 +37,11 @@ def residual_energy(factor: NDArray, coefficients: NDArray) -> NDArray:
     return np.sum(np.abs(coefficients @ factor[:, :-1].T - factor[:, -1]) ** 2, axis=-1)
 
 
-def solve(factor: NDArray, ridges: NDArray) -> NDArray:
-    """One row of coefficients for each ridge."""
+def solve(factor: NDArray, ridges: NDArray, alike: bool = False) -> NDArray:
+    """One row of coefficients for each ridge. With `alike`, every column carries the noise of the strongest."""
     norms = np.linalg.norm(factor[:, :-1], axis=0)
+    if alike:
+        norms[:] = norms.max()
     norms[norms == 0] = 1
     left, singular, right = np.linalg.svd(factor[:, :-1] / norms, full_matrices=False)
     gains = singular / (singular**2 + ridges[:, None])
@@ -54,8 +56,10 @@ def fit_ordinary(columns: Columns, dataset: Dataset) -> NDArray:
 
 def fit_ridge(columns: Columns, dataset: Dataset) -> NDArray:
     """Ridge regression over the training part, with the largest ridge that validation finds harmless."""
+    # All tx are rounded to the same steps, so a weak one must not get large coefficients.
+    alike = dataset.channels.tx > 1
     fitting = r_factor(columns, dataset.rx, dataset.fitting)
     validation = r_factor(columns, dataset.rx, dataset.validation)
-    errors = residual_energy(validation, solve(fitting, RIDGES))
+    errors = residual_energy(validation, solve(fitting, RIDGES, alike))
     harmless = RIDGES[errors <= errors.min() * (1 + RIDGE_TOLERANCE)]
-    return solve(np.vstack([fitting, validation]), harmless[-1:])[0]
+    return solve(np.vstack([fitting, validation]), harmless[-1:], alike)[0]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fdsic.common.channels import channels_of
 from fdsic.common.dsp import Reals
 from fdsic.common.progress import progress
 from fdsic.common.threads import side_by_side
@@ -87,8 +88,9 @@ def _forward(problem: Problem, fit: Fit, block: slice) -> tuple[list[Singles], S
     for layer in fit.layers[:-1]:
         fed.append(np.maximum(layer[:, :-1] @ fed[-1] + layer[:, -1:], 0))
     output = fit.layers[-1][:, :-1] @ fed[-1] + fit.layers[-1][:, -1:]
-    tx = problem.tx[block.start - problem.taps + 1 : block.stop]
-    correction = np.convolve(tx, fit.fir.view(np.complex64).ravel(), "valid")
+    sent = channels_of(problem.tx[block.start - problem.taps + 1 : block.stop])
+    firs = fit.fir.view(np.complex64).reshape(len(sent), -1)
+    correction = np.sum([np.convolve(tx, fir, "valid") for tx, fir in zip(sent, firs, strict=True)], axis=0)
     return fed, problem.target[block].T - output - correction.view(np.float32).reshape(-1, 2).T
 
 
@@ -114,7 +116,8 @@ def _jacobian_and_residual(problem: Problem, fit: Fit, block: slice, size: int) 
     rows = np.empty((size + 1, *residual.shape), np.float32)
     rows[-1] = residual
     stop = size - fit.fir.size
-    tx = problem.inputs(block, tuple(range(problem.taps))).T.reshape(problem.taps, 2, -1)
+    by_tap = problem.inputs(block, tuple(range(problem.taps))).T.reshape(problem.taps, problem.tx_channels, 2, -1)
+    tx = by_tap.swapaxes(0, 1).reshape(len(fit.fir), 2, -1)
     rows[stop:size:2] = tx
     rows[stop + 1 : size : 2, 0] = -tx[:, 1]
     rows[stop + 1 : size : 2, 1] = tx[:, 0]

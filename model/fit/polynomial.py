@@ -3,6 +3,7 @@
 import numpy as np
 
 from fdsic.capture.dataset import Dataset
+from fdsic.common.channels import channels_of
 from fdsic.common.dsp import Samples, power, tapped
 from fdsic.model.cancellers.polynomial import Polynomial, Term, basis_function
 from fdsic.model.fit.least_squares import Columns, fit_ordinary, fit_ridge
@@ -21,11 +22,15 @@ def fit(kind: Kind, dataset: Dataset, options: TrainOptions) -> tuple[Polynomial
 
 
 def tx_rms(dataset: Dataset) -> float:
-    return power(dataset.tx[dataset.training]) ** 0.5
+    """That of the strongest tx."""
+    return max(map(power, channels_of(dataset.tx[dataset.training]))) ** 0.5
 
 
 def basis_columns(dataset: Dataset, terms: tuple[Term, ...], constant: bool) -> Columns:
-    """Every tap of tx at unit power, then every tap of each term in turn, then a constant if asked for."""
+    """Every tap of tx at unit power, then every tap of each term in turn, then a constant if asked for.
+
+    At each tap, several tx come in turn.
+    """
     unit = tx_rms(dataset)
     taps = dataset.taps
 

@@ -11,7 +11,6 @@ from fdsic.model.fit.polynomial import basis_columns
 from fdsic.model.options import (
     FEW_TAPS,
     TrainOptions,
-    canceller_multiplications,
     canceller_parameters,
     polynomial_terms,
 )
@@ -44,14 +43,14 @@ class Shape(NamedTuple):
 
 def strongest_taps(dataset: Dataset, count: int, allowed: Sequence[int] | None = None) -> list[int]:
     """Taps in order of merit: each is the one whose non-linear terms remove most of what the others leave."""
-    taps = dataset.taps
+    taps, sent = dataset.taps, dataset.channels.tx
     columns = basis_columns(dataset, RANKING_TERMS, constant=True)
     # The FIR's columns come first, so the rest of the R factor is what the FIR cannot explain.
-    factor = r_factor(columns, dataset.rx, dataset.training)[taps:, taps:]
+    factor = r_factor(columns, dataset.rx, dataset.training)[sent * taps :, sent * taps :]
 
     def left_by(chosen: list[int]) -> float:
         nonlinear = [taps * term + tap for term in range(len(RANKING_TERMS)) for tap in chosen]
-        kept = factor[:, [*nonlinear, -2, -1]]
+        kept = factor[:, [*(sent * column + tx for column in nonlinear for tx in range(sent)), -2, -1]]
         return float(residual_energy(kept, solve(kept, RANKING_RIDGE))[0])
 
     ranked: list[int] = []
@@ -71,10 +70,14 @@ def requested_shape(dataset: Dataset, options: TrainOptions) -> Shape:
 
 
 def starting_shapes(dataset: Dataset, shape: Shape) -> list[Shape]:
-    """The shape, and the same layers on fewer of its taps: with fewer inputs, descent finds better minima."""
+    """The shape, and the same layers on fewer of its taps: with fewer inputs, descent finds better minima.
+
+    With several tx, a start from all taps would take most of the time, and is left out.
+    """
     counts = [count for count in (FEW_TAPS, FEW_TAPS + 2) if count < len(shape.taps)]
     ranked = strongest_taps(dataset, counts[-1], shape.taps) if counts else []
-    return [*(_on(ranked[:count], shape.hidden) for count in counts), shape]
+    fewer = [_on(ranked[:count], shape.hidden) for count in counts]
+    return fewer if len(fewer) > 1 and dataset.channels.tx > 1 else [*fewer, shape]
 
 
 def shapes_within_budget(dataset: Dataset, options: TrainOptions, budget: int) -> list[Shape]:
@@ -87,8 +90,10 @@ def shapes_within_budget(dataset: Dataset, options: TrainOptions, budget: int) -
         choices = [options.hidden or _tapered(1, layers)]
         if not options.hidden:
             wider = (_tapered(width, layers) for width in range(2, most_parameters))
-            choices += [h for h in wider if canceller_parameters(0, len(taps), h) <= most_parameters]
-        affordable = [h for h in choices if canceller_multiplications(dataset.taps, len(taps), h) <= budget]
+            choices += [
+                h for h in wider if canceller_parameters(0, options.tx_channels * len(taps), h) <= most_parameters
+            ]
+        affordable = [h for h in choices if options.network_multiplications(len(taps), h) <= budget]
         shapes += [Shape(taps, hidden) for hidden in affordable[-1:]]
     return list(dict.fromkeys(shapes))
 

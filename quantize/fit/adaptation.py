@@ -51,7 +51,7 @@ def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = N
     receivers = design.static.receivers
     validation = stimulus.dataset.validation
     residuals, heard = map(channels_of, (stimulus.residual(design.static, validation), stimulus.dataset.rx[validation]))
-    fits = []
+    fits: list[tuple[Adaptation, float]] = []
     for receiver, residual, rx in zip(receivers, residuals, heard, strict=True):
         inputs = BitTrueCanceller(receiver.model_copy(update={"adaptation": shaped})).adaptive_inputs(codes)
         inputs = inputs[design.history :]

@@ -7,13 +7,15 @@ import numpy as np
 
 from fdsic.capture.alignment import Alignment
 from fdsic.capture.dataset import Dataset
-from fdsic.common.dsp import as_pairs
+from fdsic.common.channels import channels_of, side_by_side
+from fdsic.common.dsp import Samples, as_pairs
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.layer import to_integers
 from fdsic.quantize.parts import RX_IMAGE_BITS, RX_IMAGE_SHIFT
-from fdsic.quantize.synthesizers.formats import phase_tracking
+from fdsic.quantize.synthesizers.floating import track_phase
+from fdsic.quantize.synthesizers.formats import PhaseTracking, phase_tracking
 from fdsic.quantize.synthesizers.oscillator import offset_word
 
 
@@ -54,3 +56,9 @@ def with_phase_tracker(design: Design, model: Canceller, deployed: Design | None
     if deployed and deployed.phase_tracking:
         tracking = deployed.phase_tracking.model_copy(update={"phase_noise": tracking.phase_noise})
     return design.model_copy(update={"phase_tracking": tracking})
+
+
+def with_phase_tracked(residual: Samples, estimate: Samples, tracking: PhaseTracking) -> Samples:
+    """What the float trackers leave. Each receiver has its own."""
+    both = zip(channels_of(residual), channels_of(estimate), strict=True)
+    return side_by_side([track_phase(left, own, tracking) for left, own in both])

@@ -42,7 +42,7 @@ def load_network(given: UserNetwork) -> Loaded:
                 return Loaded(name, None, _in_memory(given.network))
             with reading(path, SAVE_AGAIN if path.is_file() else f"Give --network {FORMS}."):
                 readings = _in_file(path)
-                return Loaded(name, file_sha256(path), readings)
+                return Loaded(name, file_sha256(*given.files), readings)
     except Unfit as refusal:
         raise FdsicError(f"{name} {refusal}") from refusal
 
