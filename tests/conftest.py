@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from fdsic import CoreOptions, QuantizeOptions, Run, Source, TrainOptions
 from fdsic.cli import main
 from fdsic.hdl.emit.package import write_package
+from fdsic.interface.manifest import load_manifest
 from fdsic.interface.radio import radio_spec
 from tests.designs import codes
 
@@ -86,6 +87,24 @@ def built_once(shared_folder):
         return Run(shared_folder / name)
 
     return get
+
+
+@pytest.fixture(scope="session")
+def first_radio(built_once):
+    core = CoreOptions(5, radio=True, tx_bits=12, rx_bits=12)
+    return built_once("first", lambda run: run.radio(quantize=QuantizeOptions("hammerstein", adapt=True), core=core))
+
+
+@pytest.fixture(scope="session")
+def sdr_radio(built_once):
+    """`fdsic radio --adapt --profile sdr`."""
+    core = CoreOptions(10, radio=True, tx_bits=12, rx_bits=12)
+    return built_once("sdr", lambda run: run.radio(TrainOptions(profile="sdr"), QuantizeOptions(adapt=True), core))
+
+
+@pytest.fixture(scope="session")
+def sdr_manifest(sdr_radio):
+    return load_manifest(sdr_radio.path / "rtl")
 
 
 @pytest.fixture(scope="session")

@@ -73,35 +73,19 @@ INTERNAL void apply_impairments(recording_t *recording, const impairments_t *imp
     }
 }
 
-/* The largest energy at the first tap of any other tx's run. */
-static double energy_beside(equations_t equations, const lags_t *runs, int count, int tx)
-{
-    double largest = 0;
-
-    for (int run = 0, unknown = FIRST_TAP; run < count; unknown += runs[run++].count)
-        if (runs[run].tx != tx && runs[run].count > 0)
-            largest = maximum(largest, cell(equations, unknown, unknown)->re);
-    return largest;
-}
-
-/* A weak tx gets the ridge of the strongest, so that noise does not make its taps large. */
 INTERNAL void add_ridge(equations_t equations, const recording_t *recording, const lags_t *runs, int count,
                         const complex_t *so_far)
 {
-    for (int run = 0, unknown = FIRST_TAP; run < count; run++) {
-        const double beside = energy_beside(equations, runs, count, runs[run].tx);
-
+    for (int run = 0, unknown = FIRST_TAP; run < count; run++)
         for (int lag = runs[run].first; lag < runs[run].first + runs[run].count; lag++, unknown++) {
             const int is_outer = recording->lone_path >= 0 && abs(lag - recording->lone_path) > INNER_TAPS;
-            const double energy = maximum(cell(equations, unknown, unknown)->re, beside);
-            const double ridge = (is_outer ? RULES.outer_ridge : RULES.ridge) * energy;
+            const double ridge = (is_outer ? RULES.outer_ridge : RULES.ridge) * cell(equations, unknown, unknown)->re;
             complex_t *target = cell(equations, unknown, equations.unknowns);
 
             cell(equations, unknown, unknown)->re += ridge;
             if (so_far)
                 *target = minus(*target, scaled(so_far[unknown], ridge));
         }
-    }
 }
 
 INTERNAL equations_t tap_equations(recording_t *recording, const signal_t *target, blocks_t blocks, const lags_t *runs,

@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.calibration.antenna_scenes import ANTENNA_SCENES, LOOP_SCENES, AntennaScene, scaled
+from benchmarks.calibration.antenna_scenes import ANTENNA_SCENES, LOOP_SCENES, TWO_BY_TWO, AntennaScene, scaled
 from benchmarks.calibration.antennas import RESTING_BY, SETTLING, tap_size
 from benchmarks.calibration.played import played
 from benchmarks.causes.scenes import sweep
 from fdsic.capture.antennas import streams
 from fdsic.capture.physical import Air
 from fdsic.capture.simulated import ofdm
-from fdsic.common.channels import Channels, channels_of
+from fdsic.common.channels import channels_of
 from fdsic.common.dsp import as_complex, power
+from fdsic.interface.manifest import load_manifest
 from fdsic.quantize.fit.first_radio import widened
 from tests.marks import thorough
 
@@ -30,7 +31,7 @@ IN_EVERY_RUN = (
 
 @pytest.fixture(scope="module")
 def radio(sdr_manifest):
-    return lambda channels=Channels(2, 2): sdr_manifest.model_copy(
+    return lambda channels=TWO_BY_TWO: sdr_manifest.model_copy(
         update={"design": widened(sdr_manifest.design, channels)}
     )
 
@@ -67,8 +68,9 @@ def test_the_loop_alone_finds_the_channel_of_a_tx_that_was_silent(radio):
     scene = replace(LOOP_SCENES["the silent tx begins to send"], within=150_000)
     air = scene.air(0)
     done = played(radio(), *air.codes(), until=scene.start(0) - RESTING_BY)
-    # That tx starts 50 dB over the noise, and its distortion is still unknown.
-    assert air.score_db(done.output, scene.measured(0)) < 22
+    # That tx starts 50 dB over the noise, and its distortion is still unknown. A fallback that took it for
+    # silent would leave 20 dB.
+    assert air.score_db(done.output, scene.measured(0)) < 18
 
 
 def test_a_tx_that_only_dithers_gets_no_large_taps(radio):
@@ -115,13 +117,15 @@ def test_a_beam_that_sweeps_is_fitted_over_its_whole_band(radio):
 
 
 @pytest.mark.thorough
-def test_the_basic_profile_gives_each_path_its_own_delay(first_radio_manifest):
-    channels = Channels(2, 2)
-    scene = replace(INDEPENDENT, tx=lambda *given: streams(ofdm, *given), setting={"has_channel_filters": False})
+def test_the_basic_profile_gives_each_path_its_own_delay(first_radio):
+    one = load_manifest(first_radio.path / "rtl")
+    # This profile has no stage for a receiver's image, and the front ends that all share cannot stand in for each.
+    kind = {"has_channel_filters": False, "rx_image": 0}
+    scene = replace(INDEPENDENT, tx=lambda *given: streams(ofdm, *given), setting=kind)
     air = scene.air(0)
     tx, rx = air.codes()
     rx[:, 2:] = np.roll(rx[:, 2:], 200, axis=0)
-    manifest = first_radio_manifest.model_copy(update={"design": widened(first_radio_manifest.design, channels)})
+    manifest = one.model_copy(update={"design": widened(one.design, TWO_BY_TWO)})
     output = played(manifest, tx, rx).output
     output[:, 2:] = np.roll(output[:, 2:], -200, axis=0)
     assert air.score_db(output, slice(100_000, 200_000)) < 1.5

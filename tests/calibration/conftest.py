@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from filelock import FileLock
 
-from fdsic import CoreOptions, QuantizeOptions
 from fdsic.apply.calibrating import CalibratingCanceller
 from fdsic.interface.manifest import load_manifest
 from fdsic.software.emit import write_model
@@ -29,12 +28,6 @@ REGISTERS = [
 ]
 ARM = "arm-linux-gnueabihf-gcc"
 BUILDS = {"quick": ("cc", "-O2"), "checked": ("cc", "-O1", *SANITIZERS), "arm": (ARM, "-O2", "-static")}
-
-
-@pytest.fixture(scope="session")
-def first_radio(built_once):
-    core = CoreOptions(5, radio=True, tx_bits=12, rx_bits=12)
-    return built_once("first", lambda run: run.radio(quantize=QuantizeOptions("hammerstein", adapt=True), core=core))
 
 
 @pytest.fixture(scope="session")

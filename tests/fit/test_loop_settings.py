@@ -23,6 +23,17 @@ def test_both_preconditioners(c, log_power, centre, width, is_complex):
         assert np.array_equal(words, rule(adapted))
 
 
+@given(st.floats(0, 1), st.lists(st.sampled_from([0, 0.01, 1, 1j, 0.6 - 0.5j]), min_size=3, max_size=3))
+def test_those_of_several_tx_that_are_related_weak_or_silent(c_of_three_tx, correlation, gains):
+    between = np.outer(np.conj(gains), gains) * (correlation + (1 - correlation) * np.eye(3))
+    covariance = np.kron(between, toeplitz(8000 * np.sinc(0.6 * np.arange(TAPS)))).astype(complex)
+    adapted = settings.with_dc_apart(np.pad(covariance, (0, 1)), 3 * TAPS)
+    for is_fallback, rule in enumerate((settings.preconditioner, settings.fallback_preconditioner)):
+        words = np.zeros(adapted.shape, np.int32)
+        c_of_three_tx.call("preconditioner", words, covariance, is_fallback, 1)
+        assert np.array_equal(words, rule(adapted, [TAPS] * 3))
+
+
 @given(st.floats(0, 2.0**31))
 def test_the_error_floor(c, noise):
     assert c.call("floor_bits", noise, result=ctypes.c_int) == settings.error_floor_bits(noise, TAPS + 1)
