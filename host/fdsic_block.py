@@ -4,7 +4,7 @@ import json
 import math
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,19 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from fdsic.host.fdsic_calibrating import of_each_receiver
 from fdsic.host.fdsic_calibrator import Calibrator
 from fdsic.host.fdsic_live import CANCELLING, SEARCHING, LiveCanceller
 from fdsic.host.fdsic_model import Model
-from fdsic.host.fdsic_samples import SAMPLE_TYPES, as_codes, check_scale, gain_of_codes
+from fdsic.host.fdsic_samples import (
+    SAMPLE_TYPES,
+    as_codes,
+    channels_of,
+    check_scale,
+    gain_of_codes,
+    side_by_side,
+    with_channels,
+)
 
 DESIGN = json.loads(Path(__file__).with_suffix(".json").read_text())
 METER_SAMPLES = 65535
@@ -26,17 +35,14 @@ MOST_BUFFER = 2**24
 FROZEN_LOSS_DB, CANCELLING_DB = 6, 10
 FROZEN = "The loop is frozen, and the output has risen. Unless a wanted signal has come, end the freeze."
 IDLE_SECONDS, END_CHECK_SECONDS = 0.001, 0.1
-TX, RX = range(2)
 UNIT_GAINS = 1.0, 1.0
 SLOWEST_STEP = 31
-# Answers to `forecast`: the items that each input must have.
-NEEDS_TX, NEEDS_RX = [1, 0], [0, 1]
 
 Buffers = Sequence[np.ndarray]
 
 
 class Canceller(gr.basic_block):
-    """Input 0 is tx and input 1 rx. The output is the residual, with the tags of rx.
+    """The inputs are each tx, and then each rx. Each rx has an output: its residual, with its tags.
 
     With a phase tracker, the output and its tags are a few samples late.
 
@@ -71,14 +77,17 @@ class Canceller(gr.basic_block):
         check_scale("tx_scale", tx_scale)
         check_scale("rx_scale", rx_scale)
         samples = SAMPLE_TYPES[sample_type]
-        super().__init__("fdsic canceller", [samples] * 2, [samples])
-        self._model = model = Model()
+        model = Model()
+        inputs = range(model.tx_channels + model.rx_channels)
+        super().__init__("fdsic canceller", [samples] * len(inputs), [samples] * model.rx_channels)
+        self._model = model
+        self._tx_ports, self._rx_ports = inputs[: model.tx_channels], inputs[model.tx_channels :]
         self._lock = threading.Lock()
         self._live = LiveCanceller(model, Calibrator(model), samples, max_delay, self._publish) if calibrate else None
         self._buffer, self._detail, self._end_checked = int(buffer_items), None, 0.0
-        self._delayed_rx = np.zeros(model.rx_delay, samples)
-        self._logged_limit: str | None = None
-        self._latest_db = -math.inf
+        self._delayed_rx = np.zeros(model.rx_delay, with_channels(samples, model.rx_channels))
+        self._logged_limits: dict[int, str | None] = {}
+        self._latest_db = np.full(model.rx_channels, -math.inf)
         model.tx_scale, model.rx_scale = tx_scale or model.tx_scale, rx_scale or model.rx_scale
         self._gains = (gain_of_codes(tx_scale), gain_of_codes(rx_scale)) if sample_type == "sc16" else UNIT_GAINS
         if self._gains != UNIT_GAINS and not calibrate:
@@ -142,9 +151,9 @@ class Canceller(gr.basic_block):
         But when an answer cannot be met, the scheduler halves `noutput_items` and asks again, down to 1:
 
             noutput_items   answer     so the block is called if
-            4 and more      NEEDS_RX   there is rx
-            2 or 3          NEEDS_TX   there is only tx
-            1               NEEDS_RX   never, but the scheduler now waits for an input
+            4 and more      each rx    there is rx
+            2 or 3          each tx    there is only tx
+            1               each rx    never, but the scheduler now waits for an input
 
         When an answer names an input that has ended, the scheduler ends the block only at the last question. So the
         block ends with rx and outlives tx. An endless tx would keep that question from being asked, so every
@@ -154,9 +163,9 @@ class Canceller(gr.basic_block):
             return [noutput_items] * ninputs
         if noutput_items in (2, 3):
             if time.monotonic() < self._end_checked + END_CHECK_SECONDS:
-                return NEEDS_TX
+                return [int(port in self._tx_ports) for port in range(ninputs)]
             self._end_checked = time.monotonic()
-        return NEEDS_RX
+        return [int(port in self._rx_ports) for port in range(ninputs)]
 
     def general_work(self, input_items: Buffers, output_items: Buffers) -> int:
         with self._lock:
@@ -164,42 +173,52 @@ class Canceller(gr.basic_block):
                 tx_count, rx_count = self._work_at_two_paces(self._live, input_items, output_items)
             else:
                 tx_count = rx_count = self.work(input_items, output_items)
-        self.consume(TX, tx_count)
-        self.consume(RX, rx_count)
+        for port in range(len(input_items)):
+            self.consume(port, tx_count if port in self._tx_ports else rx_count)
         if not (tx_count or rx_count):
-            self._idle(has_rx=len(input_items[RX]) > 0)
+            self._idle(has_rx=all(len(input_items[port]) for port in self._rx_ports))
         return rx_count
 
     def work(self, input_items: Buffers, output_items: Buffers) -> int:
         """Without the calibrator, item n of tx goes with item n of rx."""
-        (out,) = output_items
-        tx, rx = (items[: len(out)] for items in input_items)
+        count = len(output_items[0])
+        tx, rx = (_gathered(input_items, ports, count) for ports in (self._tx_ports, self._rx_ports))
         if len(self._delayed_rx):
-            rx, self._delayed_rx = np.split(np.concatenate([self._delayed_rx, rx]), [len(out)])
-        self._model.process(tx, rx, out)
+            rx, self._delayed_rx = np.split(np.concatenate([self._delayed_rx, rx]), [count])
+        _scatter(self._model.process(tx, rx), output_items)
         if not self._model.read("METER"):
-            heard, left = self._model.metered()
+            heard, left = self._model.meters()
             self._model.write("METER", METER_SAMPLES)
-            self._report_meter(10 * math.log10(heard / left))
-        self._pass_tags(self.get_tags_in_window(RX, 0, len(out)), len(self._delayed_rx))
-        return len(out)
+            self._report_meters(10 * np.log10(heard / left))
+        self._pass_tags(count, len(self._delayed_rx))
+        return count
 
     def _work_at_two_paces(self, live: LiveCanceller, input_items: Buffers, output_items: Buffers) -> tuple[int, int]:
-        (tx, rx), (out,) = input_items, output_items
-        first, offered = self.nitems_read(RX), min(len(rx), len(out))
-        tags = self.get_tags_in_window(RX, 0, offered) if offered else []
-        timing = [(tag.offset, str(tag.key), tag.value) for tag in tags if str(tag.key) in ("rx_time", "rx_rate")]
-        # The next time may move the pairing, so this call ends there.
-        offered = min((offset - first for offset, _, _ in timing if offset > first), default=offered)
-        told = {key: _python_value(value) for offset, key, value in timing if offset == first}
+        offered, told = self._next_timing(
+            min(len(output_items[0]), *(len(input_items[port]) for port in self._rx_ports))
+        )
+        # Most of the tx on offer has to wait, and is not worth copying. One more sample shows that it is there.
+        tx = _gathered(input_items, self._tx_ports, live.pacing.tx_room + 1)
+        rx = _gathered(input_items, self._rx_ports, offered)
         tx_gain, rx_gain = self._gains
         if self._gains != UNIT_GAINS:
-            tx, rx = as_codes(tx, tx_gain), as_codes(rx[:offered], rx_gain)
-        tx_count, rx_count = live.process(tx, rx[:offered], out, **told)
-        if rx_gain != 1:
-            out[:rx_count] = as_codes(out[:rx_count], 1 / rx_gain)
-        self._pass_tags(tag for tag in tags if tag.offset < first + rx_count)
+            tx, rx = as_codes(tx, tx_gain), as_codes(rx, rx_gain)
+        out = np.empty_like(rx)
+        tx_count, rx_count = live.process(tx, rx, out, **told)
+        _scatter(out[:rx_count] if rx_gain == 1 else as_codes(out[:rx_count], 1 / rx_gain), output_items)
+        self._pass_tags(rx_count)
         return tx_count, rx_count
+
+    def _next_timing(self, offered: int) -> tuple[int, dict]:
+        """How many items come before the next time, which may move the pairing, and the timing tags of the first.
+
+        A source gives all its channels the same times, so the first rx speaks for them.
+        """
+        port = self._rx_ports[0]
+        first, tags = self.nitems_read(port), self.get_tags_in_window(port, 0, offered) if offered else []
+        timing = [(tag.offset, str(tag.key), tag.value) for tag in tags if str(tag.key) in ("rx_time", "rx_rate")]
+        told = {key: _python_value(value) for offset, key, value in timing if offset == first}
+        return min((offset - first for offset, _, _ in timing if offset > first), default=offered), told
 
     def _idle(self, has_rx: bool) -> None:
         """Nothing was taken, so the scheduler would call again at once."""
@@ -209,17 +228,25 @@ class Canceller(gr.basic_block):
             # `forecast` now names rx, and the scheduler sleeps until an input changes, or for a quarter of a second.
             self._end_checked = 0.0
 
-    def _pass_tags(self, tags: Iterable[Any], delay: int = 0) -> None:
-        for tag in tags:
-            offset = tag.offset - self.nitems_read(RX) + self.nitems_written(0) + delay + self._model.output_delay
-            self.add_item_tag(0, offset, tag.key, tag.value, tag.srcid)
+    def _pass_tags(self, count: int, delay: int = 0) -> None:
+        for output, port in enumerate(self._rx_ports if count else ()):
+            for tag in self.get_tags_in_window(port, 0, count):
+                offset = tag.offset - self.nitems_read(port) + self.nitems_written(output)
+                self.add_item_tag(output, offset + delay + self._model.output_delay, tag.key, tag.value, tag.srcid)
 
-    def _report_meter(self, cancellation_db: float) -> None:
-        self._latest_db, self._best_frozen_db = cancellation_db, max(self._best_frozen_db, cancellation_db)
-        has_risen = self._is_frozen and cancellation_db < self._best_frozen_db - FROZEN_LOSS_DB
-        state = {"limit": "frozen", "message": FROZEN, "warning": True, "core_db": cancellation_db}
-        state["state"] = CANCELLING if cancellation_db > CANCELLING_DB else SEARCHING
-        self._publish(cancellation_db, state if has_risen else None)
+    def _report_meters(self, cancellations_db: np.ndarray) -> None:
+        self._latest_db, self._best_frozen_db = cancellations_db, np.maximum(self._best_frozen_db, cancellations_db)
+        losses_db = self._best_frozen_db - cancellations_db
+        state = None
+        if self._is_frozen and losses_db.max() > FROZEN_LOSS_DB:
+            states = list(map(_frozen_state, cancellations_db.tolist(), losses_db.tolist()))
+            state = states[worst := int(losses_db.argmax())]
+            if len(states) > 1:
+                state = state | {
+                    "receiver": worst,
+                    "receivers": [each | {"receiver": rx} for rx, each in enumerate(states)],
+                }
+        self._publish(float(cancellations_db.min()), state)
 
     def _publish(self, cancellation_db: float | None, state: dict | None) -> None:
         if cancellation_db is not None:
@@ -227,10 +254,14 @@ class Canceller(gr.basic_block):
             self.message_port_pub(pmt.intern("cancellation"), message)
         if state:
             self.message_port_pub(pmt.intern("state"), pmt.to_pmt(state))
-        if state and state["warning"] and state["limit"] != self._logged_limit:
-            self._log().warn(state["message"])
-        if state and (state["warning"] or state["state"] == CANCELLING):
-            self._logged_limit = state["limit"] if state["warning"] else None
+            for rx, own in enumerate(of_each_receiver(state)):
+                self._log_new_warning(rx, own)
+
+    def _log_new_warning(self, rx: int, state: dict) -> None:
+        if state["warning"] and state["limit"] != self._logged_limits.get(rx):
+            self._log().warn((f"In rx {rx}: " if "receiver" in state else "") + state["message"])
+        if state["warning"] or state["state"] == CANCELLING:
+            self._logged_limits[rx] = state["limit"] if state["warning"] else None
 
     def _on_freeze(self, message: Any) -> None:
         if isinstance(freeze := _value(message), int | float):
@@ -248,6 +279,23 @@ class Canceller(gr.basic_block):
 
     def _log(self) -> Any:
         return gr.logger(self.alias())
+
+
+def _gathered(buffers: Buffers, ports: range, most: int) -> np.ndarray:
+    """What all of these ports have, side by side."""
+    count = min(most, *(len(buffers[port]) for port in ports))
+    return side_by_side([buffers[port][:count] for port in ports])
+
+
+def _scatter(samples: np.ndarray, buffers: Buffers) -> None:
+    for buffer, channel in zip(buffers, channels_of(samples), strict=True):
+        buffer[: len(channel)] = channel
+
+
+def _frozen_state(cancellation_db: float, loss_db: float) -> dict:
+    state = {"state": CANCELLING if cancellation_db > CANCELLING_DB else SEARCHING, "core_db": cancellation_db}
+    has_risen = loss_db > FROZEN_LOSS_DB
+    return state | {"warning": has_risen} | ({"limit": "frozen", "message": FROZEN} if has_risen else {})
 
 
 def _value(message: Any) -> object:

@@ -31,6 +31,9 @@ MAX_DELAY = 2**20
 BYPASS = 0
 # From one recording's start to the next, and from its end to its load.
 PERIOD, LOAD_LAG = 65_536, 32_768
+# A slow fit may end after the next recording's turn. That one waits so long for the core to fill with the new pairing's
+# tx, or it would find the core at fault, and load it again.
+SETTLING = 4096
 # After a recording without a fit, the next comes out of step, so that packets with this very period are met too.
 ODD_PERIOD = round(1.382 * PERIOD)
 # After a recording of a part of the band, the next waits up to so long for tx to be somewhere new.
@@ -85,12 +88,13 @@ class SelfCalibration:
         self.model.write("MODE", BYPASS)
         self.done = self.fitted_at = done
         self.lag = lag
-        self._pairing = Pairing(self.sent, self.model.max_delay, self.model.earliest_path)
+        model = self.model
+        self._pairing = Pairing(self.sent, model.max_delay, model.earliest_path, model.tx_channels, model.rx_channels)
         self._fit: Future = Future()
         self._recorded: list[np.ndarray] = []
         self._survey = BandSurvey()
         # The receivers of the latest fit. A dead one says nothing of the pairing, and must not hold up the others.
-        self._hearing = list(range(self.model.rx_channels))
+        self._hearing = list(range(model.rx_channels))
         self._after_waiting = self._begin_recording
         self._enter(Phase.WAITING, done)
 
@@ -141,7 +145,7 @@ class SelfCalibration:
             self._begin_recording()
             return
         self.calibrator.end()
-        heard, left = self._metered()
+        heard, left = self.model.meters()
         self._settled_energies = [left]
         is_paired = self._is_paired(heard, left)
         reach = self.max_delay and self.max_delay + PAIRS
@@ -149,10 +153,6 @@ class SelfCalibration:
         # Where two sources keep one pace and rx has lost samples, the tx that it has heard is still to come.
         lacks_later_tx = recording.place + NEAR not in self.sent.around(recording.place, NEAR)
         self._begin_fit(recording, may_repeat=self._is_live and lacks_later_tx)
-
-    def _metered(self) -> np.ndarray:
-        """The energies of each rx, and those of each output."""
-        return np.array([self.model.metered(rx) for rx in range(self.model.rx_channels)], float).T
 
     def _is_paired(self, heard: np.ndarray, left: np.ndarray) -> bool:
         return bool((left < PAIRED_SHARE * heard)[self._hearing].any())
@@ -179,8 +179,8 @@ class SelfCalibration:
             self._fit.set_exception(error)
 
     def _end_fit(self) -> None:
-        worst, start, count = self.calibrator.apply(), self._recording.start, self.model.rx_channels
-        outcomes = [self.calibrator.outcome_of(rx) for rx in range(count)] if count > 1 else [worst]
+        worst, start = self.calibrator.apply(), self._recording.start
+        outcomes = [self.calibrator.outcome_of(rx) for rx in range(self.model.rx_channels)]
         fitted = [rx for rx, outcome in enumerate(outcomes) if outcome.is_fitted]
         match, move = self._fit.result()
         slip = self._follow([outcomes[rx] for rx in fitted], match, move)
@@ -197,7 +197,8 @@ class SelfCalibration:
             self._after_waiting = self._begin_rest
         else:
             self._after_waiting = self._begin_recording
-        self._enter(Phase.WAITING, start + (PERIOD if fitted else ODD_PERIOD))
+        turn = start + (PERIOD if fitted else ODD_PERIOD)
+        self._enter(Phase.WAITING, max(turn, self.done + SETTLING) if worst.action == LOADED else turn)
 
     def _begin_watch(self) -> None:
         self._survey.aim(self._latest_tx(LONGEST_WATCH))
@@ -223,7 +224,7 @@ class SelfCalibration:
 
     def _read_meter(self) -> None:
         """A fall of the output ends a rest too: a wanted signal that has ended may have hidden something."""
-        heard, left = self._metered()
+        heard, left = self.model.meters()
         self._on_event({"sample": self.done, "core_db": 10 * math.log10(min(heard / left))})
         changes = left / np.mean(self._settled_energies, axis=0)
         has_changed = not all(1 / WAKING_CHANGE < change < WAKING_CHANGE for change in changes)

@@ -37,6 +37,7 @@ FUNCTIONS: dict = {
     "end": (None, [c_void_p, c_void_p]),
     "fit": (None, [c_void_p, c_void_p, c_void_p, c_size_t]),
     "apply": (POINTER(Outcome), [c_void_p, c_void_p]),
+    "outcome_of": (POINTER(Outcome), [c_void_p, c_int]),
     "describe": (None, [POINTER(Outcome), c_int, c_char_p, c_size_t]),
 }
 
@@ -52,8 +53,7 @@ class Calibrator:
         *,
         flags: Sequence[str] = (),
     ) -> None:
-        of_several = {"outcome_of": (POINTER(Outcome), [c_void_p, c_int])} if model.rx_channels > 1 else {}
-        self._library = built_library(folder / "fdsic_calibrator.c", FUNCTIONS | of_several, cache, flags)
+        self._library = built_library(folder / "fdsic_calibrator.c", FUNCTIONS, cache, flags)
         self._model = model
         self._bus = model.bus()
         self.memory_bytes = self._library.fdsic_calibrator_size()
@@ -80,7 +80,9 @@ class Calibrator:
 
     def outcome_of(self, rx: int) -> Outcome:
         """Each receiver's, after `apply`."""
-        return Outcome.from_buffer_copy(self._library.fdsic_calibrator_outcome_of(self._state, rx).contents)
+        if not (outcome := self._library.fdsic_calibrator_outcome_of(self._state, rx)):
+            raise ValueError(f"this canceller has no rx {rx}")
+        return Outcome.from_buffer_copy(outcome.contents)
 
     def described(self, outcome: Outcome) -> dict:
         """As its JSON has it, and under "text" in words."""

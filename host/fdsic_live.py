@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdsic.host.fdsic_calibrating import MAX_DELAY, SelfCalibration
+from fdsic.host.fdsic_calibrating import MAX_DELAY, SelfCalibration, of_each_receiver
 from fdsic.host.fdsic_calibrator import Calibrator
 from fdsic.host.fdsic_clock import RxClock
 from fdsic.host.fdsic_model import Model
 from fdsic.host.fdsic_pacing import Pacing, ring_for
-from fdsic.host.fdsic_samples import FULL_SCALE, as_signals
+from fdsic.host.fdsic_samples import FULL_SCALE, as_signals, with_channels
 
 LONGEST_DELAY = 2**24
 SEARCHING, CANCELLING = "searching", "cancelling"
 # What a `state` message has of an event, where that is known.
-STATE_KEYS = ("sample", "delay", "slip", "core_db", "fit_db", "action", "limit", "message", "warning")
+STATE_KEYS = ("sample", "delay", "slip", "core_db", "fit_db", "action", "limit", "message", "warning", "receiver")
 # The calibrator's advice for these is a flag of a radio. The block pairs tx itself, and has no such flag.
 BEYOND_THE_CORE = ("late_echo", "early_echo")
 BEYOND_THE_BLOCK = (
@@ -29,7 +29,7 @@ Publisher = Callable[[float | None, dict | None], None]
 
 
 class LiveCanceller:
-    """A `max_delay` of 0 means MAX_DELAY."""
+    """`samples` is the type of one channel. A `max_delay` of 0 means MAX_DELAY."""
 
     def __init__(
         self, model: Model, calibrator: Calibrator, samples: np.dtype, max_delay: int, publish: Publisher
@@ -39,7 +39,7 @@ class LiveCanceller:
         max_delay = int(max_delay) or MAX_DELAY
         model.tx_scale = model.rx_scale = FULL_SCALE
         self._model, self._publish = model, publish
-        self._ring = ring_for(max_delay, samples)
+        self._ring = ring_for(max_delay, with_channels(samples, model.tx_channels))
         self.calibration = SelfCalibration(model, calibrator, self._ring, self._on_event, max_delay, is_live=True)
         self.restart()
 
@@ -79,12 +79,22 @@ class LiveCanceller:
         return self._trusts_clock or moved < CLEARLY_LESS * unmoved
 
     def _on_event(self, event: dict) -> None:
-        self._publish(event["core_db"], self._state_message(event) if "limit" in event else None)
+        if "limit" not in event:
+            self._publish(event["core_db"], None)
+            return
+        reports = of_each_receiver(event)
+        if telling := [report for report in reports if report["limit"] != "no_tx"]:
+            self._is_paired = any(report["fit_db"] is not None or report["cancelling"] for report in telling)
+        # The worst receiver is one with a warning, if there is one. Another may cancel less.
+        state = _state_message(event | {"cancelling": all(report["cancelling"] for report in reports)})
+        if len(reports) > 1:
+            state["receivers"] = [_state_message(report) for report in reports]
+        metered = (report["core_db"] for report in reports if report["core_db"] is not None)
+        self._publish(min(metered, default=None), state)
 
-    def _state_message(self, event: dict) -> dict:
-        if event["limit"] != "no_tx":
-            self._is_paired = event["fit_db"] is not None or event["cancelling"]
-        known = {key: event[key] for key in STATE_KEYS if event[key] is not None}
-        if event["limit"] in BEYOND_THE_CORE:
-            known["message"] = BEYOND_THE_BLOCK
-        return known | {"state": CANCELLING if event["cancelling"] else SEARCHING}
+
+def _state_message(report: dict) -> dict:
+    known = {key: report[key] for key in STATE_KEYS if report.get(key) is not None}
+    if report["limit"] in BEYOND_THE_CORE:
+        known["message"] = BEYOND_THE_BLOCK
+    return known | {"state": CANCELLING if report["cancelling"] else SEARCHING}

@@ -111,6 +111,10 @@ class Model:
         heard, left = (self.read(f"{name}_HI") << 32 | self.read(f"{name}_LO") for name in names)
         return max(heard, 1), max(left, 1)
 
+    def meters(self) -> np.ndarray:
+        """Those of all rx in one row, and of all outputs in another."""
+        return np.array([self.metered(rx) for rx in range(self.rx_channels)], float).T
+
     def load(self, path: "str | Path") -> None:
         """Take the writes that `fdsic reload` lists. Raises ValueError, and runs on as before, if they are refused."""
         text = Path(path).read_bytes()

@@ -3,6 +3,7 @@
 So each waits, but not for ever.
 """
 
+import sys
 import time
 from collections.abc import Callable
 
@@ -40,14 +41,22 @@ class Pacing:
         """The time for which the flowgraph stood still is no waiting."""
         self._waiting_since = None
 
+    @property
+    def _lead(self) -> int:
+        return self._ring.count - (self._calibration.done - self._calibration.lag)
+
+    @property
+    def tx_room(self) -> int:
+        """How much tx it would take without waiting."""
+        calibration = self._calibration
+        most = lead_for(calibration.max_delay)
+        most *= 2 if calibration.done - calibration.fitted_at > UNPAIRED_LEADS * most else 1
+        return sys.maxsize if calibration.fitted_at <= self._tx_freed_at else max(most - self._lead, 0)
+
     def counts(self, tx_offered: int, rx_offered: int) -> tuple[int, int]:
         """How many of each to take now."""
-        calibration = self._calibration
-        lead, most = self._ring.count - (calibration.done - calibration.lag), lead_for(calibration.max_delay)
-        most *= 2 if calibration.done - calibration.fitted_at > UNPAIRED_LEADS * most else 1
-        is_tx_free = calibration.fitted_at <= self._tx_freed_at
-        tx = tx_offered if is_tx_free else max(min(tx_offered, most - lead), 0)
-        rx = max(min(rx_offered, lead + tx), 0)
+        tx = min(tx_offered, self.tx_room)
+        rx = max(min(rx_offered, self._lead + tx), 0)
         if tx or rx:
             self._waiting_since = None
             return tx, rx
@@ -58,5 +67,5 @@ class Pacing:
         if rx_offered:
             self._rx_patience = MOMENT
             return 0, rx_offered
-        self._tx_freed_at = calibration.done
+        self._tx_freed_at = self._calibration.done
         return tx_offered, 0

@@ -9,17 +9,23 @@ Three offsets lie between a sample of rx and the sample of tx that it hears by t
 
 The core reaches only `longest` samples, so the lag ahead of it takes the rest. A slip changes the delay. A move is a
 change of the lag, which brings the strongest path back to where the core's taps are.
+
+With several antennas, all channels share the lag and slip together. So one route from a tx to an rx stands for all. Any
+route will do that matches, whichever tx is silent or rx is dead.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from fdsic.host.fdsic_history import PIECE, Sent
-from fdsic.host.fdsic_samples import as_signal, channels_of
+from fdsic.host.fdsic_samples import as_signal, as_signals, channels_of
 
 # A match that explains less of rx than this is none. The preambles that all packets share come close to it.
+# Several tx divide rx among them, and this share too.
 LEAST_SHARE = 0.1
 # Until a first fit, a far end may be drowning the interference. A match of this share is then tried: it is no chance.
 FAINT_SHARE = 0.012
@@ -47,6 +53,20 @@ CHECKED_FIT = 4
 EDGE, PAIRED_PATH = 8, 32
 # With no tx in the pair, an rx below this share of the last interference is only a pause.
 PAUSE_SHARE = 0.25
+# Only one route's delays show a slip. So the last route stays, unless another explains so many times as much.
+BETTER_ROUTE = 2
+# The strongest paths of two routes are taken to lie within this share of the core's range.
+SKEW_SHARE = 0.25
+# What other tx send of a route's own signal adds their paths to its shape. A larger change of that can move its peak.
+OTHER_BEAM = 0.2
+
+
+class Route(NamedTuple):
+    tx: int = 0
+    rx: int = 0
+
+
+FIRST_ROUTE = Route()
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +88,8 @@ class Match:
     share: float  # of rx, that this path explains
     shape: np.ndarray  # the correlation around it
     is_repeat: bool = False  # the place that was expected matches as well
+    route: Route = FIRST_ROUTE
+    beam: "np.ndarray | float" = 1.0  # how much of that route's tx each tx sends
 
 
 def _powers(signal: np.ndarray) -> np.ndarray:
@@ -87,17 +109,27 @@ def _level(rx: np.ndarray) -> float:
     return float(sum(np.var(_tamed(channel)) for channel in channels_of(rx)))
 
 
-def _peaks(sent: Sent, rx: np.ndarray, places: range, likely: int, least_share: float) -> Iterator[tuple[Match, float]]:
+def _beam(tx: np.ndarray, channel: int) -> np.ndarray:
+    signals = as_signals(tx)
+    products = signals @ signals[channel].conj()
+    return products / (products[channel] or 1)
+
+
+def _peaks(
+    sent: Sent, rx: np.ndarray, route: Route, places: range, likely: int, least_share: float
+) -> Iterator[tuple[Match, float]]:
     """In each piece of tx, the places that match as its best does, each with its share of the rx whose tx is known."""
-    heard = _tamed(rx)
+    heard = _tamed(channels_of(rx)[route.rx])
     heard -= heard.mean()
+    if not heard.any():
+        return
     heard /= np.linalg.norm(heard) or 1
     spectrum = np.fft.fft(heard, PIECE).conj()
     # The share of rx that lies from each of its samples on.
     later_shares = np.cumsum(_powers(heard)[::-1])[::-1]
     step = PIECE - len(rx) - 2 * SKIRT
     for first in range(places.start, places.stop, step):
-        tx = sent.span(first - SKIRT, PIECE)
+        tx = channels_of(sent.span(first - SKIRT, PIECE))[route.tx]
         if not tx.any():
             continue
         tx, count = _tamed(tx), min(step, places.stop - first)
@@ -116,7 +148,7 @@ def _peaks(sent: Sent, rx: np.ndarray, places: range, likely: int, least_share: 
             has_peak = run[-1] - run[0] < 2 * WANDER
             peak = int(run[shares[run].argmax() if has_peak else np.abs(first + run - likely).argmin()])
             shape = correlation[peak : peak + 2 * SKIRT + 1].copy()
-            yield Match(first + peak, float(shares[peak]), shape), float(of_known[peak])
+            yield Match(first + peak, float(shares[peak]), shape, route=route), float(of_known[peak])
 
 
 def best_match(
@@ -126,12 +158,13 @@ def best_match(
     start: int,
     expected: "int | None" = None,
     least_share: float = LEAST_SHARE,
+    route: Route = FIRST_ROUTE,
 ) -> "Match | None":
     """Of the places that fit alike, the one with the shortest causal delay. rx begins at sample `start`.
 
     An `expected` place comes before that, unless its delay is negative and another's is not.
     """
-    peaks = list(_peaks(sent, rx, places, start - PAIRED_PATH if expected is None else expected, least_share))
+    peaks = list(_peaks(sent, rx, route, places, start - PAIRED_PATH if expected is None else expected, least_share))
     if not peaks:
         return None
     best_share = max(peak.share for peak, _ in peaks)
@@ -141,12 +174,17 @@ def best_match(
         return expected is not None and abs(peak.place - expected) <= SKIRT
 
     best = min(alike, key=lambda peak: (peak.place > start + SKIRT, not is_expected(peak), abs(start - peak.place)))
-    return replace(best, is_repeat=not is_expected(best) and any(map(is_expected, alike)))
+    is_repeat = not is_expected(best) and any(map(is_expected, alike))
+    return replace(best, is_repeat=is_repeat, beam=_beam(sent.span(best.place, len(rx)), route.tx))
 
 
 def shift_between(earlier: Match, later: Match) -> int:
     """How far the channel's shape has moved against its peak. Two paths of equal strength take turns as the peak."""
     return int(np.abs(np.correlate(later.shape, earlier.shape, "full")).argmax()) - 2 * SKIRT
+
+
+def _is_other_path(earlier: Match, later: Match) -> bool:
+    return earlier.route != later.route or bool(np.abs(later.beam - earlier.beam).max() > OTHER_BEAM)
 
 
 @dataclass(frozen=True)
@@ -159,8 +197,13 @@ class _Heard:
 class Pairing:
     """For a core that can take the strongest path from `edge` to `longest`. `find` may run on another thread."""
 
-    def __init__(self, sent: Sent, longest: int, edge: int = EDGE) -> None:
+    def __init__(self, sent: Sent, longest: int, edge: int = EDGE, tx_channels: int = 1, rx_channels: int = 1) -> None:
         self._sent, self._longest, self._edge = sent, longest, edge
+        self._least_share = LEAST_SHARE / tx_channels
+        routes = (Route(tx, rx) for rx, tx in product(range(rx_channels), range(tx_channels)))
+        # An rx mostly hears the tx of its own number best.
+        self._routes = sorted(routes, key=lambda route: route.tx != route.rx % tx_channels)
+        self._skew = int(SKEW_SHARE * longest) if len(self._routes) > 1 else 0
         self._has_searched = False
         self._fits, self._interference = 0, 0.0
         self._heard: _Heard | None = None
@@ -171,35 +214,57 @@ class Pairing:
         is_wide = self._fits == CHECKED_FIT or not recording.is_paired
         places = self._sent.around(place, max(recording.reach * is_wide, self._longest + pairs))
         # A fast stream would overwrite the ring before the search is done.
-        sent = self._sent.frozen(range(places.start, places.stop + pairs + PAIRED_PATH))
+        sent = self._sent.frozen(range(places.start - self._skew, places.stop + pairs + PAIRED_PATH + self._skew))
         match = self._search(sent, recording) if recording.reach else None
         self._has_searched = True
-        is_outside = match and not self._edge <= place - match.place <= self._longest
-        paired_path = min(PAIRED_PATH - EDGE + self._edge, self._longest)
-        move = place - match.place - paired_path if match and is_outside else 0
+        if not match:
+            return sent.span(place, pairs), None, 0
+        paths = [place - each.place for each in self._beside(sent, recording, match)]
+        earliest, latest = min(paths), max(paths)
+        is_outside = earliest < self._edge or latest > self._longest
+        move = max(earliest - (PAIRED_PATH - EDGE + self._edge), latest - self._longest) if is_outside else 0
         # A faint match wanders too much to show a slip.
-        match = match if match and (is_outside or match.share > LEAST_SHARE) else None
-        return sent.span(place - move, pairs), match, move
+        return sent.span(place - move, pairs), match if is_outside or match.share > self._least_share else None, move
+
+    def _beside(self, sent: Sent, recording: Recording, match: Match) -> Iterator[Match]:
+        """The match of each route that has one near this. The core must reach them all."""
+        places = range(match.place - self._skew, match.place + self._skew + 1)
+        # A faint match may be another tx's preamble, and is no reason to disturb a core that cancels.
+        least_share = self._least_share if recording.is_paired else FAINT_SHARE
+        for route in self._routes:
+            if route == match.route:
+                yield match
+            elif other := best_match(sent, recording.rx, places, match.place, match.place, least_share, route):
+                yield other
 
     def _search(self, sent: Sent, recording: Recording) -> "Match | None":
         place, rx = recording.place, recording.rx
         heard = self._heard
         expected = place + heard.lag - heard.delay if heard else None
+        least_share = FAINT_SHARE if self._has_searched and not self._fits else self._least_share
 
-        def within(places: range) -> "Match | None":
-            least_share = FAINT_SHARE if self._has_searched and not self._fits else LEAST_SHARE
-            return best_match(sent, rx, places, recording.start, expected, least_share)
+        def within(places: range, lead: "Match | None", enough: float) -> "Match | None":
+            """The route of `lead` comes first, and the others only until one explains `enough`."""
+            best = None
+            for route in sorted(self._routes, key=lambda route: not lead or route != lead.route):
+                match = best_match(sent, rx, places, recording.start, expected, least_share, route)
+                if match and (not best or match.share > BETTER_ROUTE * best.share):
+                    best = match
+                if best and best.share > enough:
+                    break
+            return best
 
+        last = heard.match if heard else None
+        # A search that looks everywhere takes too long to go on with, once a route has matched.
         if self._fits == CHECKED_FIT:
-            return within(sent.around(place, recording.reach))
+            return within(sent.around(place, recording.reach), last, self._least_share)
         is_pause = _level(rx) < PAUSE_SHARE * self._interference and not sent.span(place, len(rx)).any()
         if recording.is_paired or is_pause:
-            return within(range(place - PAIRED_PATH - self._longest, place + 1))
-        for reach in sorted({min(NEAR, recording.reach), recording.reach}):
-            match = within(sent.around(place, reach))
-            if match and match.share > CLEAR_SHARE:
-                break
-        return match
+            return within(range(place - PAIRED_PATH - self._longest, place + 1), last, CLEAR_SHARE)
+        match = within(sent.around(place, min(NEAR, recording.reach)), last, CLEAR_SHARE)
+        if recording.reach <= NEAR or (match and match.share > CLEAR_SHARE):
+            return match
+        return within(sent.around(place, recording.reach), match or last, self._least_share)
 
     def follow(
         self, recording: Recording, match: "Match | None", loaded_move: "int | None", is_narrow: bool = False
@@ -219,7 +284,7 @@ class Pairing:
             told = recording.lag - earlier.lag
             if match.is_repeat:
                 slip, move = told, slip - told
-            elif is_narrow and abs(slip - told) <= WANDER:
+            elif abs(slip - told) <= max(WANDER * is_narrow, self._skew * _is_other_path(earlier.match, match)):
                 slip = told
             elif abs(slip - told) <= SKIRT:
                 # The loop follows a short slip by itself, but a few would push the channel to the edge of its taps.

@@ -13,7 +13,7 @@ SAMPLE_TYPES = {"fc32": np.dtype(np.complex64), "sc16": np.dtype((np.int16, 2))}
 FULL_SCALE = 2.0**15  # of a port
 
 
-def widened(samples: np.dtype, channels: int) -> np.dtype:
+def with_channels(samples: np.dtype, channels: int) -> np.dtype:
     """One of SAMPLE_TYPES for so many channels."""
     return samples if channels == 1 else np.dtype((samples.base, (channels * math.prod(samples.shape),)))
 

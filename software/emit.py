@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from fdsic import host
+from fdsic.common.channels import Channels
 from fdsic.common.records import write_record
 from fdsic.common.templates import templates_beside
 from fdsic.interface.loads import LoadStatus
@@ -18,7 +19,10 @@ from fdsic.software.design_header import DESIGN_HEADER, calibrator_header, contr
 MODEL_FILES = ("fdsic_model.c", "fdsic_model.h")
 CALIBRATOR_FILES = ("fdsic_calibrator.c", "fdsic_calibrator.h")
 GNU_RADIO_FILES = ("fdsic_canceller.block.yml", "example.grc", "README.md")
-RADIO_EXAMPLES = ("usrp.grc", "pluto.grc")
+USRP_EXAMPLE, PLUTO_EXAMPLE = "usrp.grc", "pluto.grc"
+# In samples a second, for one tx and one rx. The work grows with the product of their numbers.
+EXAMPLE_RATE, RADIO_RATE = 2_000_000, 2_500_000
+SEVERAL_RADIO_RATE = 1_000_000
 # Of a basic design, whose few taps and short look-ahead need no more room ahead of it.
 EARLIEST_PATH = 8
 HOST_FILES = sorted(Path(host.__file__).parent.glob("fdsic_*.py"))
@@ -48,8 +52,10 @@ def write_software(folder: Path, register_map: RegisterMap, calibrates: bool = F
     design = register_map.design
     if design.front_end:
         write_calibrator(folder, register_map, design.rx_delay)
-    for name in GNU_RADIO_FILES + (RADIO_EXAMPLES if calibrates else ()):
-        _write(folder / name, _rendered(name, register_map, calibrates=calibrates))
+    paths = design.channels.tx * design.channels.rx
+    rates = {"example_rate": EXAMPLE_RATE // paths, "radio_rate": RADIO_RATE if paths == 1 else SEVERAL_RADIO_RATE}
+    for name in GNU_RADIO_FILES + (radio_examples(design.channels) if calibrates else ()):
+        _write(folder / name, _rendered(name, register_map, calibrates=calibrates, labels=_labels, **rates))
     for path in HOST_FILES:
         # Emitted, they import each other from their own folder.
         text = path.read_text(encoding="utf-8").replace("from fdsic.host.", "from ")
@@ -68,6 +74,15 @@ def write_software(folder: Path, register_map: RegisterMap, calibrates: bool = F
         design=register_map.design,
     )
     write_record(folder / MANIFEST_NAME, manifest)
+
+
+def radio_examples(channels: Channels) -> tuple[str, ...]:
+    """gr-iio's blocks for a PlutoSDR have one channel."""
+    return (USRP_EXAMPLE,) if channels.are_several else (USRP_EXAMPLE, PLUTO_EXAMPLE)
+
+
+def _labels(stem: str, channels: int) -> list[str]:
+    return [stem] if channels == 1 else [f"{stem}{channel}" for channel in range(channels)]
 
 
 def core_header(manifest: Manifest) -> str:

@@ -10,7 +10,7 @@ from fdsic.common.errors import FdsicError
 from fdsic.host.fdsic_calibrating import LONGEST_WATCH, MAX_DELAY, PERIOD, SelfCalibration
 from fdsic.host.fdsic_history import Sent, TxRing
 from fdsic.host.fdsic_model import Model
-from fdsic.host.fdsic_samples import SAMPLE_TYPES, widened
+from fdsic.host.fdsic_samples import SAMPLE_TYPES, with_channels
 from fdsic.interface.registers import RegisterMap
 
 CODES = SAMPLE_TYPES["sc16"]
@@ -41,7 +41,7 @@ class CalibratingCanceller(FastCanceller):
         if not isinstance(self.model, Model):
             raise FdsicError("the calibrator is C, and no compiler could build it. Install one, or name it in CC.")
         self.events: list[Event] = []
-        self._sent = whole_tx or TxRing(LONGEST_WATCH + PERIOD, widened(CODES, design.channels.tx))
+        self._sent = whole_tx or TxRing(LONGEST_WATCH + PERIOD, with_channels(CODES, design.channels.tx))
         self.calibration = SelfCalibration(
             self.model,
             compiled_calibrator(register_map, self.model, rx_delay),

@@ -11,10 +11,11 @@ UNRELATED = {"limit": "unrelated", "delay": None, "fit_db": None, "core_db": 0.0
 
 class Core:
     max_delay, earliest_path, tx_scale, rx_scale = 1023, 8, 1.0, 1.0
-    tx_channels = rx_channels = 1
+    tx_channels = 1
 
-    def __init__(self):
-        self.registers, self.energies = {}, (10**8, 1000)
+    def __init__(self, rx_channels=1):
+        self.rx_channels, self.registers = rx_channels, {}
+        self.energies = [10**8] * rx_channels, [1000] * rx_channels
 
     def has(self, _):
         return False
@@ -25,18 +26,19 @@ class Core:
     def read(self, register):
         return self.registers[register]
 
-    def metered(self, rx):
-        return self.energies
+    def meters(self):
+        return np.array(self.energies, float).reshape(2, -1)
 
     def process(self, tx, rx, out):
         out[:] = rx
 
 
 class Fitter:
-    """`outcome` is what each recording gives."""
+    """`outcome` is what each recording gives, and `others` the same for each further rx. The first is the worst."""
 
     def __init__(self, core):
         self.core, self.outcome, self.fits = core, dict(FITTED), 0
+        self.others = [dict(FITTED) for _ in range(core.rx_channels - 1)]
 
     def begin(self):
         pass
@@ -48,14 +50,18 @@ class Fitter:
         self.fits += 1
 
     def apply(self):
-        if is_loaded := self.outcome["action"] == "loaded":
+        if self.outcome["action"] == "loaded":
             self.core.write("MODE", 2)
-        flags = {"is_cancelling": self.outcome["cancelling"], "is_partial": self.outcome["limit"] == "partial_band"}
-        return Outcome(action=LOADED * is_loaded, is_fitted=self.outcome["fit_db"] is not None, **flags)
+        return self.outcome_of(0)
 
-    def described(self, _):
-        return dict(self.outcome)
+    def outcome_of(self, rx):
+        given = [self.outcome, *self.others][rx]
+        flags = {"is_fitted": given["fit_db"] is not None, "is_partial": given["limit"] == "partial_band"}
+        return Outcome(action=LOADED * (given["action"] == "loaded"), receiver=rx, **flags)
+
+    def described(self, outcome):
+        return [self.outcome, *self.others][outcome.receiver] | ({"receiver": outcome.receiver} if self.others else {})
 
 
-def silence(count):
-    return np.zeros((count, 2), np.int16)
+def silence(count, channels=1):
+    return np.zeros((count, 2 * channels), np.int16)

@@ -5,7 +5,16 @@ import threading
 import numpy as np
 import pytest
 
-from fdsic.host.fdsic_calibrating import LOAD_LAG, LONGEST_REST, ODD_PERIOD, PERIOD, SETTLED, Phase, SelfCalibration
+from fdsic.host.fdsic_calibrating import (
+    LOAD_LAG,
+    LONGEST_REST,
+    ODD_PERIOD,
+    PERIOD,
+    SETTLED,
+    SETTLING,
+    Phase,
+    SelfCalibration,
+)
 from fdsic.host.fdsic_calibrator import PAIRS
 from fdsic.host.fdsic_clock import RxClock
 from fdsic.host.fdsic_history import TxRing
@@ -19,8 +28,8 @@ CODES = np.dtype((np.int16, 2))
 class Stream:
     """tx runs `lead` samples ahead of rx."""
 
-    def __init__(self, is_live=True, lead=2 * NEAR, **outcome):
-        self.core, self.events, ring = Core(), [], TxRing(4 * NEAR, CODES)
+    def __init__(self, is_live=True, lead=2 * NEAR, rx_channels=1, **outcome):
+        self.core, self.events, ring = Core(rx_channels), [], TxRing(4 * NEAR, CODES)
         self.fitter = Fitter(self.core)
         self.fitter.outcome |= outcome
         ring.add(silence(lead))
@@ -28,8 +37,8 @@ class Stream:
 
     def phase_at(self, sample):
         calibration = self.calibration
-        rx = silence(sample - calibration.done)
-        calibration.sent.add(rx)
+        rx = silence(sample - calibration.done, self.core.rx_channels)
+        calibration.sent.add(rx[:, :2])
         calibration.process(rx, rx)
         return calibration.phase
 
@@ -67,6 +76,15 @@ def test_a_live_stream_does_not_wait_for_a_fit():
     assert stream.phase_at(PERIOD - 1) is Phase.FITTING and not stream.events
     may_end.set()
     assert stream.phase_after_fit(PERIOD - 1) is Phase.WAITING and len(stream.events) == 1
+
+
+def test_after_a_late_load_the_core_settles_before_the_next_recording():
+    stream, may_end = Stream(action="loaded"), threading.Event()
+    stream.fitter.fit = lambda *_: may_end.wait()
+    stream.phase_at(2 * PERIOD)
+    may_end.set()
+    assert stream.phase_after_fit(2 * PERIOD) is stream.phase_at(2 * PERIOD + SETTLING - 1) is Phase.WAITING
+    assert stream.phase_at(2 * PERIOD + SETTLING) is Phase.RECORDING
 
 
 def test_a_fit_that_fails_raises_in_the_stream():
@@ -107,6 +125,34 @@ def test_a_rest_ends_when_the_output_changes(resting, energy, phase):
 def test_a_rest_ends_when_tx_does_although_the_output_stays(resting):
     resting.core.energies = (1000, 1000)
     assert resting.phase_at(2 * PERIOD) is Phase.RECORDING
+
+
+def test_a_dead_rx_neither_delays_the_other_nor_keeps_it_awake_until_it_is_heard_again():
+    stream = Stream(lead=0, rx_channels=2, **UNRELATED)
+    stream.fitter.others[0]["recordings"] = SETTLED
+    stream.core.energies = [1000, 10**8], [1000, 1000]
+    assert stream.phase_after_fit(PAIRS) is Phase.WAITING and stream.phase_at(PERIOD) is Phase.RECORDING
+    stream.phase_after_fit(PERIOD + PAIRS)
+    assert [stream.phase_at(turn * PERIOD) for turn in (2, 3, 4)] == [Phase.RESTING] * 3
+    assert stream.events[-1]["core_db"] == 0 and stream.calibration.fitted_at == 4 * PERIOD
+    stream.core.energies = [10**8, 10**8], [10**8, 1000]
+    assert stream.phase_at(5 * PERIOD) is Phase.RECORDING
+
+
+def test_the_state_is_the_worst_receivers_and_lists_each():
+    core, states = Core(rx_channels=2), []
+    (fitter := Fitter(core)).outcome |= UNRELATED
+    live = LiveCanceller(core, fitter, CODES, 1000, lambda _, state: states.append(state))
+    while not states:
+        live.process(silence(PAIRS), silence(PAIRS, 2), silence(PAIRS, 2))
+        live.calibration.join()
+    state, (dead, sound) = states[0], states[0]["receivers"]
+    assert (state["state"], state["receiver"], state["limit"]) == ("searching", 0, "unrelated")
+    assert dead.items() < state.items() and (sound["state"], sound["receiver"], sound["core_db"]) == (
+        "cancelling",
+        1,
+        50,
+    )
 
 
 def test_after_a_part_of_a_sweep_it_watches_for_tx_to_be_far_from_that():
