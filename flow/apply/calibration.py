@@ -16,7 +16,7 @@ from fdsic.capture.io.streams import Streams
 from fdsic.common.dsp import as_pairs
 from fdsic.common.progress import progress
 from fdsic.common.words import counted
-from fdsic.host.fdsic_calibrating import LOAD_LAG
+from fdsic.host.fdsic_calibrating import LOAD_LAG, of_each_receiver
 from fdsic.host.fdsic_calibrator import PAIRS
 from fdsic.interface.options import FIRST_RADIO_MAX_DELAY
 from fdsic.interface.registers import RegisterMap
@@ -81,26 +81,46 @@ def calibration_events(streamed: Streamed, known: int = 0) -> list[CalibrationEv
     return [cast(CalibrationEvent, {"sample": event.sample - streamed.lead, **event.outcome}) for event in events]
 
 
+def _apart(event: CalibrationEvent) -> list[CalibrationEvent]:
+    """As each receiver alone would have it."""
+    return [cast(CalibrationEvent, {**event, **own}) for own in of_each_receiver(dict(event))]
+
+
+def in_receiver(rx: int, count: int, text: str) -> str:
+    """In the calibrator's manner."""
+    return f"In rx {rx}: {text}" if count > 1 else text
+
+
 def first_counted(events: Sequence[CalibrationEvent], history: int, samples: int) -> int | None:
     """The sample from which on the first load has its full effect, if enough of the recording follows that."""
     load = first_load(events)
-    start = load and load["sample"] + (load["delay"] or 0) - load["lag"] + history
+    start = load and load["sample"] + max(each["delay"] or 0 for each in _apart(load)) - load["lag"] + history
     return start if start and start + FEWEST_COUNTED <= samples else None
 
 
 def calibration_warnings(stored: Stored, figures: CancelFigures) -> Iterator[str]:
     events = figures["calibration"]
+    receivers = list(zip(*map(_apart, events), strict=True))
     if figures["counted_from"]:
+        loaded_at = _loaded_at(events)
         if stored.radio_manifest:
-            yield from _beyond_the_core(events, 2**stored.radio_manifest.delay_bits - 1 + stored.design.look_ahead)
-        yield from _shortfall([event for event in events if event["sample"] >= _loaded_at(events)], figures)
+            yield from _beyond_the_core(receivers, 2**stored.radio_manifest.delay_bits - 1 + stored.design.look_ahead)
+        outputs_dbfs = figures.get("receivers", {}).get("output_dbfs", [figures["output_dbfs"]])
+        for rx, (own, output_dbfs) in enumerate(zip(receivers, outputs_dbfs, strict=True)):
+            for text in _shortfall([event for event in own if event["sample"] >= loaded_at], output_dbfs):
+                yield in_receiver(rx, len(receivers), text)
     elif not events or first_load(events):
         loaded_at = _loaded_at(events)
         yield f"Nothing was cancelled: the first load comes after {loaded_at:,} samples. Give a longer recording."
     else:
-        # A radio that sends in packets has many recordings with no tx, and they are not the cause.
-        cause = _commonest([event for event in events if event["limit"] != "no_tx"] or events)
-        yield f"Nothing was loaded, and the output is rx. {cause}"
+        causes = [_why_unfitted(own) for own in receivers]
+        named = [in_receiver(rx, len(causes), cause) for rx, cause in enumerate(causes)]
+        yield f"Nothing was loaded, and the output is rx. {causes[0] if len(set(causes)) == 1 else ' '.join(named)}"
+
+
+def _why_unfitted(events: Sequence[CalibrationEvent]) -> str:
+    """A radio that sends in packets has many recordings with no tx, and they are not the cause."""
+    return _commonest([event for event in events if event["limit"] != "no_tx"] or events)
 
 
 def _loaded_at(events: Sequence[CalibrationEvent]) -> int:
@@ -114,14 +134,15 @@ def _commonest(events: Sequence[CalibrationEvent]) -> str:
     return next(event["message"] for event in reversed(events) if event["limit"] == limit)
 
 
-def _shortfall(events: Sequence[CalibrationEvent], figures: CancelFigures) -> Iterator[str]:
+def _shortfall(events: Sequence[CalibrationEvent], output_dbfs: float) -> Iterator[str]:
     """The recordings see an eighth of the stream. So the whole output is set against what the fits leave, too."""
     warned = [event for event in events if event["warning"]]
     # The loudest, since a wanted signal may come and go.
     fits_dbfs = [event["residual_dbfs"] for event in events if event["residual_dbfs"] is not None]
     sound_dbfs = [event["residual_dbfs"] for event in events if event["residual_dbfs"] and not event["warning"]]
-    over_db = figures["output_dbfs"] - max(sound_dbfs or fits_dbfs)
-    if over_db > SHORTFALL_DB:
+    if not fits_dbfs:
+        yield f"No recording gave a fit. {_why_unfitted(events)}"
+    elif (over_db := output_dbfs - max(sound_dbfs or fits_dbfs)) > SHORTFALL_DB:
         yield f"The output is {over_db:.0f} dB above what the fits leave. {_cause(events, warned)}"
     elif events[-1]["warning"]:
         yield f"At the end: {events[-1]['message']}"
@@ -139,9 +160,10 @@ def _cause(events: Sequence[CalibrationEvent], warned: Sequence[CalibrationEvent
     return "No cause was found in the recordings. A wanted signal, or a change between two of them, would do that."
 
 
-def _beyond_the_core(events: Sequence[CalibrationEvent], longest: int) -> Iterator[str]:
+def _beyond_the_core(receivers: Sequence[Sequence[CalibrationEvent]], longest: int) -> Iterator[str]:
     """By the last fit before any slip. The first may have taken another round of a tx that repeats."""
-    fitted = [event for event in takewhile(lambda event: not event["slip"], events) if event["delay"] is not None]
+    unslipped = (event for events in receivers for event in takewhile(lambda event: not event["slip"], events))
+    fitted = [event for event in unslipped if event["delay"] is not None]
     delay, lag = fitted[-1]["delay"] or 0, fitted[-1]["lag"]
     # Tones fit at any delay.
     if lag and not 0 <= delay <= longest and fitted[-1]["limit"] != "narrow_tx":

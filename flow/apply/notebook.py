@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from fdsic.apply.streaming import Streamed
+from fdsic.apply.streaming import Streamed, read_for
 from fdsic.capture.alignment import excerpt
 from fdsic.capture.dataset import Dataset
 from fdsic.capture.io.streams import open_streams
@@ -17,14 +17,14 @@ from fdsic.store.stored import Stored
 
 
 def bit_true_residual(stored: Stored, source: Source) -> Samples:
-    streamed = Streamed.of_design(stored.design, open_streams(source))
+    streamed = Streamed.of_design(stored.design, open_streams(read_for(stored.design.channels, source)))
     return np.concatenate([as_complex(residual) for _, _, residual in streamed.blocks()]) / streamed.scales["rx"]
 
 
 def float_residual(stored: Stored, source: Source, canceller: str | None) -> Samples:
-    streams = open_streams(source)
-    model = _model(stored, canceller)
     dataset = stored.dataset
+    streams = open_streams(read_for(dataset.channels, source))
+    model = _model(stored, canceller)
     history, future = model.reach
     count = len(streams.rx)
     tx = excerpt(streams.tx, -dataset.delay - history, count - dataset.delay + future)
@@ -33,6 +33,7 @@ def float_residual(stored: Stored, source: Source, canceller: str | None) -> Sam
 
 
 def coefficients(stored: Stored, canceller: str | None) -> dict[str, object]:
+    """With several antennas, each receiver's are under `receivers`."""
     model, dataset = _model(stored, canceller), stored.dataset
     each = list(map(_coefficients, model.receivers, dataset.receivers))
     return {"delay": dataset.delay, "receivers": each} if dataset.channels.are_several else each[0]

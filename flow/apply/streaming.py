@@ -2,17 +2,31 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from fdsic.apply.compiled import FastCanceller
 from fdsic.capture.alignment import Alignment
 from fdsic.capture.io.streams import Streams
+from fdsic.capture.source import Source
+from fdsic.common.channels import Channels
+from fdsic.common.errors import FdsicError
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.quantize.design import Design
 
 # Small enough for a block's arrays to stay in cache. With larger ones, mapping their memory doubles the time.
 BLOCK_SAMPLES = 2**13
+
+
+def read_for(channels: Channels, source: Source) -> Source:
+    """Files are read with the canceller's channels. Arrays have their own, and a caller may have named some."""
+    if source.antennas != channels and (source.arrays or source.antennas.are_several):
+        raise FdsicError(
+            f"this canceller is for {channels.tx} tx and {channels.rx} rx, and the recording has "
+            f"{source.tx_channels} tx and {source.rx_channels} rx."
+        )
+    return replace(source, tx_channels=channels.tx, rx_channels=channels.rx)
 
 
 class Streamed:

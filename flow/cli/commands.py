@@ -135,10 +135,14 @@ def cancel(given: Namespace) -> None:
         if event["action"] != "kept" or event["slip"] or event is events[-1]:
             print(f"Sample {event['sample']:,}: {event['text']}")
     span = "from the first load on" if figures.get("counted_from") else "over the whole recording"
+    if each_db := figures.get("receivers", {}).get("cancellation_db"):
+        span += ", in the worst receiver"
     print(
         f"Wrote {figures['samples']:,} samples to {given.output}. Cancellation {span}: "
         f"{_labelled(figures, 'cancellation_db')}; {figures['saturated_samples']:,} saturated samples."
     )
+    if each_db:
+        print(f"In each: {', '.join(f'rx {rx} {db:.2f} dB' for rx, db in enumerate(each_db))}.")
     if given.plot:
         print(f"Wrote {given.plot}")
 
@@ -192,7 +196,10 @@ def gnuradio(given: Namespace) -> None:
     )
     for name in ("GRC_BLOCKS_PATH", "PYTHONPATH"):
         print(f"export {name}={shlex.quote(str(folder.resolve()))}${{{name}:+:${name}}}")
-    print("\nThen open usrp.grc or pluto.grc there with gnuradio-companion. Neither has run on a device.")
+    if shape.antennas.are_several:
+        print("\nThen open usrp.grc there with gnuradio-companion. It has not run on a device.")
+    else:
+        print("\nThen open usrp.grc or pluto.grc there with gnuradio-companion. Neither has run on a device.")
     _point_to_the_profile(given, shape)
 
 

@@ -1,5 +1,6 @@
 """A GNU Radio block that needs no capture: a first radio's design, in software."""
 
+import logging
 import shutil
 import tempfile
 from pathlib import Path
@@ -11,9 +12,11 @@ from fdsic.interface.registers import RegisterMap
 from fdsic.model.kinds import HAMMERSTEIN
 from fdsic.model.options import TrainOptions
 from fdsic.quantize.options import QuantizeOptions
-from fdsic.software.emit import write_software
+from fdsic.software.emit import PLUTO_EXAMPLE, write_software
 from fdsic.stages.first_radio import first_design
 from fdsic.store.stored import Stored
+
+log = logging.getLogger("fdsic")
 
 
 def write_block(folder: Path, shape: TrainOptions, tx_peak: float, force: bool) -> None:
@@ -26,3 +29,5 @@ def write_block(folder: Path, shape: TrainOptions, tx_peak: float, force: bool) 
         with new_outputs([folder / path.name for path in sorted(written.iterdir())], [], force=force) as drafts:
             for draft in drafts:
                 shutil.copyfile(written / draft.name, draft)
+        if (left := folder / PLUTO_EXAMPLE).exists() and not (written / PLUTO_EXAMPLE).exists():
+            log.warning("%s is left from a block with one channel, and does not fit this one.", left)

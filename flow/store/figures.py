@@ -253,6 +253,8 @@ class CalibrationEvent(TypedDict):
     residual_dbfs: float | None  # what the fit leaves
     cancelling: bool  # by what the core delivered
     warning: bool
+    receiver: NotRequired[int]  # of several, the worst, which the keys above describe
+    receivers: NotRequired[list[dict[str, Any]]]  # each one's outcome, without `sample`, `lag` and `slip`
 
 
 class CancelFigures(TypedDict):
@@ -268,6 +270,7 @@ class CancelFigures(TypedDict):
     calibration: NotRequired[list[CalibrationEvent]]
     counted_from: NotRequired[int]  # the sample from which on the figures count. 0 if nothing was loaded in time
     output_dbfs: NotRequired[float]
+    receivers: NotRequired[ByReceiver]
 
 
 class ReloadFigures(DesignFigures):
