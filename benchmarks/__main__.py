@@ -20,6 +20,7 @@ SECTIONS = {
         speed.speed,
         rates.software,
         healing.healing,
+        healing.healing_antennas,
         link.link,
         first_radio.calibration_cost,
         antennas.antenna_cost,

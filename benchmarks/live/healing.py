@@ -8,14 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.pages import Blocks, processor, table
 from benchmarks.runs import WORK
 from benchmarks.software.interpreter import in_gnuradio
 from fdsic import TrainOptions
+from fdsic.capture.antennas import streams, with_antennas
 from fdsic.capture.physical import FULL_SCALE, RX_DC, Setting, on_air
 from fdsic.capture.simulated import ofdm
-from fdsic.common.dsp import Reals, power
+from fdsic.common.channels import ONE_EACH, Channels
+from fdsic.common.dsp import Reals
 from fdsic.common.progress import progress
 from fdsic.stages.gnuradio import write_block
 
@@ -28,6 +31,8 @@ LAST_SAMPLES = 100_000
 RATE = 2.5e6
 FIRST_SLIP, BETWEEN_SLIPS = 1_000_000, 1_100_003
 SLIPS = (-1, -364, -50_000, 2000)
+TWO_EACH, TWO_EACH_RATE = Channels(2, 2), 1e6
+BASIC, KIND_RADIO = TrainOptions(), Setting()
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,12 @@ class Trial:
     rate: float = RATE
     starts: int = 1  # of the flowgraph. The figures are of the last
     is_metered: bool = True
+    channels: Channels = ONE_EACH
 
 
 @dataclass(frozen=True)
 class Played:
-    """For the 4,096 samples from each 64th on: the output over the noise, and over rx."""
+    """For the 4,096 samples from each 64th on: the output over the noise, and over rx, in the worst receiver."""
 
     trial: Trial
     excess_db: Reals
@@ -63,27 +69,59 @@ def slipping(slips: Sequence[int], **settings: Any) -> Trial:
     return Trial(places[-1], slips=list(zip(places, slips, strict=False)), **settings)
 
 
-def prepare(folder: Path) -> None:
-    """Write the block, and one round of what the radio sends and hears."""
-    write_block(folder / "block", TrainOptions(), 1.0, True)
-    signal, setting = ofdm(0, ROUND), Setting()
+def prepare(folder: Path, shape: TrainOptions = BASIC, radio: Setting = KIND_RADIO, samples: int = ROUND) -> None:
+    """Write the block, and one round of what the radio sends and hears. Several tx send independent streams."""
+    write_block(folder / "block", shape, 1.0, True)
+    channels = shape.antennas
+    signal = streams(ofdm, 0, samples, channels.tx) if channels.are_several else ofdm(0, samples)
+    setting = with_antennas(radio, channels, 0)
     air = on_air(np.r_[signal[-RUN_IN:], signal, signal[:RUN_IN]], [(0, setting)])
-    heard = slice(RUN_IN + setting.delay, RUN_IN + setting.delay + ROUND)
-    for name, samples in (("tx", air.tx[RUN_IN:-RUN_IN]), ("rx", air.rx[heard]), ("noise", air.ideal[heard] + RX_DC)):
-        (samples / FULL_SCALE).astype(np.complex64).tofile(folder / f"{name}.cf32")
+    heard = slice(RUN_IN + setting.delay, RUN_IN + setting.delay + samples)
+    for name, codes in (("tx", air.tx[RUN_IN:-RUN_IN]), ("rx", air.rx[heard]), ("noise", air.ideal[heard] + RX_DC)):
+        (codes / FULL_SCALE).astype(np.complex64).tofile(folder / f"{name}.cf32")
 
 
 def play(folder: Path, trial: Trial, timeout: float | None = None) -> Played:
     in_gnuradio(folder / "block", folder, GRAPH, json.dumps(asdict(trial)), timeout=timeout)
-    noise = power(np.fromfile(folder / "noise.cf32", np.complex64).astype(complex) - RX_DC / FULL_SCALE)
-    powers = np.load(folder / "powers.npy") if trial.is_metered else np.ones((2, WINDOW))
-    heard, left = (np.convolve(each, np.ones(WINDOW // GRAIN) * GRAIN / WINDOW, "valid") for each in powers)
+    noises = np.fromfile(folder / "noise.cf32", np.complex64).reshape(-1, trial.channels.rx).var(axis=0, dtype=complex)
+    powers = np.load(folder / "powers.npy") if trial.is_metered else np.ones((trial.channels.rx, 2, WINDOW))
+    heard, left = sliding_window_view(powers, WINDOW // GRAIN, axis=2).mean(axis=3).transpose(1, 2, 0)
     seen = json.loads((folder / "seen.json").read_text())
-    return Played(trial, 10 * np.log10(left / noise), 10 * np.log10(left / heard), seen)
+    return Played(
+        trial, 10 * np.log10((left / noises.real).max(axis=1)), 10 * np.log10((left / heard).max(axis=1)), seen
+    )
 
 
 def _named(slip: int) -> str:
     return f"rx loses {-slip:,}" if slip < 0 else f"rx gains {slip:,} of silence"
+
+
+def _table(folder: Path, trials: dict[str, Trial]) -> str:
+    rows = []
+    for name, trial in progress("flowgraphs", trials.items()):
+        played = play(folder, trial)
+        slowest = max(played.healed_after()[bool(trial.slips) :])
+        at_last, louder = np.median(played.excess_db[-LAST_SAMPLES // GRAIN :]), played.louder_db.max()
+        rows.append([name, f"{slowest:,}", f"{slowest / trial.rate:.3f}", f"{at_last:.2f}", f"{louder:z.1f}"])
+    header = [
+        "event",
+        f"within {HEALED_DB} dB after (samples)",
+        "(s)",
+        "at the end, over the noise (dB)",
+        "most over rx (dB)",
+    ]
+    return table(header, rows)
+
+
+def healing_antennas() -> Blocks:
+    prepare(folder := WORK / "healing-antennas", TrainOptions(profile="sdr").for_antennas(TWO_EACH))
+    radio: dict[str, Any] = {"channels": TWO_EACH, "rate": TWO_EACH_RATE}
+    trials = {"cold start, delay 5,000": Trial(2_000_000, **radio)}
+    for has_tags, told in ((False, ""), (True, ", with tags")):
+        trials |= {
+            f"{_named(slip)}{told}": slipping([slip] * 5, has_tags=has_tags, **radio) for slip in (-364, -50_000)
+        }
+    return {"healing_antennas": f"{_table(folder, trials)}\n\nMeasured on {processor()}."}
 
 
 def healing() -> Blocks:
@@ -93,23 +131,11 @@ def healing() -> Blocks:
     for has_tags, told in ((False, ""), (True, ", with tags")):
         trials |= {f"{_named(slip)}{told}": slipping([slip] * 5, has_tags=has_tags) for slip in SLIPS}
     trials["a hundred of those in one run"] = slipping(np.random.default_rng(0).choice(SLIPS, 100).tolist())
-    rows = []
-    for name, trial in progress("flowgraphs", trials.items()):
-        played = play(folder, trial)
-        slowest = max(played.healed_after()[bool(trial.slips) :])
-        at_last = np.median(played.excess_db[-LAST_SAMPLES // GRAIN :])
-        rows.append([name, f"{slowest:,}", f"{slowest / RATE:.3f}", f"{at_last:.2f}", f"{played.louder_db.max():z.1f}"])
+    healed = _table(folder, trials)
     long = play(folder, Trial(10**9, rate=1e12, is_metered=False)).seen
-    header = [
-        "event",
-        f"within {HEALED_DB} dB after (samples)",
-        "(s)",
-        "at the end, over the noise (dB)",
-        "most over rx (dB)",
-    ]
     memory = (
         f"Measured on {processor()}. "
         f"Over 10⁹ samples the flowgraph's process held {long['megabytes'][0]:.0f} MB after the first tenth and "
         f"{long['megabytes'][-1]:.0f} MB at the end. {long['threads_left']} threads were left when it had stopped."
     )
-    return {"healing": f"{table(header, rows)}\n\n{memory}"}
+    return {"healing": f"{healed}\n\n{memory}"}

@@ -55,7 +55,7 @@ def test_time_tags_heal_at_once_and_only_the_tags_of_rx_pass(folder):
     played = play(folder, Trial(2_048_000, slips=slips, has_tags=True, rate=SLOW), TIMEOUT)
     assert max(played.healed_after()[1:]) < 20_000
     places = [0, *(at + max(slip, 0) for at, slip in slips)]
-    assert sorted(played.seen["tags"]) == [[at, key] for at in places for key in ("rx_rate", "rx_time")]
+    assert sorted(played.seen["tags"][0]) == [[at, key] for at in places for key in ("rx_rate", "rx_time")]
 
 
 def seen_by(script, folder):
