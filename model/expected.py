@@ -28,9 +28,9 @@ def expected_db(seen: Survey) -> list[float]:
 
 
 def expected_by_receiver(dataset: Dataset, surveys: Sequence[Survey]) -> list[list[float]]:
-    """The same for several antennas, which the linear and the Hammerstein canceller serve. `surveys` stand in."""
+    """The same for several antennas, by the linear canceller and the Hammerstein one with each receiver's image."""
     if all(seen.is_useful for seen in surveys):
         with suppress(FdsicError):
-            trained = train(dataset, TrainOptions(taps=dataset.taps, only=HAMMERSTEIN.canceller))
+            trained = train(dataset, TrainOptions(taps=dataset.taps, rx_image=True))
             return [measure_receivers(trained[kind], dataset, dataset.test) for kind in (LINEAR, HAMMERSTEIN)]
     return [[seen.linear_db for seen in surveys], [seen.nonlinear_db for seen in surveys]]

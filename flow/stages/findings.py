@@ -6,15 +6,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fdsic.capture.analysis.frequency_offset import estimate_offset, remove_offset
+from fdsic.capture.analysis.joint_fit import fit_paths
+from fdsic.capture.analysis.quick_fit import spread_rows
 from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset, split
 from fdsic.capture.diagnosis.diagnose import Diagnosis
 from fdsic.capture.source import Source
-from fdsic.common.dsp import decibels
+from fdsic.common.dsp import decibels, power, ratio_db
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.cancellers.hammerstein import Hammerstein
 from fdsic.model.expected import expected_db
-from fdsic.model.fit.groups import share_left_by_one_more
+from fdsic.model.fit.groups import share_left_by_one_more, with_history
 from fdsic.model.fit.hammerstein import around_the_fir
 from fdsic.model.kinds import NETWORK
 from fdsic.model.options import MAX_GROUP_DELAY, MAX_GROUPS, TrainOptions
@@ -26,7 +28,7 @@ MENDED = {
     "echo_taps": ("too_few_taps", "far_echoes"),
     "phase_tracker": ("phase_noise", "frequency_offset"),
 }
-WORTH_A_GROUP_DB = 1.0
+NOTABLE_GAIN_DB = 1.0
 
 
 def diagnosed(source: Source, capture: Capture, options: TrainOptions, delay: int | None) -> tuple[Diagnosis, Dataset]:
@@ -56,11 +58,22 @@ def unheld_echo(model: Canceller, dataset: Dataset) -> str | None:
         return None
     with threadpool_limits(1):
         gain_db = max(map(_gain_of_one_more_group, model.receivers, dataset.receivers))
-    if gain_db < WORTH_A_GROUP_DB:
+    if gain_db < NOTABLE_GAIN_DB:
         return None
     count = len(model.groups_of(0))
     more = f"Give --echo-groups {count} or more." if count < MAX_GROUPS else "Raise --taps."
     return f"The groups of taps do not hold every echo: one more would gain {gain_db:.0f} dB. {more}"
+
+
+def unheld_images(model: Canceller, dataset: Dataset) -> str | None:
+    """With one path, the front end's image filter stands in for the receiver's image. With several it cannot."""
+    if not isinstance(model, Hammerstein) or model.rx_image is not None or not dataset.channels.are_several:
+        return None
+    with threadpool_limits(1):
+        gain_db = max(map(_gain_of_the_conjugate, model.receivers, dataset.receivers))
+    if gain_db < NOTABLE_GAIN_DB:
+        return None
+    return f"Each receiver has an image of its own, and these cost about {gain_db:.0f} dB. Add --rx-image."
 
 
 def unheld_path(canceller: str, diagnosis: Diagnosis) -> str | None:
@@ -77,6 +90,13 @@ def _gain_of_one_more_group(model: Canceller, dataset: Dataset) -> float:
     layout = tuple(map(model.groups_of, range(model.tx_channels)))
     taps = (PROFILES[SDR].echo_taps, *model.stages.echo_taps)[-1]
     return -decibels(share_left_by_one_more(around, layout, taps))
+
+
+def _gain_of_the_conjugate(model: Canceller, dataset: Dataset) -> float:
+    residual = dataset.rx - model.estimate(dataset.tx, dataset.kept)
+    rows, lags = spread_rows(with_history(dataset, model.groups)), [path.fir_lags for path in model.transmitters]
+    fit = fit_paths(dataset.tx.conj(), residual, lags, rows, with_distortion=False)
+    return ratio_db(power(residual[rows]), power((residual - fit.estimate)[rows]))
 
 
 def _paths_lie_apart(diagnosis: Diagnosis) -> bool:

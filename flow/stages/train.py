@@ -26,7 +26,7 @@ from fdsic.model.metrics import measure, measure_receivers
 from fdsic.model.options import TrainOptions
 from fdsic.model.storage import save_trained
 from fdsic.model.trained import Trained
-from fdsic.stages.findings import diagnosed, unheld_echo, unheld_path
+from fdsic.stages.findings import diagnosed, unheld_echo, unheld_images, unheld_path
 from fdsic.stages.receivers import JointDiagnosis
 from fdsic.store.directory import CAPTURE, MODEL, Draft, RunDirectory
 from fdsic.store.results import Results
@@ -85,7 +85,7 @@ def train(
         drop = None if diagnosis.explains_a_loss else drop_from_validation(dataset, achieved, validated, of_any)
         # With no echo groups, the diagnosis has named what the taps miss, but for the weaker paths of several tx.
         echo = unheld_echo(chosen[0], dataset) if options.echo_groups or not diagnosis.explains_a_loss else None
-        for warning in filter(None, (drop, loud_noise(dataset, best), echo)):
+        for warning in filter(None, (drop, loud_noise(dataset, best), echo, unheld_images(chosen[0], dataset))):
             log.warning(warning)
             warnings.append(warning)
         if adopted:
