@@ -1,12 +1,20 @@
 """A radio with several channels and its control program, together in Verilator."""
 
+import json
 import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from fdsic.common.channels import pairs_of
+from fdsic import CoreOptions, QuantizeOptions, Run, Source, TrainOptions
+from fdsic.capture.antennas import streams, with_antennas
+from fdsic.capture.io.streams import open_streams
+from fdsic.capture.physical import Setting, on_air
+from fdsic.capture.simulated import ofdm
+from fdsic.common.channels import Channels, pairs_of
+from fdsic.common.dsp import as_pairs
+from fdsic.interface.manifest import load_manifest
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.sim.altered import altered
 from fdsic.sim.benches.reload_checks import require_switches
@@ -41,9 +49,9 @@ def check_recording(radio, manifest, folder):
     assert status == 0 and "--tx-channels 2 --rx-channels 2" in printed
     radio.run(2000)
     assert np.array_equal(radio.outputs(), expected_output(manifest, TX, RX))
-    _, names, *rows = (folder / "r.csv").read_text().splitlines()
-    assert names == "tx0_i,tx0_q,tx1_i,tx1_q,rx0_i,rx0_q,rx1_i,rx1_q"
-    seen, recorded = np.hstack(seen_by_core(manifest, TX, RX)), np.loadtxt(rows, int, delimiter=",")
+    assert (folder / "r.csv").read_text().splitlines()[1] == "tx0_i,tx0_q,tx1_i,tx1_q,rx0_i,rx0_q,rx1_i,rx1_q"
+    read = open_streams(Source(folder / "r.csv", tx_channels=2, rx_channels=2))
+    seen, recorded = np.hstack(seen_by_core(manifest, TX, RX)), as_pairs(np.hstack([read.tx[0:50], read.rx[0:50]]))
     assert any(np.array_equal(seen[start : start + 50], recorded) for start in range(200))
 
 
@@ -94,3 +102,36 @@ def test_it_is_exact_on_unrelated_clocks_at_the_adcs_scale(emit_radio, tmp_path,
     tx, rx = (codes(seed, 500, count) for seed, count in enumerate(channels))
     assert check_radio(tmp_path / "rtl", tx, rx) == (list(clock_cases(1)), [])
     assert lint("-Wall", "--default-language", "1364-2005", tmp_path / "rtl" / "fdsic_radio.v") == (0, "")
+
+
+@pytest.mark.thorough
+def test_a_first_radio_calibrates_from_cold_and_names_a_dead_receiver(tmp_path):
+    core = CoreOptions(2, radio=True, tx_bits=12, rx_bits=12, recorder=4096)
+    # The front ends serve both receivers, and so cannot stand in for the image of each.
+    shape = TrainOptions(tables=3, rx_image=True, tx_channels=2, rx_channels=2)
+    Run(tmp_path).radio(shape, QuantizeOptions("hammerstein", adapt=True), core)
+    spec = load_manifest(tmp_path / "rtl").radio
+    air = on_air(streams(ofdm, 0, 200_000, 2), [(0, with_antennas(Setting(delay=150), Channels(2, 2), 0))])
+    tx, rx = (port.halves(each) for port, each in zip((spec.tx, spec.rx), air.codes(), strict=True))
+    with built_radio(tmp_path / "rtl") as program, running(program) as radio:
+        radio.set_clocks(CLOCKS)
+        restart(radio, CLOCKS, core_first=True)
+        radio.play(tx, rx)
+        radio.signal_at(100_000)
+        status, log = radio.control("auto", "--json", "--pause", "10")
+        radio.run(round(30_000 / CLOCKS.share))
+        output = radio.outputs()[spec.rx_delay :]
+        first = json.loads(log.splitlines()[0])
+        assert status == 0 and "warning:" not in log and first["action"] == "loaded"
+        assert [each["receiver"] for each in first["receivers"]] == [0, 1]
+        assert first["fit_db"] == first["receivers"][first["receiver"]]["fit_db"]
+        print(log, len(output), air.score_db(output, slice(105_000, 125_000)))
+        assert np.array_equal(output[:4096], rx[:4096]) and air.score_db(output, slice(105_000, 125_000)) < 2
+
+        restart(radio, CLOCKS, core_first=True)
+        radio.play(tx, rx * [1, 1, 0, 0])
+        radio.signal_at(10_000)
+        status, log = radio.control("calibrate")
+        print(log)
+        assert status == 1 and "In rx 0: The fit gives" in log and "warning: rx 1: " in log
+        assert log.endswith("rx 1 is not calibrated.\n")
