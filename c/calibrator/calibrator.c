@@ -288,7 +288,7 @@ static int meets_new_step(calibrator_t *calibrator)
 {
     int is_new = 0;
 
-    FOR_EACH_RECEIVER(receiver, calibrator) {
+    FOR_EACH_RECEIVER(calibrator) {
         const int had_a_step = receiver->had_a_step;
 
         receiver->had_a_step =
@@ -303,7 +303,7 @@ static void screen_and_fit(calibrator_t *calibrator)
 {
     recordings_t related = {{NULL}, 0};
 
-    FOR_EACH_RECEIVER(receiver, calibrator) {
+    FOR_EACH_RECEIVER(calibrator) {
         receiver->figures.screening = screen(calibrator, receiver);
         if (is_fitted(receiver) && !receiver->is_lost)
             related.of[related.count++] = &receiver->recording;
@@ -313,13 +313,13 @@ static void screen_and_fit(calibrator_t *calibrator)
         estimate(calibrator, related);
     if (meets_new_step(calibrator)) {
         forget_steps(calibrator);
-        FOR_EACH_RECEIVER(receiver, calibrator)
+        FOR_EACH_RECEIVER(calibrator)
             receiver->figures.screening = is_fitted(receiver) ? FDSIC_STEP : receiver->figures.screening;
         return;
     }
     if (related.count > 0)
         end_recording(&calibrator->estimator);
-    FOR_EACH_RECEIVER(receiver, calibrator) {
+    FOR_EACH_RECEIVER(calibrator) {
         if (is_fitted(receiver) && receiver->is_lost) {
             receiver->figures.screening = fit_faint(calibrator, receiver) ? FITTED : FDSIC_UNRELATED;
         } else if (is_fitted(receiver)) {
@@ -335,14 +335,14 @@ void fdsic_calibrator_fit(void *state, const int16_t *tx, const int16_t *rx, siz
 {
     calibrator_t *calibrator = (calibrator_t *)state;
 
-    FOR_EACH_RECEIVER(receiver, calibrator) {
+    FOR_EACH_RECEIVER(calibrator) {
         take_pairs(&receiver->recording, tx, rx, pairs);
         receiver->figures = (figures_t){.has_loop = HAS_LOOP};
         receiver->outcome = (struct fdsic_outcome){.receiver = receiver->recording.receiver};
     }
     screen_and_fit(calibrator);
     plan_shared(calibrator);
-    FOR_EACH_RECEIVER(receiver, calibrator) {
+    FOR_EACH_RECEIVER(calibrator) {
         receiver->outcome.is_fitted = is_fitted(receiver);
         receiver->outcome.recordings = (long)calibrator->estimator.filter.recordings;
         if (receiver->figures.screening != FDSIC_SHORT_RECORDING)

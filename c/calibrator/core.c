@@ -231,7 +231,7 @@ const struct fdsic_outcome *fdsic_calibrator_apply(void *state, const struct fds
         if (action == FDSIC_LOADED)
             bus_set(bus, MODE, FULL);
     }
-    FOR_EACH_RECEIVER(receiver, calibrator)
+    FOR_EACH_RECEIVER(calibrator)
         receiver->outcome.action = action;
     return worst_outcome(calibrator);
 }

@@ -18,7 +18,7 @@ INTERNAL void plan_shared(calibrator_t *calibrator)
     planned->impairments = calibrator->estimator.impairments;
     round_impairments(&planned->impairments);
     planned->delay = INT32_MAX;
-    FOR_EACH_RECEIVER(receiver, calibrator)
+    FOR_EACH_RECEIVER(calibrator)
         if (is_fitted(receiver))
             planned->delay = smaller(planned->delay, earliest_lag(&receiver->fitted->channel));
 }

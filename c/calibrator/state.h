@@ -96,7 +96,8 @@ typedef struct {
     uint32_t writes[LOAD_WRITES][2];
 } calibrator_t;
 
-#define FOR_EACH_RECEIVER(receiver, calibrator)                                                                        \
+/* Its body knows each as `receiver`. */
+#define FOR_EACH_RECEIVER(calibrator)                                                                                  \
     for (receiver_t *receiver = (calibrator)->receivers; receiver < (calibrator)->receivers + RX_CHANNELS; receiver++)
 
 KERNEL int is_tones(const receiver_t *receiver)

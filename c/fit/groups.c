@@ -70,7 +70,9 @@ INTERNAL void lay_side_by_side(channel_t *channel, int tx, int lag)
 /* A filter's response rises more quickly than it and the echoes die away. */
 static int likeliest_delay(delays_t delays, int taps)
 {
-    return delays.path - (taps / 3 + 2);
+    static const int taps_for_each_early_one = 3;
+
+    return delays.path - (taps / taps_for_each_early_one + 2);
 }
 
 static int *lags_of(path_t path)

@@ -76,7 +76,7 @@ KERNEL int first_tap_of(int group)
 {
     static const int ends[GROUPS] = {GROUP_ENDS};
 
-    return group ? ends[group - 1] : 0;
+    return group > 0 ? ends[group - 1] : 0;
 }
 
 KERNEL int taps_of(int group)

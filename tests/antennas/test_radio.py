@@ -125,13 +125,11 @@ def test_a_first_radio_calibrates_from_cold_and_names_a_dead_receiver(tmp_path):
         assert status == 0 and "warning:" not in log and first["action"] == "loaded"
         assert [each["receiver"] for each in first["receivers"]] == [0, 1]
         assert first["fit_db"] == first["receivers"][first["receiver"]]["fit_db"]
-        print(log, len(output), air.score_db(output, slice(105_000, 125_000)))
         assert np.array_equal(output[:4096], rx[:4096]) and air.score_db(output, slice(105_000, 125_000)) < 2
 
         restart(radio, CLOCKS, core_first=True)
         radio.play(tx, rx * [1, 1, 0, 0])
         radio.signal_at(10_000)
         status, log = radio.control("calibrate")
-        print(log)
         assert status == 1 and "In rx 0: The fit gives" in log and "warning: rx 1: " in log
         assert log.endswith("rx 1 is not calibrated.\n")

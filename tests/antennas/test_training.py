@@ -100,7 +100,7 @@ def test_the_api_and_the_report_have_every_receiver(far_apart):
     for bit_true in (False, True):
         left = far_apart.residual(air.tx, air.rx, bit_true=bit_true)[1000:-50]
         assert (np.std(left, axis=0) < 1.3 * np.std(air.ideal, axis=0)).all()
-    with pytest.raises(FdsicError, match="this run has 2.2"):
+    with pytest.raises(FdsicError, match=f"this run has {Channels(2, 2)}"):
         far_apart.residual(air.tx[:, 0], air.rx)
     data = far_apart.dataset()
     assert (data.inputs.shape[1], data.targets.shape[1]) == (52, 4)
