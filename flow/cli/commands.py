@@ -206,6 +206,8 @@ def gnuradio(given: Namespace) -> None:
 def _point_to_the_profile(given: Namespace, shape: TrainOptions) -> None:
     if not (hasattr(given, "profile") or shape.stages):
         print(f"This is the basic shape. Add --profile {SDR}: it is {PROFILES[SDR].purpose}.")
+    if shape.rx_channels > 1 and shape.only == HAMMERSTEIN.canceller and not shape.stages.rx_image:
+        print("The receivers share their front ends, so each one's own image would stay in its output. Add --rx-image.")
 
 
 def demo(given: Namespace) -> None:
