@@ -363,10 +363,9 @@ class Run:
         True
         """
         from fdsic.apply import notebook
+        from fdsic.apply.streaming import read_for
 
-        source = Source.from_arrays(tx, rx)
-        if source.antennas != (trained := self._stored("train").train_options.antennas):
-            raise FdsicError(f"tx and rx have {source.antennas} channels, and this run has {trained}.")
+        source = read_for(self._stored("train").train_options.antennas, Source.from_arrays(tx, rx))
         canceller = converted("canceller", canceller, str | None)
         if not converted("bit_true", bit_true, bool):
             return notebook.float_residual(self._stored("train"), source, canceller)

@@ -105,7 +105,7 @@ class Model:
     def read(self, register: "str | int") -> int:
         return int(self._library.fdsic_model_read(self._state, self._address(register)))
 
-    def metered(self, rx: int = 0) -> tuple[int, int]:
+    def metered(self, *, rx: int = 0) -> tuple[int, int]:
         """The energies of this rx and of its output, each at least 1."""
         names = (of_receiver(rx, f"{signal}_ENERGY") for signal in ("RX", "RESIDUAL"))
         heard, left = (self.read(f"{name}_HI") << 32 | self.read(f"{name}_LO") for name in names)
@@ -113,7 +113,7 @@ class Model:
 
     def meters(self) -> np.ndarray:
         """Those of all rx in one row, and of all outputs in another."""
-        return np.array([self.metered(rx) for rx in range(self.rx_channels)], float).T
+        return np.array([self.metered(rx=rx) for rx in range(self.rx_channels)], float).T
 
     def load(self, path: "str | Path") -> None:
         """Take the writes that `fdsic reload` lists. Raises ValueError, and runs on as before, if they are refused."""

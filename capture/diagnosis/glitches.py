@@ -98,7 +98,8 @@ def bad_samples(case: Case) -> Finding | None:
     if not any(energies[part] @ is_bad[part] > HARMFUL_SHARE * energies[part].sum() for part in parts):
         return None
     samples = dataset.alignment.tx_delay + dataset.positions
-    if clipped_share(dataset.rx + dataset.dc, seen.estimate):
+    recorded = case.recorded.rx[samples]
+    if clipped_share(recorded, recorded - (dataset.rx - seen.estimate)):
         return None
     costs = {cluster: energies[slice(*cluster)].sum() for cluster in _clusters(is_bad)}
     clusters = [cluster for cluster, cost in costs.items() if cost > NEGLIGIBLE_SHARE * max(costs.values())]

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from fdsic.capture.analysis.correlation import correlate
 from fdsic.capture.analysis.delay import search_excerpt
+from fdsic.capture.analysis.survey import survey
 from fdsic.capture.capture import Capture
 from fdsic.capture.dataset import Dataset, split
 from fdsic.capture.diagnosis.case import Case, Finding, Options, Trainer
@@ -29,6 +30,7 @@ ONE_BEAM = 0.995
 SLACK = 2
 # Read with the right counts, every rx has this share of its power in common with a tx.
 CLEAR_COHERENCE = 0.1
+EQUAL_FIT_DB = 6
 UNEXPLAINED = {"unrelated", "weak"}
 
 
@@ -69,7 +71,10 @@ def diagnose_any(source: Source, capture: Capture, taps: int, delay: int | None,
     with threadpool_limits(1):
         separated = [separate(receiver, taps) for receiver in capture.receivers]
         receivers = [diagnose_case(_ReceiverCase(source, each, rx, taps, trainer)) for rx, each in enumerate(separated)]
-        findings = [*_miscounted(source, capture, receivers)] or [*_of_receivers(receivers), *_of_transmitters(capture)]
+        findings = [*_miscounted(source, capture, receivers, taps)] or [
+            *_of_receivers(receivers),
+            *_of_transmitters(capture),
+        ]
     delay = _common_delay(separated, receivers) if delay is None else delay
     if delay < 0 and all(each.has_the_radios_delay and each.survey.is_useful for each in receivers):
         findings.append(negative_delay(-delay))
@@ -127,20 +132,25 @@ def _of_transmitters(capture: Capture) -> Iterator[Finding]:
         )
 
 
-def _miscounted(source: Source, capture: Capture, receivers: Sequence[Diagnosis]) -> Iterator[Finding]:
+def _miscounted(source: Source, capture: Capture, receivers: Sequence[Diagnosis], taps: int) -> Iterator[Finding]:
     """A raw file does not say how many channels it has. Tries the other counts, if these explain too little."""
     if source.path is None or not any(each.kind in UNEXPLAINED for one in receivers for each in one.findings):
         return
-    for tx, rx in sorted(product(range(1, MAX_ANTENNAS + 1), repeat=2), key=sum):
+    fits_db = {}
+    for tx, rx in product(range(1, MAX_ANTENNAS + 1), repeat=2):
         with suppress(FdsicError):
             other = load_capture(replace(source, tx_channels=tx, rx_channels=rx))
             if other.channels != capture.channels and all(map(_follows_a_tx, other.receivers)):
-                message = (
-                    f"the files seem to hold {other.channels} channels, not {capture.channels}: only then does every "
-                    f"rx follow a tx. Give --tx-channels {tx} --rx-channels {rx}."
-                )
-                yield Finding("channel_counts", message, fatal=True)
-                return
+                alone = (separate(receiver, taps).alone for receiver in other.receivers)
+                fits_db[other.channels] = min(survey(each, taps, None).linear_db for each in alone)
+    if fits_db:
+        # One channel, read as two, fits as well. Two that are read as one still follow tx, but fit far worse.
+        best = min((each for each, db in fits_db.items() if db > max(fits_db.values()) - EQUAL_FIT_DB), key=sum)
+        message = (
+            f"the files seem to hold {best} channels, not {capture.channels}: read so, every rx follows a tx. "
+            f"Give --tx-channels {best.tx} --rx-channels {best.rx}."
+        )
+        yield Finding("channel_counts", message, fatal=True)
 
 
 def _follows_a_tx(receiver: Capture) -> bool:

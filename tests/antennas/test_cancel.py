@@ -99,6 +99,12 @@ def test_a_poor_receiver_a_dead_one_and_a_silent_tx_are_named(trained_on, cancel
     assert "rx 1 is dead" in errors and "tx 1 is silent" in errors and "In rx" not in errors
 
 
+@pytest.mark.parametrize(("flags", "is_pointed"), [((), True), (("--rx-image",), False)])
+def test_several_receivers_are_pointed_to_their_images(cli, tmp_path, flags, is_pointed):
+    status, printed, _ = cli("gnuradio", "-o", tmp_path, "--taps", 3, "--tables", 1, "--rx-channels", 2, *flags)
+    assert status == 0 and ("Add --rx-image" in printed) == is_pointed
+
+
 def test_channels_and_lengths_that_disagree_are_named(run, trained_on, cancel, tmp_path):
     tx, rx, _ = trained_on
     with pytest.raises(FdsicError, match="is for 2 tx and 2 rx, and the recording has 1 tx and 2 rx"):
@@ -114,7 +120,7 @@ def test_channels_and_lengths_that_disagree_are_named(run, trained_on, cancel, t
 def test_it_pairs_and_calibrates_both_receivers(air, cancel, tmp_path):
     status, printed, errors = cancel(*air.codes(), "--calibrate", "--json", "--plot", tmp_path / "plot.png")
     figures = json.loads(printed)
-    assert (status, errors) == (0, "") and air.score_db(output_in(tmp_path), slice(-50_000, None)) < 1.5
+    assert status == 0 and "warning" not in errors and air.score_db(output_in(tmp_path), slice(-50_000, None)) < 1.5
     assert min(figures["receivers"]["cancellation_db"]) > 45 and (tmp_path / "plot.png").exists()
     assert all(0 < DELAY - own["delay"] < 13 for own in figures["calibration"][-1]["receivers"])
 

@@ -165,8 +165,9 @@ def test_a_fault_is_found_behind_the_other_tx(fault):
 
 
 @pytest.mark.slow
-def test_raw_files_with_other_counts_are_named(tmp_path, cli):
-    air = recorded()
-    tx, rx = raw(tmp_path / "tx.sc16", air.tx), raw(tmp_path / "rx.sc16", air.rx)
+@pytest.mark.parametrize("count", [1, 2])
+def test_raw_files_with_other_counts_are_named(tmp_path, cli, count):
+    air = recorded((count, 2))
+    tx, rx = raw(tmp_path / "tx.sc16", air.tx), raw(tmp_path / "rx.sc16", air.rx[:, :count])
     status, _, error = cli("train", tx, "--rx", rx, "--tx-channels", "2", "-o", tmp_path / "run")
-    assert status == 1 and "Give --tx-channels 2 --rx-channels 2" in error
+    assert status == 1 and f"Give --tx-channels {count} --rx-channels {count}" in error

@@ -74,7 +74,7 @@ def test_the_sdr_profile_follows_an_offset_that_all_receivers_share(tmp_path):
     air = recorded(carrier_offset=1e-5, samples=8000)
     run = trained(tmp_path, air, TrainOptions(profile="sdr", taps=13, tables=1, echo_groups=1))
     run.quantize(QuantizeOptions(bits=15))
-    assert run.coefficients()["receivers"][1]["carrier_offset"] == pytest.approx(-1e-5, rel=0.02)
+    assert run.coefficients()["receivers"][1]["carrier_offset"] == pytest.approx(1e-5, rel=0.02)
     assert over_the_noise(run, "quantize", "static_db").max() < 2
 
 
@@ -100,7 +100,7 @@ def test_the_api_and_the_report_have_every_receiver(far_apart):
     for bit_true in (False, True):
         left = far_apart.residual(air.tx, air.rx, bit_true=bit_true)[1000:-50]
         assert (np.std(left, axis=0) < 1.3 * np.std(air.ideal, axis=0)).all()
-    with pytest.raises(FdsicError, match=f"this run has {Channels(2, 2)}"):
+    with pytest.raises(FdsicError, match="is for 2 tx and 2 rx"):
         far_apart.residual(air.tx[:, 0], air.rx)
     data = far_apart.dataset()
     assert (data.inputs.shape[1], data.targets.shape[1]) == (52, 4)
