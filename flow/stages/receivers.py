@@ -134,7 +134,9 @@ def _of_transmitters(capture: Capture) -> Iterator[Finding]:
 
 def _miscounted(source: Source, capture: Capture, receivers: Sequence[Diagnosis], taps: int) -> Iterator[Finding]:
     """A raw file does not say how many channels it has. Tries the other counts, if these explain too little."""
-    if source.path is None or not any(each.kind in UNEXPLAINED for one in receivers for each in one.findings):
+    if source.path is None or not any(
+        each.fatal or each.kind in UNEXPLAINED for one in receivers for each in one.findings
+    ):
         return
     fits_db = {}
     for tx, rx in product(range(1, MAX_ANTENNAS + 1), repeat=2):
