@@ -50,6 +50,13 @@ def pairs_of(codes: "NDArray") -> "list[NDArray]":
     return [codes[:, first : first + 2] for first in range(0, codes.shape[1], 2)]
 
 
+def whole_beats(codes: "NDArray", samples_per_clock: int) -> "NDArray":
+    """With rows of zeros that fill a wide core's last beat. Its `tdata` is so many rows in turn."""
+    import numpy as np
+
+    return np.pad(codes, ((0, -len(codes) % samples_per_clock), (0, 0)))
+
+
 def channel_name(stem: str, rx: int = 0, tx: int = 0) -> str:
     """As in DC_I, RX1_DC_I and RX1_TX2_GROUP1_DELAY. Channel 0 has the names of a core with one channel."""
     return (f"RX{rx}_" if rx else "") + (f"TX{tx}_" if tx else "") + stem

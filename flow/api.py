@@ -199,13 +199,14 @@ class Run:
         sim = _options("sim", sim, SimOptions)
         failure = None
         source, train = with_one_count(_source(capture), _options("train", train, TrainOptions), _network(network))
+        core = _options("core", core, CoreOptions)
         quantize = _options("quantize", quantize, QuantizeOptions).defaulting_to(train.canceller)
+        quantize = quantize.allowing(core.samples_per_clock)
         require_buildable(quantize, train)
         if quantize.canceller != BEST and quantize.kind not in train.kinds:
             raise FdsicError(
                 f"--only {train.only} does not train the {quantize.canceller} canceller. Drop one of them."
             )
-        core = _options("core", core, CoreOptions)
         if sim.soak:
             raise FdsicError("`run` does not soak. Call `sim` with these options afterwards.")
         require_simulator(sim.simulator)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from amaranth import Const, Mux, Value
 
 from fdsic.common.words import counted
-from fdsic.hdl.adaptive.fir import AdaptiveFirBlock
+from fdsic.hdl.adaptive.fir import AdaptiveFirBlock, Feedback
 from fdsic.hdl.axi.lite import ChannelBus, RegisterFile
 from fdsic.hdl.datapath.branch import Resized, build_branch, grouped_fir, matrix_product, resized_input
 from fdsic.hdl.datapath.delay import group_inputs
@@ -37,7 +37,7 @@ class Modes:
 
 
 class Receiver:
-    """Call `less_dc`, `cancel` and `metered`, and in an adaptive core `adapt`. `flags` then has what saturated."""
+    """Call `less_dc`, `cancel` and `metered`, and in an adaptive core `for_the_loop`. `flags` has what saturated."""
 
     def __init__(self, parent: Block, bus: RegisterFile, settings: Settings, sent: Transmitters, number: int) -> None:
         design = bus.map.design
@@ -108,13 +108,13 @@ class Receiver:
         ]
         return self._heard
 
-    def adapt(self, adaptive: AdaptiveFirBlock, measured: list[Timed]) -> None:
+    def for_the_loop(self, measured: list[Timed]) -> Feedback:
         """`measured` has the meters' powers of rx and of the output."""
         if self.design.phase_tracking:
             summary = "The powers that the loop's guard compares. The meters' come too late."
             part = self.block.child("guard_powers", summary)
             measured = powers(part, {"heard_power": self._heard, "left_power": self._residual})
-        adaptive.adapt(self._residual, measured)
+        return Feedback(self._residual, measured)
 
     def _setting(self, stem: str, tx: int = 0) -> Timed:
         return self._settings.value(stem, self._number, tx)

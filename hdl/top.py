@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from fdsic.hdl.axi.lite import RegisterFile, axi_lite_slave
 from fdsic.hdl.axi.stream import SAMPLE, InputStage, OutputFifo
 from fdsic.hdl.datapath.pipeline import Block, Timed
+from fdsic.hdl.wide.lanes import sample_lanes
 from fdsic.interface.registers import RegisterMap
 
 STREAM_SIGNALS = ("tdata", "tvalid", "tready", "tlast")
@@ -17,17 +18,17 @@ DATAPATH_SUMMARY = (
 )
 
 
-def core_ports(register_map: RegisterMap, output_bits: int | None = None) -> dict[str, wiring.Member]:
+def core_ports(register_map: RegisterMap, lanes: int = 1, output_bits: int | None = None) -> dict[str, wiring.Member]:
     """In their released order, for those who connect by position: inputs, outputs, then the clock.
 
-    Only an adaptive core has `freeze`.
+    Only an adaptive core has `freeze`. `output_bits` are those of one lane.
     """
     ports = {"aresetn": In(1)}
     tx_bits, rx_bits = (SAMPLE.size * count for count in register_map.design.channels)
     for bus, data_bits in {"s_axis_tx": tx_bits, "s_axis_rx": rx_bits, "m_axis": output_bits or rx_bits}.items():
         for signal in STREAM_SIGNALS:
             is_output = (bus == "m_axis") != (signal == "tready")
-            width = data_bits if signal == "tdata" else 1
+            width = data_bits * lanes if signal == "tdata" else 1
             ports[f"{bus}_{signal}"] = (Out if is_output else In)(width)
     del ports["s_axis_tx_tlast"]
     ports |= {f"s_axil_{name}": member for name, member in axi_lite_slave(register_map.address_bits).items()}
@@ -39,17 +40,21 @@ class TopLevel(wiring.Component):
     """Clock, reset, the bus and three streams around a datapath, which a subclass builds on `self.block`.
 
     aclk, aresetn          the one clock, and a synchronous reset of one clock or more.
-    s_axis_tx, s_axis_rx   the inputs. They reach the datapath as `tx` and `rx`: each channel's (I, Q) at time 0.
+    s_axis_tx, s_axis_rx   the inputs. They reach the datapath as `tx` and `rx`: for each lane, each channel's
+                           (I, Q) at time 0.
     m_axis                 what the subclass hands to `deliver`, with rx's tlast.
     freeze                 in an adaptive core: read with each rx beat. It reaches the datapath as `frozen`.
     s_axil                 the registers, which the datapath reaches through `bus`.
 
-    Rate: one pair every `cycles` clocks. `deliver` fixes `latency`: the clocks from the later input handshake of a
-    pair to the first clock of its output, which are those of the input stage, the datapath and the output FIFO.
+    Rate: a beat of `lanes` pairs every `cycles` clocks. `deliver` fixes `latency`: the clocks from the later input
+    handshake of a beat to the first clock of its output: those of the input stage, the datapath and the output FIFO.
     """
 
-    def __init__(self, register_map: RegisterMap, cycles: int, output_bits: int | None, summary: str) -> None:
-        super().__init__(core_ports(register_map, output_bits))
+    def __init__(
+        self, register_map: RegisterMap, cycles: int, lanes: int, output_bits: int | None, summary: str
+    ) -> None:
+        assert 1 in (cycles, lanes)
+        super().__init__(core_ports(register_map, lanes, output_bits))
         self.m = m = Module()
         self.summary = summary
         self._domain = domain = ClockDomain("sync")
@@ -60,7 +65,7 @@ class TopLevel(wiring.Component):
             m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
         freeze = [self.freeze] if register_map.design.adaptation else []
         m.submodules.input_stage = self._inputs = inputs = InputStage(
-            cycles, register_map.design.channels, bool(freeze)
+            cycles, register_map.design.channels, bool(freeze), lanes
         )
         m.submodules.datapath = self.block = Block(inputs.launch, cycles, DATAPATH_SUMMARY)
         m.d.comb += [
@@ -75,14 +80,16 @@ class TopLevel(wiring.Component):
             inputs.rx.valid.eq(self.s_axis_rx_tvalid),
             self.s_axis_rx_tready.eq(inputs.rx.ready),
         ]
+        self.lanes = sample_lanes(self.block, lanes)
         self.tx, self.rx = self._samples("tx", inputs.launched_tx), self._samples("rx", inputs.launched_rx.sample)
         mark_interfaces(self)
 
-    def _samples(self, side: str, beat: data.View) -> list[list[Timed]]:
-        samples = {side: beat} if beat.shape() == SAMPLE else {f"{side}{n}": each for n, each in enumerate(beat)}
-        return [
-            [Timed(self.block.wire(each[part], f"{name}_{part}"), 0) for part in "iq"] for name, each in samples.items()
-        ]
+    def _samples(self, side: str, beat: data.View) -> list[list[list[Timed]]]:
+        results = []
+        for lane, own in zip(self.lanes, beat if len(self.lanes) > 1 else [beat], strict=True):
+            samples = {side: own} if own.shape() == SAMPLE else {f"{side}{n}": each for n, each in enumerate(own)}
+            results.append([[Timed(lane.wire(s[p], f"{name}_{p}"), 0) for p in "iq"] for name, s in samples.items()])
+        return results
 
     def deliver(self, result: list[Timed]) -> None:
         inputs, block = self._inputs, self.block

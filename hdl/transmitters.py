@@ -30,6 +30,7 @@ class Settings:
         self._block = block
         self._bus = bus
         self._captured: dict[str, Timed] = {}
+        self._layers: dict[tuple[str, int, int], Loadable] = {}
         self.bank = block.capture(bus.value["COMMIT"], 0, "bank")
 
     def value(self, stem: str, rx: int = 0, tx: int = 0) -> Timed:
@@ -39,6 +40,12 @@ class Settings:
         return self._captured[name]
 
     def layer(self, stem: str, rx: int = 0, tx: int = 0) -> Loadable:
+        """The same for every lane."""
+        if (stem, rx, tx) not in self._layers:
+            self._layers[stem, rx, tx] = self._new_layer(stem, rx, tx)
+        return self._layers[stem, rx, tx]
+
+    def _new_layer(self, stem: str, rx: int, tx: int) -> Loadable:
         layer, bus = named_layers(self._bus.map.design)[stem], ChannelBus(self._bus, rx, tx)
         biases = bus.stored(f"{stem}_BIASES") if layer.bias else None
         weights = StoredWeights(bus.stored(f"{stem}_WEIGHTS"), biases, layer.bias_shift, self.bank)

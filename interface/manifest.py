@@ -9,11 +9,13 @@ from pydantic import Field
 from fdsic.common.errors import FdsicError
 from fdsic.common.migrations import CORE_FORMAT
 from fdsic.common.records import read_record
+from fdsic.common.words import counted
 from fdsic.interface.options import CoreOptions
 from fdsic.interface.radio import RadioSpec
 from fdsic.interface.registers import FIRST_REVISION, REVISION, RegisterMap
 from fdsic.quantize.arithmetic import Frozen
 from fdsic.quantize.design import Design
+from fdsic.quantize.options import require_wide_stages
 
 MANIFEST_NAME = "core.json"
 
@@ -47,7 +49,15 @@ class Manifest(Frozen):
 
 
 def register_map_for(design: Design, options: CoreOptions) -> RegisterMap:
-    """That of a new core."""
+    """That of a new core. Refuses a design that cannot run at its pace."""
+    lanes = options.samples_per_clock
+    require_wide_stages(lanes, bool(design.tracking), bool(design.phase_tracking) or design.offset is not None)
+    loop = design.adaptation
+    if loop and options.cycles_per_sample == 1 and loop.block_factor < design.least_block_factor(lanes):
+        raise FdsicError(
+            f"this design's adaptive loop has no time for {counted(lanes, 'sample')} a clock. Quantize it again with "
+            f"--adapt --samples-per-clock {lanes}, or without --adapt."
+        )
     return RegisterMap(design, options.delay_bits(design.tx_delay), always_okay=options.always_okay)
 
 

@@ -7,6 +7,8 @@ from fdsic.capture.limits import MAX_DELAY
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 from fdsic.common.flags import flag
+from fdsic.common.words import counted
+from fdsic.quantize.options import SAMPLES_PER_CLOCK, check_samples_per_clock
 
 # The deepest folding at which an ECP5 keeps up with 20 MS/s with a margin: 8 would need 160 MHz.
 DEFAULT_CYCLES = 7
@@ -24,11 +26,17 @@ DEFAULT_RECORDER_PAIRS, MIN_RECORDER_PAIRS, MAX_RECORDER_PAIRS = 8192, 2, 65536
 FIRST_RADIO_MAX_DELAY = 1023
 
 
+class _UnlessWide(int):
+    """The default folding. It can be told from a choice that the user made, and a wide core does without it."""
+
+
 @dataclass(frozen=True)
 class CoreOptions:
     """The flags of `fdsic verilog`.
 
     `max_delay` is the longest tx delay that can be loaded; None leaves room for twice the trained one.
+
+    With several `samples_per_clock`, a beat takes one clock, and `cycles_per_sample` is 1.
 
     `radio` also emits the radio's top level, which the fields after it describe.
 
@@ -37,13 +45,14 @@ class CoreOptions:
     """
 
     cycles_per_sample: int = flag(
-        DEFAULT_CYCLES, CORE, "clocks for each sample; multipliers fall in proportion (default: {})"
+        _UnlessWide(DEFAULT_CYCLES), CORE, "clocks for each sample; multipliers fall in proportion (default: {})"
     )
     max_delay: int | None = flag(
         None, CORE, f"the longest delay that can be loaded (default: twice the model's, at least {DEFAULT_MAX_DELAY})"
     )
     prefix: str = flag("fdsic", CORE, "modules and files are called NAME_canceller (default: {})", "NAME")
     _: KW_ONLY
+    samples_per_clock: int = flag(1, CORE, "2, 4 or 8 for a wide core, which takes so many in each beat", "P")
     always_okay: bool = flag(False, CORE, "never answer SLVERR, which on ARM Linux is a bus error")
     radio: bool = flag(
         False, RADIO, "also emit NAME_radio, the core with converter ports and a recorder, and its control program"
@@ -62,7 +71,13 @@ class CoreOptions:
     )
 
     def __post_init__(self) -> None:
+        given = self.cycles_per_sample
         convert_fields(self)
+        check_samples_per_clock(self.samples_per_clock)
+        if isinstance(given, _UnlessWide):
+            object.__setattr__(self, "cycles_per_sample", 1 if self.samples_per_clock > 1 else given)
+        if self.samples_per_clock > 1 and self.cycles_per_sample != 1:
+            raise FdsicError("a core with --samples-per-clock takes a beat in every clock. Drop --cycles-per-sample.")
         check_range("--cycles-per-sample", self.cycles_per_sample, 1, MAX_CYCLES)
         if self.max_delay is not None:
             check_range("--max-delay", self.max_delay, 0, MAX_DELAY)
@@ -78,6 +93,11 @@ class CoreOptions:
             if not self.radio and getattr(self, name) != getattr(CoreOptions, name):
                 raise FdsicError(f"--{name.replace('_', '-')} belongs to the radio. Add --radio.")
         check_range("--recorder", self.recorder, MIN_RECORDER_PAIRS, MAX_RECORDER_PAIRS)
+        if self.recorder % self.samples_per_clock or self.recorder < MIN_RECORDER_PAIRS * self.samples_per_clock:
+            raise FdsicError(
+                f"--recorder must be a multiple of {self.samples_per_clock} and hold at least {MIN_RECORDER_PAIRS} "
+                "beats, since it stores whole ones."
+            )
         if self.rx_delay is not None:
             check_range("--rx-delay", self.rx_delay, 0, MAX_DELAY)
         if self.out_scale not in OUT_SCALES:
@@ -86,6 +106,30 @@ class CoreOptions:
             check_range(f"--{port}-bits", getattr(self, f"{port}_bits"), MIN_CONVERTER_BITS, 16)
             if getattr(self, f"{port}_align") not in ALIGNMENTS:
                 raise FdsicError(f"--{port}-align takes {' or '.join(ALIGNMENTS)}.")
+
+    @property
+    def pace(self) -> str:
+        if self.samples_per_clock > 1:
+            return f"{self.samples_per_clock} samples a clock"
+        return f"{counted(self.cycles_per_sample, 'cycle')} per sample"
+
+    @property
+    def clocks_per_sample(self) -> float:
+        return self.cycles_per_sample / self.samples_per_clock
+
+    @property
+    def least_clock(self) -> str:
+        """In words."""
+        if self.samples_per_clock > 1:
+            return f"1/{self.samples_per_clock} of the sample rate"
+        return f"{self.cycles_per_sample} times the sample rate"
+
+    @property
+    def faster_flag(self) -> str:
+        """What would take more samples at the same clock."""
+        if self.samples_per_clock == SAMPLES_PER_CLOCK[-1]:
+            return "a faster clock"
+        return "fewer --cycles-per-sample" if self.cycles_per_sample > 1 else "more --samples-per-clock"
 
     @property
     def radio_module(self) -> str:

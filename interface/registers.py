@@ -258,7 +258,6 @@ class RegisterMap:
         step_bits = MAX_STEP.bit_length()
         if adaptation is None:
             return []
-        slowest = adaptation.rules.slowest(adaptation.adapted)
         index = "2k picks the real part of tap k, and 2k + 1 its imaginary part."
         floor = "The error floor: the bit length of the most energy in a block that gets the fastest step."
         refresh = f"As COMMIT, but the loop runs on, and keeps {', '.join(OF_THE_LOOP)}."
@@ -267,7 +266,9 @@ class RegisterMap:
             Register("ADAPT_FREEZE", 0xC0, CONTROL, 1, "1 stops learning, as the freeze input does."),
             Register("ADAPT_CLEAR", 0xC4, ACTION, 1, "Any write returns to the trained taps. Reads 1 until it has."),
             Register("ADAPT_STEP", 0xC8, CONTROL, step_bits, "0 for the automatic step, or N for a step of 2^-N."),
-            Register("ADAPT_STEP_USED", 0xCC, STATUS, STEP_USED_BITS, "N of the step last taken.", slowest),
+            Register(
+                "ADAPT_STEP_USED", 0xCC, STATUS, STEP_USED_BITS, "N of the step last taken.", adaptation.slowest_step
+            ),
             Register("ADAPT_RECOVERIES", 0xD0, ACTION, RECOVERY_BITS, recoveries),
             Register("ADAPT_HOLD", 0xD4, CONTROL, 1, "1 keeps the set of taps that ADAPT_TAP shows. The loop runs on."),
             Register("ADAPT_INDEX", 0xD8, CONTROL, block_bits(adaptation.adapted) - 1, index),

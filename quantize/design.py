@@ -28,7 +28,7 @@ from fdsic.model.cancellers.hammerstein import (
 from fdsic.model.kinds import CANCELLERS, kind_of
 from fdsic.model.options import MAX_GROUPS
 from fdsic.model.profiles import Stages
-from fdsic.quantize.adaptive.formats import DC_REGRESSOR_BITS, most_adapted
+from fdsic.quantize.adaptive.formats import DC_REGRESSOR_BITS, block_factor, most_adapted
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Frozen, Resize, limits
 from fdsic.quantize.options import Rounding
 from fdsic.quantize.parts import (
@@ -211,6 +211,11 @@ class Design(Frozen):
         """The constant that an adaptive FIR's DC tap multiplies. It is about as large as the other inputs."""
         assert self.adaptation is not None
         return 1 << DC_REGRESSOR_BITS + self.adaptation.regressor.shift
+
+    def least_block_factor(self, samples_per_clock: int) -> int:
+        """What its adaptive loop would need, for a core that takes so many in every clock."""
+        adapted, stages = len(self.linear.taps) + len(self.branches), self.stages
+        return block_factor(adapted, samples_per_clock, stages.rx_image, stages.phase_tracker)
 
     @property
     def alignment(self) -> Alignment:

@@ -9,7 +9,7 @@ from typing import Literal, Self, get_args
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 from fdsic.common.flags import flag, flag_name
-from fdsic.model.kinds import BASES, CANCELLERS, Kind, kind_of, require_for_antennas
+from fdsic.model.kinds import BASES, CANCELLERS, HAMMERSTEIN, Kind, kind_of, require_for_antennas
 from fdsic.model.options import TrainOptions
 from fdsic.quantize.adaptive.formats import most_adapted
 
@@ -31,6 +31,7 @@ MAX_SWEEP_COUNT = 1000
 FIXED_POINT, SWEEP = "fixed point", "sweep"
 
 PRECONDITIONERS = ("auto", "real", "complex")
+SAMPLES_PER_CLOCK = 1, 2, 4, 8
 SIGNAL_NAME = re.compile(r"tx|fir|input|basis|image|gains|(weights|activations|address)\d*")
 
 
@@ -85,6 +86,9 @@ class QuantizeOptions:
         "the adaptive loop's; complex takes more multipliers, and serves a tx that is off centre (default: {})",
         choices=PRECONDITIONERS,
     )
+    samples_per_clock: int = flag(
+        1, FIXED_POINT, "the most that its core may take: 1, 2, 4 or 8. An adaptive loop gets longer blocks", "P"
+    )
 
     def __post_init__(self) -> None:
         given = self.canceller
@@ -109,6 +113,8 @@ class QuantizeOptions:
             raise FdsicError("--preconditioner belongs to the adaptive loop. Add --adapt.")
         if self.track and self.adapt:
             raise FdsicError("--adapt follows all that --track does, and more. Give one of the two.")
+        check_samples_per_clock(self.samples_per_clock)
+        require_wide_stages(self.samples_per_clock, has_tracking=self.track)
         if self.fine_tune and self.canceller != "network":
             raise FdsicError(f"--fine-tune retrains a network, and the {self.canceller} canceller has none.")
         if self.basis != "full" and self.canceller != "polynomial" and not isinstance(given, _Unnamed):
@@ -121,6 +127,14 @@ class QuantizeOptions:
         'linear'
         """
         return replace(self, canceller=canceller) if isinstance(self.canceller, _Unnamed) else self
+
+    def allowing(self, samples_per_clock: int) -> Self:
+        """These options, for a core that takes so many.
+
+        >>> QuantizeOptions(adapt=True).allowing(4).samples_per_clock
+        4
+        """
+        return replace(self, samples_per_clock=max(self.samples_per_clock, samples_per_clock))
 
     @property
     def kind(self) -> Kind:
@@ -179,6 +193,25 @@ class SweepOptions:
         return bool(self.sizes or self.hidden or self.seeds)
 
 
+def check_samples_per_clock(count: int) -> None:
+    if count not in SAMPLES_PER_CLOCK:
+        raise FdsicError(f"--samples-per-clock takes one of {', '.join(map(str, SAMPLES_PER_CLOCK))}, not {count}.")
+
+
+def require_wide_stages(samples_per_clock: int, has_tracking: bool = False, has_phase_tracker: bool = False) -> None:
+    """Both trackers feed each sample's result to the next one, which leaves no time within a beat."""
+    if samples_per_clock > 1 and has_tracking:
+        raise FdsicError(
+            f"gain and DC tracking cannot take {samples_per_clock} samples a clock. Quantize without --track; "
+            "--adapt follows all that it does."
+        )
+    if samples_per_clock > 1 and has_phase_tracker:
+        raise FdsicError(
+            f"the phase tracker and its oscillator cannot take {samples_per_clock} samples a clock. Give "
+            "--no-phase-tracker to `fdsic train`, `run` or `radio`."
+        )
+
+
 def require_adaptable(taps: int, tx_channels: int, has_branch: bool, has_echo_groups: bool) -> None:
     """`taps` are those of each tx. DC and a non-linear branch take one each of what can adapt."""
     most = (most_adapted(tx_channels) - 1 - has_branch) // tx_channels
@@ -194,6 +227,8 @@ def require_buildable(options: QuantizeOptions, shape: TrainOptions) -> None:
         raise FdsicError("--track is for one transmitter and one receiver. With several, give --adapt.")
     if shape.antennas.are_several and options.canceller != BEST:
         require_for_antennas(options.canceller)
+    if options.canceller in (BEST, HAMMERSTEIN.canceller):
+        require_wide_stages(options.samples_per_clock, has_phase_tracker=shape.stages.phase_tracker)
     if options.adapt:
         echo_taps = shape.stages.echo_taps
         has_branch = options.canceller != BEST and options.kind.part == "branch"

@@ -15,6 +15,7 @@ from fdsic.model.cancellers.hammerstein import (
     MAX_LAG,
 )
 from fdsic.model.options import MAX_GROUP_DELAY
+from fdsic.quantize.adaptive import formats
 from fdsic.quantize.adaptive.formats import DC_REGRESSOR_BITS, PRECONDITIONER_BITS, REGRESSOR_BITS, most_adapted
 from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes, Frozen, Resize, limits
@@ -289,6 +290,8 @@ class Adaptation(Frozen):
 
     If the loop `is_complex`, a preconditioner is Hermitian, and each word holds an entry's real part plus its imaginary
     part. Then a symmetric table means the same as in any other loop.
+
+    The blocks are `block_factor` times longer than the taps need, in any core. That gives a wide one time.
     """
 
     tap_bits: Annotated[int, Field(ge=MIN_BITS, le=MAX_TAP_BITS)]
@@ -300,11 +303,25 @@ class Adaptation(Frozen):
     preconditioner: Annotated[tuple[tuple[int, ...], ...], Field(max_length=most_adapted(MAX_ANTENNAS))]
     fallback_preconditioner: tuple[tuple[int, ...], ...]
     is_complex: bool = False
+    block_factor: Annotated[int, Field(ge=1, le=formats.MAX_BLOCK_FACTOR)] = 1
 
     @property
     def adapted(self) -> int:
         """The number of taps that adapt."""
         return len(self.preconditioner)
+
+    @property
+    def block_bits(self) -> int:
+        return formats.block_bits(self.adapted, self.block_factor)
+
+    @property
+    def gradient_bits(self) -> int:
+        """A longer block's sums lose no more low bits than any other's, so a test block's one term stays as exact."""
+        return formats.gradient_bits(formats.block_bits(self.adapted)) + formats.log2(self.block_factor)
+
+    @property
+    def slowest_step(self) -> int:
+        return self.rules.slowest(self.adapted, self.block_factor)
 
     @property
     def has_imaginary_part(self) -> bool:
@@ -316,6 +333,7 @@ class Adaptation(Frozen):
         rows = self.preconditioner + self.fallback_preconditioner
         is_square = len(rows) == 2 * self.adapted and all(len(row) == self.adapted for row in rows)
         require(is_square and all(fits(row, PRECONDITIONER_BITS) for row in rows), "a bad preconditioner")
+        require(self.block_factor.bit_count() == 1, "the block factor is no power of two")
         regressor = self.regressor
         require(regressor.bits == REGRESSOR_BITS and not regressor.relu, "a bad regressor")
         require(0 <= DC_REGRESSOR_BITS + regressor.shift <= PORT_BITS, "a bad regressor")

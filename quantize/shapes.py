@@ -17,6 +17,8 @@ def adaptation_shape(adaptation: Adaptation) -> dict[str, object]:
     }
     if changed := {name: value for name, value in adaptation.rules if value != LOOP_RULES_OF_VERSION_2[name]}:
         fixed["rules"] = changed
+    if adaptation.block_factor > 1:
+        fixed["block_factor"] = adaptation.block_factor
     return fixed
 
 

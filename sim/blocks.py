@@ -1,5 +1,7 @@
 """One branch alone between the core's stream ports, for its own testbench."""
 
+from itertools import chain
+
 from fdsic.common.errors import FdsicError
 from fdsic.hdl.core import Estimator
 from fdsic.hdl.verilog.writer import to_verilog
@@ -19,7 +21,8 @@ def branch_verilog(manifest: Manifest, block: str) -> tuple[Manifest, str]:
     manifest = manifest.model_copy(update={"design": design, "bus_revision": REVISION})
     summary = f"The {block} branch alone, for its testbench: m_axis carries its estimate."
     output_bits = 2 * ESTIMATE_BITS * design.channels.rx
-    top = Estimator(manifest.register_map, manifest.options.cycles_per_sample, output_bits, summary)
-    top.deliver([part for receiver in top.receivers for part in receiver.branch(blocks[block])[0]])
+    options = manifest.options
+    top = Estimator(manifest.register_map, options.cycles_per_sample, options.samples_per_clock, output_bits, summary)
+    top.deliver([part for receiver in chain(*top.receivers) for part in receiver.branch(blocks[block])[0]])
     manifest = manifest.model_copy(update={"latency_cycles": top.latency, "multipliers": top.multipliers})
     return manifest, to_verilog(top, manifest.options.module)

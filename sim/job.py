@@ -10,10 +10,11 @@ from fdsic.common.records import write_record
 from fdsic.interface.manifest import MANIFEST_NAME, Manifest, load_manifest
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, Codes
 from fdsic.quantize.design import Design, load_design, save_design
+from fdsic.quantize.options import SAMPLES_PER_CLOCK
 
 JOB_VARIABLE = "FDSIC_SIM_JOB"
-# They hold the widest output: a branch's estimate for each rx.
-BEAT_BYTES = MAX_ANTENNAS * 2 * ESTIMATE_BITS // 8
+# They hold the widest output: a branch's estimate for each rx, in each lane.
+BEAT_BYTES = max(SAMPLES_PER_CLOCK) * MAX_ANTENNAS * 2 * ESTIMATE_BITS // 8
 
 
 @dataclass(frozen=True)

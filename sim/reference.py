@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdsic.common.channels import pairs_of
-from fdsic.quantize.adaptive.formats import block_bits
+from fdsic.quantize.adaptive.formats import MIN_BLOCK_BITS
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, PORT_BITS, Codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.branches import BranchModel, FrontEndModel
@@ -31,8 +31,8 @@ def expected_codes(design: Design, block: str, tx: Codes, rx: Codes) -> Codes:
     return np.hstack([BranchModel(block, own.branches[block], design.rounding)(delayed)[0] for own in design.receivers])
 
 
-def output_codes(design: Design, block: str, beats: Sequence[int]) -> Codes:
-    return from_beats(beats, design.channels.rx, PORT_BITS if block == "core" else ESTIMATE_BITS)
+def output_codes(design: Design, block: str, beats: Sequence[int], lanes: int = 1) -> Codes:
+    return from_beats(beats, design.channels.rx, PORT_BITS if block == "core" else ESTIMATE_BITS, lanes)
 
 
 def differing_samples(got: Codes, expected: Codes) -> np.ndarray:
@@ -53,6 +53,6 @@ def require_equal(got: Codes, expected: Codes) -> None:
         )
 
 
-def settling_samples(design: Design) -> int:
-    """The meters and the loops have finished with a sample within so many sample periods of its output."""
-    return 2 ** block_bits(design.adaptation.adapted if design.adaptation else 0)
+def settling_beats(design: Design, lanes: int = 1) -> int:
+    """The meters and the loops have finished with a beat within so many periods of its output."""
+    return 2**design.adaptation.block_bits // lanes if design.adaptation else 2**MIN_BLOCK_BITS

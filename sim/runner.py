@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 
 from cocotb_tools.runner import Runner, get_runner
 
+from fdsic.common.channels import whole_beats
 from fdsic.common.progress import progress
 from fdsic.interface.manifest import Manifest, load_manifest
 from fdsic.quantize.arithmetic import Codes
@@ -54,7 +55,7 @@ def simulate(
     """
     require_simulator(options.simulator)
     manifest = load_manifest(rtl)
-    tx, rx = tx[: options.samples], rx[: options.samples]
+    tx, rx, lanes = tx[: options.samples], rx[: options.samples], manifest.options.samples_per_clock
     # Make cannot build under a path with spaces, which a run directory may have.
     with tempfile.TemporaryDirectory(prefix="fdsic-sim-") as scratch:
         job = Job(Path(scratch))
@@ -64,7 +65,7 @@ def simulate(
             source.write_text(verilog)
         else:
             shutil.copyfile(manifest.find_verilog(rtl), source)
-        job.prepare(manifest, options.block, tx, rx)
+        job.prepare(manifest, options.block, whole_beats(tx, lanes), whole_beats(rx, lanes))
         if reloaded:
             job.prepare_reload(reloaded)
         logs.mkdir()
@@ -74,7 +75,7 @@ def simulate(
         for trace in (*job.folder.glob("*.vcd"), *job.folder.glob("*.fst")):
             shutil.move(trace, logs / f"waves{trace.suffix}")
         passed, failures = (list(chain(*lines)) for lines in zip(*map(read_verdicts, results), strict=True))
-        output = output_codes(manifest.design, options.block, job.output())[: len(rx)]
+        output = output_codes(manifest.design, options.block, job.output(), lanes)[: len(rx)]
     expected = expected_codes(reloaded or manifest.design, options.block, tx, rx)
     mismatches = len(differing_samples(output, expected[: len(output)])) + len(rx) - len(output)
     if mismatches and not failures:
@@ -159,7 +160,7 @@ def _run(runner: Runner, manifest: Manifest, job: Job, options: SimOptions, logs
     with ThreadPoolExecutor(len(groups)) as pool, progress(options.simulator, total=samples, unit=" samples") as bar:
         running = [pool.submit(test, *each) for each in zip(groups, results, strict=True)]
         while wait(running, POLL_SECONDS).not_done:
-            bar.update(job.output_count() - bar.n)
+            bar.update(min(job.output_count() * manifest.options.samples_per_clock, samples) - bar.n)
         for each in running:
             each.result()
     (logs / "sim.log").write_bytes(b"".join(path.read_bytes() for path in sorted(job.folder.glob("results*.log"))))

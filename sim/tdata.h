@@ -5,9 +5,9 @@
 #include <cstdint>
 #include <cstring>
 
-// A word for each channel, with I in its low half.
-template <size_t CHANNELS>
-using Tdata = std::array<uint32_t, CHANNELS>;
+// A word for each channel of each lane, with I in its low half.
+template <size_t WORDS>
+using Tdata = std::array<uint32_t, WORDS>;
 
 // Verilator gives each width of port another type. All have these words in memory, on a little-endian machine.
 template <typename Port>
@@ -22,8 +22,8 @@ void drive(Port &port, const Tdata<sizeof(Port) / sizeof(uint32_t)> &words) {
     std::memcpy(static_cast<void *>(&port), words.data(), sizeof port);
 }
 
-template <size_t CHANNELS>
-Tdata<CHANNELS> inverted(Tdata<CHANNELS> words) {
+template <size_t WORDS>
+Tdata<WORDS> inverted(Tdata<WORDS> words) {
     for (uint32_t &word : words) word = ~word;
     return words;
 }

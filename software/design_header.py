@@ -72,7 +72,8 @@ def model_header(register_map: RegisterMap) -> str:
 def control_header(radio_map: RegisterMap, options: CoreOptions) -> str:
     program: Macros = {
         "PROGRAM": _quoted(f"{options.prefix}_ctl"),
-        "CYCLES_TEXT": _quoted(str(options.cycles_per_sample)),
+        "PACE_TEXT": _quoted(options.least_clock),
+        "FASTER_TEXT": _quoted(options.faster_flag),
         "SPAN_BYTES": hex(2**radio_map.address_bits),
         "ERROR_NAMES": Items(_quoted(error.name.lower().replace("_", " ")) for error in BusError),
     }
@@ -284,7 +285,7 @@ def _calibrator_sections(register_map: RegisterMap, rx_delay: int) -> dict[str, 
         "TAP_BITS": design.fir_layer.weight_bits,
         "HEADROOM_BITS": HEADROOM_BITS if loop else 0,
         "REGRESSOR_SHIFT": loop.regressor.shift if loop else 0,
-        "LOOP_BLOCK_BITS": formats.block_bits(loop.adapted) if loop else 0,
+        "LOOP_BLOCK_BITS": loop.block_bits if loop else 0,
         **{name: value for name, value in vars(settings).items() if name.isupper()},
         "MAX_ADAPTED": formats.MAX_ADAPTED,
         "PRECONDITIONER_BITS": formats.PRECONDITIONER_BITS,
@@ -331,8 +332,8 @@ def _phase_tracker(speeds: synthesizers.PhaseTracking) -> Macros:
 def _loop(adaptation: Adaptation, register_map: RegisterMap) -> Macros:
     design = register_map.design
     macros: Macros = {name: value for name, value in vars(formats).items() if name.isupper()} | {
-        "BLOCK_BITS": formats.block_bits(adaptation.adapted),
-        "GRADIENT_BITS": formats.gradient_bits(formats.block_bits(adaptation.adapted)),
+        "BLOCK_BITS": adaptation.block_bits,
+        "GRADIENT_BITS": adaptation.gradient_bits,
         "GRADIENT_SHIFT": formats.gradient_shift(adaptation.adapted),
         "PRODUCT_SCALE_BITS": formats.product_scale_bits(adaptation.adapted),
         "UPDATE_SHIFT": update_shift(design),

@@ -118,7 +118,7 @@ def random_rules(seed):
     return LoopRules(**moved | {"acceleration_bits": 5, "test_period": int(rng.integers(4, 9))})
 
 
-def adaptation(rng, design, rules, is_complex):
+def adaptation(rng, design, rules, is_complex, lanes):
     """The preconditioner is near a multiple of the identity, so that the loop converges, but it is not symmetric."""
     (fir,), adapted = design.linear.layers, len(design.linear.taps) + len(design.branches)
     input_bits = 16 if design.nonlinear else fir.input_bits
@@ -132,6 +132,7 @@ def adaptation(rng, design, rules, is_complex):
         preconditioner=(rng.integers(-3, 4, (adapted, adapted)) + np.diag(2 ** rng.integers(4, 10, adapted))).tolist(),
         fallback_preconditioner=(rng.integers(-1, 2, (adapted, adapted)) + 8 * np.eye(adapted, dtype=int)).tolist(),
         is_complex=is_complex,
+        block_factor=design.least_block_factor(lanes) if lanes > 1 else 1,
     )
 
 
@@ -152,6 +153,7 @@ def random_design(
     stages=(),
     echo_taps=(2, 3),
     channels=(1, 1),
+    lanes=1,
     **fields,
 ):
     rng = np.random.default_rng(seed)
@@ -188,7 +190,7 @@ def random_design(
         **fields,
     )
     if adapt:
-        design = Design(**dict(design) | {"adaptation": adaptation(rng, design, rules, is_complex)})
+        design = Design(**dict(design) | {"adaptation": adaptation(rng, design, rules, is_complex, lanes)})
     return Design.joined([design, *(redrawn(rng, design) for _ in range(rx_channels - 1))])
 
 

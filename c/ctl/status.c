@@ -25,9 +25,9 @@ static void print_overruns(uint32_t overruns)
     printf("overruns      %lu\n", (unsigned long)overruns);
     if (overruns > 0)
         printf("              So many pairs are missing from the output, in any mode: they came faster than the core\n"
-               "              takes them. aclk must be at least %s times the sample rate. Lower that rate, or build\n"
-               "              the radio with fewer --cycles-per-sample.\n",
-               CYCLES_TEXT);
+               "              takes them. aclk must be at least %s. Lower that rate, or build\n"
+               "              the radio with %s.\n",
+               PACE_TEXT, FASTER_TEXT);
 }
 
 static double cancellation_db(int rx)

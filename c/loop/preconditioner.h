@@ -9,7 +9,7 @@
 #include "loop/step_size.h"
 
 /* The sums are whole numbers that a double holds exactly, and vectors multiply those sooner than 64-bit integers. */
-REQUIRE(a_double_holds_the_sums, PRECONDITIONER_BITS + GRADIENT_BITS + BLOCK_BITS < DBL_MANT_DIG);
+REQUIRE(a_double_holds_the_sums, 4 * ADAPTED <= INT64_C(1) << (DBL_MANT_DIG - PRECONDITIONER_BITS - GRADIENT_BITS));
 
 typedef struct {
     taps_t directions[DELAY_BLOCKS]; /* a ring */

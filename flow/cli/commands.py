@@ -12,7 +12,6 @@ from fdsic.api import Run
 from fdsic.capture.source import Source
 from fdsic.cli.from_fields import options_from
 from fdsic.common.errors import CheckFailed
-from fdsic.common.words import counted
 from fdsic.hdl.options import SynthOptions
 from fdsic.interface.options import CoreOptions
 from fdsic.model.exchange.options import UserNetwork
@@ -173,12 +172,11 @@ def radio(given: Namespace) -> None:
         options_from(TrainOptions, given, only=canceller),
         options_from(QuantizeOptions, given, canceller=canceller),
     )
-    core = target.radio(
-        shape, loops, options_from(CoreOptions, given, radio=True), tx_peak=getattr(given, "tx_peak", 1.0)
-    )
+    options = options_from(CoreOptions, given, radio=True)
+    core = target.radio(shape, loops, options, tx_peak=getattr(given, "tx_peak", 1.0))
     print(
         f"Wrote {target.path / 'rtl'}: a radio in bypass, with {core['multipliers']} multipliers at "
-        f"{counted(core['cycles_per_sample'], 'cycle')} per sample. Its datasheet says how to start it."
+        f"{options.pace}. Its datasheet says how to start it."
     )
     _point_to_the_profile(given, shape)
 

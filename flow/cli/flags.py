@@ -53,6 +53,12 @@ def fixed_point(parser: ArgumentParser) -> None:
     add_group(parser, FIXED_POINT, QuantizeOptions)
 
 
+def fixed_point_and_generation(parser: ArgumentParser) -> None:
+    """One --samples-per-clock serves both."""
+    add_group(parser, FIXED_POINT, QuantizeOptions, without=["samples_per_clock"])
+    generation(parser)
+
+
 def generation(parser: ArgumentParser) -> None:
     add_group(parser, CORE, CoreOptions)
     add_group(parser, RADIO, CoreOptions)

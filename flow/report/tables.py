@@ -8,6 +8,7 @@ from statistics import median
 from fdsic.common.channels import Channels
 from fdsic.common.dsp import CEILING_DB
 from fdsic.common.words import counted
+from fdsic.interface.options import CoreOptions
 from fdsic.model.kinds import KINDS, LINEAR, NETWORK, Kind
 from fdsic.model.options import network_name
 from fdsic.store.results import Results
@@ -207,7 +208,7 @@ def hardware_lines(results: Results) -> list[str]:
         lines.append(f"Delay rx by {-delay:,} samples ahead of the core.")
     if emitted := results.get("verilog"):
         lines.append(
-            f"Core {emitted['module']}: {emitted['cycles_per_sample']} cycles per sample, {emitted['multipliers']} "
+            f"Core {emitted['module']}: {CoreOptions(**emitted['options']).pace}, {emitted['multipliers']} "
             f"multipliers, latency {emitted['latency_cycles']} cycles."
         )
     if sim := results.get("sim"):

@@ -27,6 +27,7 @@ def verilog(directory: RunDirectory, options: CoreOptions, is_first_radio: bool 
         draft.results["verilog"] = {
             "module": options.module,
             "cycles_per_sample": options.cycles_per_sample,
+            "samples_per_clock": options.samples_per_clock,
             "latency_cycles": manifest.latency_cycles,
             "multipliers": manifest.multipliers,
             "max_delay": 2**manifest.delay_bits - 1,

@@ -33,4 +33,4 @@ def component(stored: Stored, options: CoreOptions | None) -> "Canceller":
     if options and options.radio:
         raise FdsicError("the component is the bare core. Drop `radio`, or emit the radio with `verilog`.")
     options = options or CoreOptions(**stored.results.get("verilog", {}).get("options", {}))
-    return Canceller(register_map_for(stored.design, options), options.cycles_per_sample)
+    return Canceller(register_map_for(stored.design, options), options.cycles_per_sample, options.samples_per_clock)

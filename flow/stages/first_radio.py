@@ -63,16 +63,19 @@ def first_radio(
     _require_no_trained_run(directory)
     require_internals()
     with directory.rebuilding([]) as folder:
-        verilog(first_design(folder, shape, loops, tx_peak), core, is_first_radio=True)
+        verilog(first_design(folder, shape, loops, tx_peak, core.samples_per_clock), core, is_first_radio=True)
 
 
-def first_design(folder: Path, shape: TrainOptions, loops: QuantizeOptions | None, tx_peak: float) -> RunDirectory:
+def first_design(
+    folder: Path, shape: TrainOptions, loops: QuantizeOptions | None, tx_peak: float, samples_per_clock: int = 1
+) -> RunDirectory:
     """`tx_peak` is the largest I or Q that tx will have, as a share of full scale. The formats span just that."""
     if not LEAST_TX_PEAK <= tx_peak <= 1:
         raise FdsicError(f"--tx-peak is a share of full scale, from {LEAST_TX_PEAK:.3f} to 1, not {tx_peak}.")
     # Options that name no canceller mean the network here, whatever `only` says: released SHAPEs depend on that.
     default = shape.canceller if shape.stages else NETWORK.canceller
     loops = loops.defaulting_to(default) if loops else QuantizeOptions(shape.only or HAMMERSTEIN.canceller)
+    loops = loops.allowing(samples_per_clock)
     if loops.canceller == BEST:
         raise FdsicError("with no capture there is no best canceller. Name one.")
     if loops.adapt and loops.preconditioner == "auto":
@@ -112,7 +115,7 @@ def _quantize(directory: RunDirectory, loops: QuantizeOptions, tx_peak: float) -
 def _widen(directory: RunDirectory, shape: TrainOptions, loops: QuantizeOptions) -> None:
     """Replaces a run of one channel by its copies, and measures those."""
     one = Stored(directory, "quantize")
-    design = widened(one.design, shape.antennas)
+    design = widened(one.design, shape.antennas, loops.samples_per_clock)
     trained = Trained({kind: widened_model(model, shape.antennas) for kind, model in one.trained.models.items()})
     dataset = _train_copies(directory, shape, one.dataset.delay, lambda *_: trained)
     with directory.redo("quantize", (DESIGN,)) as draft, threadpool_limits(1):

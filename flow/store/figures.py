@@ -126,6 +126,7 @@ class SoftwareFigures(Stage):
 class VerilogFigures(SoftwareFigures):
     module: str
     cycles_per_sample: int
+    samples_per_clock: NotRequired[int]  # older runs lack it, and have one
     latency_cycles: int
     multipliers: int
     options: Options

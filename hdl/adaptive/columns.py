@@ -12,7 +12,6 @@ from fdsic.hdl.datapath.folding import Chain
 from fdsic.hdl.datapath.mac import SignalFactors
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.slots import Slots, select
-from fdsic.quantize.adaptive import formats
 
 # I and Q of an even tap, and of the odd one after it.
 PAIR_OF_TAPS = 4
@@ -88,7 +87,7 @@ class HeldColumns(SignalFactors):
 
 
 def _turned_bits(position: Position) -> int:
-    return formats.gradient_bits(position.block_bits) + 1
+    return position.gradient_bits + 1
 
 
 def _half_of_gradient(block: Block, gradient: list[Timed], position: Position, name: str) -> list[Timed]:

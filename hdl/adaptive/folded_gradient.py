@@ -94,7 +94,7 @@ def folded_gradient(
         for regressor in regressors[kind :: len(KINDS)]
     ]
     # Sums wrap, since only these bits of them are kept. Each brings a quarter, so that two round to nearest.
-    shape, quarter = signed(shift + formats.gradient_bits(position.block_bits)), 1 << shift - 2
+    shape, quarter = signed(shift + position.gradient_bits), 1 << shift - 2
     totals = []
     for lane, first in enumerate(range(0, len(products), block.cycles)):
         own = products[first : first + block.cycles]
@@ -146,7 +146,7 @@ def _read_out(
         tap=block.register(tap, "gradient_tap"),
         part=block.register(is_q, "gradient_part"),
         bank=bank,
-        word=block.register(whole[shift:][: formats.gradient_bits(position.block_bits)].as_signed(), "gradient_word"),
+        word=block.register(whole[shift:][: position.gradient_bits].as_signed(), "gradient_word"),
         # The first sample to read them comes a period or more after the last that summed them.
         time=time + max(len(steps) - 1 + READ_OUT_CLOCKS - block.cycles, 0),
         overwritten=time + kinds.index(OF_I) + READ_OUT_CLOCKS - 1 + idle_samples * block.cycles,

@@ -9,6 +9,7 @@ from amaranth import Cat, Mux, Signal
 from fdsic.hdl.adaptive.schedule import Position
 from fdsic.hdl.axi.lite import ChannelBus
 from fdsic.hdl.datapath.pipeline import Block, Timed, magnitude, signed_shape
+from fdsic.hdl.wide.lanes import lane_sum, sample_lanes
 from fdsic.quantize.adaptive.rules import LoopRules
 
 # One to judge and restart the sum, and one for each of its three terms.
@@ -16,18 +17,23 @@ CLOCKS_IN_TURN = 4
 
 
 def divergence_guard(
-    parent: Block, bus: ChannelBus, rules: LoopRules, powers: list[Timed], is_frozen: Timed, position: Position
+    parent: Block, bus: ChannelBus, rules: LoopRules, powers: list[list[Timed]], is_frozen: Timed, position: Position
 ) -> Timed:
-    """High while the taps are held at zero. `powers` are those of rx and of the output."""
+    """High while the taps are held at zero. Each lane's `powers` are those of rx and of the output."""
     block = parent.child("guard", "Zeroes the taps when the output stays stronger than rx, and counts that.")
-    rx, output = powers
+    lanes = sample_lanes(block, len(powers))
     # A power is never negative, so its sign bit is left out.
-    rx = Timed(block.wire(rx.value[:-1], "rx_square"), rx.time)
+    heard = [Timed(lane.wire(rx.value[:-1], "rx_square"), rx.time) for lane, (rx, _) in zip(lanes, powers, strict=True)]
+    outputs, samples = [output for _, output in powers], len(lanes) << position.block_bits
     # Each block's sum starts at minus the allowance, so that its sign is the verdict.
-    bound = 2 * magnitude(rx.value.shape()) << position.block_bits
-    excess_energy = Signal(signed_shape(bound), init=-rules.guard_allowance << position.block_bits, reset_less=True)
-    add_up = _add_in_turn if block.cycles >= CLOCKS_IN_TURN else _add_at_once
-    time = add_up(block, excess_energy, rx, output, rules.guard_margin_bits, is_frozen, position.is_first)
+    shape = signed_shape(2 * magnitude(heard[0].value.shape()) * samples)
+    excess_energy = Signal(shape, init=-rules.guard_allowance * samples, reset_less=True)
+    margin_bits = rules.guard_margin_bits
+    if block.cycles >= CLOCKS_IN_TURN:
+        time = _add_in_turn(block, excess_energy, heard[0], outputs[0], margin_bits, is_frozen, position.is_first)
+    else:
+        terms = [_excess(*each, margin_bits, is_frozen) for each in zip(lanes, heard, outputs, strict=True)]
+        time = _add_at_once(block, excess_energy, lane_sum(block, terms, "all_over_allowed"), position.is_first)
     is_first, is_settling = position.flags_at(block, time)
 
     diverged_blocks = Signal(range(rules.guard_blocks))
@@ -48,13 +54,15 @@ def divergence_guard(
     return block.step(holdoff_blocks.any(), time + 1, "is_holding")
 
 
-def _add_at_once(
-    block: Block, total: Signal, rx: Timed, output: Timed, margin_bits: int, is_frozen: Timed, is_first: Timed
-) -> int:
-    """Sums the output's power, less rx's and its margin. Returns the clock in which `total` has the samples before."""
+def _excess(block: Block, rx: Timed, output: Timed, margin_bits: int, is_frozen: Timed) -> Timed:
+    """The output's power, less rx's and its margin."""
     allowed = block.step(rx.value + rx.value[margin_bits:], rx.time, "allowed")
     (power, limit, frozen), time = block.meet([output, allowed, is_frozen])
-    excess = block.capture(Mux(frozen, 0, power - limit), time, "over_allowed")
+    return block.capture(Mux(frozen, 0, power - limit), time, "over_allowed")
+
+
+def _add_at_once(block: Block, total: Signal, excess: Timed, is_first: Timed) -> int:
+    """Returns the clock in which `total` has the samples before."""
     so_far = Mux(block.at(is_first, excess.time), total.init, total)
     with block.m.If(block.pulse(excess.time)):
         block.m.d.sync += total.eq(excess.value + so_far)
@@ -64,7 +72,7 @@ def _add_at_once(
 def _add_in_turn(
     block: Block, total: Signal, rx: Timed, output: Timed, margin_bits: int, is_frozen: Timed, is_first: Timed
 ) -> int:
-    """The same on one adder, where there would be three."""
+    """Both of those on one adder, where there would be three."""
     time = max(rx.time, output.time - 3)
     square = block.at(rx, time + 1, 2)
     terms = Mux(block.pulse(time + 1), square, square[margin_bits:]), block.at(output, time + 3, 1)

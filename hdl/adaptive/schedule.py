@@ -7,6 +7,8 @@ folding, and it pauses when the stream does. Four samples in a row work on one t
     tap                    0    0    0    0    1    1
     part                   I    I    Q    Q    I    I
     half                   0    1    0    1    0    1      of the preconditioner's row
+
+In a wide core, a beat takes the place of a sample in all of this.
 """
 
 from collections.abc import Callable
@@ -35,9 +37,11 @@ class Position:
     is_last: Timed
     is_settling: Timed  # the loop was restarted in this block or in one of the few before
     ends_whole_block: Timed  # the last sample of a block without a restart
+    gradient_bits: int  # they hold a whole block's sums
 
     @property
     def block_bits(self) -> int:
+        """The logarithm of its beats."""
         return len(self.tap.value) + 2
 
     def flags_at(self, block: Block, time: int) -> tuple[Value, Value]:
@@ -45,7 +49,7 @@ class Position:
         return block.at(self.is_first, time), block.at(self.is_settling, time)
 
 
-def position_of(block: Block, block_bits: int, restarts: Timed, time: int) -> Position:
+def position_of(block: Block, block_bits: int, gradient_bits: int, restarts: Timed, time: int) -> Position:
     """The position, from `time` on. A restart does not move the blocks, which count from reset."""
     count = Signal(block_bits + 1, attrs=commented("samples since reset, modulo two blocks"))
     block_set = Signal(range(RUNNING_SETS), attrs=commented(f"blocks since reset, modulo {RUNNING_SETS}"))
@@ -70,7 +74,8 @@ def position_of(block: Block, block_bits: int, restarts: Timed, time: int) -> Po
         "is_settling": age != SETTLING_BLOCKS,
         "ends_whole_block": at_end & age.any(),
     }
-    return Position(**{name: block.capture(value, time - 1, name) for name, value in fields.items()})
+    captured = {name: block.capture(value, time - 1, name) for name, value in fields.items()}
+    return Position(**captured, gradient_bits=gradient_bits)
 
 
 def block_before(block: Block, timed: Timed, position: Position, name: str, time: int | None = None) -> Timed:

@@ -1,6 +1,6 @@
 """The sums over a block by which the rules judge it, as in `Statistics`.
 
-Multipliers  four products a sample.
+Multipliers  two products a sample, and two a beat.
 """
 
 from dataclasses import dataclass
@@ -26,22 +26,27 @@ class Statistics:
 
 
 def statistics_of(
-    parent: Block, directions: Directions, error: list[Timed], exponent: Timed, position: Position
+    parent: Block, directions: Directions, errors: list[list[Timed]], exponent: Timed, position: Position
 ) -> Statistics:
-    """`error` is the running block's, and `exponent` already that of two blocks before."""
+    """`errors` are each lane's in the running block, and `exponent` is already that of two blocks before."""
     block = parent.child("statistics", "Sums the error's energy, and the gradient times two directions.")
-    e_i, e_q = error[:2]
-    rows = {"energy_i": [e_i], "energy_q": [e_q], "descent": [directions.newest], "correlation": [directions.oldest]}
-    factors = [e_i, e_q, directions.gradient, directions.gradient]
+    e_i, e_q, *_ = map(list, zip(*errors, strict=True))
+    rows = {"energy_i": e_i, "energy_q": e_q, "descent": [directions.newest], "correlation": [directions.oldest]}
+    factors = [e_i, e_q, [directions.gradient], [directions.gradient]]
     if block.cycles >= len(rows):
-        products = [(row[0], factor) for row, factor in zip(rows.values(), factors, strict=True)]
+        products = [(row[0], factor[0]) for row, factor in zip(rows.values(), factors, strict=True)]
         # A product is needed only in its own slot.
         start = max(timed.time - slot for slot, product in enumerate(products) for timed in product)
-        shape = signed(formats.DIRECTION_BITS + formats.gradient_bits(position.block_bits) + position.block_bits)
+        shape = signed(formats.DIRECTION_BITS + position.gradient_bits + position.block_bits)
         total = sums_in_memory(block, products, start, position, shape)
         running = [(block, total, {name: slot for slot, name in enumerate(rows)})]
+    elif len(errors) == 1:
+        running = sums_in_rings(block, rows, SignalFactors(factors), position)
     else:
-        running = sums_in_rings(block, rows, SignalFactors([[factor] for factor in factors]), position)
+        # The energies have a product for each lane, and so are longer rows than the others.
+        part, named = block.child("energies", "Sums the error's energy."), list(rows.items())
+        running = sums_in_rings(part, dict(named[:2]), SignalFactors(factors[:2]), position)
+        running += sums_in_rings(block, dict(named[2:]), SignalFactors(factors[2:]), position)
     lengths = []
     for part, total, slots in running:
         length = part.step(Mux(total.value[-1], 0, bit_length(total.value[:-1])), total.time, "length")

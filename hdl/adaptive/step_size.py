@@ -22,7 +22,7 @@ def step_size(
     block = parent.child("step_size", "Chooses each block's step size: by the error floor, accelerated, and limited.")
     rules = adaptation.rules
     scale_bits = product_scale_bits(adaptation.adapted)
-    slowest = rules.slowest(adaptation.adapted)
+    slowest = adaptation.slowest_step
     # As with every loaded value, a sample keeps the one of its launch.
     loaded_floor = block.capture(bus.value["ADAPT_CALM"], 0, "sample_error_floor")
     (descent, correlation, energy, exponent, floor), time = block.align([*vars(statistics).values(), loaded_floor])

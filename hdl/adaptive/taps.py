@@ -141,14 +141,14 @@ def write_running(block: Block, weights: RunningWeights, tap: Timed, position: P
 
 def show(block: Block, bus: ChannelBus, tap: Timed, position: Position) -> None:
     """Two sets take turns, so that the one shown is always whole. It reads zero until the first is."""
-    shown = Signal(name="shown_set")
+    shown, index = Signal(name="shown_set"), bus.value["ADAPT_INDEX"]
     is_empty = Signal(init=1, attrs=commented("no whole set has been written since reset"))
     write, read = block.memory("shown_sets", tap.value.shape(), 4 << len(position.tap.value))
     block.m.d.comb += [
         write.en.eq(block.pulse(tap.time)),
         write.addr.eq(Cat(_index(block, position, tap.time), ~shown)),
         write.data.eq(tap.value),
-        read.addr.eq(Cat(bus.value["ADAPT_INDEX"], shown)),
+        read.addr.eq(Cat(index, Const(0, len(read.addr) - len(index) - 1), shown)),
     ]
     with block.m.If(block.pulse(tap.time) & block.at(position.ends_whole_block, tap.time) & ~bus.value["ADAPT_HOLD"]):
         block.m.d.sync += [shown.eq(~shown), is_empty.eq(0)]

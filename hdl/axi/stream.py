@@ -15,14 +15,15 @@ from fdsic.quantize.arithmetic import PORT_BITS
 SAMPLE = data.StructLayout({"i": signed(PORT_BITS), "q": signed(PORT_BITS)})
 
 
-def beat(channels: int) -> data.Layout:
-    """`tdata`: one sample, or one for each channel with channel 0 lowest."""
-    return SAMPLE if channels == 1 else data.ArrayLayout(SAMPLE, channels)
+def beat(channels: int, lanes: int = 1) -> data.Layout:
+    """`tdata`: one sample, or one for each channel with channel 0 lowest. A wide core has that for each lane."""
+    of_lane = SAMPLE if channels == 1 else data.ArrayLayout(SAMPLE, channels)
+    return of_lane if lanes == 1 else data.ArrayLayout(of_lane, lanes)
 
 
-def framed(channels: int, has_freeze: bool) -> data.Layout:
+def framed(samples: data.Layout, has_freeze: bool) -> data.Layout:
     """An rx beat, with all that is read beside it."""
-    return data.StructLayout({"sample": beat(channels), "last": 1} | ({"freeze": 1} if has_freeze else {}))
+    return data.StructLayout({"sample": samples, "last": 1} | ({"freeze": 1} if has_freeze else {}))
 
 
 class InputStage(wiring.Component):
@@ -44,8 +45,8 @@ class InputStage(wiring.Component):
 
     LATENCY = 2
 
-    def __init__(self, cycles: int, channels: Channels = ONE_EACH, has_freeze: bool = False) -> None:
-        tx_layout, rx_layout = beat(channels.tx), framed(channels.rx, has_freeze)
+    def __init__(self, cycles: int, channels: Channels = ONE_EACH, has_freeze: bool = False, lanes: int = 1) -> None:
+        tx_layout, rx_layout = beat(channels.tx, lanes), framed(beat(channels.rx, lanes), has_freeze)
         super().__init__(
             {
                 "tx": In(stream.Signature(tx_layout)),

@@ -16,11 +16,12 @@ from amaranth import Mux
 
 from fdsic.common.channels import signal_name
 from fdsic.common.words import counted
-from fdsic.hdl.datapath.history import Operand, tap_line, tapped, tapped_groups
+from fdsic.hdl.datapath.history import Operand, layer_inputs, tap_line
 from fdsic.hdl.datapath.mac import SignalFactors, multiply_accumulate, sums_of_products
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.resize import resize, resize_pair, resizing
 from fdsic.hdl.datapath.weights import StoredWeights
+from fdsic.hdl.wide.fast_fir import layer_sums
 from fdsic.quantize.arithmetic import Resize
 from fdsic.quantize.design import Design
 from fdsic.quantize.options import Rounding
@@ -61,7 +62,11 @@ def build_branch(
         features = with_sums(block, features)
     line = block.child("taps", f"The tap line: the last {counted(max(branch.taps) + 1, 'sample')}. Reset clears it.")
     is_long_fir = branch.layers[0].is_complex and not branch.basis and len(branch.taps) > SHORT_LINE
-    operands: Sequence[Operand] = (tapped if is_long_fir else tap_line)(line, features, branch.taps)
+    operands: Sequence[Operand]
+    if block.is_folded and not is_long_fir:
+        operands = tap_line(line, features, branch.taps)
+    else:
+        operands = layer_inputs(line, [features], [branch.taps])
     for number, (layer, loadable) in enumerate(zip(branch.layers, loadables, strict=True), 1):
         is_last = number == len(branch.layers)
         outputs = [f"layer{number}_neuron{row}" for row in range(len(layer.weights))]
@@ -82,7 +87,7 @@ def grouped_fir(block: Block, design: Design, inputs: dict[str, list[Timed]], lo
     features = [with_sums(block, {f"{name}_i": i, f"{name}_q": q}) for name, (i, q) in inputs.items()]
     line = block.child("taps", "The tap line of each group. Reset clears them.")
     part = block.child("layer1", layer_summary(design.fir_layer))
-    triples = tapped_groups(line, features, design.taps_by_group)
+    triples = layer_inputs(line, features, design.taps_by_group)
     return complex_layer(part, design.fir_layer, design.rounding, triples, loadable, ["fir_i", "fir_q"])
 
 
@@ -149,7 +154,7 @@ def _real_layer(
     block: Block, layer: Layer, rounding: Rounding, inputs: Sequence[Operand], loadable: Loadable, outputs: list[str]
 ) -> tuple[list[Timed], list[Timed]]:
     finish = resizing(layer.least_resize, rounding, loadable.shift)
-    rows = multiply_accumulate(block, dict.fromkeys(outputs, inputs), loadable.weights, finish)
+    rows = layer_sums(block, dict.fromkeys(outputs, inputs), loadable.weights, finish)
     return [value for value, _ in rows], [saturated for _, saturated in rows]
 
 
@@ -158,7 +163,7 @@ def complex_layer(
 ) -> tuple[list[Timed], list[Timed]]:
     """(a + jb)(i + jq) in three products: a(i + q) - (b + a)q, and a(i + q) + (b - a)i."""
     names = ("sum_shared", "sum_of_i", "sum_of_q")
-    rows = multiply_accumulate(block, {name: triples[row::3] for row, name in enumerate(names)}, loadable.weights)
+    rows = layer_sums(block, {name: triples[row::3] for row, name in enumerate(names)}, loadable.weights)
     if block.cycles > 1:
         return _in_turn(block, layer, rounding, [row[0] for row in rows], loadable.shift, outputs)
     (shared, of_i, of_q), time = block.align([row[0] for row in rows])

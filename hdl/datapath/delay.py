@@ -9,12 +9,16 @@ Latency  3, from the latest of the signals and the delay.
              find the address
 
 A memory cannot be cleared in one clock, so reads that reach back past the first write are masked instead.
+
+A wide core delays each lane by whole beats, and then rotates the lanes. That takes 2 clocks more.
 """
 
-from amaranth import Cat, Mux
+from amaranth import Cat, Const, Mux
 
 from fdsic.common.channels import channel_name, signal_name
 from fdsic.hdl.datapath.pipeline import Block, Timed
+from fdsic.hdl.datapath.slots import select
+from fdsic.hdl.wide.lanes import across_lanes, sample_lanes
 
 
 def delay_line(parent: Block, tx: list[list[Timed]], delay: Timed) -> list[list[Timed]]:
@@ -42,6 +46,36 @@ def group_inputs(parent: Block, fed: list[Timed], delays: list[Timed], tx: int) 
 
 def delayed(block: Block, signals: dict[str, Timed], delay: Timed) -> list[Timed]:
     """The results take the names of `signals`."""
+    return across_lanes(block, signals, lambda line, lanes: _delayed_lanes(line, lanes, delay))
+
+
+def _delayed_lanes(block: Block, lanes: list[dict[str, Timed]], delay: Timed) -> list[list[Timed]]:
+    """Sample n of a beat lands on place n + delay: so many beats later, and on the lane that is left over."""
+    if len(lanes) == 1:
+        return [_by_beats(block, lanes[0], delay)]
+    bits = (len(lanes) - 1).bit_length()
+    time = max(delay.time, *(timed.time - 1 for timed in lanes[0].values()))
+    late = []
+    for number, (part, signals) in enumerate(zip(sample_lanes(block, len(lanes)), lanes, strict=True)):
+        beats = (block.at(delay, time) + Const(number, bits)).shift_right(bits)
+        longest = 2 ** len(delay.value) - 1 + number >> bits
+        late.append(_by_beats(part, signals, part.step(beats, time, "beats", Const(longest).shape())))
+    time = late[0][0].time
+    turns = block.at(delay, time)[:bits]
+    return [
+        [
+            block.step(
+                select(turns, [late[number - turn][index].value for turn in range(len(lanes))]),
+                time,
+                f"{name}_to_sample{number}",
+            )
+            for index, name in enumerate(lanes[0])
+        ]
+        for number in range(len(lanes))
+    ]
+
+
+def _by_beats(block: Block, signals: dict[str, Timed], delay: Timed) -> list[Timed]:
     bits = len(delay.value)
     m = block.m
     (*values, wanted), time = block.meet([*signals.values(), delay])

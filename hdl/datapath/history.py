@@ -12,6 +12,7 @@ from amaranth import Cat, Const, Mux, Signal, Value
 
 from fdsic.hdl.datapath.pipeline import Block, Timed
 from fdsic.hdl.datapath.slots import ZERO, Slots
+from fdsic.hdl.wide.lanes import across_lanes
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +42,22 @@ Operand = Timed | Past
 
 def tap_line(block: Block, features: dict[str, Timed], taps: Sequence[int], ready: int = 0) -> list[Timed]:
     """All features at each tap in turn, from `ready` on or as soon as they can be."""
-    time = max(ready - 1, *(timed.time for timed in features.values()))
-    newer = [block.at(timed, time, 1) for timed in features.values()]
+    return across_lanes(block, features, lambda line, lanes: tap_lines(line, lanes, taps, ready))
+
+
+def tap_lines(block: Block, lanes: Sequence[dict[str, Timed]], taps: Sequence[int], ready: int) -> list[list[Timed]]:
+    """`tap_line` for each lane. One line serves them all: it has the newest sample first, and moves on by a beat."""
+    time = max(ready - 1, *(timed.time for timed in lanes[0].values()))
+    newer = [[block.at(timed, time, 1) for timed in features.values()] for features in reversed(lanes)]
     line = []
     with block.m.If(block.pulse(time)):
-        for tap in range(max(taps) + 1):
-            stage = [
-                Signal(value.shape(), name=f"tap{tap}_{label}") for label, value in zip(features, newer, strict=True)
-            ]
-            block.m.d.sync += [register.eq(value) for register, value in zip(stage, newer, strict=True)]
+        for age in range(len(lanes) + max(taps)):
+            values = newer[age]
+            stage = [Signal(v.shape(), name=f"tap{age}_{label}") for label, v in zip(lanes[0], values, strict=True)]
+            block.m.d.sync += [register.eq(value) for register, value in zip(stage, values, strict=True)]
             line.append([Timed(register, time + 1) for register in stage])
-            newer = list(stage)
-    return [timed for tap in taps for timed in line[tap]]
+            newer.append(list(stage))
+    return [[timed for tap in taps for timed in line[age + tap]] for age in reversed(range(len(lanes)))]
 
 
 def tapped(block: Block, features: dict[str, Timed], taps: Sequence[int], ready: int = 0) -> list[Operand]:
@@ -64,11 +69,20 @@ def tapped_groups(
     block: Block, features: Sequence[dict[str, Timed]], taps: Sequence[Sequence[int]], ready: int = 0
 ) -> list[Operand]:
     """Each group's features at its own taps. They share one history, so that a multiplier may serve two groups."""
-    groups = list(zip(features, taps, strict=True))
-    if not block.is_folded:
-        return [timed for group in groups for timed in tap_line(block, *group, ready)]
+    if block.is_folded:
+        return _pasts(block, features, taps)
+    return [timed for group in zip(features, taps, strict=True) for timed in tap_line(block, *group, ready)]
+
+
+def layer_inputs(block: Block, features: Sequence[dict[str, Timed]], taps: Sequence[Sequence[int]]) -> list[Operand]:
+    """As `tapped_groups`, for a layer of stored weights. In a lane, its fast FIR builds the lines that it needs."""
+    return _pasts(block, features, taps) if block.lane else tapped_groups(block, features, taps)
+
+
+def _pasts(block: Block, features: Sequence[dict[str, Timed]], taps: Sequence[Sequence[int]]) -> list[Operand]:
     all_features = {name: timed for each in features for name, timed in each.items()}
     history = History(block, all_features, max(timed.time for timed in all_features.values()))
+    groups = zip(features, taps, strict=True)
     return [Past(history, feature, tap) for names, lags in groups for tap in lags for feature in names]
 
 

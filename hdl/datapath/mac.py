@@ -97,12 +97,16 @@ class SignalFactors:
             return recalled(block, slots.later(skew), operands, name)
         return block.delay(slots.in_turn(signals), skew + 1, name)
 
-    def bias(self, block: Block, slots: Slots, chain: Chain, skew: int) -> None:
+    def bias(self, block: Block, slots: Slots, chain: Chain, skew: int) -> Value | None:
         return None
 
 
+def unfinished(_: Block, total: Timed) -> dict[str, Timed]:
+    return {"": total}
+
+
 def multiply_accumulate(
-    block: Block, rows: Mapping[str, Sequence[Operand]], factors: Factors, finish: Finish = lambda _, total: {"": total}
+    block: Block, rows: Mapping[str, Sequence[Operand]], factors: Factors, finish: Finish = unfinished
 ) -> list[list[Timed]]:
     """For each named row, `finish` of the sum of its operands times their factors.
 

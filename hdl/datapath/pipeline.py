@@ -16,13 +16,16 @@ With 3 cycles per sample, for samples A and B:
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory, ReadPort, WritePort
 
 from fdsic.hdl.verilog.comments import commented
 from fdsic.hdl.verilog.growing_wire import GrowingWire
+
+if TYPE_CHECKING:
+    from fdsic.hdl.wide.lanes import Lane
 
 PULSE_COMMENT = "bit N is high N clocks after a sample's launch"
 # From so many cycles per sample, a sum has time to pass through a memory and back, and memories replace registers.
@@ -64,6 +67,9 @@ class Block(Elaboratable):
         self.multipliers = 0  # the root counts those of all its blocks
         self.prefers_luts = False  # for small products. Its children take that over
         self.spares_luts: bool = root.spares_luts if root else False  # at the cost of latency and block RAM
+        self.lane: Lane | None = None  # in a wide core, if it works on one sample of each beat
+        self.parent: Block | None = None
+        self.path: tuple[str, ...] = ()  # the names of the blocks down to it, from the root or from its lane
         self._root = root or self
         self._launch = launch
         # Each bit is the one before it, a clock later. Blocks share the line as one port.
@@ -81,7 +87,8 @@ class Block(Elaboratable):
 
     def child(self, name: str, summary: str) -> "Block":
         self.m.submodules[name] = child = Block(self._launch, self.cycles, summary, self._root)
-        child.prefers_luts = self.prefers_luts
+        child.prefers_luts, child.lane = self.prefers_luts, self.lane
+        child.parent, child.path = self, (*self.path, name)
         return child
 
     @property

@@ -8,6 +8,8 @@ Reading  the address is {bank, slot, page}, delayed by the lane's skew. The weig
          clock after the address, together with the lane's operand.
 Writing  the bus names a table's row and column. Each chain turns them into a lane and a slot, and writes its
          memory two clocks after the strobe. So the register map does not depend on the folding.
+
+The lanes of a wide core need each weight in the same clock, so they share its memory.
 """
 
 from dataclasses import dataclass
@@ -78,20 +80,43 @@ class StoredWeights:
         self.has_bias = biases is not None
         self._writes: dict[tuple[Chain, StoredTable], _ChainWrite] = {}
         self._addresses: dict[tuple[Chain, int], list[Value]] = {}
+        self._words: dict[tuple[Chain, int, str], Value] = {}
 
     def ready(self) -> int:
         return max(timed.time for timed in (self._bank, *self._pages))
 
     def lane(self, block: Block, slots: Slots, chain: Chain, lane: int, skew: int) -> Value:
-        address = self._address(block, slots, chain, skew)
-        return self._memory(block, self._weights, chain, lane, address, f"lane{lane}_weight")
+        return self._word(block, self._weights, slots, chain, lane, skew, f"lane{lane}_weight")
 
     def bias(self, block: Block, slots: Slots, chain: Chain, skew: int) -> Value | None:
         # A table of one column: zeros fill a row's other slots, so that the bias is added once.
         if self._biases is None:
             return None
-        address = self._address(block, slots, chain, skew)
-        return self._memory(block, self._biases, chain, 0, address, "bias").shift_left(self._bias_shift)
+        return self._word(block, self._biases, slots, chain, 0, skew, "bias").shift_left(self._bias_shift)
+
+    def all_words(self, block: Block, time: int) -> list[tuple[list[Timed], Timed | None]]:
+        """Each row's weights and its bias, read in the clock `time` or as soon as they can be. For no folded core."""
+        rows, columns = self._weights.table.shape
+        slots, results = Slots(block, max(time, self.ready())), []
+        for row in range(rows):
+            part, chain = (
+                block.child(f"weights{row}", f"The weights of row {row}."),
+                Chain(range(row, row + 1), columns, 1),
+            )
+            weights = [Timed(self.lane(part, slots, chain, column, 0), slots.start + 1) for column in range(columns)]
+            for column, weight in enumerate(weights):
+                weight.value.name = f"row{row}_weight{column}"
+            bias = self.bias(part, slots, chain, 0)
+            results.append((weights, None if bias is None else Timed(part.wire(bias, f"bias{row}"), slots.start + 1)))
+        return results
+
+    def _word(
+        self, block: Block, stored: StoredTable, slots: Slots, chain: Chain, lane: int, skew: int, name: str
+    ) -> Value:
+        key = chain, slots.start + skew, name
+        if key not in self._words:
+            self._words[key] = self._memory(block, stored, chain, lane, self._address(block, slots, chain, skew), name)
+        return self._words[key]
 
     def _address(self, block: Block, slots: Slots, chain: Chain, skew: int) -> Value:
         if (chain, slots.start) not in self._addresses:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fdsic.common.channels import whole_beats
 from fdsic.common.records import write_record
 from fdsic.common.templates import templates_beside
 from fdsic.common.words import counted
@@ -18,7 +19,6 @@ from fdsic.interface.manifest import MANIFEST_NAME, Manifest, register_map_for
 from fdsic.interface.options import CoreOptions
 from fdsic.interface.radio import RadioSpec
 from fdsic.interface.registers import Access
-from fdsic.quantize.adaptive.formats import block_bits
 from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.corners import corner_codes
@@ -29,7 +29,7 @@ from fdsic.quantize.tracking import BLOCK
 from fdsic.software.emit import control_program, core_header
 
 GOLDEN_CAPTURE_SAMPLES = 500
-GOLDEN_FRAME_SAMPLES = 37
+GOLDEN_FRAME_BEATS = 37
 # The ending that each file gets after its module's name, and its template.
 FILES = {".v": "core.v", ".core": "fusesoc.core", ".md": "datasheet.md", "_tb.v": "testbench.v"}
 RADIO_FILES = {".v": "core.v", ".md": "radio.md", ".xdc": "radio.xdc", ".lpf": "radio.lpf"}
@@ -46,7 +46,7 @@ def write_package(
 ) -> Manifest:
     """Fill the new `folder`. The golden vectors start with the first of the port codes `tx` and `rx`."""
     register_map = register_map_for(design, options)
-    core = Core(register_map, options.cycles_per_sample)
+    core = Core(register_map, options.cycles_per_sample, options.samples_per_clock)
     manifest = Manifest(
         options=options,
         latency_cycles=core.latency,
@@ -56,7 +56,7 @@ def write_package(
         design=design,
     )
     netlist = Netlist(core, options.module)
-    vectors = _golden_vectors(design, tx, rx)
+    vectors = _golden_vectors(design, tx, rx, options.samples_per_clock)
     templates = templates_beside(__file__)
     facts = {
         "manifest": manifest,
@@ -78,7 +78,9 @@ def write_package(
         "sample_rate": sample_rate,
         "version": version("fdsic"),
         "tracking_block": BLOCK,
-        "adaptive_block": 2 ** block_bits(len(design.fir_layer.weights[0])),
+        "adaptive_block": design.adaptation and 2**design.adaptation.block_bits,
+        "lanes": options.samples_per_clock,
+        "later_lanes": [f"sample{number}" for number in range(1, options.samples_per_clock)],
         "Access": Access,
     }
     folder.mkdir()
@@ -100,9 +102,10 @@ def write_package(
 
 
 def _radio_facts(manifest: Manifest) -> dict[str, object]:
-    module = manifest.options.radio_module
+    options = manifest.options
+    module = options.radio_module
     register_map = manifest.radio_map
-    netlist = Netlist(Radio(register_map, manifest.options.cycles_per_sample), module)
+    netlist = Netlist(Radio(register_map, options.cycles_per_sample, options.samples_per_clock), module)
     return {
         "module": module,
         "map": register_map,
@@ -122,11 +125,13 @@ def _training_flags(design: Design, is_delay_known: bool) -> str:
     return " ".join(flags + conversion_of(design.kind).training_flags(design.nonlinear_part))
 
 
-def _golden_vectors(design: Design, tx: Codes, rx: Codes) -> list[str]:
+def _golden_vectors(design: Design, tx: Codes, rx: Codes, lanes: int) -> list[str]:
     """Lines of tlast and of the `tdata` of tx, rx and the output, in hex."""
     count = design.tx_delay + GOLDEN_CAPTURE_SAMPLES
     tx, rx = (np.concatenate([real[:count], edge]) for real, edge in zip((tx, rx), corner_codes(design), strict=True))
-    last = np.arange(1, len(rx) + 1) % GOLDEN_FRAME_SAMPLES == 0
-    words = [pack(codes).reshape(len(rx), -1)[:, ::-1] for codes in (tx, rx, BitTrueCanceller(design).process(tx, rx))]
+    tx, rx = whole_beats(tx, lanes), whole_beats(rx, lanes)
+    last = np.arange(1, len(rx) // lanes + 1) % GOLDEN_FRAME_BEATS == 0
+    output = BitTrueCanceller(design).process(tx, rx)
+    words = [pack(codes).reshape(len(last), -1)[:, ::-1] for codes in (tx, rx, output)]
     line = "_".join(["{:x}", *("{:08x}" * each.shape[1] for each in words)]) + "\n"
     return [line.format(*row) for row in np.column_stack([last, *words]).tolist()]

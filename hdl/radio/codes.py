@@ -1,11 +1,10 @@
 """A converter's I and Q on its bus, bare, and at the core's port. Only the bare codes cross, wait and are recorded.
 
-Each form holds I and Q of every channel in turn.
+Each form holds I and Q of every channel in turn, for each sample of a beat.
 """
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
-from fdsic.common.channels import signal_name
 from fdsic.interface.radio import Converter
 from fdsic.quantize.arithmetic import PORT_BITS, limits
 
@@ -28,7 +27,7 @@ def output_word(m: Module, word: Value, converter: Converter) -> Value:
     low, high = limits(converter.bits)
     halves = []
     for index in range(len(word) // PORT_BITS):
-        name = signal_name("iq"[index % 2], rx=index // 2)
+        name = "iq"[index % 2] + str(index // 2 or "")
         nearest = word.word_select(index, PORT_BITS).as_signed() + (1 << converter.shift >> 1)
         rounded = Signal(signed(PORT_BITS + 1 - converter.shift), name=f"rounded_{name}")
         code = Signal(signed(PORT_BITS - converter.lowest_bit), name=f"code_{name}")

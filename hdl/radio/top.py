@@ -13,6 +13,7 @@ from fdsic.hdl.radio.recorder import Recorder
 from fdsic.hdl.top import mark_interfaces
 from fdsic.hdl.verilog.comments import commented
 from fdsic.interface.registers import RegisterMap
+from fdsic.quantize.adaptive.formats import log2
 from fdsic.quantize.arithmetic import PORT_BITS
 
 WORD_BITS = 2 * PORT_BITS
@@ -20,11 +21,11 @@ WORD_BITS = 2 * PORT_BITS
 OVERRUN_CROSSING_BITS = 8
 
 
-def radio_ports(register_map: RegisterMap) -> dict[str, wiring.Member]:
+def radio_ports(register_map: RegisterMap, lanes: int = 1) -> dict[str, wiring.Member]:
     ports = {"aclk": In(1), "aresetn": In(1)}
     ports |= {f"s_axil_{name}": member for name, member in axi_lite_slave(register_map.address_bits).items()}
     ports |= {"sample_clk": In(1), "sample_reset": In(1), "sample_valid": In(1)}
-    tx_bits, rx_bits = (WORD_BITS * count for count in register_map.design.channels)
+    tx_bits, rx_bits = (WORD_BITS * count * lanes for count in register_map.design.channels)
     ports |= {"tx_data": In(tx_bits), "rx_data": In(rx_bits), "out_valid": Out(1), "out_data": Out(rx_bits)}
     return ports | ({"freeze": In(1)} if register_map.design.adaptation else {})
 
@@ -36,7 +37,8 @@ class Radio(wiring.Component):
         tx_data --+            |                        +-> recorder             |
         rx_data --+-> codes -> FIFO -> [delay of rx] ---+-> core --------------> FIFO -> out_data
 
-    *_data         32 bits for each channel, with channel 0 lowest.
+    *_data         32 bits for each channel, with channel 0 lowest. A wide radio has that for each sample of a beat,
+                   with the earliest lowest, and all that follows holds for a beat of pairs.
     sample_valid   tx_data and rx_data hold a pair. All its channels cross as one word, or are dropped and counted.
     out_valid      out_data holds the next output. It comes as soon as it can, so its latency may vary by a clock.
     sample_reset   while high, pairs are ignored and outputs dropped. It may be left open, and so may `freeze`.
@@ -45,11 +47,12 @@ class Radio(wiring.Component):
 
     summary = "The canceller as a radio meets it: valid-only converter ports on their own clock, and a recorder."
 
-    def __init__(self, register_map: RegisterMap, cycles: int) -> None:
-        super().__init__(radio_ports(register_map))
+    def __init__(self, register_map: RegisterMap, cycles: int, lanes: int = 1) -> None:
+        super().__init__(radio_ports(register_map, lanes))
         assert register_map.radio is not None
         self._spec = register_map.radio
-        self.core = Core(register_map, cycles)
+        self._lanes = lanes
+        self.core = Core(register_map, cycles, lanes)
         self._has_freeze = register_map.design.adaptation is not None
         mark_interfaces(self)
         self.sample_clk.attrs["X_INTERFACE_INFO"] = "xilinx.com:signal:clock:1.0 sample_clk CLK"
@@ -77,7 +80,7 @@ class Radio(wiring.Component):
         self._count_overruns(m, is_sample & ~pairs.inlet.ready)
         codes = self._feed(m, pairs)
         is_taken = core.s_axis_rx_tvalid & core.s_axis_rx_tready
-        m.submodules.recorder = Recorder(core.bus, spec, is_taken, codes)
+        m.submodules.recorder = Recorder(core.bus, spec, is_taken, self._by_lane(*codes))
 
         summary = "Carries the output from aclk to sample_clk."
         m.submodules.outputs = outputs = CrossingFifo(len(self.out_data), "sync", "sample", summary)
@@ -115,14 +118,15 @@ class Radio(wiring.Component):
         more = Signal(OVERRUN_CROSSING_BITS, name="dropped_more")
         total = self.core.bus.value["OVERRUNS"]
         m.d.sync += [now.eq(dropped.seen_count), before.eq(now), more.eq(now - before)]
-        m.d.sync += total.eq(Mux(self.core.bus.written["OVERRUNS"], more, total + more))
+        pairs = more.shift_left(log2(self._lanes)) if self._lanes > 1 else more
+        m.d.sync += total.eq(Mux(self.core.bus.written["OVERRUNS"], pairs, total + pairs))
 
-    def _feed(self, m: Module, pairs: CrossingFifo) -> Value:
+    def _feed(self, m: Module, pairs: CrossingFifo) -> tuple[Value, Value]:
         """Both of the core's inputs get their beat together, so they are always ready together. Returns its codes."""
         core, spec = self.core, self._spec
-        delay = spec.rx_delay
-        channels = core.design.channels
-        widths = {"tx": 2 * spec.tx.bits * channels.tx, "rx": 2 * spec.rx.bits * channels.rx}
+        delay, turns = divmod(spec.rx_delay, self._lanes)
+        sent, heard = (count * self._lanes for count in core.design.channels)
+        widths = {"tx": 2 * spec.tx.bits * sent, "rx": 2 * spec.rx.bits * heard}
         layout = data.StructLayout(widths | {"freeze": int(self._has_freeze)})
         pair = layout(pairs.outlet.payload)
         is_valid = pairs.outlet.valid
@@ -137,6 +141,8 @@ class Radio(wiring.Component):
                 m.d.sync += [is_valid.eq(pairs.outlet.valid), pair.eq(arriving)]
             rx = Signal(len(arriving.rx), name="delayed_rx")
             m.d.comb += rx.eq(_delayed(m, arriving.rx, is_ready & pairs.outlet.valid, delay))
+        if turns:
+            rx = _turned(m, rx, is_valid & core.s_axis_rx_tready, len(rx) // self._lanes * turns)
         m.d.comb += [
             pairs.outlet.ready.eq(is_ready | ~self.aresetn),
             core.s_axis_tx_tvalid.eq(is_valid),
@@ -147,7 +153,20 @@ class Radio(wiring.Component):
         if self._has_freeze:
             core.freeze.name = "pair_is_frozen"
             m.d.comb += core.freeze.eq(pair.freeze)
-        return Cat(pair.tx, rx)
+        return pair.tx, rx
+
+    def _by_lane(self, tx: Value, rx: Value) -> list[Value]:
+        if self._lanes == 1:
+            return [Cat(tx, rx)]
+        return [Cat(side.word_select(n, len(side) // self._lanes) for side in (tx, rx)) for n in range(self._lanes)]
+
+
+def _turned(m: Module, word: Value, step: Value, bits: int) -> Value:
+    """Delays by less than a beat: the word's top `bits` wait for the next one."""
+    left_over = Signal(bits, name="left_over_rx")
+    with m.If(step):
+        m.d.sync += left_over.eq(word[-bits:])
+    return Cat(left_over, word[:-bits])
 
 
 def _delayed(m: Module, word: Value, step: Value, delay: int) -> Value:

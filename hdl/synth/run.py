@@ -17,6 +17,7 @@ from fdsic.hdl.synth.tools import run_tool, run_yosys
 from fdsic.hdl.top import core_ports
 from fdsic.hdl.verilog.writer import to_verilog
 from fdsic.interface.manifest import load_manifest
+from fdsic.interface.options import CoreOptions
 
 SYNTHESIS = {"xc7": "synth_xilinx -family xc7 -flatten", "ecp5": "synth_ecp5"}
 NETLIST = "core.netlist.json"
@@ -35,19 +36,20 @@ class DoesNotFit(CheckFailed):
 def synthesize(rtl: Path, options: SynthOptions, sample_rate: float | None, work: Path) -> dict[str, Any]:
     """Figures for the package in `rtl`. The logs stay in the new folder `work`, and with `options.check` NETLIST."""
     manifest = load_manifest(rtl)
-    ports = radio_ports(manifest.radio_map) if options.radio else core_ports(manifest.register_map)
+    lanes = manifest.options.samples_per_clock
+    ports = radio_ports(manifest.radio_map, lanes) if options.radio else core_ports(manifest.register_map, lanes)
     module = manifest.options.radio_module if options.radio else manifest.options.module
     verilog = manifest.find_verilog(rtl, module)
     routed = options.target == "ecp5" and options.route
     if routed:
-        _require_multipliers(manifest.multipliers, options.part)
+        _require_multipliers(manifest.multipliers, options.part, lanes)
     work.mkdir(parents=True)
     copy = Path(shutil.copy(verilog, work))
     figures: dict[str, Any] = measure_resources([copy.name], module, options.target, work, routed or options.check)
     figures["module"] = module
     if routed:
-        _require_multipliers(figures["dsps"], options.part)
-        figures |= _route(Harness(module, ports), manifest.options.cycles_per_sample, options, sample_rate, work)
+        _require_multipliers(figures["dsps"], options.part, lanes)
+        figures |= _route(Harness(module, ports), manifest.options, options, sample_rate, work)
     for bulky in (copy, *work.glob("*.netlist.json"), work / "harness.v") if routed else (copy,):
         bulky.unlink()
     return figures
@@ -70,7 +72,7 @@ def measure_resources(
 
 
 def _route(
-    harness: Harness, cycles: int, options: SynthOptions, sample_rate: float | None, work: Path
+    harness: Harness, core: CoreOptions, options: SynthOptions, sample_rate: float | None, work: Path
 ) -> dict[str, Any]:
     (work / "harness.v").write_text(to_verilog(harness, "harness"))
     # The harness is mapped around a black box, so that the core is routed exactly as it was counted.
@@ -82,14 +84,14 @@ def _route(
     run_yosys([script], work / "harness.log")
     family, size, speed = options.part.split("-")
     device = {"LFE5U": "", "LFE5UM": "um-", "LFE5UM5G": "um5g-"}[family] + size.replace("F", "k")
-    goal_mhz = min(sample_rate * cycles / 1e6, HIGHEST_GOAL_MHZ) if sample_rate else HIGHEST_GOAL_MHZ
+    goal_mhz = min(sample_rate * core.clocks_per_sample / 1e6, HIGHEST_GOAL_MHZ) if sample_rate else HIGHEST_GOAL_MHZ
     chip = [f"--{device}", "--package", PACKAGE, "--speed", speed]
     _floorplan(work / "harness.netlist.json", chip, ECP5_MULTIPLIERS[size])
     goal = ["--freq", f"{goal_mhz:g}", "--seed", str(options.seed), "--timing-allow-fail"]
     _run_nextpnr([*chip, *goal, "--json", "harness.netlist.json", "--report", "timing.json"], work / "nextpnr.log")
     nets = json.loads((work / "timing.json").read_text())["fmax"]
     fmax = {clock: figures["achieved"] for net, figures in nets.items() for clock in CLOCKS if f"${clock}$" in net}
-    msps = min(fmax["aclk"] / cycles, fmax.get("sample_clk", math.inf))
+    msps = min(fmax["aclk"] / core.clocks_per_sample, fmax.get("sample_clk", math.inf) * core.samples_per_clock)
     rate_met = None if sample_rate is None else msps * 1e6 >= sample_rate
     return {
         "part": options.part,
@@ -110,12 +112,13 @@ def _floorplan(path: Path, chip: list[str], site_count: int) -> None:
     path.write_text(json.dumps(netlist))
 
 
-def _require_multipliers(needed: int, part: str) -> None:
+def _require_multipliers(needed: int, part: str, lanes: int = 1) -> None:
     available = ECP5_MULTIPLIERS[part.split("-")[1]]
     if needed > available:
+        slower = "Lower --samples-per-clock" if lanes > 1 else "Raise --cycles-per-sample"
         raise DoesNotFit(
             f"the core needs {needed} multipliers and an {part} has {available}. "
-            "Raise --cycles-per-sample, train a smaller canceller or choose a larger --part."
+            f"{slower}, train a smaller canceller or choose a larger --part."
         )
 
 

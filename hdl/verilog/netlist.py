@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from os.path import commonprefix
 
 from amaranth import ClockDomain, Signal, Value
 from amaranth.lib import wiring
@@ -33,6 +34,14 @@ class Scope:
 
     def holds(self, other: "Scope | None") -> bool:
         return other is not None and other.path[: len(self.path)] == self.path
+
+    def drop_empty(self) -> None:
+        """A module that only passed signals on has nothing left once the aliases are merged."""
+        for child in self.children:
+            child.drop_empty()
+        self.children = [
+            c for c in self.children if c.children or c.continuous or c.clocked or c.memories or c.instances
+        ]
 
     def walk(self) -> Iterator["Scope"]:
         yield self
@@ -67,6 +76,7 @@ class Netlist:
         for merge in (self._merge_outgrown, self._merge_alias):
             for scope in self.top.walk():
                 scope.continuous = [each for each in scope.continuous if not merge(each)]
+        self.top.drop_empty()
         self._live: set[Net] = set()
         self._mark_live()
 
@@ -103,15 +113,17 @@ class Netlist:
         return any(inside) and (not all(inside) or net.port is not None)
 
     def names_in(self, scope: Scope) -> dict[Net, str]:
-        """Where two nets share a name, each takes that of its driver in front."""
+        """Where two nets share a name, each takes that of its driver in front, or if need be the way down to that."""
         sharing = defaultdict(list)
         for net in self.nets_of(scope):
             sharing[self._local_name(net, scope)].append(net)
         names: dict[Net, str] = {}
         for name, nets in sharing.items():
+            paths = {net: net.driver.path for net in nets if net.driver and net.driver is not scope and len(nets) > 1}
+            are_distinct = len({path[-1] for path in paths.values()}) == len(paths)
+            first = -1 if are_distinct else len(commonprefix([*paths.values(), scope.path]))
             for net in nets:
-                is_own = len(nets) == 1 or net.driver in (scope, None)
-                wanted = name if is_own or not net.driver else f"{net.driver.path[-1]}_{name}"
+                wanted = "_".join([*paths.get(net, ())[first:], name])
                 names[net] = unique(wanted, [*names.values(), *scope.memories, *(set(sharing) - {name})])
         return names
 

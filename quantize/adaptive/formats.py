@@ -34,6 +34,9 @@ MIN_BLOCK_BITS = 6
 MAX_BLOCK_BITS = 8
 # The loop works on one tap every four samples. The rest of a block is time for the hardware's pipeline.
 SAMPLES_PER_TAP = 4
+# From the FIR's reading of its taps to the writing of new ones, in the shortest blocks; what the receiver's image adds.
+LOOP_CLOCKS, RX_IMAGE_CLOCKS = 67, 8
+MAX_BLOCK_FACTOR = 16
 MAX_ADAPTED = 2**MAX_BLOCK_BITS // SAMPLES_PER_TAP - 1
 
 
@@ -42,9 +45,23 @@ def most_adapted(tx_channels: int) -> int:
     return (MAX_ADAPTED + 1) * tx_channels - 1
 
 
-def block_bits(adapted: int) -> int:
-    """The logarithm of the block's length, for so many adapted taps."""
-    return max((SAMPLES_PER_TAP * adapted).bit_length(), MIN_BLOCK_BITS)
+def log2(power_of_two: int) -> int:
+    return power_of_two.bit_length() - 1
+
+
+def block_bits(adapted: int, factor: int = 1) -> int:
+    """The logarithm of the block's length, for so many adapted taps and a design's `block_factor`."""
+    return max((SAMPLES_PER_TAP * adapted).bit_length(), MIN_BLOCK_BITS) + log2(factor)
+
+
+def block_factor(adapted: int, samples_per_clock: int, has_rx_image: bool, has_phase_tracker: bool) -> int:
+    """By how much the blocks must be longer for a core that takes so many samples in every clock.
+
+    It does in a beat what other cores do in a sample. And within two blocks, the last tap must pass its pipeline.
+    """
+    clocks = LOOP_CLOCKS + 2 * log2(samples_per_clock) + RX_IMAGE_CLOCKS * has_rx_image + has_phase_tracker
+    is_late = SAMPLES_PER_TAP * adapted - 1 + clocks > 2 << block_bits(adapted)
+    return samples_per_clock << is_late
 
 
 def gradient_shift(adapted: int) -> int:

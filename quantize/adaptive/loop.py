@@ -75,8 +75,8 @@ class AdaptiveFir:
         adapted = design.adaptation.adapted
         self._is_exact = is_exact
         self._rules = design.adaptation.rules
-        self.block = 2 ** formats.block_bits(adapted)
-        self._step_size = StepSize(self._rules, adapted)
+        self.block = 2**design.adaptation.block_bits
+        self._step_size = StepSize(self._rules, adapted, design.adaptation.block_factor)
         self.fallback = Fallback(self._rules)
         self._guard = DivergenceGuard(self._rules, self.block)
 

@@ -69,9 +69,9 @@ class LoopRules(Frozen):
     def top_acceleration(self) -> int:
         return self.octaves << self.acceleration_bits
 
-    def slowest(self, adapted: int) -> int:
+    def slowest(self, adapted: int, block_factor: int = 1) -> int:
         """N of the slowest automatic step size, 2^-N, for so many adapted taps."""
-        return self.slowest_step + block_bits(adapted)
+        return self.slowest_step + block_bits(adapted, block_factor)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -27,9 +27,9 @@ LEAST_EIGENVALUE = 1 - 2**-20
 Table = tuple[tuple[int, ...], ...]
 
 
-def error_floor_bits(noise: float, adapted: int) -> int:
+def error_floor_bits(noise: float, adapted: int, block_factor: int = 1) -> int:
     """`noise` is a power, in squared codes."""
-    return int(FLOOR_MARGIN * noise * 2 ** formats.block_bits(adapted)).bit_length()
+    return int(FLOOR_MARGIN * noise * 2 ** formats.block_bits(adapted, block_factor)).bit_length()
 
 
 def with_dc_apart(covariance: Samples, taps: int) -> Samples:

@@ -25,10 +25,10 @@ class Statistics:
 class StepSize:
     """Takes the faster of the error floor's step and the accelerated one, and then limits it."""
 
-    def __init__(self, rules: LoopRules, adapted: int) -> None:
+    def __init__(self, rules: LoopRules, adapted: int, block_factor: int = 1) -> None:
         self._rules = rules
         self._scale_bits = product_scale_bits(adapted)
-        self.slowest = rules.slowest(adapted)
+        self.slowest = rules.slowest(adapted, block_factor)
         self.restart()
 
     def restart(self) -> None:

@@ -37,7 +37,13 @@ def adaptable_taps(design: Design) -> int:
     return formats.most_adapted(design.tx_channels) - len(design.branches)
 
 
-def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = None, kind: str = "auto") -> Design:
+def adaptive(
+    design: Design,
+    stimulus: Stimulus,
+    deployed: Adaptation | None = None,
+    kind: str = "auto",
+    samples_per_clock: int = 1,
+) -> Design:
     """The design with preconditioners from its training part, and in the formats of `deployed` if that is given.
 
     `kind` is the option `preconditioner`. It says what the loop can take. Even a complex loop gets a real matrix where
@@ -45,7 +51,7 @@ def adaptive(design: Design, stimulus: Stimulus, deployed: Adaptation | None = N
     """
     require_adaptable(design.taps_per_tx, design.tx_channels, bool(design.nonlinear), design.groups_per_tx > 1)
     codes = Calibration(stimulus).codes
-    shaped = deployed or _formats(design, codes)
+    shaped = deployed or _formats(design, codes, samples_per_clock)
     if deployed:
         kind = "complex" if deployed.is_complex else "real"
     receivers = design.static.receivers
@@ -88,12 +94,12 @@ def _fitted(
         fitted = {
             "preconditioner": settings.preconditioner(covariance, taps_by_tx),
             "fallback_preconditioner": settings.fallback_preconditioner(covariance, taps_by_tx),
-            "error_floor_bits": settings.error_floor_bits(floor, len(covariance)),
+            "error_floor_bits": settings.error_floor_bits(floor, len(covariance), shaped.block_factor),
         }
     return shaped.model_copy(update=fitted), gain_db
 
 
-def _formats(design: Design, codes: Codes) -> Adaptation:
+def _formats(design: Design, codes: Codes, samples_per_clock: int) -> Adaptation:
     """With no preconditioner or regressor yet: those follow from what the FIR multiplies in these formats."""
     (layer,) = design.linear.layers
     branch_input = None
@@ -108,22 +114,25 @@ def _formats(design: Design, codes: Codes) -> Adaptation:
         used_bits = max(used_bits, fir_shift + PORT_BITS - layer.input_bits + branch_input.shift + 1)
     tap_bits = max(used_bits + HEADROOM_BITS, TAP_BITS)
     adapted = len(design.linear.taps) + len(design.branches)
+    factor = design.least_block_factor(samples_per_clock)
     blank = ((0,) * adapted,) * adapted
     return Adaptation(
         tap_bits=tap_bits,
         tap_shift=tap_bits - HEADROOM_BITS - used_bits,
         branch_input=branch_input,
         regressor=Resize(shift=0, bits=formats.REGRESSOR_BITS),
-        rules=loop_rules(design, adapted),
+        rules=loop_rules(design, adapted, factor),
         error_floor_bits=0,
         preconditioner=blank,
         fallback_preconditioner=blank,
+        block_factor=factor,
     )
 
 
-def loop_rules(design: Design, adapted: int) -> LoopRules:
+def loop_rules(design: Design, adapted: int, block_factor: int) -> LoopRules:
     """By chance, a correlation over many taps is larger. A design of the basic profile keeps the rules of its SHAPE."""
-    rules = LoopRules()
+    # A longer block has a smaller fastest step, and a test block must not pass more easily for that.
+    rules = LoopRules(match_bits=LoopRules().match_bits + formats.log2(block_factor))
     if not design.stages or formats.block_bits(adapted) < formats.MAX_BLOCK_BITS:
         return rules
     raised = {name: getattr(rules, name) + 1 for name in ("strong_correlation_bits", "weak_correlation_bits")}

@@ -41,6 +41,6 @@ def make_design(converter: Converter, options: QuantizeOptions) -> Design:
             "better. Allow more loss, or widen the words with --width or --bits."
         )
     if options.adapt:
-        design = adaptive(design, converter.stimulus, kind=options.preconditioner)
+        design = adaptive(design, converter.stimulus, None, options.preconditioner, options.samples_per_clock)
     tracking = converter.tracking(options.gain_step, options.dc_step) if options.track else None
     return with_phase_tracker(design.model_copy(update={"tracking": tracking}), converter.model)

@@ -7,6 +7,7 @@ import numpy as np
 from fdsic.common.channels import Channels
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.cancellers.hammerstein import Hammerstein
+from fdsic.quantize.adaptive.formats import block_factor
 from fdsic.quantize.design import Design
 from fdsic.quantize.fit.adaptation import loop_rules
 from fdsic.quantize.fit.convert import signal_names
@@ -39,7 +40,7 @@ def first_widths(model: Canceller) -> dict[str, int]:
     return {name: bits for name, bits in WIDTHS.items() if any(each.startswith(name) for each in names)}
 
 
-def widened(design: Design, channels: Channels) -> Design:
+def widened(design: Design, channels: Channels, samples_per_clock: int = 1) -> Design:
     """A linear or Hammerstein design of one channel, in the same formats for several. Each path gets its own delay.
 
     Each rx hears the tx of its number, counted round, as that design's rx hears its one. The other paths are empty.
@@ -51,7 +52,7 @@ def widened(design: Design, channels: Channels) -> Design:
         "tx_channels": channels.tx,
         "more_front_ends": design.front_ends * (channels.tx - 1),
         "groups": (design.groups or (Group(taps=taps, delay=0),)) * channels.tx,
-        "adaptation": design.adaptation and _widened_loop(design, design.adaptation, channels.tx),
+        "adaptation": design.adaptation and _widened_loop(design, design.adaptation, channels.tx, samples_per_clock),
     }
     receivers = []
     for rx in range(channels.rx):
@@ -72,10 +73,12 @@ def widened_model(model: Canceller, channels: Channels) -> Canceller:
     return wide.joined([replace(wide, fir=np.kron(own, model.fir)) for own in own_paths])
 
 
-def _widened_loop(design: Design, loop: Adaptation, tx_channels: int) -> Adaptation:
+def _widened_loop(design: Design, loop: Adaptation, tx_channels: int, samples_per_clock: int) -> Adaptation:
     """For streams that are independent, and each like the one."""
     taps = design.taps_per_tx
-    fields: dict[str, object] = {"rules": loop_rules(design, taps * tx_channels + 1)}
+    adapted, stages = taps * tx_channels + 1, design.stages
+    factor = block_factor(adapted, samples_per_clock, stages.rx_image, stages.phase_tracker)
+    fields: dict[str, object] = {"rules": loop_rules(design, adapted, factor), "block_factor": factor}
     for name in ("preconditioner", "fallback_preconditioner"):
         table = np.array(getattr(loop, name))
         wide = np.pad(np.kron(np.eye(tx_channels, dtype=int), table[:taps, :taps]), (0, 1))

@@ -6,13 +6,13 @@ import cocotb
 import numpy as np
 from cocotb.triggers import RisingEdge
 
-from fdsic.common.channels import channel_name
+from fdsic.common.channels import channel_name, whole_beats
 from fdsic.common.dsp import as_complex, as_pairs
 from fdsic.quantize.adaptive.formats import DELAY_BLOCKS, SETTLING_BLOCKS
 from fdsic.quantize.adaptive.step_size import AUTOMATIC
 from fdsic.quantize.arithmetic import Codes, Flags
 from fdsic.quantize.bittrue import BitTrueCanceller
-from fdsic.quantize.corners import HIGH, LOW, corner_codes
+from fdsic.quantize.corners import HIGH, LOW
 from fdsic.quantize.design import Mode
 from fdsic.quantize.options import MAX_STEP
 from fdsic.sim.altered import altered
@@ -38,7 +38,7 @@ class Pair:
 
     def changed(self, blocks: int) -> tuple[Codes, Codes]:
         """The capture with rx a little turned. It ends in mid-block, so that what follows acts there."""
-        tx, rx = self.bench.excerpt(blocks * self.block + 11)
+        tx, rx = self.bench.excerpt(blocks * self.block // self.bench.lanes + 11)
         across = as_pairs(1j * as_complex(rx)).astype(np.int64)
         return tx, np.clip(rx * 7 // 8 + across // 4, LOW, HIGH)
 
@@ -76,7 +76,7 @@ async def adaptation_controls(dut: Any) -> None:
     for step in (1, 12, MAX_STEP, AUTOMATIC):
         await pair.control("ADAPT_STEP", "fixed_step", step)
         await pair.run(*pair.changed(1))
-    await pair.run(*corner_codes(pair.bench.design, seed=5))
+    await pair.run(*pair.bench.corners(seed=5))
     await pair.expect_taps()
 
 
@@ -108,7 +108,7 @@ async def adaptation_to_another_tx(dut: Any) -> None:
     pair = Pair(await Bench.start(dut), seed=None)
     count = (SETTLING_BLOCKS + pair.rules.mismatch_blocks + LOOP_BLOCKS) * pair.block
     tone = np.rint(as_pairs(HIGH * np.exp(3j * np.arange(count + pair.bench.design.tx_delay)))).astype(np.int64)
-    channels = pair.bench.design.channels
+    tone, channels = whole_beats(tone, pair.bench.lanes), pair.bench.design.channels
     await pair.run(np.tile(tone, channels.tx), np.tile(tone // 4, channels.rx))
     await pair.run(*pair.changed(pair.rules.test_period + LOOP_BLOCKS))
     await pair.expect_taps()
@@ -119,9 +119,9 @@ async def freeze_input_and_recovery(dut: Any) -> None:
     """Bursts of frozen beats; then an rx that falls silent, which leaves the output stronger than it."""
     pair = Pair(await Bench.start(dut), seed=7)
     tx, rx = pair.changed(SETTLING_BLOCKS + LOOP_BLOCKS)
-    freeze = np.cumsum(np.random.default_rng(7).random(len(rx)) < 0.05) % 2 == 1
+    freeze = np.cumsum(np.random.default_rng(7).random(len(rx) // pair.bench.lanes) < 0.05) % 2 == 1
     driver = cocotb.start_soon(_drive_freeze(dut, freeze))
-    await pair.run(tx, rx, freeze)
+    await pair.run(tx, rx, freeze.repeat(pair.bench.lanes))
     await driver
     tx, rx = pair.changed(pair.rules.guard_blocks + pair.rules.holdoff_blocks + 2)
     await pair.run(tx, np.zeros_like(rx) + pair.bench.dc // 4)

@@ -6,6 +6,7 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from math import ceil
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,18 +16,19 @@ from cocotb.clock import Clock
 from cocotb.triggers import Event, RisingEdge, SimTimeoutError, Timer, with_timeout
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
-from fdsic.common.channels import channel_name
+from fdsic.common.channels import channel_name, whole_beats
 from fdsic.interface.registers import FIRST_REVISION, WORD_MASK
 from fdsic.interface.tables import WORD_BYTES
 from fdsic.quantize.arithmetic import Codes
+from fdsic.quantize.corners import corner_codes
 from fdsic.quantize.design import Design
 from fdsic.sim.beats import to_beats
 from fdsic.sim.benches.load_driver import write_quickly
 from fdsic.sim.job import JOB_VARIABLE, Job
-from fdsic.sim.reference import expected_codes, output_codes, require_equal, settling_samples
+from fdsic.sim.reference import expected_codes, output_codes, require_equal, settling_beats
 
 CLOCK_NS = 10
-FRAME_SAMPLES = 1024
+FRAME_BEATS = 1024
 # A wait this many times the unstalled one is a hang.
 PATIENCE = 50
 # So many writes at each end of a load meet the stalls and the streams.
@@ -50,6 +52,7 @@ class Bench:
         self.dc = np.ravel([receiver.dc for receiver in self.design.receivers])
         self.map = self.manifest.register_map
         self.cycles = self.manifest.options.cycles_per_sample
+        self.lanes = self.manifest.options.samples_per_clock
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         clocking = dut.aclk, dut.aresetn, False
         self.streams = [AxiStreamBus.from_prefix(dut, name) for name in ("s_axis_tx", "s_axis_rx", "m_axis")]
@@ -89,9 +92,16 @@ class Bench:
         await RisingEdge(self.dut.aclk)
 
     def excerpt(self, count: int) -> tuple[Codes, Codes]:
-        """Enough of the capture for `count` samples to follow the delay, repeated if it is too short."""
-        rows = np.arange(count + self.design.tx_delay) % len(self.capture_rx)
+        """Enough of the capture for `count` beats to follow the delay, repeated if it is too short."""
+        rows = np.arange((count + ceil(self.design.tx_delay / self.lanes)) * self.lanes) % len(self.capture_rx)
         return self.capture_tx[rows], self.capture_rx[rows]
+
+    def corners(self, seed: int = 0) -> tuple[Codes, Codes]:
+        tx, rx = corner_codes(self.design, seed)
+        return whole_beats(tx, self.lanes), whole_beats(rx, self.lanes)
+
+    def codes_of(self, output: Sequence[int]) -> Codes:
+        return output_codes(self.design, self.block, output, self.lanes)
 
     def load_sequence(self, design: Design) -> list[tuple[int, int]]:
         return replace(self.map, design=design).load_sequence()
@@ -126,10 +136,10 @@ class Bench:
                 driver.pause = next(pauses[driver])
             await edge
 
-    def send(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_SAMPLES,)) -> None:
-        """Queue samples, with rx cut into frames of these sizes in turn."""
-        self.tx.send_nowait(to_beats(tx))
-        words = to_beats(rx)
+    def send(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_BEATS,)) -> None:
+        """Queue whole beats, with rx cut into frames of these sizes in turn."""
+        self.tx.send_nowait(to_beats(tx, self.lanes))
+        words = to_beats(rx, self.lanes)
         start = 0
         while start < len(words):
             frame = words[start : start + frame_sizes[len(self._frames_due) % len(frame_sizes)]]
@@ -143,17 +153,17 @@ class Bench:
         while self._frames_due:
             due = self._frames_due[0]
             clocks = due * self.cycles + self.manifest.latency_cycles
-            frame = list((await self._within(clocks, self.sink.recv(), f"after sample {len(words)}, the output")).tdata)
+            frame = list((await self._within(clocks, self.sink.recv(), f"after beat {len(words)}, the output")).tdata)
             del self._frames_due[0]
-            assert len(frame) == due, f"tlast came at sample {len(words) + len(frame) - 1}, not {len(words) + due - 1}"
+            assert len(frame) == due, f"tlast came at beat {len(words) + len(frame) - 1}, not {len(words) + due - 1}"
             words += frame
-        return output_codes(self.design, self.block, words)
+        return self.codes_of(words)
 
-    async def stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_SAMPLES,)) -> Codes:
+    async def stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_BEATS,)) -> Codes:
         self.send(tx, rx, frame_sizes)
         return await self.receive()
 
-    async def check_stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_SAMPLES,)) -> None:
+    async def check_stream(self, tx: Codes, rx: Codes, frame_sizes: Sequence[int] = (FRAME_BEATS,)) -> None:
         """From reset: the exact outputs, and then nothing more."""
         require_equal(await self.stream(tx, rx, frame_sizes), expected_codes(self.design, self.block, tx, rx))
         await self.settle()
@@ -161,7 +171,7 @@ class Bench:
 
     async def settle(self) -> None:
         """Wait until the meters and loops behind the output have seen the last sample."""
-        behind = settling_samples(self.design) if self.design.adaptation else 4
+        behind = settling_beats(self.design, self.lanes) if self.design.adaptation else 4
         clocks = self.manifest.latency_cycles + behind * self.cycles
         await Timer(clocks * CLOCK_NS - CLOCK_NS // 2, "ns")
         await RisingEdge(self.dut.aclk)

@@ -10,7 +10,6 @@ from fdsic.interface.registers import Access
 from fdsic.interface.tables import WORD_BYTES
 from fdsic.quantize.arithmetic import GUARD_BITS, Codes
 from fdsic.quantize.bittrue import BitTrueCanceller
-from fdsic.quantize.corners import corner_codes
 from fdsic.quantize.design import Mode
 from fdsic.sim.benches.bench import Bench
 from fdsic.sim.reference import require_equal
@@ -70,8 +69,9 @@ async def unmapped_addresses(dut: Any) -> None:
 async def modes_and_saturation_count(dut: Any) -> None:
     bench = await Bench.start(dut)
     model = BitTrueCanceller(bench.design)
-    tx, rx = corner_codes(bench.design, seed=2)
-    for mode, part in zip((2, 1, 0, 3), np.array_split(np.arange(len(tx)), 4), strict=True):
+    tx, rx = bench.corners(seed=2)
+    quarters = np.array_split(np.arange(len(tx)).reshape(-1, bench.lanes), 4)
+    for mode, part in zip((2, 1, 0, 3), map(np.ravel, quarters), strict=True):
         await bench.write("MODE", mode)
         model.mode = Mode(min(mode, Mode.FULL))
         await follow(bench, model, tx[part], rx[part])
@@ -84,12 +84,12 @@ async def modes_and_saturation_count(dut: Any) -> None:
 async def power_meters(dut: Any) -> None:
     bench = await Bench.start(dut)
     model = BitTrueCanceller(bench.design)
-    for tx, rx in (bench.excerpt(60), [codes[:90] for codes in corner_codes(bench.design)]):
-        count = min(len(rx) - 5, 1000)
+    for tx, rx in (bench.excerpt(60), [codes[: 90 * bench.lanes] for codes in bench.corners()]):
+        count, first = min(len(rx) - 5, 1001), 10 * bench.lanes
         await bench.write("METER", count)
-        output = await follow(bench, model, tx[:10], rx[:10])
-        await bench.expect("METER", count - 10)
-        output = np.concatenate([output, await follow(bench, model, tx[10:], rx[10:])])
+        output = await follow(bench, model, tx[:first], rx[:first])
+        await bench.expect("METER", count - first)
+        output = np.concatenate([output, await follow(bench, model, tx[first:], rx[first:])])
         await bench.expect("METER", 0)
         without_dc = (rx << GUARD_BITS) - bench.dc >> GUARD_BITS
         for name, codes in (("RX", without_dc), ("RESIDUAL", output)):

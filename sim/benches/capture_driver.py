@@ -10,13 +10,13 @@ from cocotb.triggers import RisingEdge, Timer
 
 from fdsic.quantize.arithmetic import Codes
 from fdsic.sim.beats import to_beats
-from fdsic.sim.benches.bench import CLOCK_NS, FRAME_SAMPLES, PATIENCE, Bench
+from fdsic.sim.benches.bench import CLOCK_NS, FRAME_BEATS, PATIENCE, Bench
 
 
 async def stream_capture(bench: Bench, tx: Codes, rx: Codes) -> None:
     """Append the output to the job's, frame by frame. Each tlast must come where rx had it."""
     tx_bus, rx_bus, output = bench.streams
-    tx_words, rx_words = to_beats(tx), to_beats(rx)
+    tx_words, rx_words = to_beats(tx, bench.lanes), to_beats(rx, bench.lanes)
     edge = RisingEdge(bench.dut.aclk)
     # It ends half a clock before the next period's first edge.
     rest = Timer(bench.cycles * CLOCK_NS - CLOCK_NS // 2, "ns")
@@ -25,11 +25,11 @@ async def stream_capture(bench: Bench, tx: Codes, rx: Codes) -> None:
     sent = received = idle_clocks = 0
     offering: list[Any] = []
 
-    def is_last(sample: int) -> bool:
-        return (sample + 1) % FRAME_SAMPLES == 0 or sample + 1 == len(rx)
+    def is_last(beat: int) -> bool:
+        return (beat + 1) % FRAME_BEATS == 0 or beat + 1 == len(rx_words)
 
-    while received < len(rx):
-        if not offering and sent < len(rx):
+    while received < len(rx_words):
+        if not offering and sent < len(rx_words):
             offering = [tx_bus, rx_bus]
             tx_bus.tdata.value, rx_bus.tdata.value = tx_words[sent], rx_words[sent]
             tx_bus.tvalid.value = rx_bus.tvalid.value = 1
@@ -41,10 +41,10 @@ async def stream_capture(bench: Bench, tx: Codes, rx: Codes) -> None:
             bus.tvalid.value = 0
             offering.remove(bus)
         idle_clocks += 1
-        assert idle_clocks < patience, f"after sample {received}, the output hung"
+        assert idle_clocks < patience, f"after sample {received * bench.lanes}, the output hung"
         if output.tvalid.value:
             frame.append(int(output.tdata.value))
-            assert output.tlast.value == is_last(received), f"tlast is wrong at sample {received}"
+            assert output.tlast.value == is_last(received), f"tlast is wrong at sample {received * bench.lanes}"
             if is_last(received):
                 bench.job.append_output(frame)
                 frame.clear()

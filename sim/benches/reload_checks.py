@@ -54,7 +54,7 @@ async def reload_in_mid_stream(dut: Any) -> None:
     sent: list[int] = []
 
     def feed(count: int) -> None:
-        rows = rng.integers(len(bench.capture_rx), size=count)
+        rows = rng.integers(len(bench.capture_rx), size=count * bench.lanes)
         sent.extend(rows)
         bench.send(bench.capture_tx[rows], bench.capture_rx[rows])
 

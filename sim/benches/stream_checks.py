@@ -7,11 +7,10 @@ import cocotb
 import numpy as np
 from cocotb.triggers import ClockCycles, RisingEdge
 
-from fdsic.quantize.corners import corner_codes
 from fdsic.sim.beats import to_beats
 from fdsic.sim.benches.bench import Bench
 from fdsic.sim.benches.capture_driver import stream_capture
-from fdsic.sim.reference import expected_codes, output_codes, require_equal
+from fdsic.sim.reference import expected_codes, require_equal
 
 ODD_FRAMES = (1, 2, 7, 1, 33, 5)
 STREAM_OUTPUTS = ("s_axis_tx_tready", "s_axis_rx_tready", "m_axis_tdata", "m_axis_tvalid", "m_axis_tlast")
@@ -36,14 +35,14 @@ async def capture(dut: Any) -> None:
     if reloaded := bench.job.reloaded():
         await bench.load(bench.load_sequence(reloaded))
     await stream_capture(bench, tx, rx)
-    output = output_codes(bench.design, bench.block, bench.job.output())
+    output = bench.codes_of(bench.job.output())
     require_equal(output, expected_codes(reloaded or bench.design, bench.block, tx, rx))
 
 
 @cocotb.test()
 async def extreme_values(dut: Any) -> None:
     bench = await Bench.start(dut)
-    await bench.check_stream(*corner_codes(bench.design))
+    await bench.check_stream(*bench.corners())
 
 
 @cocotb.test()
@@ -65,8 +64,10 @@ async def output_blocked(dut: Any) -> None:
 @cocotb.test()
 async def reset_in_mid_stream(dut: Any) -> None:
     bench = await Bench.start(dut)
-    bench.send(*corner_codes(bench.design, seed=1))
-    await ClockCycles(dut.aclk, bench.manifest.latency_cycles + (bench.design.tx_delay + 40) * bench.cycles + 1)
+    bench.send(*bench.corners(seed=1))
+    await ClockCycles(
+        dut.aclk, bench.manifest.latency_cycles + (bench.design.tx_delay + 40) * bench.cycles // bench.lanes + 1
+    )
     await bench.reset()
     await bench.check_stream(*bench.excerpt(75))
 
@@ -78,13 +79,13 @@ async def rated_pace(dut: Any) -> None:
     cycles = bench.cycles
     latency = bench.manifest.latency_cycles
     tx, rx = bench.excerpt(2 * latency // cycles + 40)
-    tx_beats, rx_beats = to_beats(tx), to_beats(rx)
+    tx_beats, rx_beats = to_beats(tx, bench.lanes), to_beats(rx, bench.lanes)
     expected = expected_codes(bench.design, bench.block, tx, rx)
     for lag in sorted({0, cycles - 1}):
         await bench.reset()
         await ClockCycles(dut.aclk, 2)
         words, clocks = [], []
-        for clock in range(len(rx) * cycles + lag + latency):
+        for clock in range(len(rx_beats) * cycles + lag + latency):
             offered = {}
             for port, beats, phase in (("tx", tx_beats, 0), ("rx", rx_beats, lag)):
                 sample, remainder = divmod(clock - phase, cycles)
@@ -99,8 +100,8 @@ async def rated_pace(dut: Any) -> None:
             if dut.m_axis_tvalid.value:
                 words.append(int(dut.m_axis_tdata.value))
                 clocks.append(clock)
-        require_equal(output_codes(bench.design, bench.block, words), expected)
-        measured = set((clocks - (np.arange(len(rx)) * cycles + lag)).tolist())
+        require_equal(bench.codes_of(words), expected)
+        measured = set((clocks - (np.arange(len(rx_beats)) * cycles + lag)).tolist())
         assert measured == {latency}, f"the latency is {sorted(measured)} clocks, not the {latency} reported"
 
 

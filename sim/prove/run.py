@@ -99,7 +99,7 @@ def _properties(manifest: Manifest, probed: Probed, bounds: dict[str, int]) -> s
     facts = {
         "module": options.module,
         "probed": probed,
-        "core_ports": core_ports(register_map),
+        "core_ports": core_ports(register_map, options.samples_per_clock),
         "channels": CHANNELS,
         "bounds": bounds,
         "cycles": options.cycles_per_sample,

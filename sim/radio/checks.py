@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fdsic.common.channels import whole_beats
 from fdsic.common.errors import CheckFailed
 from fdsic.interface.manifest import Manifest, load_manifest
 from fdsic.quantize.arithmetic import PORT_BITS, Codes, Flags
@@ -12,7 +13,7 @@ from fdsic.quantize.design import Mode
 from fdsic.sim.radio.process import Clocks, RunningRadio, built_radio, running
 from fdsic.sim.reference import require_equal
 
-CHECKED_SAMPLES = 3000
+CHECKED_BEATS = 3000
 RESET_CLOCKS = 40
 AD9361_MHZ = 61.44
 
@@ -31,8 +32,11 @@ def check_radio(rtl: Path, tx: Codes, rx: Codes) -> tuple[list[str], list[str]]:
     manifest = load_manifest(rtl)
     passed = []
     failures = []
-    tx, rx, freeze = _converter_words(manifest, tx[:CHECKED_SAMPLES], rx[:CHECKED_SAMPLES])
-    expected = expected_output(manifest, tx, rx, freeze)
+    lanes = manifest.options.samples_per_clock
+    tx, rx, freeze = _converter_words(
+        manifest, *(whole_beats(each[: CHECKED_BEATS * lanes], lanes) for each in (tx, rx))
+    )
+    expected = expected_output(manifest, tx, rx, freeze.repeat(lanes))
     with built_radio(rtl) as program:
         for name, clocks in clock_cases(manifest.options.cycles_per_sample).items():
             try:
@@ -42,7 +46,7 @@ def check_radio(rtl: Path, tx: Codes, rx: Codes) -> tuple[list[str], list[str]]:
                         restart(radio, clocks, core_first)
                         radio.control("mode", "full")
                         radio.play(tx, rx, freeze)
-                        radio.run(round((len(tx) + manifest.latency_cycles + RESET_CLOCKS) / clocks.share))
+                        radio.run(round((len(freeze) + manifest.latency_cycles + RESET_CLOCKS) / clocks.share))
                         require_equal(radio.outputs(), expected)
                 passed.append(name)
             except (AssertionError, CheckFailed) as error:
@@ -53,7 +57,7 @@ def check_radio(rtl: Path, tx: Codes, rx: Codes) -> tuple[list[str], list[str]]:
 def restart(radio: RunningRadio, clocks: Clocks, core_first: bool) -> None:
     """Hold both resets with pairs arriving, and release one while they still do."""
     pause = round(RESET_CLOCKS * max(clocks.sample_clk / clocks.aclk, 1))
-    tx, rx = (np.full((1, 2 * count), -1234) for count in radio.channels)
+    tx, rx = (np.full((radio.lanes, 2 * count), -1234) for count in radio.channels)
     radio.set_resets(core=True, samples=True)
     radio.play(tx, rx, repeats=True)
     radio.run(pause)
@@ -76,11 +80,11 @@ def expected_output(manifest: Manifest, tx: Codes, rx: Codes, freeze: Flags | bo
 
 
 def _converter_words(manifest: Manifest, tx: Codes, rx: Codes) -> tuple[Codes, Codes, Flags]:
-    """The bits outside each converter's code are random, and so are the bursts of `freeze`."""
+    """The bits outside each converter's code are random, and so are the bursts of frozen beats."""
     assert manifest.radio is not None
     random = np.random.default_rng(0)
     halves = []
     for converter, codes in ((manifest.radio.tx, tx), (manifest.radio.rx, np.roll(rx, -manifest.design.rx_delay, 0))):
         mask = 2**converter.bits - 1 << converter.lowest_bit
         halves.append(converter.halves(codes) & mask | random.integers(2**PORT_BITS, size=codes.shape) & ~mask)
-    return halves[0], halves[1], np.cumsum(random.random(len(tx)) < 0.01) % 2 == 1
+    return halves[0], halves[1], np.cumsum(random.random(len(tx) // manifest.options.samples_per_clock) < 0.01) % 2 == 1

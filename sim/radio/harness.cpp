@@ -1,5 +1,5 @@
 // Runs the Verilated radio on two unrelated clocks, with the control program linked in as its bus master.
-// The macros TX_CHANNELS and RX_CHANNELS must be given.
+// The macros TX_WORDS and RX_WORDS must give the words of a beat. In a wide radio, a beat stands for each pair here.
 // It takes one command a line, with tabs between the words, and answers each with "done STATUS".
 //
 //   clocks A S NUMERATOR DENOMINATOR   both half periods; the share of sample clocks that carry a pair
@@ -24,8 +24,8 @@
 namespace {
 
 struct Pair {
-    Tdata<TX_CHANNELS> tx;
-    Tdata<RX_CHANNELS> rx;
+    Tdata<TX_WORDS> tx;
+    Tdata<RX_WORDS> rx;
     uint32_t freeze;
 };
 
@@ -39,7 +39,7 @@ uint64_t numerator = 1, denominator = 1, phase = 0;
 std::vector<Pair> pairs;
 size_t next_pair = 0, signal_at = 0;
 bool repeats = false;
-std::vector<Tdata<RX_CHANNELS>> outputs;
+std::vector<Tdata<RX_WORDS>> outputs;
 
 void offer_pair() {
     phase += numerator;

@@ -24,7 +24,7 @@ HARNESS = Path(__file__).with_name("harness.cpp")
 
 @dataclass(frozen=True)
 class Clocks:
-    """Both clocks in MHz, and the rate of pairs in MS/s."""
+    """Both clocks in MHz, and the rate of pairs in MS/s. For a wide radio, that is the rate of its beats."""
 
     aclk: float
     sample_clk: float
@@ -39,13 +39,14 @@ class Clocks:
 class BuiltRadio:
     program: Path
     channels: Channels
+    lanes: int
 
 
 class RunningRadio:
     """It powers up with both resets held. Time passes only within its methods."""
 
-    def __init__(self, process: "subprocess.Popen[str]", scratch: Path, channels: Channels) -> None:
-        self.channels = channels
+    def __init__(self, process: "subprocess.Popen[str]", scratch: Path, channels: Channels, lanes: int) -> None:
+        self.channels, self.lanes = channels, lanes
         self._process = process
         self._scratch = scratch
 
@@ -57,9 +58,11 @@ class RunningRadio:
         self._command("resets", int(not core), int(samples))
 
     def play(self, tx: Codes, rx: Codes, freeze: Flags | bool = False, repeats: bool = False) -> None:
-        """Feed it these halves of the converters' words from now on."""
-        words = pack(np.hstack([tx, rx])).reshape(-1, sum(self.channels))
-        np.column_stack([words, np.broadcast_to(freeze, len(tx))]).astype("<u4").tofile(self._scratch / "pairs")
+        """Feed it these halves of the converters' words from now on. They fill whole beats, and `freeze` is of each."""
+        beats = [
+            pack(codes).reshape(-1, count * self.lanes) for codes, count in zip((tx, rx), self.channels, strict=True)
+        ]
+        np.column_stack([*beats, np.broadcast_to(freeze, len(beats[0]))]).astype("<u4").tofile(self._scratch / "pairs")
         self._command("play", self._scratch / "pairs", int(repeats))
 
     def run(self, sample_clocks: int) -> None:
@@ -67,7 +70,7 @@ class RunningRadio:
 
     def signal_at(self, pair: int) -> None:
         """Send the control program SIGTERM when so many pairs have been played."""
-        self._command("signal", pair)
+        self._command("signal", pair // self.lanes)
 
     def outputs(self) -> Codes:
         """Those since the last call."""
@@ -103,7 +106,8 @@ def built_radio(rtl: Path) -> Iterator[BuiltRadio]:
     manifest = load_manifest(rtl)
     module = manifest.options.radio_module
     design = manifest.radio_map.design
-    macros = [f"TX_CHANNELS={design.channels.tx}", f"RX_CHANNELS={design.channels.rx}"]
+    lanes = manifest.options.samples_per_clock
+    macros = [f"TX_WORDS={lanes * design.channels.tx}", f"RX_WORDS={lanes * design.channels.rx}"]
     macros += ["HAS_FREEZE"] if design.adaptation else []
     with tempfile.TemporaryDirectory(prefix="fdsic-radio-") as scratch:
         folder = Path(scratch)
@@ -112,7 +116,7 @@ def built_radio(rtl: Path) -> Iterator[BuiltRadio]:
         program = rtl.resolve() / f"{manifest.options.prefix}_ctl.c"
         control = compile_c(folder, program, "-DFDSIC_OWN_BUS", "-Dmain=control_program")
         arguments = ["-CFLAGS", " ".join(f"-D{macro}" for macro in macros), f"{module}.v", HARNESS.name, control]
-        yield BuiltRadio(verilated(folder, module, arguments, "-O1"), design.channels)
+        yield BuiltRadio(verilated(folder, module, arguments, "-O1"), design.channels, lanes)
 
 
 @contextmanager
@@ -124,6 +128,6 @@ def running(built: BuiltRadio) -> Iterator[RunningRadio]:
         ) as process,
     ):
         try:
-            yield RunningRadio(process, Path(scratch), built.channels)
+            yield RunningRadio(process, Path(scratch), built.channels, built.lanes)
         finally:
             process.kill()

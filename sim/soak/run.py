@@ -19,7 +19,7 @@ from fdsic.quantize.arithmetic import Codes, pack
 from fdsic.quantize.corners import corner_codes
 from fdsic.sim.altered import altered
 from fdsic.sim.program import TDATA_HEADER, compile_c, verilated
-from fdsic.sim.reference import settling_samples
+from fdsic.sim.reference import settling_beats
 from fdsic.software.emit import MODEL_FILES, write_model
 
 SOURCES = ("soak.cpp", "random.h", "scenes.h", "script.h")
@@ -59,7 +59,7 @@ def _write_inputs(folder: Path, manifest: Manifest, tx: Codes, rx: Codes) -> Non
         loads = [replace(register_map, design=each, revision=revision).load_sequence() for each in designs]
         np.array(loads, "<u4").tofile(folder / name)
     facts = {"manifest": manifest, "map": register_map, "designs": len(designs), "timed": TIMED_AT_LAUNCH}
-    facts["settling"] = settling_samples(design)
+    facts["settling"] = settling_beats(design, manifest.options.samples_per_clock)
     (folder / "core.h").write_text(templates_beside(__file__).get_template("core.h.jinja").render(facts, Access=Access))
 
 

@@ -8,9 +8,9 @@
 #include "random.h"
 #include "tdata.h"
 
-struct Pair {
-    Tdata<TX_CHANNELS> tx{};
-    Tdata<RX_CHANNELS> rx{};
+struct Beat {
+    Tdata<TX_WORDS> tx{};
+    Tdata<RX_WORDS> rx{};
     bool last = false, freeze = false;
 };
 
@@ -20,17 +20,19 @@ public:
 
     uint64_t changes = 0;
 
-    Pair next() {
-        if (left-- == 0) change();
-        position++;
-        Pair pair;
-        Complex tx[TX_CHANNELS];
-        for (size_t n = 0; n < TX_CHANNELS; n++) pair.tx[n] = word(tx[n] = sent(n));
-        for (size_t n = 0; n < RX_CHANNELS; n++) pair.rx[n] = word(heard(n, tx[n % TX_CHANNELS]));
+    Beat next() {
+        Beat beat;
+        for (size_t lane = 0; lane < LANES; lane++) {
+            if (left-- == 0) change();
+            position++;
+            Complex tx[TX_CHANNELS];
+            for (size_t n = 0; n < TX_CHANNELS; n++) beat.tx[lane * TX_CHANNELS + n] = word(tx[n] = sent(n));
+            for (size_t n = 0; n < RX_CHANNELS; n++) beat.rx[lane * RX_CHANNELS + n] = word(heard(n, tx[n % TX_CHANNELS]));
+        }
         if (random.one_in(is_frozen ? 100 : 3000)) is_frozen = !is_frozen;
-        pair.last = random.one_in(8);
-        pair.freeze = is_frozen;
-        return pair;
+        beat.last = random.one_in(8);
+        beat.freeze = is_frozen;
+        return beat;
     }
 
 private:
@@ -65,7 +67,7 @@ private:
     void change() {
         changes++;
         kind = random.one_in(3) ? Kind(random.below(CAPTURE)) : CAPTURE;
-        left = 200 + random.of_any_length(14);
+        left = LANES * (200 + random.of_any_length(14));
         for (Receiver &each : receivers) {
             each.gain = random.one_in(3) ? 1 : turned(random.between(0.3, 1.6));
             each.echo = random.one_in(2) ? 0 : turned(random.between(0, 0.3));

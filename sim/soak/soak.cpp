@@ -15,9 +15,9 @@ namespace {
 // From a write's later handshake to the first launch that meets it. RegisterFile's docstring has the diagram.
 constexpr int WRITE_CLOCKS = 4, COMMIT_CLOCKS = 5;
 // By then the loops behind the output have finished with the last sample.
-constexpr uint64_t REST_CLOCKS = LATENCY + SETTLING_SAMPLES * CYCLES, PATIENCE = 100 * REST_CLOCKS;
+constexpr uint64_t REST_CLOCKS = LATENCY + SETTLING_BEATS * CYCLES, PATIENCE = 100 * REST_CLOCKS;
 constexpr uint64_t REPORT_CLOCKS = 1 << 19;
-// The most samples between two resets. Each path makes a load longer, and loads must have time to end.
+// The most beats between two resets. Each path makes a load longer, and loads must have time to end.
 constexpr uint64_t LONGEST_LIFE = TX_CHANNELS * RX_CHANNELS << 15;
 constexpr size_t MODEL_BATCH = 256;
 constexpr uint32_t SLVERR = 2;
@@ -28,12 +28,12 @@ std::string hex(uint64_t value) {
     return text;
 }
 
-// For each rx: tlast, and below it that channel's word.
-using Output = std::array<uint64_t, RX_CHANNELS>;
+// For each word of a beat: tlast, and below it that word.
+using Output = std::array<uint64_t, RX_WORDS>;
 
-Output output_of(const Tdata<RX_CHANNELS> &words, bool last) {
+Output output_of(const Tdata<RX_WORDS> &words, bool last) {
     Output output;
-    for (size_t rx = 0; rx < RX_CHANNELS; rx++) output[rx] = uint64_t(last) << 32 | words[rx];
+    for (size_t n = 0; n < RX_WORDS; n++) output[n] = uint64_t(last) << 32 | words[n];
     return output;
 }
 
@@ -255,27 +255,28 @@ private:
     // Run the model on all that has been launched, and hold the outputs so far against it.
     void compare() {
         for (size_t first = 0, end = 0; first < batch.size(); first = end) {
-            int16_t tx[MODEL_BATCH][2 * TX_CHANNELS], rx[MODEL_BATCH][2 * RX_CHANNELS];
+            int16_t tx[MODEL_BATCH][2 * TX_WORDS], rx[MODEL_BATCH][2 * RX_WORDS];
             for (; end < batch.size() && batch[end].freeze == batch[first].freeze; end++) {
                 drive(tx[end - first], batch[end].tx);
                 drive(rx[end - first], batch[end].rx);
             }
-            process(tx[0], rx[0], end - first, batch[first].freeze);
+            process(tx[0], rx[0], LANES * (end - first), batch[first].freeze);
             for (size_t n = 0; n < end - first; n++) expected.push_back(output_of(tdata_of(rx[n]), batch[first + n].last));
         }
         batch.clear();
         for (const Output &output : outputs) {
-            for (size_t rx = 0; rx < RX_CHANNELS; rx++) require_expected(output, rx);
+            for (size_t n = 0; n < RX_WORDS; n++) require_expected(output, n);
             expected.pop_front();
-            samples++;
+            samples += LANES;
         }
         outputs.clear();
     }
 
-    void require_expected(const Output &output, size_t rx) {
-        if (!expected.empty() && output[rx] == expected[0][rx]) return sign(output[rx]);
-        const std::string place = "sample " + std::to_string(samples) + (RX_CHANNELS > 1 ? " of rx " + std::to_string(rx) : "");
-        fail(place + " is " + hex(output[rx]) + ", and " + (expected.empty() ? "not due" : hex(expected[0][rx])) + " in the model");
+    void require_expected(const Output &output, size_t n) {
+        if (!expected.empty() && output[n] == expected[0][n]) return sign(output[n]);
+        std::string place = "sample " + std::to_string(samples + n / RX_CHANNELS);
+        if (RX_CHANNELS > 1) place += " of rx " + std::to_string(n % RX_CHANNELS);
+        fail(place + " is " + hex(output[n]) + ", and " + (expected.empty() ? "not due" : hex(expected[0][n])) + " in the model");
     }
 
     // The model's ADAPT_FREEZE stands for the input too.
@@ -290,7 +291,7 @@ private:
 #endif
     }
 
-    static void move_first(std::deque<Pair> &from, std::deque<Pair> &to) {
+    static void move_first(std::deque<Beat> &from, std::deque<Beat> &to) {
         to.push_back(from[0]);
         from.pop_front();
     }
@@ -331,9 +332,9 @@ private:
     Willing tx_source, rx_source, sink, master;
 
     // A beat is due, then in the core's input stage, then launching, and then in the batch for the model.
-    std::deque<Pair> tx_due, rx_due, tx_in, rx_in;
-    Pair launching{};
-    std::vector<Pair> batch;
+    std::deque<Beat> tx_due, rx_due, tx_in, rx_in;
+    Beat launching{};
+    std::vector<Beat> batch;
     std::vector<Output> outputs;
     std::deque<Output> expected;
     bool is_launching = false, is_flushing = false;

@@ -5,7 +5,7 @@ import pytest
 from amaranth import Const, Fragment, signed
 
 from fdsic.common.dsp import as_complex, as_pairs, tapped
-from fdsic.hdl.adaptive.fir import AdaptiveFirBlock, LoopControls
+from fdsic.hdl.adaptive.fir import AdaptiveFirBlock, Feedback, LoopControls
 from fdsic.hdl.axi.lite import RegisterFile
 from fdsic.hdl.core import Core
 from fdsic.hdl.datapath.branch import Loadable
@@ -21,7 +21,7 @@ from fdsic.quantize.adaptive.rules import LoopRules
 from fdsic.quantize.arithmetic import ESTIMATE_BITS, GUARD_BITS, PORT_BITS, RESIDUAL
 from fdsic.quantize.branches import FrontEndModel
 from fdsic.quantize.tracking import BLOCK, BitTrueTracker
-from fdsic.sim.reference import settling_samples
+from fdsic.sim.reference import settling_beats
 from tests.designs import codes, random_design, random_rules
 
 pytestmark = pytest.mark.slow
@@ -93,14 +93,14 @@ def loop_around(design):
     def build(block, inputs):
         bus = at_reset(block, design)
         shift, bank = (held(block, bus.value[name], name.lower()) for name in ("FIR_SHIFT", "COMMIT"))
-        fir = AdaptiveFirBlock(block, bus, bus.map.design, LoopControls(shift, bank, Const(0), inputs[4]))
+        fir = AdaptiveFirBlock([block], bus, bus.map.design, LoopControls(shift, bank, Const(0), inputs[4]))
         u_i, u_q, *rx = taken(block, inputs[:4])
         estimate, _ = fir.estimate({"u": [u_i, u_q]}, [])
         guarded = [Timed(block.wire(part.value.shift_left(GUARD_BITS), "guarded"), part.time) for part in rx]
         error = block.subtract_pair(guarded, estimate, "error")
         residual, _ = resize_pair(block, error, RESIDUAL, "nearest", "residual")
         (a, b, c, d), time = block.align([*rx, *residual])
-        fir.adapt(residual, [block.step(i * i + q * q, time, "power") for i, q in ((a, b), (c, d))])
+        fir.adapt([Feedback(residual, [block.step(i * i + q * q, time, "power") for i, q in ((a, b), (c, d))])])
         return residual
 
     return build
@@ -132,4 +132,4 @@ def test_the_longest_loops_end_within_the_time_that_the_testbenches_allow(taps, 
     design = random_design("linear", taps=taps, adapt=True, is_complex=True)
     core = Core(RegisterMap(design, 4), cycles)
     Fragment.get(core, None)
-    assert core.block.length <= core.latency + settling_samples(design) * cycles
+    assert core.block.length <= core.latency + settling_beats(design) * cycles

@@ -1,0 +1,1 @@
+"""Several samples a clock: the lanes, and the FIR that shares multipliers between them."""
