@@ -4,7 +4,18 @@ import shutil
 import sys
 from argparse import ArgumentParser
 
-from benchmarks import adaptation, cancellation, diagnosis, hardware, loop_rules, off_centre, precision, speed, tracking
+from benchmarks import (
+    adaptation,
+    cancellation,
+    diagnosis,
+    hardware,
+    loop_rules,
+    off_centre,
+    precision,
+    speed,
+    tracking,
+    wide,
+)
 from benchmarks.calibration import antennas, changes, first_radio, ordinary, radar, repeating, rules
 from benchmarks.live import healing, link
 from benchmarks.own_networks import recognition
@@ -56,6 +67,9 @@ SECTIONS = {
         hardware.comparison,
         hardware.both_simulators,
         hardware.headline,
+        wide.wide_loop,
+        wide.wide_cores,
+        wide.wide_checks,
         checks.proofs,
         checks.soaks,
         mutation.mutation,

@@ -18,7 +18,7 @@ from fdsic.capture.simulated import RX_POWER, SAMPLE_RATE, simulate, wanted_sign
 from fdsic.common.dsp import Samples, as_complex, power, ratio_db
 from fdsic.quantize.arithmetic import Codes, to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
-from fdsic.quantize.design import Mode
+from fdsic.quantize.design import Design, Mode
 from fdsic.report.timeline import variants
 from fdsic.sim.runner import simulate as simulate_rtl
 
@@ -151,19 +151,21 @@ def _below_normal(left: Samples) -> float:
     return ratio_db(RX_POWER, power(left))
 
 
-def _under_traffic(name: str) -> list[str]:
-    (change, level_db, in_packets) = TRAFFIC[name]
-    stored = ON_SIMULATED.designed()
+def under_traffic(design: Design, change: Change, level_db: float | None, in_packets: bool) -> float:
     radio = simulate(1, TRAFFIC_SAMPLES, change=change)
     wanted = wanted_signal(1, TRAFFIC_SAMPLES, level_db or 0) * (level_db is not None)
     wanted *= np.arange(TRAFFIC_SAMPLES) // PACKET_SAMPLES % 2 if in_packets else 1
-    cores = map(BitTrueCanceller, variants(stored.design, stored.stimulus).values())
-    left = (_left(core, radio.tx, radio.rx + wanted) - wanted for core in cores)
-    return [f"{_below_normal(error[TRAFFIC_SAMPLES // 20 :]):.2f}" for error in left]
+    error = _left(BitTrueCanceller(design), radio.tx, radio.rx + wanted) - wanted
+    return _below_normal(error[TRAFFIC_SAMPLES // 20 :])
+
+
+def _traffic_cells(name: str) -> list[str]:
+    stored = ON_SIMULATED.designed()
+    return [f"{under_traffic(each, *TRAFFIC[name]):.2f}" for each in variants(stored.design, stored.stimulus).values()]
 
 
 def traffic() -> Blocks:
-    rows = [[name, *cells] for name, cells in each("traffic", _under_traffic, TRAFFIC).items()]
+    rows = [[name, *cells] for name, cells in each("traffic", _traffic_cells, TRAFFIC).items()]
     return {"traffic": table(["simulated radio", "static (dB)", "`--track` (dB)", "`--adapt` (dB)"], rows)}
 
 

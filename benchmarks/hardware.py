@@ -84,7 +84,7 @@ def foldings() -> Blocks:
         ecp5 = _routed(case) if _is_routed(case) else {}
         name = f"{case.cycles}" + (" (default)" if case.cycles == DEFAULT_CYCLES else "")
         routed = [f"{ecp5[key]:,}" if ecp5 else "" for key in ("dsps", "luts")]
-        rows.append([name, *_size(case), *routed, *_rate(case)])
+        rows.append([name, *size_cells(case), *routed, *_rate(case)])
     peer = _peer()
     rows.append(
         [
@@ -108,7 +108,7 @@ def hammerstein() -> Blocks:
     rows = []
     for case in cases:
         name = "Hammerstein" + (", `--tables 16`" if case.recipe == MANY_TABLES.recipe else "")
-        rows.append([name, case.capture, case.cycles, *_size(case), _rate(case)[1]])
+        rows.append([name, case.capture, case.cycles, *size_cells(case), _rate(case)[1]])
     header = ["canceller", "capture", "cycles per sample", "latency (cycles)"]
     return {"hammerstein": table([*header, "xc7 DSPs", "LUTs", "FFs", "BRAMs", "routed MS/s"], rows)}
 
@@ -124,7 +124,7 @@ def adaptive() -> Blocks:
     for case in cases:
         rate = f"{_rate(case)[1]} on {_routed(case)['part']}" if case in routed else ""
         name = "Hammerstein" if case.recipe == ADAPTIVE.recipe else "network 26-17-2"
-        rows.append([name, case.capture, case.cycles, *_size(case), rate])
+        rows.append([name, case.capture, case.cycles, *size_cells(case), rate])
     header = ["canceller", "capture", "cycles per sample", "latency (cycles)", "xc7 DSPs", "LUTs", "FFs", "BRAMs"]
     return {"adaptive-size": table([*header, "routed MS/s"], rows)}
 
@@ -143,7 +143,7 @@ def radios() -> Blocks:
         route = case.synthesised("ecp5", RADIO_PART) if case in routed else None
         clocks = [f"{route[key]:.1f}" if route else "" for key in ("fmax_mhz", "sample_fmax_mhz")]
         name = "a first radio" if case.recipe == FIRST_RADIO else "trained on the paper's capture"
-        rows.append([name, case.cycles, *_size(case)[1:], *clocks])
+        rows.append([name, case.cycles, *size_cells(case)[1:], *clocks])
     header = ["radio", "cycles per sample", "xc7 DSPs", "LUTs", "FFs", "BRAMs"]
     return {"radios": table([*header, f"`aclk` on an {RADIO_PART} (MHz)", "`sample_clk` (MHz)"], rows)}
 
@@ -162,10 +162,10 @@ def sdr_radio() -> Blocks:
         "BRAMs",
         f"`aclk` on an {SDR_PART} (MHz)",
     ]
-    return {"sdr-radio": table(header, [[case.cycles, *_size(case), f"{route['fmax_mhz']:.1f}"]])}
+    return {"sdr-radio": table(header, [[case.cycles, *size_cells(case), f"{route['fmax_mhz']:.1f}"]])}
 
 
-def _size(case: Case) -> list[object]:
+def size_cells(case: Case) -> list[object]:
     xc7 = case.synthesised("xc7")
     return [case.emitted().results["verilog"]["latency_cycles"], *(f"{xc7[key]:,}" for key in RESOURCES)]
 

@@ -110,6 +110,7 @@ class Case:
     formats: str = "network"
     cycles: int = DEFAULT_CYCLES
     radio: bool = False
+    lanes: int = 1
 
     def trained(self) -> Run:
         def train(run: Run) -> None:
@@ -129,20 +130,23 @@ class Case:
         return Stored(RunDirectory(self.quantized().path), "quantize")
 
     def quantized(self) -> Run:
+        lanes = self.lanes if FORMATS[self.formats].adapt else 1
+
         def quantize(run: Run) -> None:
             shutil.copytree(self.trained().path, run.path, dirs_exist_ok=True)
-            run.quantize(FORMATS[self.formats])
+            run.quantize(FORMATS[self.formats].allowing(lanes))
 
-        return self._ensure((self.capture, self.recipe, self.seed, self.formats), "quantize", quantize)
+        return self._ensure((self.capture, self.recipe, self.seed, self.formats, lanes), "quantize", quantize)
 
     def emitted(self) -> Run:
         def emit(run: Run) -> None:
+            core = CoreOptions(self.cycles, samples_per_clock=self.lanes, radio=self.radio)
             if self.recipe in FIRST_RADIOS:
-                core = CoreOptions(self.cycles, radio=True, tx_bits=CONVERTER_BITS, rx_bits=CONVERTER_BITS)
-                run.radio(FIRST_RADIOS[self.recipe], FORMATS[self.formats], core)
+                first = replace(core, radio=True, tx_bits=CONVERTER_BITS, rx_bits=CONVERTER_BITS)
+                run.radio(FIRST_RADIOS[self.recipe], FORMATS[self.formats], first)
                 return
             shutil.copytree(self.quantized().path, run.path, dirs_exist_ok=True)
-            run.verilog(CoreOptions(self.cycles, radio=self.radio))
+            run.verilog(core)
 
         return self._ensure(tuple(vars(self).values()), "verilog", emit)
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from fdsic.capture.dataset import Dataset
 from fdsic.common.channels import channels_of
-from fdsic.common.dsp import power, ratio_db
+from fdsic.common.dsp import Samples, power, ratio_db
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.fit.least_squares import blocks
 
@@ -26,7 +26,11 @@ def measure(model: Canceller, dataset: Dataset, part: slice) -> float:
 
 
 def measure_receivers(model: Canceller, dataset: Dataset, part: slice) -> list[float]:
+    return receivers_db(dataset.rx[part], residual_of(model, dataset, part))
+
+
+def residual_of(model: Canceller, dataset: Dataset, part: slice) -> Samples:
     start, stop, _ = part.indices(len(dataset.rx))
     times = dataset.kept
     residuals = [dataset.rx[each] - model.estimate_part(dataset.tx, each, times) for each in blocks(slice(start, stop))]
-    return receivers_db(dataset.rx[part], np.concatenate(residuals))
+    return np.concatenate(residuals)

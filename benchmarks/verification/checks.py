@@ -15,7 +15,7 @@ PROVED = [replace(case, cycles=cycles) for case in (ADAPTIVE, Case()) for cycles
 SOAKED = {replace(ADAPTIVE, cycles=1): 10**8, ADAPTIVE: 10**7, Case(): 10**7}
 
 
-def _proved(case: Case) -> list[object]:
+def proof_row(case: Case) -> list[object]:
     run = case.emitted()
     started = time.perf_counter()
     figures = run.prove()
@@ -27,14 +27,14 @@ def _proved(case: Case) -> list[object]:
 def proofs() -> Blocks:
     """One at a time, because each takes both cores."""
     header = ["core", "cycles per sample", "streams", "bus", "traffic", "output within (clocks)", "read", "write"]
-    return {"proofs": table([*header, "commit", "time (s)"], map(_proved, PROVED))}
+    return {"proofs": table([*header, "commit", "time (s)"], map(proof_row, PROVED))}
 
 
-def _soaked(case: Case) -> list[object]:
+def soak_row(case: Case, samples: int) -> list[object]:
     run = case.emitted()
     figures: Results = run.results.get("soak", {})
     if not figures or figures["failures"]:
-        figures = dict(run.sim(SimOptions(soak=SOAKED[case])))
+        figures = dict(run.sim(SimOptions(soak=samples)))
     counts = (f"{figures[key]:,}" for key in ("samples", "accesses", "loads", "resets", "channel_changes"))
     return [NAMES[case.formats], case.cycles, *counts, f"{figures['samples'] / figures['seconds']:,.0f}"]
 
@@ -48,7 +48,9 @@ def _netlist(case: Case) -> list[object]:
 
 
 def soaks() -> Blocks:
-    tasks = [partial(_soaked, case) for case in SOAKED] + [partial(_netlist, case) for case in (Case(), ADAPTIVE)]
+    tasks = [partial(soak_row, *soak) for soak in SOAKED.items()] + [
+        partial(_netlist, case) for case in (Case(), ADAPTIVE)
+    ]
     rows = list(each("soaks and netlists", call, tasks).values())
     header = ["core", "cycles per sample", "samples", "bus accesses", "loads", "resets", "channel changes"]
     return {

@@ -55,7 +55,7 @@ INTERNAL const char *radio_record(void)
     const char *fault = radio_await(RECORD);
 
     if (fault == NULL && radio_get(OVERRUNS) != overruns)
-        return "pairs were dropped while recording. aclk must be " CYCLES_TEXT " times the sample rate or more";
+        return "pairs were dropped while recording. aclk must be " PACE_TEXT " or more";
     return fault;
 }
 

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from fdsic.apply.calibrating import CalibratingCanceller
 from fdsic.apply.calibration import calibrating, calibration_events, calibration_warnings, first_counted, in_receiver
+from fdsic.apply.spectra import Spectra
 from fdsic.apply.streaming import Streamed, read_for
 from fdsic.capture.analysis.survey import USEFUL_DB
 from fdsic.capture.diagnosis.excitation import HOTTER_DB
@@ -111,7 +112,7 @@ def cancel(
     events: list[CalibrationEvent] = []
     # The first outputs lack the tx history, and would outweigh a short recording's residual.
     unsettled = min(design.tx_delay + design.history, samples - 1)
-    sums = [_Sums() for _ in range(design.channels.rx)]
+    sums, spectra = [_Sums() for _ in range(design.channels.rx)], Spectra(samples)
     inputs = [*streams.tx.files, *streams.rx.files, *stored.directory.own_files()]
     with (
         threadpool_limits(1),
@@ -126,10 +127,11 @@ def cancel(
             events += (news := calibration_events(streamed, len(events)))
             if news and not counted_from and (counted_from := first_counted(events, design.history, samples)):
                 # The start in bypass would outweigh all that follows.
-                sums, unsettled = [_Sums() for _ in sums], counted_from
+                sums, spectra, unsettled = [_Sums() for _ in sums], Spectra(samples), counted_from
             settled = slice(max(unsettled - done, 0), None)
             for own, heard, left in zip(sums, pairs_of(rx[settled]), pairs_of(residual[settled]), strict=True):
                 own.add(heard, left)
+            spectra.add(tx[settled], rx[settled], residual[settled])
             done += len(rx)
             bar.update(len(rx))
     levels_db = list(map(ratio_db, level.powers, trained_levels))
@@ -148,6 +150,8 @@ def cancel(
     if calibrate:
         each["output_dbfs"] = [own.output_dbfs for own in sums]
         figures |= {"calibration": events, "counted_from": counted_from or 0, "output_dbfs": max(each["output_dbfs"])}
+    if inside := spectra.in_band():
+        figures |= {"tx_band": inside[0], "in_band": {"cancellation_db": inside[1]}}
     if len(sums) > 1:
         figures["receivers"] = each
     of_channels = _of_channels(streams, level, sums) if design.channels.are_several else ()

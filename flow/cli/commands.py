@@ -140,6 +140,8 @@ def cancel(given: Namespace) -> None:
         f"Wrote {figures['samples']:,} samples to {given.output}. Cancellation {span}: "
         f"{_labelled(figures, 'cancellation_db')}; {figures['saturated_samples']:,} saturated samples."
     )
+    if "in_band" in figures:
+        print(f"In tx's {figures['tx_band']:.0%} of the band: {figures['in_band']['cancellation_db']:.2f} dB.")
     if each_db:
         print(f"In each: {', '.join(f'rx {rx} {db:.2f} dB' for rx, db in enumerate(each_db))}.")
     if given.plot:

@@ -94,15 +94,20 @@ def cancellation_table(results: Results) -> Table:
     stages.append(("noise limit", capture, "noise_limit_db", ""))
     rx_dbm = capture["rx_dbm"]
     receivers = [f"rx {rx}" for rx in range(heard)] if heard > 1 else []
+    band = [f"in tx's {capture['tx_band']:.0%} of the band (dB)"] if "tx_band" in capture else []
     rows = []
     for name, figures, key, multiplications in stages:
         if (db := figures[key]) is None:
             continue
         each = [_decibels(value) for value in figures.get("receivers", {}).get(key, ())] or [""] * heard
         in_dbm = [] if rx_dbm is None else [f"{rx_dbm - db:.1f}"]
-        rows.append([owned(results, name), _decibels(db), *each[: len(receivers)], *in_dbm, str(multiplications)])
+        inside = figures.get("in_band", {}).get(key, 0.0 if key == "rx_db" else None)
+        in_band = ["" if inside is None else _decibels(inside)] * len(band)
+        rows.append(
+            [owned(results, name), _decibels(db), *in_band, *each[: len(receivers)], *in_dbm, str(multiplications)]
+        )
     headline = "worst rx (dB)" if receivers else "cancellation (dB)"
-    header = ["stage", headline, *receivers, *(["power (dBm)"] if rx_dbm is not None else []), "multiplications"]
+    header = ["stage", headline, *band, *receivers, *(["power (dBm)"] if rx_dbm is not None else []), "multiplications"]
     return Table(f"Cancellation on the test part of {origin(results)}", header, rows)
 
 

@@ -11,6 +11,7 @@ from fdsic.sim.options import SimOptions
 from fdsic.sim.prove.run import run_proofs
 from fdsic.sim.runner import simulate
 from fdsic.sim.soak.run import run_soak
+from fdsic.stages.figures import outputs_in_band
 from fdsic.store.directory import RTL, RunDirectory
 from fdsic.store.stored import Stored
 
@@ -32,6 +33,9 @@ def sim(directory: RunDirectory, options: SimOptions) -> None:
             "passed": outcome.passed,
             "failures": outcome.failures,
         }
+        if is_whole:
+            tested = outcome.output[stimulus.beats(stimulus.dataset.test)]
+            draft.results["sim"] |= outputs_in_band(stimulus, {"cancellation_db": tested})
     if outcome.failures:
         raise CheckFailed(
             f"the RTL fails {len(outcome.failures)} of its checks. {outcome.main_failure}\n"

@@ -1,18 +1,24 @@
 """The measured figures of a design, as quantizing and reloading record them."""
 
+from collections.abc import Mapping
+
 from fdsic.capture.dataset import Dataset
-from fdsic.common.dsp import Samples
+from fdsic.common.dsp import Samples, as_complex
 from fdsic.model.cancellers.canceller import Canceller
 from fdsic.model.metrics import receivers_db
 from fdsic.quantize import tracking
 from fdsic.quantize.adaptive import formats
 from fdsic.quantize.adaptive.floating import adapt_float
+from fdsic.quantize.arithmetic import ROUNDING_POWER, Codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.design import Design, Mode
 from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.receiver import with_phase_tracked
 from fdsic.quantize.fit.word_lengths import validation_loss_db
+from fdsic.quantize.stimulus import Stimulus
+from fdsic.stages.in_band import in_band, tx_band
 from fdsic.store.figures import DesignFigures
+from fdsic.store.results import Results
 
 
 def design_figures(design: Design, converter: Converter) -> DesignFigures:
@@ -53,7 +59,19 @@ def design_figures(design: Design, converter: Converter) -> DesignFigures:
     }
     if design.channels.are_several:
         figures["receivers"] = by_receiver
+    if tx_band(dataset):
+        outputs = {
+            "cancellation_db": output[stimulus.beats(dataset.test)],
+            "static_db": stimulus.run(BitTrueCanceller(static), dataset.test),
+        }
+        figures["in_band"] = outputs_in_band(stimulus, outputs)["in_band"]
     return figures
+
+
+def outputs_in_band(stimulus: Stimulus, outputs: Mapping[str, Codes]) -> Results:
+    """`in_band` for a core's codes, which never count as less than their rounding."""
+    residuals = {key: as_complex(codes) / stimulus.rx_scale for key, codes in outputs.items()}
+    return in_band(stimulus.dataset, residuals, ROUNDING_POWER / stimulus.rx_scale**2)
 
 
 def _float_residual(model: Canceller, design: Design, dataset: Dataset) -> Samples:

@@ -22,11 +22,12 @@ from fdsic.model.cancellers.network import Network
 from fdsic.model.choice import choose
 from fdsic.model.exchange.options import UserNetwork
 from fdsic.model.kinds import HAMMERSTEIN, LINEAR, NETWORK
-from fdsic.model.metrics import measure, measure_receivers
+from fdsic.model.metrics import measure, receivers_db, residual_of
 from fdsic.model.options import TrainOptions
 from fdsic.model.storage import save_trained
 from fdsic.model.trained import Trained
 from fdsic.stages.findings import diagnosed, unheld_echo, unheld_images, unheld_path
+from fdsic.stages.in_band import band_figures, in_band
 from fdsic.stages.receivers import JointDiagnosis
 from fdsic.store.directory import CAPTURE, MODEL, Draft, RunDirectory
 from fdsic.store.results import Results
@@ -141,6 +142,7 @@ def capture_figures(dataset: Dataset) -> dict[str, Any]:
         "noise_limit_db": limit,
         "noise_dbm": capture.noise_dbm,
         "rx_dbm": None if limit is None or capture.noise_dbm is None else capture.noise_dbm + limit,
+        **band_figures(dataset),
     }
     if not capture.channels.are_several:
         return figures
@@ -151,8 +153,9 @@ def capture_figures(dataset: Dataset) -> dict[str, Any]:
 
 def training_figures(trained: Trained, dataset: Dataset, is_placeholder: bool = False) -> dict[str, Any]:
     models = {kind.name: model for kind, model in trained.models.items()}
-    by_receiver = {f"{name}_db": measure_receivers(model, dataset, dataset.test) for name, model in models.items()}
-    figures: dict[str, Any] = {key: min(values) for key, values in by_receiver.items()}
+    residuals = {f"{name}_db": residual_of(model, dataset, dataset.test) for name, model in models.items()}
+    by_receiver = {key: receivers_db(dataset.rx[dataset.test], left) for key, left in residuals.items()}
+    figures: dict[str, Any] = {key: min(values) for key, values in by_receiver.items()} | in_band(dataset, residuals)
     if dataset.channels.are_several:
         figures["receivers"] = by_receiver
     if isinstance(network := trained.models.get(NETWORK), Network):

@@ -24,6 +24,8 @@ class Stage(TypedDict):
 
 # With several antennas, a figure is that of the worst receiver. This has one for each, under the figure's own key.
 ByReceiver = dict[str, list[float]]
+# If tx fills less than half of the band, this has the figures inside tx's band, under their own keys.
+InBand = dict[str, float]
 
 
 class PathFigures(TypedDict):
@@ -46,9 +48,11 @@ class CaptureFigures(TypedDict):
     noise_limit_db: float | None
     noise_dbm: NotRequired[float | None]
     rx_dbm: float | None
+    tx_band: NotRequired[float]  # the share of the band that tx fills, if that is under a half
     channels: NotRequired[Annotated[list[int], Field(min_length=2, max_length=2)]]  # of tx and of rx, if several
     paths: NotRequired[list[list[PathFigures]]]  # to each rx, from each tx
     receivers: NotRequired[ByReceiver]
+    in_band: NotRequired[InBand]
     warnings: list[str]
     options: Options
 
@@ -83,6 +87,7 @@ class TrainFigures(Stage):
     table_lags: NotRequired[list[list[int]]]
     groups: NotRequired[list[list[int]]]  # the first lag, counted from the delay, and the taps of each; of rx 0
     receivers: NotRequired[ByReceiver]
+    in_band: NotRequired[InBand]
     best: NotRequired[Choice]
     user_network: NotRequired[UserNetworkFigures]
     placeholder: NotRequired[bool]  # the model of a first radio
@@ -110,6 +115,7 @@ class DesignFigures(TypedDict):
     saturated_samples: int
     saturations: dict[str, int]
     receivers: NotRequired[ByReceiver]
+    in_band: NotRequired[InBand]
 
 
 class QuantizeFigures(Stage, DesignFigures):
@@ -142,6 +148,7 @@ class SimFigures(Stage, Check):
     block: str
     mismatches: int
     cancellation_db: float | None
+    in_band: NotRequired[InBand]
     passed: list[str]
 
 
@@ -271,7 +278,9 @@ class CancelFigures(TypedDict):
     calibration: NotRequired[list[CalibrationEvent]]
     counted_from: NotRequired[int]  # the sample from which on the figures count. 0 if nothing was loaded in time
     output_dbfs: NotRequired[float]
+    tx_band: NotRequired[float]
     receivers: NotRequired[ByReceiver]
+    in_band: NotRequired[InBand]
 
 
 class ReloadFigures(DesignFigures):

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from os.path import commonprefix
 
 from amaranth import ClockDomain, Signal, Value
 from amaranth.lib import wiring
@@ -34,6 +33,10 @@ class Scope:
 
     def holds(self, other: "Scope | None") -> bool:
         return other is not None and other.path[: len(self.path)] == self.path
+
+    def way_to(self, path: tuple[str, ...]) -> tuple[str, ...]:
+        """The instances down to that one, from where the two paths part."""
+        return path[next((n for n, name in enumerate(path) if self.path[n : n + 1] != (name,)), len(path)) :]
 
     def drop_empty(self) -> None:
         """A module that only passed signals on has nothing left once the aliases are merged."""
@@ -121,9 +124,9 @@ class Netlist:
         for name, nets in sharing.items():
             paths = {net: net.driver.path for net in nets if net.driver and net.driver is not scope and len(nets) > 1}
             are_distinct = len({path[-1] for path in paths.values()}) == len(paths)
-            first = -1 if are_distinct else len(commonprefix([*paths.values(), scope.path]))
             for net in nets:
-                wanted = "_".join([*paths.get(net, ())[first:], name])
+                path = paths.get(net, ())
+                wanted = "_".join([*(path[-1:] if are_distinct else scope.way_to(path)), name])
                 names[net] = unique(wanted, [*names.values(), *scope.memories, *(set(sharing) - {name})])
         return names
 
