@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.adaptation import ON_SIMULATED, TRAFFIC, under_traffic
+from benchmarks.adaptation import ON_SIMULATED, TRAFFIC, TURNING_ECHO, under_traffic
 from benchmarks.cancellation import ADAPTIVE, HAMMERSTEIN
 from benchmarks.hardware import size_cells
 from benchmarks.pages import Blocks, table
@@ -64,10 +64,12 @@ def _loop_column(lanes: int) -> dict[str, str]:
     on_captures = (wide(replace(ADAPTIVE, capture=name), lanes) for name in (ADAPTIVE.capture, WIDE_BAND))
     cells = {f"{c.capture} capture": f"{c.quantized().results['quantize']['cancellation_db']:.2f}" for c in on_captures}
     case = wide(ON_SIMULATED, lanes)
-    for name, (change, level_db, in_packets) in TRAFFIC.items():
-        # At P times the rate, an echo turns P times less in each sample.
-        slower = replace(change, echo_turns=change.echo_turns / lanes)
-        cells[f"simulated: {name}"] = f"{under_traffic(case.designed().design, slower, level_db, in_packets):.2f}"
+    design = case.designed().design
+    cells["simulated: its capture"] = f"{case.quantized().results['quantize']['cancellation_db']:.2f}"
+    for name, scene in TRAFFIC.items():
+        cells[f"simulated: {name}"] = f"{under_traffic(design, *scene):.2f}"
+    slower = replace(TURNING_ECHO, echo_turns=TURNING_ECHO.echo_turns / lanes)
+    cells["simulated: that echo alone, at P times the rate"] = f"{under_traffic(design, slower, None, False):.2f}"
     for name, change in STEPS.items():
         final_db, samples = _after_a_step(case, change)
         cells[f"simulated: {name}"] = f"{final_db:.2f}"

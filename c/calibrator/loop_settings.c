@@ -33,7 +33,7 @@ INTERNAL void choose_loop_settings(loop_settings_t *settings, const recording_t 
     for (int row = 0; row < FIR_TAPS; row++)
         for (int column = 0; column < FIR_TAPS; column++)
             settings->covariance[row][column] = scaled(recording->covariance[row][column], factor);
-    settings->floor_bits = bit_length((int64_t)(FLOOR_MARGIN * noise * two_to_the(LOOP_BLOCK_BITS)));
+    settings->floor_bits = bit_length((int64_t)(FLOOR_MARGIN * noise * two_to_the(FLOOR_SCALE_BITS)));
 }
 
 INTERNAL int do_settings_differ(const loop_settings_t *a, const loop_settings_t *b)

@@ -51,6 +51,11 @@ def judge(design: Design, converter: Converter, options: QuantizeOptions, figure
     cost = _largest_loss(static_db, by_receiver.get("cancellation_db", [figures["cancellation_db"]]))
     if cost > NOTABLE_LOSS_DB:
         slower = "Fix a slower step in ADAPT_STEP, or train on a longer capture."
+        if design.adaptation and options.samples_per_clock > 1:
+            slower = (
+                "This radio changes within the wide loop's delay. At a higher sample rate that delay is shorter; "
+                "otherwise give fewer --samples-per-clock, or drop --adapt."
+            )
         remedy = slower if design.adaptation else "Give larger --gain-step and --dc-step, which are slower."
         warnings.append(f"{str(design.loops).capitalize()} costs {cost:.2f} dB here. {remedy}")
     if (design.stages and design.rx_delay) or (design.groups and design.rx_delay > dataset.alignment.rx_delay):

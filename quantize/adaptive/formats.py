@@ -36,7 +36,7 @@ MAX_BLOCK_BITS = 8
 SAMPLES_PER_TAP = 4
 # From the FIR's reading of its taps to the writing of new ones, in the shortest blocks; what the receiver's image adds.
 LOOP_CLOCKS, RX_IMAGE_CLOCKS = 67, 8
-MAX_BLOCK_FACTOR = 16
+RINGING_FACTOR, MAX_BLOCK_FACTOR = 4, 16
 MAX_ADAPTED = 2**MAX_BLOCK_BITS // SAMPLES_PER_TAP - 1
 
 
@@ -62,6 +62,19 @@ def block_factor(adapted: int, samples_per_clock: int, has_rx_image: bool, has_p
     clocks = LOOP_CLOCKS + 2 * log2(samples_per_clock) + RX_IMAGE_CLOCKS * has_rx_image + has_phase_tracker
     is_late = SAMPLES_PER_TAP * adapted - 1 + clocks > 2 << block_bits(adapted)
     return samples_per_clock << is_late
+
+
+def lost_octaves(factor: int) -> int:
+    """By how much longer blocks slow the fastest step, since their feedback is later.
+
+    The longest win one octave back. The loop then rings a little, which costs less than lagging twice as far.
+    """
+    return log2(factor) - (factor >= RINGING_FACTOR)
+
+
+def floor_scale_bits(adapted: int, factor: int) -> int:
+    """From a power to an error floor. That rises as the fastest step falls, so a wanted signal meets the same step."""
+    return block_bits(adapted, factor) + lost_octaves(factor)
 
 
 def gradient_shift(adapted: int) -> int:

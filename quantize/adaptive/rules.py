@@ -8,7 +8,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from fdsic.quantize.adaptive.formats import DELAY_BLOCKS, ERROR_BITS, block_bits
+from fdsic.quantize.adaptive.formats import DELAY_BLOCKS, ERROR_BITS, block_bits, log2, lost_octaves
 from fdsic.quantize.arithmetic import Frozen
 
 # A threshold this far out is never reached, which turns its rule off.
@@ -72,6 +72,16 @@ class LoopRules(Frozen):
     def slowest(self, adapted: int, block_factor: int = 1) -> int:
         """N of the slowest automatic step size, 2^-N, for so many adapted taps."""
         return self.slowest_step + block_bits(adapted, block_factor)
+
+    def for_longer_blocks(self, factor: int) -> Self:
+        """Only the fastest step is bound by the feedback's delay. The slowest and both thresholds keep their place."""
+        longer, lost = log2(factor), lost_octaves(factor)
+        return self.changed(
+            fastest_step=self.fastest_step - (longer - lost),
+            slowest_step=self.slowest_step - longer,
+            mismatch_bits=self.mismatch_bits + (longer - lost),
+            match_bits=self.match_bits + lost,
+        )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

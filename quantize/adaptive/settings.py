@@ -29,7 +29,7 @@ Table = tuple[tuple[int, ...], ...]
 
 def error_floor_bits(noise: float, adapted: int, block_factor: int = 1) -> int:
     """`noise` is a power, in squared codes."""
-    return int(FLOOR_MARGIN * noise * 2 ** formats.block_bits(adapted, block_factor)).bit_length()
+    return int(FLOOR_MARGIN * noise * 2 ** formats.floor_scale_bits(adapted, block_factor)).bit_length()
 
 
 def with_dc_apart(covariance: Samples, taps: int) -> Samples:

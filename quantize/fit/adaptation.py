@@ -131,8 +131,7 @@ def _formats(design: Design, codes: Codes, samples_per_clock: int) -> Adaptation
 
 def loop_rules(design: Design, adapted: int, block_factor: int) -> LoopRules:
     """By chance, a correlation over many taps is larger. A design of the basic profile keeps the rules of its SHAPE."""
-    # A longer block has a smaller fastest step, and a test block must not pass more easily for that.
-    rules = LoopRules(match_bits=LoopRules().match_bits + formats.log2(block_factor))
+    rules = LoopRules().for_longer_blocks(block_factor)
     if not design.stages or formats.block_bits(adapted) < formats.MAX_BLOCK_BITS:
         return rules
     raised = {name: getattr(rules, name) + 1 for name in ("strong_correlation_bits", "weak_correlation_bits")}
