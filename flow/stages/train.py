@@ -155,7 +155,8 @@ def training_figures(trained: Trained, dataset: Dataset, is_placeholder: bool = 
     models = {kind.name: model for kind, model in trained.models.items()}
     residuals = {f"{name}_db": residual_of(model, dataset, dataset.test) for name, model in models.items()}
     by_receiver = {key: receivers_db(dataset.rx[dataset.test], left) for key, left in residuals.items()}
-    figures: dict[str, Any] = {key: min(values) for key, values in by_receiver.items()} | in_band(dataset, residuals)
+    figures: dict[str, Any] = {key: min(values) for key, values in by_receiver.items()}
+    figures |= in_band(dataset, residuals)
     if dataset.channels.are_several:
         figures["receivers"] = by_receiver
     if isinstance(network := trained.models.get(NETWORK), Network):

@@ -97,6 +97,7 @@ def _row(block: Block, name: str, operands: Sequence[Operand], words: list[Timed
         if isinstance(operand, Past) or not _is_constant(operand):
             taps.append(((_feature(operand)[0], operand.lag if isinstance(operand, Past) else 0), word))
         elif constant := operand.value.value:
+            # Only DC's tap has one, and that is a power of two.
             assert constant.bit_count() == 1
             offsets.append(Timed(block.wire(word.value.shift_left(constant.bit_length() - 1), f"{name}_dc"), word.time))
     return _Row(_summed(block, name, taps), _sum(block, offsets, f"{name}_offset") if offsets else None)
@@ -136,10 +137,8 @@ def _filtered(block: Block, lanes: list[Named], rows: dict[str, _Row]) -> list[l
     shapes = [signed_shape(_bound(row, lanes[0])) for row in rows.values()]
     results = []
     for number in range(len(lanes)):
-        sums = []
-        for name, shape, *parts in zip(
-            rows, shapes, common[number // 2], (of_even, of_odd)[number % 2][number // 2], strict=True
-        ):
+        sums, own = [], (of_odd if number % 2 else of_even)[number // 2]
+        for name, shape, *parts in zip(rows, shapes, common[number // 2], own, strict=True):
             (a, b), time = block.meet(parts)
             sums.append(block.capture(a + b, time, _share_name(block, name, number), shape))
         results.append(sums)
@@ -199,11 +198,10 @@ def _plain(block: Block, lanes: list[Named], rows: dict[str, _Row]) -> list[list
     ready = max(factors.ready(), 1 + max(lanes[0][feature].time for feature in lags))
     line = block.child("taps", f"The tap lines of {counted(len(lags), 'signal')}. Reset clears them.")
     taps: list[dict[Tap, Timed]] = [{} for _ in lanes]
-    for feature, own in lags.items():
-        for found, values in zip(
-            taps, tap_lines(line, [{feature: each[feature]} for each in lanes], own, ready), strict=True
-        ):
-            found |= {(feature, lag): value for lag, value in zip(own, values, strict=True)}
+    for feature, wanted in lags.items():
+        lines = tap_lines(line, [{feature: each[feature]} for each in lanes], wanted, ready)
+        for found, values in zip(taps, lines, strict=True):
+            found |= {(feature, lag): value for lag, value in zip(wanted, values, strict=True)}
     results = []
     for number, (part, own) in enumerate(zip(sample_lanes(block, len(lanes)), taps, strict=True)):
         operands = {name: [own[tap] for tap in row.weights] for name, row in rows.items()}
