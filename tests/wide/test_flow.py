@@ -10,7 +10,7 @@ from amaranth.sim import Simulator
 from fdsic import CoreOptions, FdsicError, QuantizeOptions, Run
 from fdsic.apply.compiled import compiled_model
 from fdsic.capture.changes import Change
-from fdsic.capture.simulated import simulate
+from fdsic.capture.simulated import simulate, wanted_signal
 from fdsic.common.dsp import as_complex, power, ratio_db
 from fdsic.interface.manifest import register_map_for
 from fdsic.interface.registers import RegisterMap
@@ -120,13 +120,45 @@ def test_the_c_model_has_the_same_long_blocks(lanes, shape):
     )
 
 
-@pytest.mark.slow
-def test_a_wide_loop_ends_as_near_the_noise_after_a_change(adaptive_run, tmp_path):
-    run, left_db = copied(adaptive_run, tmp_path), {}
-    radio = simulate(1, 200_000, change=Change(gain=0.7))
+@pytest.fixture(scope="module")
+def loops(adaptive_run, tmp_path_factory):
+    """One canceller's designs for one sample a clock, and for eight."""
+    run, designs = copied(adaptive_run, tmp_path_factory.mktemp("loops")), []
     for lanes in (1, 8):
         run.quantize(QuantizeOptions("hammerstein", bits=13, adapt=True, samples_per_clock=lanes))
-        core = run.canceller()
-        tx, rx = to_codes(radio.tx, core.design.tx_scale)[0], to_codes(radio.rx, core.design.rx_scale)[0]
-        left_db[lanes] = ratio_db(power(as_complex(rx)), power(as_complex(core.process(tx, rx)[-50_000:])))
-    assert left_db[8] > left_db[1] - 0.2
+        designs.append(run.canceller().design)
+    return designs
+
+
+def left_db(core, radio, wanted=0):
+    design = core.design
+    tx, rx = to_codes(radio.tx, design.tx_scale)[0], to_codes(radio.rx + wanted, design.rx_scale)[0]
+    error = as_complex(core.process(tx, rx)) / design.rx_scale - wanted
+    return ratio_db(power(radio.rx), power(error[len(rx) // 4 :]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("change", "wanted_db"), [(Change(gain=0.7), None), (Change(), 30)], ids=["step", "far end"])
+def test_a_wide_loop_ends_as_near_the_noise(loops, change, wanted_db):
+    radio = simulate(1, 200_000, change=change)
+    wanted = wanted_signal(1, len(radio.rx), wanted_db) if wanted_db else 0
+    narrow_db, wide_db = (left_db(BitTrueCanceller(design), radio, wanted) for design in loops)
+    assert wide_db == pytest.approx(narrow_db, abs=0.2)
+
+
+@pytest.mark.slow
+def test_it_keeps_its_fallback_while_tx_fills_the_band_and_no_longer(loops):
+    core, radio = BitTrueCanceller(loops[1]), simulate(1, 40_000, drift=0)
+    white = simulate(1, 40_000, drift=0, tx=np.random.default_rng(0).permutation(radio.tx))
+    left_db(core, white)
+    assert core.adapter.fallback.is_on
+    left_db(core, radio)
+    assert not core.adapter.fallback.is_on
+
+
+@pytest.mark.slow
+def test_the_larger_fastest_step_halves_the_lag_behind_a_turning_echo(loops):
+    wide, radio = loops[1], simulate(1, 100_000, change=Change(echo_db=-20, echo_turns=2.5e-6))
+    rules = wide.adaptation.rules
+    slower = wide.changed(adaptation=wide.adaptation.changed(rules=rules.changed(fastest_step=rules.fastest_step + 1)))
+    assert left_db(BitTrueCanceller(wide), radio) > left_db(BitTrueCanceller(slower), radio) + 2

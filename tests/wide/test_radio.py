@@ -2,7 +2,10 @@
 
 import json
 import re
+import subprocess
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +13,7 @@ import pytest
 from fdsic import Source
 from fdsic.capture.io.streams import open_streams
 from fdsic.capture.physical import Setting, on_air
-from fdsic.capture.simulated import ofdm
+from fdsic.capture.simulated import narrow_band, ofdm
 from fdsic.common.dsp import as_complex
 from fdsic.interface.manifest import load_manifest
 from fdsic.sim.altered import altered
@@ -80,22 +83,22 @@ def test_it_is_exact_on_unrelated_clocks_with_any_delay_of_rx(emit_radio, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("lanes", "shape"),
+    ("lanes", "shape", "waveform"),
     [
-        (2, ("--tables", 3)),
-        thorough(4, ()),
-        thorough(8, ()),
-        thorough(2, ("--profile", "sdr", "--no-phase-tracker")),
+        thorough(2, (), ofdm),
+        thorough(4, (), partial(narrow_band, centre=0.1, width=1 / 8)),
+        thorough(8, (), ofdm),
+        thorough(2, ("--profile", "sdr", "--no-phase-tracker"), ofdm),
     ],
 )
-def test_a_first_radio_calibrates_from_cold(cli, tmp_path, lanes, shape):
+def test_a_first_radio_calibrates_from_cold(cli, tmp_path, lanes, shape, waveform):
     flags = "--adapt", "--samples-per-clock", lanes, "--tx-bits", 12, "--rx-bits", 12, *shape
     status, printed, _ = cli("radio", "-o", tmp_path, *flags)
     assert status == 0 and f"at {lanes} samples a clock" in printed
     spec = load_manifest(tmp_path / "rtl").radio
     # The program reads each pair over the bus, while the radio takes so many in each clock.
     loaded = lanes * (300_000 if "sdr" in shape else 200_000)
-    air = on_air(ofdm(0, loaded + 40_000), [(0, Setting(delay=150))])
+    air = on_air(waveform(0, loaded + 40_000), [(0, Setting(delay=150))])
     tx, rx = (port.halves(each) for port, each in zip((spec.tx, spec.rx), air.codes(), strict=True))
     with built_radio(tmp_path / "rtl") as program, running(program) as radio:
         radio.set_clocks(CLOCKS)
@@ -107,3 +110,12 @@ def test_a_first_radio_calibrates_from_cold(cli, tmp_path, lanes, shape):
         output = radio.outputs()[spec.rx_delay :]
     assert status == 0 and "warning:" not in log and json.loads(log.splitlines()[0])["action"] == "loaded"
     assert np.array_equal(output[:4096], rx[:4096]) and air.score_db(output, slice(loaded, loaded + 30_000)) < 1.5
+
+
+def test_the_guides_module_interleaves_the_streams_of_a_dual_tile_adc(tmp_path, icarus):
+    guide = (Path(__file__).parents[2] / "docs/guides/rfsoc.md").read_text()
+    bench = """module tb; wire [63:0] rx; interleave_iq #(2) joined(32'h1111_0000, 32'hBBBB_AAAA, rx);
+        initial #1 $display("%h", rx); endmodule"""
+    (tmp_path / "tb.v").write_text(re.search(r"```verilog(.*?)```", guide, re.S)[1] + bench)
+    printed = subprocess.run("iverilog tb.v && vvp a.out", shell=True, cwd=tmp_path, capture_output=True, check=True)
+    assert printed.stdout.split() == [b"bbbb1111aaaa0000"]
