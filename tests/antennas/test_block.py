@@ -32,7 +32,7 @@ def folder(built_once, tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize(("has_tags", "within"), [(False, 1_000_000), (True, 20_000)])
+@pytest.mark.parametrize(("has_tags", "within"), [thorough(False, 1_000_000), (True, 20_000)])
 def test_both_receivers_heal_an_overflow(folder, has_tags, within):
     trial = Trial(
         OVERFLOW + within + 100_000, slips=[(OVERFLOW, -LOST)], has_tags=has_tags, rate=SLOW, channels=TWO_EACH

@@ -111,7 +111,8 @@ def test_the_soak_finds_and_names_that_fault_too(tmp_path):
 @pytest.mark.parametrize(
     ("channels", "shape", "cycles"),
     [
-        ((2, 2), SDR | {"adapt": True, "is_complex": True}, 3),
+        ((2, 2), SMALL_LOOP, 3),
+        thorough((2, 2), SDR | {"adapt": True, "is_complex": True}, 3),
         thorough((2, 2), SDR | {"adapt": True}, 1),
         thorough((3, 2), {"taps": 2, "adapt": True}, 5),
         thorough((1, 4), SMALL_LOOP, 2),

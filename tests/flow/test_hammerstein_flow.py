@@ -91,6 +91,7 @@ def test_the_best_is_built_and_explained(small_run, copy_of, cli):
 
 @pytest.mark.usefixtures("capture_only")
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_another_radio_reloads_with_the_cores_own_lags_and_runs_in_the_rtl(core, tmp_path):
     capture = amplifier_with_memory(8, 2000)
     run = trained(Run(tmp_path / "new"), tmp_path, capture, TrainOptions(taps=6, only="hammerstein", tables=1), 8, 0.7j)

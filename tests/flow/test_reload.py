@@ -84,6 +84,7 @@ def test_a_model_that_does_not_fit_is_refused_with_the_reason(small_run, tmp_pat
 
 
 @pytest.mark.usefixtures("capture_only")
+@pytest.mark.thorough
 def test_the_papers_core_reloaded_for_a_turned_and_weaker_channel(paper_run, paper_file, tmp_path):
     run = retrained(
         tmp_path, lambda tx, rx: (tx, 0.7 * TURN * rx), TrainOptions(only="network"), Source(str(paper_file)), None

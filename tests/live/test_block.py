@@ -13,7 +13,6 @@ from benchmarks.live.healing import BETWEEN_SLIPS, SLIPS, Trial, play, prepare, 
 from benchmarks.live.link import counted
 from benchmarks.live.nodes import BASIC, HALF_DUPLEX, KIND_RADIO, ORDINARY_RADIO, SDR, UNCANCELLED, Link, Story
 from benchmarks.software.interpreter import gnuradio_python, in_gnuradio
-from tests.marks import thorough
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not gnuradio_python(), reason="needs GNU Radio: Debian's gnuradio")]
 SLOW, TIMEOUT = 6e5, 200
@@ -99,7 +98,8 @@ def test_the_command_says_how_to_install_and_replaces_only_its_own_files(tmp_pat
     assert status == 2 and "usrp.grc exists" in errors and (folder / "usrp.grc").read_text() == "my own"
 
 
-@pytest.mark.parametrize(("radio", "profile", "level_db"), [(KIND_RADIO, BASIC, 20), thorough(ORDINARY_RADIO, SDR, 35)])
+@pytest.mark.parametrize(("radio", "profile", "level_db"), [(KIND_RADIO, BASIC, 20), (ORDINARY_RADIO, SDR, 35)])
+@pytest.mark.thorough
 def test_a_full_duplex_link_delivers_twice_the_packets(tmp_path, monkeypatch, radio, profile, level_db):
     monkeypatch.setattr("benchmarks.live.nodes.RATE", 2e5)
     link, span = Link(tmp_path, Story(1_220_000), radio), range(900_000, 1_200_000)

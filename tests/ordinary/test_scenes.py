@@ -91,6 +91,7 @@ def test_the_block_pairs_its_streams_and_is_late_by_the_trackers_look_ahead(sdr_
     assert air.score_db(late, slice(len(late) - 60_000, len(late) - 10_000)) < scene.most_db
 
 
+@pytest.mark.thorough
 def test_the_verilog_starts_from_cold_with_far_echoes_and_phase_noise(sdr_radio, sdr_manifest):
     air, spec, clocks = replace(HARDEST, within=110_000).air(2), sdr_manifest.radio, Clocks(101.0, 61.44, 10.0)
     tx, rx = (codes.astype(np.int64) for codes in air.codes())

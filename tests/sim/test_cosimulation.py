@@ -40,6 +40,7 @@ def test_an_adaptive_core_is_exact(tmp_path, kind, taps, cycles):
     check(tmp_path, random_design(kind, taps=taps, order=3, hidden=(2,), rounding=rounding, **loop), cycles)
 
 
+@pytest.mark.thorough
 def test_an_adaptive_core_with_longer_blocks_and_other_rules_is_exact(tmp_path):
     check(tmp_path, random_design("linear", taps=15, adapt=True, seed=1, rules=random_rules(2)), 3)
 
