@@ -6,6 +6,7 @@ from statistics import median
 from unittest import mock
 
 import numpy as np
+from amaranth import Fragment
 
 from benchmarks.calibration.antenna_scenes import ANTENNA_SCENES, BEAM, LOOP_SCENES, AntennaScene
 from benchmarks.calibration.first_radio import NEAR_DB, SDR_CYCLES, WINDOW, first_manifest
@@ -148,7 +149,10 @@ class _Timed:
         self._codes = AntennaScene(TIMED_SAMPLES, None, channels=channels).air(0).codes()
         self._canceller = CalibratingCanceller(radio.register_map)
         self._canceller.process(*self._codes)
-        self.multipliers = Core(radio.register_map, SDR_CYCLES).multipliers
+        core = Core(radio.register_map, SDR_CYCLES)
+        # Amaranth warns of each module that is never elaborated.
+        Fragment.get(core, None)
+        self.multipliers = core.multipliers
         self.load_words = len(radio.register_map.content())
         self.calibrator = self._canceller.calibration.calibrator
 

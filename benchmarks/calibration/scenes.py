@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from fdsic.common.dsp import Samples
 BEFORE, STAGGER = 200_000, 13_001
 MEASURED = 100_000
 PACKET = 20_000
+# No recording fits between two of these.
+SHORT_PACKET = 3000
 CYCLE = 300
 SILENCE = 1_000_000
 OTHER_SEEDS = 3000
@@ -66,9 +69,9 @@ def _off_centre(seed: int, samples: int, _: int) -> Samples:
     return narrow_band(seed, samples, (0.15, -0.12)[seed % 2])
 
 
-def _in_packets(seed: int, samples: int, _: int) -> Samples:
+def _in_packets(seed: int, samples: int, _: int, lengths: tuple[int, ...] = (PACKET, 2**15, SHORT_PACKET)) -> Samples:
     """Each packet is filtered, as a transmitter's are: a bare edge would fill the whole band."""
-    packet = (PACKET, 2**15, 3000)[seed % 3]
+    packet = lengths[seed % len(lengths)]
     is_on = (np.arange(samples) // packet + seed) % 2
     ramp = np.hanning(17)
     return ofdm(seed, samples) * np.convolve(is_on, ramp / ramp.sum(), "same")
@@ -106,6 +109,7 @@ SCENES = {
 HARD_SCENES = {
     "cold under a wanted signal of 30 dB": Scene(2 * CHANGED, wanted=far_end(30)),
     "cold under wanted packets of 30 dB": Scene(COLD, wanted=far_end(30, _in_packets)),
+    "cold under short packets of 30 dB": Scene(COLD, wanted=far_end(30, partial(_in_packets, lengths=(SHORT_PACKET,)))),
     "cold under a narrow wanted signal of 20 dB": Scene(2 * CHANGED, wanted=far_end(20, _off_centre)),
     "0.5 dB harder, long under a wanted signal of 20 dB": Scene(
         3 * CHANGED, {"drive_db": 0.5}, wanted=far_end(20), before=3 * SILENCE

@@ -83,13 +83,15 @@ def test_the_receivers_images_are_named_if_the_model_lacks_them(tmp_path):
     assert ["Add --rx-image" in warning for warning in run.results["capture"]["warnings"]] == [True]
 
 
-@pytest.mark.parametrize("options", [QuantizeOptions(adapt=True), thorough(QuantizeOptions(bits=8, fine_tune=True))])
+@pytest.mark.parametrize(
+    "options", [QuantizeOptions(adapt=True), thorough(QuantizeOptions(bits=14, widths={"weights": 5}, fine_tune=True))]
+)
 def test_each_receiver_has_a_network_on_every_tx(tmp_path, options):
     air = recorded()
     run = trained(tmp_path, replace(air, rx=air.rx * [0.25, 1], ideal=air.ideal * [0.25, 1]), TINY_NETWORK)
     figures, floats = run.quantize(options), run.results["train"]["receivers"]
     assert min(np.subtract(floats["network_db"], floats["linear_db"])) > 4
-    assert figures["receivers"]["static_db"] == pytest.approx(floats["network_db"], abs=3 if options.bits else 0.2)
+    assert figures["receivers"]["static_db"] == pytest.approx(floats["network_db"], abs=1 if options.bits else 0.2)
     assert [each.nonlinear.layers[0].inputs for each in run.canceller().design.receivers] == [12, 12]
     stored = Stored(run._directory, "quantize")
     assert refit(stored.trained, stored.dataset, stored.design, 3)[0].channels == (2, 2)
