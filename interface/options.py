@@ -7,7 +7,6 @@ from fdsic.capture.limits import MAX_DELAY
 from fdsic.common.checks import check_range, convert_fields
 from fdsic.common.errors import FdsicError
 from fdsic.common.flags import flag
-from fdsic.common.words import counted
 from fdsic.quantize.options import SAMPLES_PER_CLOCK, check_samples_per_clock
 
 # The deepest folding at which an ECP5 keeps up with 20 MS/s with a margin: 8 would need 160 MHz.
@@ -106,12 +105,6 @@ class CoreOptions:
             check_range(f"--{port}-bits", getattr(self, f"{port}_bits"), MIN_CONVERTER_BITS, 16)
             if getattr(self, f"{port}_align") not in ALIGNMENTS:
                 raise FdsicError(f"--{port}-align takes {' or '.join(ALIGNMENTS)}.")
-
-    @property
-    def pace(self) -> str:
-        if self.samples_per_clock > 1:
-            return f"{self.samples_per_clock} samples a clock"
-        return f"{counted(self.cycles_per_sample, 'cycle')} per sample"
 
     @property
     def clocks_per_sample(self) -> float:

@@ -168,6 +168,8 @@ def export(given: Namespace) -> None:
 
 def radio(given: Namespace) -> None:
     """emit a first radio, with no capture: it starts in bypass, and calibrates itself or takes a reload"""
+    from fdsic.report.tables import pace
+
     target = Run(given.directory)
     canceller = getattr(given, "canceller", HAMMERSTEIN.canceller)
     shape, loops = (
@@ -178,7 +180,7 @@ def radio(given: Namespace) -> None:
     core = target.radio(shape, loops, options, tx_peak=getattr(given, "tx_peak", 1.0))
     print(
         f"Wrote {target.path / 'rtl'}: a radio in bypass, with {core['multipliers']} multipliers at "
-        f"{options.pace}. Its datasheet says how to start it."
+        f"{pace(core)}. Its datasheet says how to start it."
     )
     _point_to_the_profile(given, shape)
 

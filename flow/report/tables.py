@@ -8,7 +8,6 @@ from statistics import median
 from fdsic.common.channels import Channels
 from fdsic.common.dsp import CEILING_DB
 from fdsic.common.words import counted
-from fdsic.interface.options import CoreOptions
 from fdsic.model.kinds import KINDS, LINEAR, NETWORK, Kind
 from fdsic.model.options import network_name
 from fdsic.store.results import Results
@@ -202,6 +201,13 @@ def choice_lines(results: Results) -> list[str]:
     return []
 
 
+def pace(emitted: Results) -> str:
+    """An older run has no key for the samples in a clock."""
+    if (lanes := emitted.get("samples_per_clock", 1)) > 1:
+        return f"{lanes} samples a clock"
+    return f"{counted(emitted['cycles_per_sample'], 'cycle')} per sample"
+
+
 def hardware_lines(results: Results) -> list[str]:
     """One sentence for each stage that has run, from the word lengths to the simulation."""
     lines = []
@@ -213,7 +219,7 @@ def hardware_lines(results: Results) -> list[str]:
         lines.append(f"Delay rx by {-delay:,} samples ahead of the core.")
     if emitted := results.get("verilog"):
         lines.append(
-            f"Core {emitted['module']}: {CoreOptions(**emitted['options']).pace}, {emitted['multipliers']} "
+            f"Core {emitted['module']}: {pace(emitted)}, {emitted['multipliers']} "
             f"multipliers, latency {emitted['latency_cycles']} cycles."
         )
     if sim := results.get("sim"):

@@ -5,7 +5,7 @@ import logging
 from fdsic.common.errors import CheckFailed
 from fdsic.hdl.options import SynthOptions
 from fdsic.hdl.synth.run import NETLIST, synthesize
-from fdsic.interface.options import CoreOptions
+from fdsic.interface.manifest import load_manifest
 from fdsic.sim.netlist import check_netlist
 from fdsic.sim.options import SimOptions
 from fdsic.sim.prove.run import run_proofs
@@ -79,7 +79,7 @@ def synth(directory: RunDirectory, options: SynthOptions) -> None:
     if options.check and figures["check"]["failures"]:
         raise CheckFailed(f"the xc7 netlist fails on the golden vectors: {figures['check']['failures'][0]}.")
     if figures.get("rate_met") is False:
-        faster = CoreOptions(**results["verilog"]["options"]).faster_flag
+        faster = load_manifest(directory.path / RTL).options.faster_flag
         raise CheckFailed(
             f"routed on an {options.part} the core reaches {figures['fmax_mhz']:.1f} MHz, or {figures['msps']:.2f} "
             f"MS/s (an estimate), and the capture needs {rate / 1e6:g}. "

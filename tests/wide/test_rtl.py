@@ -34,11 +34,11 @@ SMALL_LOOP = {"kind": "linear", "taps": 2} | LOOP
 SAMPLES = 151
 
 
-def emitted(tmp_path, shape, lanes, cycles=1):
+def emitted(tmp_path, shape, lanes, cycles=1, **options):
     """The package's folder, and codes of tx and rx."""
     design = random_design(**{"lanes": lanes} | shape)
     tx, rx = (codes(seed, SAMPLES, count) for seed, count in enumerate(design.channels))
-    write_package(tmp_path / "rtl", design, CoreOptions(cycles, samples_per_clock=lanes), tx, rx >> 2)
+    write_package(tmp_path / "rtl", design, CoreOptions(cycles, samples_per_clock=lanes, **options), tx, rx >> 2)
     return tmp_path / "rtl", tx, rx >> 2
 
 
@@ -95,6 +95,11 @@ def test_every_testbench_passes(tmp_path, shape, lanes):
 def test_an_adaptive_core_has_no_unknown_bits(tmp_path, icarus):
     rtl, tx, rx = emitted(tmp_path, SMALL_LOOP, 2)
     assert simulate(rtl, tx, rx, SimOptions("icarus"), tmp_path / "logs").failures == []
+
+
+def test_a_delay_line_may_be_shorter_than_a_beat(tmp_path, icarus):
+    rtl, _, _ = emitted(tmp_path, LINEAR | {"taps": 1, "delay": 1}, 8, max_delay=1)
+    assert plain_testbench(rtl).startswith("PASS")
 
 
 def test_a_branch_alone_gives_its_estimate(tmp_path, icarus):
