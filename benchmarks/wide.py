@@ -1,5 +1,6 @@
 """Several samples a clock: size and rate, what the longer blocks cost the loop, and the long checks."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -17,6 +18,7 @@ from fdsic.common.dsp import as_complex, power, ratio_db
 from fdsic.quantize.arithmetic import to_codes
 from fdsic.quantize.bittrue import BitTrueCanceller
 from fdsic.quantize.options import SAMPLES_PER_CLOCK
+from fdsic.store.results import Results
 
 # Each core, and the widths at which it is synthesised and at which it is routed. Wider ones do not fit an ECP5.
 CORES = {
@@ -38,7 +40,7 @@ def wide_cores() -> Blocks:
     cases = {(name, lanes): wide(case, lanes) for name, (case, widths, _) in CORES.items() for lanes in widths}
     routed = [case for (name, lanes), case in cases.items() if lanes in CORES[name][2]]
     widest_first = sorted(cases.values(), key=lambda case: -case.lanes)
-    tasks = [partial(case.synthesised, "ecp5") for case in reversed(routed)]
+    tasks: list[Callable[[], Results]] = [partial(case.synthesised, "ecp5") for case in reversed(routed)]
     tasks += [partial(case.synthesised, "xc7") for case in widest_first]
     each("wide cores", call, [*tasks, *(case.simulated for case in widest_first)])
     rows = []
