@@ -4,19 +4,9 @@ import shutil
 import sys
 from argparse import ArgumentParser
 
-from benchmarks import (
-    adaptation,
-    cancellation,
-    diagnosis,
-    hardware,
-    loop_rules,
-    off_centre,
-    precision,
-    speed,
-    tracking,
-    wide,
-)
+from benchmarks import adaptation, cancellation, diagnosis, loop_rules, off_centre, precision, speed, tracking
 from benchmarks.calibration import antennas, changes, first_radio, ordinary, radar, repeating, rules
+from benchmarks.hardware import cores, wide
 from benchmarks.live import healing, link
 from benchmarks.own_networks import recognition
 from benchmarks.pages import publish
@@ -59,14 +49,14 @@ SECTIONS = {
         antennas.antenna_loop,
         rules.calibrator_rules,
         repeating.repeating,
-        hardware.adaptive,
-        hardware.radios,
-        hardware.sdr_radio,
-        hardware.foldings,
-        hardware.hammerstein,
-        hardware.comparison,
-        hardware.both_simulators,
-        hardware.headline,
+        cores.adaptive,
+        cores.radios,
+        cores.sdr_radio,
+        cores.foldings,
+        cores.hammerstein,
+        cores.comparison,
+        cores.both_simulators,
+        cores.headline,
         wide.wide_loop,
         wide.wide_cores,
         wide.wide_checks,

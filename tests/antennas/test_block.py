@@ -55,6 +55,7 @@ def test_a_dead_rx_and_a_silent_tx_hold_up_nothing_and_the_rx_is_named(folder):
 
 
 @pytest.mark.parametrize("channels", [(2, 2), thorough((2, 1)), thorough((1, 2)), thorough((3, 4))])
+@pytest.mark.thorough
 def test_the_usrp_example_opens_as_many_channels_each_way_and_no_other_device_has_one(tmp_path, channels):
     tx, rx = channels
     write_software(block := tmp_path / "block", RegisterMap(random_design("linear", channels=channels), 4), True)

@@ -70,6 +70,7 @@ def test_any_signals_and_counts_train_to_near_the_noise_with_tame_taps(tmp_path,
     assert [warning in each for each in run.results["capture"]["warnings"]] == [True] * bool(warning)
 
 
+@pytest.mark.thorough
 def test_the_sdr_profile_follows_an_offset_that_all_receivers_share(tmp_path):
     air = recorded(carrier_offset=1e-5, samples=8000)
     run = trained(tmp_path, air, TrainOptions(profile="sdr", taps=13, tables=1, echo_groups=1))

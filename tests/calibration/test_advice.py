@@ -38,7 +38,9 @@ FOLLOWED = {
 OTHERS = {"noise", "narrow_tx", "no_tx", "step", "short_recording", "partial_band", "unexplained", "frozen"}
 # `tests/ordinary/` follows those that lead to the sdr profile, and meets these.
 OTHERS |= {"too_few_groups", "strong_far_end"}
-CASES = [(key, *each) for key in FOLLOWED for each in FOLLOWED[key]]
+# Each of these builds a radio of its own, as `early_echo` and `weak_tx` do.
+LONG = {"too_few_taps", "late_echo"}
+CASES = [thorough(key, *each) if key in LONG else (key, *each) for key in FOLLOWED for each in FOLLOWED[key]]
 CASES += [thorough("too_few_taps", SCENES["a room of 55 samples"].air, None)]
 
 

@@ -90,6 +90,7 @@ def test_floats_of_any_scale_serve_a_first_radio(first_radio, tmp_path, scale):
     assert figures["cancellation_db"] > 49 and figures["clipped_samples"] == 0
 
 
+@pytest.mark.thorough
 def test_a_run_with_no_radio_gets_no_advice_for_one(cancel, adaptive_run):
     air = on_air(ofdm(3, 120_000), [(0, Setting(delay=3000))])
     status, printed, errors = cancel(*air.codes(), directory=adaptive_run.path)

@@ -19,6 +19,7 @@ import pytest
 from fdsic import CoreOptions, FdsicError, QuantizeOptions, SimOptions, Source, SweepOptions, TrainOptions
 from fdsic.common.atomic import clear_abandoned
 from fdsic.report import page, tables
+from tests.marks import thorough
 from tests.released.archives import HERE, unpacked
 
 pytestmark = pytest.mark.slow
@@ -108,7 +109,7 @@ def as_the_next_command_finds(folder):
 
 @pytest.mark.usefixtures("capture_only")
 @pytest.mark.filterwarnings("ignore:.*fork")
-@pytest.mark.parametrize("stage", STAGES)
+@pytest.mark.parametrize("stage", [thorough(name) if name in ("prove", "synth") else name for name in STAGES])
 def test_a_failure_or_a_kill_at_any_write_leaves_all_as_it_was_or_all_done(
     request, tmp_path, monkeypatch, snapshot, stage
 ):

@@ -93,6 +93,7 @@ def test_joblib_and_a_dask_cluster_agree(small_run, copy_of, cli):
         run.sweep(SweepOptions(dask=address, **SEEDS))
 
 
+@pytest.mark.thorough
 def test_the_size_sweep_has_every_non_linear_canceller(small_run, copy_of):
     run = copy_of(small_run)
     points = run.sweep(SweepOptions(sizes=True, seeds=1, jobs=1))["points"]

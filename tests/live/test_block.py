@@ -26,6 +26,7 @@ def folder(built_once, tmp_path):
     return tmp_path
 
 
+@pytest.mark.thorough
 def test_it_starts_twice_behind_deep_buffers_and_leaves_no_thread(folder):
     """rx runs 300,000 samples ahead of tx, and then tx must run 300,000 ahead of the air. No buffer holds either."""
     played = play(folder, Trial(2_000_000, 300_000, lead=300_000, rate=SLOW, starts=2), TIMEOUT)

@@ -64,6 +64,7 @@ def test_it_mends_what_the_basic_profile_advises_it_for(sdr_manifest, fault):
     assert air.score_db(done.output, slice(200_000, -100)) < 2 and not warnings_of(done)
 
 
+@pytest.mark.thorough
 def test_an_echo_too_many_is_named_and_the_advice_is_enough(sdr_manifest, tmp_path, cli):
     echoes = (100.5, 0.04), (300.2, 0.03j), (700.7, -0.035)
     air = on_air(lte_like(0, 130_000), [(0, replace(ORDINARY, room=echoes))])

@@ -76,6 +76,7 @@ def test_the_first_radio_takes_it_and_a_model_of_another_shape_is_told_its_flags
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_small_static_core_passes_its_testbenches_and_is_reported(tmp_path, air):
     run, shape = Run(tmp_path / "run"), TrainOptions(profile="sdr", taps=4, echo_groups=1, echo_taps=2, tables=1)
     run.train(Source.from_arrays(*(port[:3000] for port in air.codes())), shape)

@@ -73,6 +73,7 @@ def test_odd_shapes(tmp_path, shape):
     check(tmp_path, *SHAPES[shape])
 
 
+@pytest.mark.thorough
 def test_a_full_polynomial_with_the_deepest_delay_and_a_prefix(tmp_path, each_simulator):
     design = random_design("polynomial", order=7, taps=2, bits=9, delay=15)
     check(tmp_path, design, 5, each_simulator, max_delay=15, prefix="radio2", always_okay=True)

@@ -8,6 +8,7 @@ from tests.sim.edits import edit_verilog
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.thorough
 def test_each_multiplier_becomes_one_dsp_block_and_a_netlist_with_a_block_ram_is_exact(tiny_run, copy_of, cli):
     run = copy_of(tiny_run)
     scales = {name: run.results["quantize"][name] for name in ("tx_scale", "rx_scale")}

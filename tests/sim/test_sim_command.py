@@ -55,6 +55,7 @@ def test_the_papers_capture_in_rtl(paper_run, copy_of):
     assert figures["cancellation_db"] > run.results["train"]["network_db"] - 0.1
 
 
+@pytest.mark.thorough
 def test_the_order_7_core_on_the_papers_capture(paper_run, copy_of):
     """The start of the capture and every other testbench; `make bench` runs all of it in both simulators."""
     run = copy_of(paper_run)
@@ -67,6 +68,7 @@ def test_the_order_7_core_on_the_papers_capture(paper_run, copy_of):
 
 @pytest.mark.usefixtures("capture_only")
 @pytest.mark.parametrize(("signal", "bits"), [("all", 4), ("weights1", 3)])
+@pytest.mark.thorough
 def test_sweep_points_of_the_papers_capture_in_rtl(paper_run, copy_of, signal, bits):
     run = copy_of(paper_run)
     stored = Stored(RunDirectory(run.path), "train")

@@ -23,6 +23,7 @@ def test_an_adaptive_core_is_exact_through_every_kind_of_event(adaptive_run, cop
 
 
 @pytest.mark.parametrize(("taps", "cycles"), [(4, 2), (13, 3), (13, 5)])
+@pytest.mark.thorough
 def test_so_is_one_with_a_complex_loop_whose_sums_lie_in_registers_or_in_memories(tmp_path, taps, cycles):
     design = random_design("hammerstein", taps=taps, tables=6, adapt=True, is_complex=True)
     write_package(tmp_path / "rtl", design, CoreOptions(cycles), codes(1, 9), codes(2, 9))

@@ -28,6 +28,7 @@ from fdsic.sim.altered import altered
 from fdsic.software.emit import write_model
 from tests.designs import SDR_STAGES, codes, random_design, random_rules
 from tests.hdl import test_register_file as register_file
+from tests.marks import thorough
 from tests.software.builds import SANITIZERS, STRICT
 
 BUILDS = {
@@ -122,8 +123,14 @@ def workout(design, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("build", BUILDS)
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("kind", "build"),
+    [
+        thorough(kind, build) if "arm" in build and kind != "hammerstein" else (kind, build)
+        for kind in KINDS
+        for build in BUILDS
+    ],
+)
 @settings(max_examples=2, phases=[Phase.generate])
 @given(st.integers(0, 10**6))
 def test_random_designs_give_the_same_bits(kind, build, draw):

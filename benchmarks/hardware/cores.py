@@ -67,7 +67,7 @@ def _rate(case: Case) -> list[str]:
 
 
 def _peer() -> Results:
-    from benchmarks.peer import alkaid_figures
+    from benchmarks.hardware.peer import alkaid_figures
 
     kept = WORK / "alkaid.json"
     if not kept.exists():

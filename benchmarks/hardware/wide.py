@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.adaptation import ON_SIMULATED, TRAFFIC, TURNING_ECHO, under_traffic
 from benchmarks.cancellation import ADAPTIVE, HAMMERSTEIN
-from benchmarks.hardware import size_cells
+from benchmarks.hardware.cores import size_cells
 from benchmarks.pages import Blocks, table
 from benchmarks.runs import WIDE_BAND, Case, call, each
 from benchmarks.verification.checks import proof_row, soak_row

@@ -1,0 +1,1 @@
+"""Size and speed of the cores. All figures are estimates."""
