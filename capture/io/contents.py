@@ -1,5 +1,6 @@
 """Choosing tx, rx and the noise recording among what a file holds."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,6 +29,7 @@ class Contents:
     path: Path
     columns: list[Column]
     is_interleaved: bool = False  # by --channels: the first is taken unless another is named
+    is_listed: bool = False  # as FILE:A,B, in the order that the user wants
 
     @cached_property
     def signals(self) -> list[Column]:
@@ -49,7 +51,7 @@ class Contents:
         picked = exact or inside or _named(known, name) or ([each[0] for each in listed] if all(listed) else [])
         if not picked:
             raise FdsicError(f"{self.path} has nothing named {name!r}. {self._how_to_pick()}")
-        return replace(self, columns=picked)
+        return replace(self, columns=picked, is_listed="," in name)
 
     def by_role(self, wanted: names.Role) -> list[Column]:
         """The signals whose names most surely give them this role."""
@@ -101,7 +103,7 @@ class Contents:
         if len(found) != count:
             flag = f"--{'tx' if wanted == 'tx' else 'rx'}-channels"
             raise self._miscounted(f"{counted(len(found), 'channel')} of {wanted}, and {flag} is {count}")
-        return found
+        return self._by_number(found)
 
     def choose_all(self, channels: Channels) -> tuple[list[Column], list[Column]]:
         """The channels of tx and of rx by name; if no name tells, those of tx and then those of rx."""
@@ -117,7 +119,13 @@ class Contents:
         tx, rx = tx or rest, rx or rest
         if (len(tx), len(rx)) != channels:
             raise self._miscounted(f"{counted(len(tx), 'channel')} of tx and {len(rx)} of rx, against {flags}")
-        return tx, rx
+        return self._by_number(tx), self._by_number(rx)
+
+    def _by_number(self, channels: list[Column]) -> list[Column]:
+        """Names that differ only in a number, as tx0 and tx1 do, give the order. A file may hold them in any."""
+        if self.is_listed or len({re.sub(r"\d+", "", each.name.lower()) for each in channels}) > 1:
+            return channels
+        return sorted(channels, key=lambda each: [float(digits) for digits in re.findall(r"\d+", each.name)])
 
     def setting(self, is_wanted: Callable[[str], bool]) -> float | None:
         """The value of the scalars with a matching name, if there are any and they agree."""

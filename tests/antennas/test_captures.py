@@ -51,6 +51,8 @@ def files(tmp_path, monkeypatch):
     raw("blocks.sc16", both.T.ravel())
     np.savez("both.npz", rx=RX, tx=TX, noise=RX[:300])
     savemat("both.mat", {"tx0": TX[:, 0], "tx1": TX[:, 1], "rx": RX.T})
+    np.savez("mixed.npz", tx1=TX[:, 1], rx10=RX[:, 2], tx0=TX[:, 0], rx9=RX[:, 1], rx8=RX[:, 0])
+    np.savez("crossed.npz", tx1=TX[:, 0], tx0=TX[:, 1])
     with h5py.File("both.h5", "w") as file:
         file["tx"], file["rx"] = TX, RX
 
@@ -72,12 +74,15 @@ def files(tmp_path, monkeypatch):
         ("both.npz:tx", "both.npz:rx", {}),
         ("both.mat", None, {}),
         ("both.h5", None, {}),
+        ("mixed.npz", None, {}),
+        ("mixed.npz", "mixed.npz", {}),
+        ("crossed.npz:tx1,tx0", "rx.npy", {}),
     ],
 )
 def test_every_form_gives_the_same_channels(files, path, rx, options):
     capture = load_capture(Source(path, rx, tx_channels=2, rx_channels=3, **options))
     assert np.array_equal(capture.tx, TX) and np.array_equal(capture.rx, RX) and capture.rx_is_codes
-    assert capture.noise.shape == (300, 3) if "npz" in path else capture.noise is None
+    assert capture.noise.shape == (300, 3) if "both.npz" in path else capture.noise is None
 
 
 def test_one_tx_goes_with_several_rx_and_one_channel_can_still_be_picked(files):
