@@ -364,9 +364,8 @@ class Run:
         True
         """
         from fdsic.apply import notebook
-        from fdsic.apply.streaming import read_for
 
-        source = read_for(self._stored("train").train_options.antennas, Source.from_arrays(tx, rx))
+        source = Source.from_arrays(tx, rx)
         canceller = converted("canceller", canceller, str | None)
         if not converted("bit_true", bit_true, bool):
             return notebook.float_residual(self._stored("train"), source, canceller)

@@ -67,16 +67,14 @@ class Stimulus:
         return min(self.receivers_db(design, part, mode))
 
     def receivers_db(self, design: Design, part: slice, mode: Mode = Mode.FULL) -> list[float]:
-        return self._receivers_db(self.run(BitTrueCanceller(design, mode), part), part)
+        return self.part_receivers_db(self.run(BitTrueCanceller(design, mode), part), part)
 
     def output_cancellation_db(self, output: Codes) -> float:
         """The worst receiver's cancellation on the test part, from a core's output for the whole stimulus."""
-        return min(self.output_receivers_db(output))
+        return min(self.part_receivers_db(output[self.beats(self.dataset.test)], self.dataset.test))
 
-    def output_receivers_db(self, output: Codes) -> list[float]:
-        return self._receivers_db(output[self.beats(self.dataset.test)], self.dataset.test)
-
-    def _receivers_db(self, output: Codes, part: slice) -> list[float]:
+    def part_receivers_db(self, output: Codes, part: slice) -> list[float]:
+        """From the output for just that part."""
         # An output of all zeros shows only that the residual is lost in the rounding to whole codes.
         least = ROUNDING_POWER / self.rx_scale**2
         both = zip(channels_of(self.dataset.rx[part]), channels_of(as_complex(output) / self.rx_scale), strict=True)

@@ -176,8 +176,9 @@ def radio(given: Namespace) -> None:
         options_from(TrainOptions, given, only=canceller),
         options_from(QuantizeOptions, given, canceller=canceller),
     )
-    options = options_from(CoreOptions, given, radio=True)
-    core = target.radio(shape, loops, options, tx_peak=getattr(given, "tx_peak", 1.0))
+    core = target.radio(
+        shape, loops, options_from(CoreOptions, given, radio=True), tx_peak=getattr(given, "tx_peak", 1.0)
+    )
     print(
         f"Wrote {target.path / 'rtl'}: a radio in bypass, with {core['multipliers']} multipliers at "
         f"{pace(core)}. Its datasheet says how to start it."

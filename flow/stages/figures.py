@@ -16,7 +16,7 @@ from fdsic.quantize.fit.convert import Converter
 from fdsic.quantize.fit.receiver import with_phase_tracked
 from fdsic.quantize.fit.word_lengths import validation_loss_db
 from fdsic.quantize.stimulus import Stimulus
-from fdsic.stages.in_band import in_band, tx_band
+from fdsic.stages.in_band import in_band
 from fdsic.store.figures import DesignFigures
 from fdsic.store.results import Results
 
@@ -31,10 +31,14 @@ def design_figures(design: Design, converter: Converter) -> DesignFigures:
     static = design.static
     canceller = BitTrueCanceller(design)
     output = canceller.process(stimulus.tx, stimulus.rx)
+    tested = {
+        "cancellation_db": output[stimulus.beats(dataset.test)],
+        "static_db": stimulus.run(BitTrueCanceller(static), dataset.test),
+    }
     by_receiver = {
-        "cancellation_db": stimulus.output_receivers_db(output),
+        "cancellation_db": stimulus.part_receivers_db(tested["cancellation_db"], dataset.test),
         "float_db": receivers_db(dataset.rx[dataset.test], _float_residual(model, design, dataset)[dataset.test]),
-        "static_db": stimulus.receivers_db(static, dataset.test),
+        "static_db": stimulus.part_receivers_db(tested["static_db"], dataset.test),
     }
     loop = design.adaptation
     of_loop = formats.multiplications(loop.adapted, loop.is_complex) if loop else 0
@@ -59,12 +63,8 @@ def design_figures(design: Design, converter: Converter) -> DesignFigures:
     }
     if design.channels.are_several:
         figures["receivers"] = by_receiver
-    if tx_band(dataset):
-        outputs = {
-            "cancellation_db": output[stimulus.beats(dataset.test)],
-            "static_db": stimulus.run(BitTrueCanceller(static), dataset.test),
-        }
-        figures["in_band"] = outputs_in_band(stimulus, outputs)["in_band"]
+    if inside := outputs_in_band(stimulus, tested):
+        figures["in_band"] = inside["in_band"]
     return figures
 
 

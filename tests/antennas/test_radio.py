@@ -2,7 +2,6 @@
 
 import json
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,13 +15,11 @@ from fdsic.common.channels import Channels, pairs_of
 from fdsic.common.dsp import as_pairs
 from fdsic.interface.manifest import load_manifest
 from fdsic.quantize.bittrue import BitTrueCanceller
-from fdsic.sim.altered import altered
-from fdsic.sim.benches.reload_checks import require_switches
 from fdsic.sim.radio.checks import check_radio, clock_cases, expected_output, restart
 from fdsic.sim.radio.process import Clocks, built_radio, running
 from tests.designs import codes, random_design
 from tests.hdl.test_emitted_verilog import lint
-from tests.radio.test_radio import listed, seen_by_core
+from tests.radio.test_radio import seen_by_core, switch_of_a_load
 
 pytestmark = pytest.mark.slow
 
@@ -86,12 +83,7 @@ def check_meters(radio, manifest, _):
 
 
 def check_load(radio, manifest, folder):
-    other = altered(manifest.design, 1)
-    writes = replace(manifest.register_map, design=other).load_sequence()
-    radio.play(TX, RX)
-    assert radio.control("load", listed(folder / "writes.txt", writes))[0] == 0
-    radio.run(2000)
-    assert require_switches(radio.outputs(), [manifest.design, other], *seen_by_core(manifest, TX, RX))[1] > 100
+    assert switch_of_a_load(radio, manifest, folder, TX, RX, 2000) > 100
 
 
 @pytest.mark.thorough

@@ -40,6 +40,16 @@ def listed(path, writes):
     return path
 
 
+def switch_of_a_load(radio, manifest, folder, tx, rx, clocks):
+    """Loads another design into the running stream. Gives the sample at which it takes over, whole."""
+    other = altered(manifest.design, 1)
+    writes = replace(manifest.register_map, design=other).load_sequence()
+    radio.play(tx, rx)
+    assert radio.control("load", listed(folder / "writes.txt", writes))[0] == 0
+    radio.run(clocks)
+    return require_switches(radio.outputs(), [manifest.design, other], *seen_by_core(manifest, tx, rx))[1]
+
+
 def test_converter_words_reach_the_core_as_the_datasheet_says(small_radio):
     spec = small_radio[1].radio
     assert spec.tx.port_codes(np.array([0x7FFF, -0x8000, 7])).tolist() == [0x7FFC, -0x8000, 4]

@@ -16,14 +16,12 @@ from fdsic.capture.physical import Setting, on_air
 from fdsic.capture.simulated import narrow_band, ofdm
 from fdsic.common.dsp import as_complex
 from fdsic.interface.manifest import load_manifest
-from fdsic.sim.altered import altered
-from fdsic.sim.benches.reload_checks import require_switches
 from fdsic.sim.radio.checks import check_radio, clock_cases, restart
 from fdsic.sim.radio.process import Clocks, built_radio, running
 from tests.designs import codes, random_design
 from tests.hdl.test_emitted_verilog import lint
 from tests.marks import thorough
-from tests.radio.test_radio import listed, seen_by_core
+from tests.radio.test_radio import seen_by_core, switch_of_a_load
 
 pytestmark = pytest.mark.slow
 
@@ -54,12 +52,7 @@ def check_recording(radio, manifest, folder):
 
 
 def check_load(radio, manifest, folder):
-    other = altered(manifest.design, 1)
-    writes = replace(manifest.register_map, design=other).load_sequence()
-    radio.play(TX, RX)
-    assert radio.control("load", listed(folder / "writes.txt", writes))[0] == 0
-    radio.run(1000)
-    switch = require_switches(radio.outputs(), [manifest.design, other], *seen_by_core(manifest, TX, RX))[1]
+    switch = switch_of_a_load(radio, manifest, folder, TX, RX, 1000)
     assert switch > 100 and switch % LANES == 0
 
 
