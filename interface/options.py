@@ -118,10 +118,10 @@ class CoreOptions:
         return f"{self.cycles_per_sample} times the sample rate"
 
     @property
-    def faster_flag(self) -> str:
-        """What would take more samples at the same clock."""
+    def faster_flag(self) -> str | None:
+        """What would take more samples at the same clock, unless this is the widest core."""
         if self.samples_per_clock == SAMPLES_PER_CLOCK[-1]:
-            return "a faster clock"
+            return None
         return "fewer --cycles-per-sample" if self.cycles_per_sample > 1 else "more --samples-per-clock"
 
     @property

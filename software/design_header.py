@@ -73,7 +73,7 @@ def control_header(radio_map: RegisterMap, options: CoreOptions) -> str:
     program: Macros = {
         "PROGRAM": _quoted(f"{options.prefix}_ctl"),
         "PACE_TEXT": _quoted(options.least_clock),
-        "FASTER_TEXT": _quoted(options.faster_flag),
+        "FASTER_TEXT": _quoted(options.faster_flag or "a faster clock"),
         "SPAN_BYTES": hex(2**radio_map.address_bits),
         "ERROR_NAMES": Items(_quoted(error.name.lower().replace("_", " ")) for error in BusError),
     }

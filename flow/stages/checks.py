@@ -80,8 +80,9 @@ def synth(directory: RunDirectory, options: SynthOptions) -> None:
         raise CheckFailed(f"the xc7 netlist fails on the golden vectors: {figures['check']['failures'][0]}.")
     if figures.get("rate_met") is False:
         faster = load_manifest(directory.path / RTL).options.faster_flag
+        advice = f"Emit it with {faster}, or try" if faster else "Try"
         raise CheckFailed(
             f"routed on an {options.part} the core reaches {figures['fmax_mhz']:.1f} MHz, or {figures['msps']:.2f} "
             f"MS/s (an estimate), and the capture needs {rate / 1e6:g}. "
-            f"Emit it with {faster}, or try another --seed or a faster --part."
+            f"{advice} another --seed or a faster --part."
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
-from fdsic import CoreOptions, FdsicError, QuantizeOptions, Run
+from fdsic import CheckFailed, CoreOptions, FdsicError, QuantizeOptions, Run, SynthOptions
 from fdsic.apply.compiled import compiled_model
 from fdsic.capture.changes import Change
 from fdsic.capture.simulated import simulate, wanted_signal
@@ -58,6 +58,24 @@ def test_what_cannot_run_wide_is_refused_by_name_before_any_training(cli, tmp_pa
 def test_so_is_a_stored_design(shape, words):
     with pytest.raises(FdsicError, match=words):
         register_map_for(random_design(**shape), CoreOptions(samples_per_clock=4))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("core", "advice"),
+    [
+        (CoreOptions(2), "Emit it with fewer --cycles-per-sample, or try another --seed"),
+        (CoreOptions(samples_per_clock=2), "Emit it with more --samples-per-clock, or try another --seed"),
+        (CoreOptions(samples_per_clock=8), r"needs 20\. Try another --seed"),
+    ],
+)
+def test_a_missed_rate_advises_only_a_core_that_exists(tiny_run, tmp_path, monkeypatch, core, advice):
+    too_slow = {"luts": 1, "ffs": 1, "dsps": 1, "brams": 0, "part": "a", "fmax_mhz": 1, "msps": 1, "rate_met": False}
+    monkeypatch.setattr("fdsic.stages.checks.synthesize", lambda *_: too_slow)
+    run = copied(tiny_run, tmp_path)
+    run.verilog(core)
+    with pytest.raises(CheckFailed, match=advice):
+        run.synth(SynthOptions("ecp5"))
 
 
 @pytest.mark.slow
